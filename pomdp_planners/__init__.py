@@ -1,0 +1,1 @@
+"""Planning under uncertainty, with and without ROS 2."""

@@ -1,0 +1,1 @@
+"""Paths for a car-like base: planning and following."""

@@ -1,0 +1,1 @@
+"""What a robot computes, free of ROS: tracking and tasks."""

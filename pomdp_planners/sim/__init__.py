@@ -1,0 +1,1 @@
+"""The simulated base, its sensors, and whole episodes."""

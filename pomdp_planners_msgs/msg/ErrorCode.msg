@@ -1,0 +1,19 @@
+# The values of error_code in every action's result. error_msg says more.
+uint16 NONE=0
+uint16 UNKNOWN=1            # a fault in the node itself
+uint16 CANCELED=2
+uint16 PREEMPTED=3          # a newer goal took over
+uint16 INVALID_INPUT=4      # a malformed goal, map, rooms file or policy
+
+uint16 GOAL_OUTSIDE_MAP=10
+uint16 GOAL_OCCUPIED=11     # in an obstacle or unknown space, or too near one
+uint16 GOAL_UNREACHABLE=12  # no way from the robot is wide enough
+uint16 START_OUTSIDE_MAP=13
+uint16 START_OCCUPIED=14
+
+uint16 NO_MAP=20
+uint16 NO_BELIEF=21         # the tracker is silent
+uint16 SOLVER_FAILED=22     # solver_server is absent, busy or crashed
+
+uint16 NO_PATH=30           # TRRT found no path, even after the recoveries
+uint16 NO_PROGRESS=31       # the robot gets no nearer to the goal

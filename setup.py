@@ -1,0 +1,43 @@
+"""The ament_python package, which is also an ordinary Python one."""
+
+from glob import glob
+
+from setuptools import find_packages, setup
+
+NAME = "pomdp_planners"
+NODES = ("solver_server", "belief_tracker", "executor", "sim_base")
+
+setup(
+    name=NAME,
+    version="0.1.0",
+    description="Planning under uncertainty, with and without ROS 2",
+    license="Apache-2.0",
+    python_requires=">=3.10",
+    packages=find_packages(include=[NAME, f"{NAME}.*"]),
+    package_data={NAME: ["py.typed"]},
+    data_files=[
+        ("share/ament_index/resource_index/packages", [f"resource/{NAME}"]),
+        (f"share/{NAME}", ["package.xml"]),
+        (f"share/{NAME}/launch", glob("launch/*.launch.py")),
+        (f"share/{NAME}/config", glob("config/*")),
+        (f"share/{NAME}/maps", glob("maps/*.yaml") + glob("maps/*.png")),
+    ],
+    install_requires=[
+        "numpy>=1.26",
+        "scipy>=1.11",
+        "numba>=0.59",
+        "pyyaml",
+        "pillow",
+        "scikit-image>=0.22",
+        "matplotlib",
+        "rich",
+        "transforms3d",
+        'ompl==1.7.0; python_version < "3.13"',
+    ],
+    entry_points={
+        "console_scripts": [
+            f"pomdp-planners = {NAME}.cli.main:main",
+            *(f"{node} = {NAME}.ros.{node}:main" for node in NODES),
+        ]
+    },
+)
