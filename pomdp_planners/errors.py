@@ -1,0 +1,54 @@
+"""The errors that callers are meant to catch."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+from enum import IntEnum
+
+
+class ErrorCode(IntEnum):
+    """Why a task ended. The numbers are those of `pomdp_planners_msgs/ErrorCode`."""
+
+    NONE = 0
+    UNKNOWN = 1
+    CANCELED = 2
+    PREEMPTED = 3
+    INVALID_INPUT = 4
+    GOAL_OUTSIDE_MAP = 10
+    GOAL_OCCUPIED = 11
+    GOAL_UNREACHABLE = 12
+    START_OUTSIDE_MAP = 13
+    START_OCCUPIED = 14
+    NO_MAP = 20
+    NO_BELIEF = 21
+    SOLVER_FAILED = 22
+    NO_PATH = 30
+    NO_PROGRESS = 31
+
+
+class PlannerError(Exception):
+    """The base of this project's errors: a message that names the cause, and a code."""
+
+    def __init__(self, message: str, code: ErrorCode = ErrorCode.UNKNOWN) -> None:
+        super().__init__(message)
+        self.code = code
+
+
+class InputError(PlannerError, ValueError):
+    """A file, option, start or goal that cannot be used."""
+
+    def __init__(self, message: str, code: ErrorCode = ErrorCode.INVALID_INPUT) -> None:
+        super().__init__(message, code)
+
+
+class ImpossibleObservationError(PlannerError):
+    """The belief gave this observation no probability. The belief is unchanged."""
+
+
+def suggest(name: str, valid: Iterable[str]) -> str:
+    """The end of a message about a misspelt name."""
+    names = sorted(valid)
+    if close := get_close_matches(name, names, n=1):
+        return f"did you mean '{close[0]}'?"
+    return f"the choices are {', '.join(names)}"

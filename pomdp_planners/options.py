@@ -1,0 +1,37 @@
+"""Options declared once, with default, meaning and range, for Python, files and ROS parameters."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, field, fields
+from numbers import Integral, Real
+from typing import TypeVar
+
+from pomdp_planners.errors import InputError
+
+Value = TypeVar("Value", bound=float)
+
+
+def option(default: Value, meaning: str, low: float = 0, high: float = math.inf) -> Value:
+    """A field of an `Options` class. Its type is its default's; the range includes both ends."""
+    return field(default=default, metadata={"meaning": meaning, "low": low, "high": high})
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options:
+    """A frozen set of options that checks itself."""
+
+    def __post_init__(self) -> None:
+        for declared in fields(self):
+            name, kind, value = declared.name, type(declared.default), getattr(self, declared.name)
+            wanted, words = {
+                bool: (bool, "true or false"),
+                int: (Integral, "a whole number"),
+                float: (Real, "a number"),
+            }[kind]
+            if not isinstance(value, wanted) or (kind is not bool and isinstance(value, bool)):
+                raise InputError(f"{name} must be {words}, not {value!r}")
+            low, high = declared.metadata["low"], declared.metadata["high"]
+            if not low <= kind(value) <= high:
+                raise InputError(f"{name} must be between {low:g} and {high:g}, not {value}")
+            object.__setattr__(self, name, kind(value))  # 1 and 1.0 must hash alike

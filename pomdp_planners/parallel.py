@@ -1,0 +1,82 @@
+"""Many independent jobs, on a process pool or on any other `concurrent.futures.Executor`."""
+
+from __future__ import annotations
+
+import multiprocessing
+import os
+import signal
+import threading
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import FIRST_COMPLETED, Executor, Future, ProcessPoolExecutor, wait
+from itertools import islice
+from typing import Any, TypeVar
+
+Result = TypeVar("Result")
+
+
+class InlineExecutor(Executor):
+    """Runs each job at once, in the caller's thread."""
+
+    def submit(self, job: Callable[..., Result], /, *args: Any, **kwargs: Any) -> Future[Result]:
+        future: Future[Result] = Future()
+        try:
+            future.set_result(job(*args, **kwargs))
+        except Exception as error:
+            future.set_exception(error)
+        return future
+
+
+def core_count() -> int:
+    """The cores that this process may use."""
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+def follow_parent() -> None:
+    """In a child process: leave Ctrl-C to the parent, and end when it ends, however it does."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    parent = multiprocessing.parent_process()
+
+    def watch() -> None:
+        if parent is not None:
+            parent.join()
+            os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()
+
+
+def process_pool(workers: int = 0) -> Executor:
+    """A pool of `workers` processes (0: one a core), each started when it is first needed."""
+    workers = workers or core_count()
+    if workers == 1:
+        return InlineExecutor()
+    # Forking would copy the threads' locks of DDS and BLAS in whatever state they are.
+    context = multiprocessing.get_context("spawn")
+    return ProcessPoolExecutor(workers, mp_context=context, initializer=follow_parent)
+
+
+def run_jobs(
+    executor: Executor,
+    job: Callable[..., Result],
+    arguments: Iterable[tuple[Any, ...]],
+    cancel: Callable[[], bool] | None = None,
+) -> Iterator[tuple[int, Result]]:
+    """Yield (position in `arguments`, result) as jobs finish, until all have or `cancel()` holds.
+
+    Arguments are drawn only a little ahead of the workers, so large ones do not pile up.
+    """
+    waiting = enumerate(arguments)
+    ahead = 1 if isinstance(executor, InlineExecutor) else 2 * core_count()
+    running: dict[Future[Result], int] = {}
+    try:
+        while not (cancel and cancel()):
+            for position, args in islice(waiting, ahead - len(running)):
+                running[executor.submit(job, *args)] = position
+            if not running:
+                return
+            for future in wait(running, timeout=0.1, return_when=FIRST_COMPLETED).done:
+                yield running.pop(future), future.result()
+    finally:
+        for future in running:
+            future.cancel()

@@ -1,0 +1,67 @@
+"""Pictures of a map with its rooms and doors."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import to_rgba, to_rgba_array
+from matplotlib.figure import Figure
+from matplotlib.transforms import Affine2D
+
+from pomdp_planners.arrays import Floats
+from pomdp_planners.errors import InputError
+from pomdp_planners.plots.palette import DOOR, INK, SOLID, room_colours
+from pomdp_planners.world.floor_plan import FloorPlan
+from pomdp_planners.world.grid import BLOCKING, OccupancyGrid, Raster
+
+MAX_LABELS = 40
+
+
+def map_figure(grid: OccupancyGrid, plan: FloorPlan, title: str) -> tuple[Figure, Axes]:
+    """A figure, cropped to the free space, for the caller to draw on and to save."""
+    shown = grid.centres(*np.nonzero(grid.free if grid.free.any() else np.ones_like(grid.free)))
+    low, high = shown.min(axis=0) - 0.5, shown.max(axis=0) + 0.5
+    width, height = (high - low) * 10 / max(high - low)
+    figure = Figure(figsize=(max(width, 6.5) + 0.8, height + 1.5), layout="constrained")
+    axes = figure.add_subplot()
+    axes.set_facecolor(SOLID)
+    colours = np.where(grid.free[..., None], to_rgba("white"), to_rgba(SOLID))
+    colours[grid.cells >= BLOCKING] = to_rgba(INK)
+    tints = to_rgba_array([*room_colours(plan), "white"])
+    _draw_raster(axes, grid, colours)
+    _draw_raster(axes, plan.labels, np.where(plan.labels.cells[..., None] < 0, 0, tints[plan.labels.cells]))
+    for number, door in enumerate(plan.doors):
+        label = None if number else "door"
+        axes.plot(*np.transpose(door.ends), color=DOOR, linewidth=1.8, label=label)
+    crowded = len(plan.rooms) > MAX_LABELS
+    for room in plan.rooms:
+        name = room.name.removeprefix("room ") if crowded else room.name
+        size = 6 if crowded else 9
+        axes.text(*room.centre, name, ha="center", va="center", size=size, color=INK, zorder=6)
+    axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), xlabel="x (m)", ylabel="y (m)")
+    axes.set_title(title, loc="left")
+    axes.set_aspect("equal")
+    return figure, axes
+
+
+def save_figure(figure: Figure, path: Path) -> None:
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        figure.savefig(path, dpi=130)
+    except (OSError, ValueError) as error:
+        raise InputError(f"{path}: the picture cannot be written: {error}") from error
+
+
+def _draw_raster(axes: Axes, raster: Raster, colours: Floats) -> None:
+    rows, columns = raster.cells.shape
+    x, y, yaw = raster.origin
+    placement = Affine2D().scale(raster.resolution).rotate(yaw).translate(x, y)
+    axes.imshow(
+        colours,
+        origin="lower",
+        extent=(0, columns, 0, rows),
+        transform=placement + axes.transData,
+        interpolation="nearest",
+    )

@@ -1,0 +1,24 @@
+"""Where the bundled maps and parameters are, and where solved policies are kept."""
+
+from __future__ import annotations
+
+import os
+from pathlib import Path
+
+from pomdp_planners.errors import InputError
+
+
+def bundled(relative: str) -> Path:
+    """A path such as `maps/house.yaml`, in a checkout or in an installation's `share`."""
+    package = Path(__file__).resolve().parent
+    for root in [package.parent, *(up / "share" / package.name for up in package.parents)]:
+        if (root / relative).exists():
+            return root / relative
+    raise InputError(f"{relative} is missing from this installation of {package.name}")
+
+
+def cache_folder() -> Path:
+    """`$POMDP_PLANNERS_CACHE`, or else `pomdp_planners` in the user's cache."""
+    if chosen := os.environ.get("POMDP_PLANNERS_CACHE"):
+        return Path(chosen)
+    return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "pomdp_planners"

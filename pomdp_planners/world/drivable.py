@@ -1,0 +1,115 @@
+"""Where a robot of a given size can be."""
+
+from __future__ import annotations
+
+import math
+from functools import cached_property
+
+import numpy as np
+from scipy import ndimage
+
+from pomdp_planners.arrays import Floats, Ints
+from pomdp_planners.errors import ErrorCode, InputError
+from pomdp_planners.world.clearance import Clearance
+from pomdp_planners.world.grid import BLOCKING, UNKNOWN
+from pomdp_planners.world.robot_spec import RobotSpec
+
+EIGHT = np.ones((3, 3), bool)
+MAX_CELLS = 40_000_000
+
+
+class DrivableSpace:
+    """The positions that leave a robot its safety margin, on a raster fine enough for that robot.
+
+    `raster` marks free space, `distance` is its clearance, and `mask` is what is drivable.
+    """
+
+    def __init__(self, clearance: Clearance, robot: RobotSpec) -> None:
+        self.grid, self.clearance, self.robot = clearance.grid, clearance, robot
+        spacing = min(round(robot.radius / 3, 3), 0.1)
+        samples, (*_, own) = clearance.field
+        if (area := samples.size * own**2) > MAX_CELLS * spacing**2:
+            raise InputError(
+                f"the map's free space spans {area:,.0f} m^2, and the limit for a robot of radius "
+                f"{robot.radius} m is {MAX_CELLS * spacing**2:,.0f} m^2. Is its resolution right?"
+            )
+        self.raster, self.distance = clearance.resample(spacing)
+        self.mask = self.distance >= robot.clearance - 1e-4
+
+    @cached_property
+    def parts(self) -> Ints:
+        """Drivable cells numbered from 1 by connected part; 0 elsewhere."""
+        return ndimage.label(self.mask, EIGHT)[0]
+
+    def goal_point(self, x: float, y: float, start: tuple[float, float] | None = None) -> Floats:
+        """Where to drive for the goal (x, y): itself, or a drivable point well within tolerance.
+
+        Raises `InputError` if there is none, or if `start` is unusable or cut off from it.
+        """
+        self._check_free("goal", x, y, ErrorCode.GOAL_OUTSIDE_MAP, ErrorCode.GOAL_OCCUPIED)
+        points, parts = self._nearby(x, y, 0.8 * self.robot.goal_tolerance)
+        if not len(points):
+            raise InputError(
+                f"the goal ({x:.2f}, {y:.2f}) is too near obstacles: nowhere within the goal "
+                f"tolerance has the {self.robot.clearance:.2f} m of clearance that the robot needs",
+                ErrorCode.GOAL_OCCUPIED,
+            )
+        if start is not None:
+            joined = np.isin(parts, self._start_parts(*start))
+            if not joined.any():
+                raise InputError(
+                    f"the goal ({x:.2f}, {y:.2f}) is out of reach: no way from ({start[0]:.2f}, "
+                    f"{start[1]:.2f}) is the {2 * self.robot.clearance:.2f} m wide that the robot "
+                    "needs with its safety margin",
+                    ErrorCode.GOAL_UNREACHABLE,
+                )
+            if not joined[0]:
+                return points[joined][0]
+        return np.array([x, y]) if self.clearance.at(x, y) >= self.robot.clearance else points[0]
+
+    def _start_parts(self, x: float, y: float) -> Ints:
+        self._check_free("start", x, y, ErrorCode.START_OUTSIDE_MAP, ErrorCode.START_OCCUPIED)
+        _, parts = self._nearby(x, y, 2 * self.robot.clearance)
+        if not len(parts):
+            raise InputError(
+                f"the start ({x:.2f}, {y:.2f}) is hemmed in by obstacles: nowhere near it has the "
+                f"{self.robot.clearance:.2f} m of clearance that the robot needs",
+                ErrorCode.START_OCCUPIED,
+            )
+        return parts
+
+    def _nearby(self, x: float, y: float, reach: float) -> tuple[Floats, Ints]:
+        """The drivable points in sight and within reach, nearest first, and their parts."""
+        column, row = self.raster.to_cells((x, y)).astype(int)
+        half = math.ceil(reach / self.raster.resolution) + 1
+        top, left = max(row - half, 0), max(column - half, 0)
+        rows, columns = np.nonzero(self.mask[top : row + half + 1, left : column + half + 1])
+        points = self.raster.centres(rows + top, columns + left)
+        offsets = points - (x, y)
+        lines = (x, y) + offsets[:, None] * np.linspace(0, 1, 2 * half)[1:, None]
+        distances = np.hypot(*offsets.T)
+        usable = np.flatnonzero((distances <= reach) & (self.clearance.of(lines) > 0).all(axis=1))
+        usable = usable[np.argsort(distances[usable], kind="stable")]
+        return points[usable], self.parts[rows + top, columns + left][usable]
+
+    def _check_free(
+        self, what: str, x: float, y: float, outside: ErrorCode, occupied: ErrorCode
+    ) -> None:
+        if not (math.isfinite(x) and math.isfinite(y)):
+            raise InputError(f"the {what} ({x}, {y}) is not a finite position")
+        place, off_map = f"the {what} ({x:.2f}, {y:.2f})", 1000
+        cell = self.grid.at((x, y), outside=off_map)
+        if cell == off_map:
+            rows, columns = self.grid.cells.shape
+            size = np.array([[0, 0], [columns, 0], [0, rows], [columns, rows]])
+            corners = self.grid.origin.apply(size * self.grid.resolution)
+            (x0, y0), (x1, y1) = corners.min(axis=0), corners.max(axis=0)
+            raise InputError(
+                f"{place} is outside the map, which spans x {x0:.1f} to {x1:.1f} and "
+                f"y {y0:.1f} to {y1:.1f}",
+                outside,
+            )
+        if cell <= UNKNOWN:
+            raise InputError(f"{place} is in unknown space, which is not drivable", occupied)
+        if cell >= BLOCKING:
+            raise InputError(f"{place} is in a wall or another obstacle", occupied)

@@ -1,0 +1,169 @@
+"""A map's rooms and doors: found automatically, then named or overridden by the user."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+
+import numpy as np
+from scipy import ndimage
+from skimage.draw import polygon2mask
+
+from pomdp_planners.arrays import Floats, Ints
+from pomdp_planners.errors import InputError
+from pomdp_planners.world.drivable import EIGHT, DrivableSpace
+from pomdp_planners.world.grid import Raster
+from pomdp_planners.world.regions import absorb_small, connected, contacts, flood
+from pomdp_planners.world.segmentation import RoomOptions, cut_overlarge, segment
+
+Point = tuple[float, float]
+
+
+@dataclass(frozen=True)
+class NamedRoom:
+    """The user's word on a room: points that lie in it, or its outline."""
+
+    name: str
+    points: tuple[Point, ...] = ()
+    polygon: tuple[Point, ...] = ()
+
+
+@dataclass(frozen=True)
+class RoomHints:
+    """The content of a rooms file. `source` names it in messages."""
+
+    rooms: tuple[NamedRoom, ...] = ()
+    options: RoomOptions = field(default_factory=RoomOptions)
+    source: str = field(default="the room hints", repr=False)
+
+
+@dataclass(frozen=True)
+class Room:
+    """`centre` is a drivable point. The pieces of an overlarge named room share its name."""
+
+    name: str
+    centre: Point
+    area: float
+
+
+@dataclass(frozen=True)
+class Door:
+    """An opening between two rooms, given by their indices."""
+
+    rooms: tuple[int, int]
+    ends: tuple[Point, Point]
+
+
+@dataclass(frozen=True, eq=False)
+class FloorPlan:
+    """`labels` holds each free cell's index into `rooms`, and -1 where there is no room."""
+
+    labels: Raster
+    rooms: tuple[Room, ...]
+    doors: tuple[Door, ...]
+
+    def room_at(self, x: float, y: float) -> Room | None:
+        index = int(self.labels.at((x, y), outside=-1))
+        return self.rooms[index] if index >= 0 else None
+
+
+def find_rooms(space: DrivableSpace, hints: RoomHints | None = None) -> FloorPlan:
+    """Split the drivable space into rooms. Within each, the robot can reach every drivable cell."""
+    hints = hints or RoomHints()
+    raster, options = space.raster, hints.options
+    if not space.mask.any():
+        return FloorPlan(Raster(raster.cells * np.int32(0) - 1, raster.resolution, raster.origin), (), ())
+    rooms = cut_overlarge(segment(space, options), raster.resolution, options)
+    rooms, owner = _apply_hints(rooms, space, hints)
+    rooms = _without_pockets(rooms, owner, options.min_room_area / raster.resolution**2)
+    floor = flood(rooms, raster.cells > 0)
+    areas = np.bincount(floor.ravel()) * raster.resolution**2
+    described = []
+    for number, box in enumerate(ndimage.find_objects(rooms), 1):
+        inside = rooms[box] == number
+        named = np.bincount(owner[box][inside]).argmax()
+        name = hints.rooms[named - 1].name if named else f"room {number}"
+        depth = ndimage.distance_transform_edt(np.pad(inside, 1))[1:-1, 1:-1]
+        deep = np.argwhere(depth >= 0.7 * depth.max())
+        row, column = deep[np.hypot(*(deep - np.argwhere(inside).mean(axis=0)).T).argmin()]
+        centre = raster.centres(row + box[0].start, column + box[1].start)
+        described.append(Room(name, _point(centre), round(float(areas[number]), 2)))
+    labels = Raster(floor.astype(np.int32) - 1, raster.resolution, raster.origin)
+    return FloorPlan(labels, tuple(described), _find_doors(rooms, space))
+
+
+def _apply_hints(rooms: Ints, space: DrivableSpace, hints: RoomHints) -> tuple[Ints, Ints]:
+    """The rooms as the user wants them, and each cell's position in `hints.rooms`, from 1."""
+    raster = space.raster
+    seeds, owner = np.zeros_like(rooms), np.zeros_like(rooms)
+    if not hints.rooms:
+        return rooms, owner
+    nearest = ndimage.distance_transform_edt(~space.mask, return_distances=False, return_indices=True)
+    for number, room in enumerate(hints.rooms, 1):
+        for point in room.points:
+            if not raster.at(point, outside=0):
+                raise InputError(f"{hints.source}: {list(point)} of '{room.name}' is not free space")
+            column, row = raster.to_cells(point).astype(int)
+            seeds[tuple(nearest[:, row, column])] = number
+    for found in np.unique(rooms[seeds > 0]):
+        owner += flood(seeds * (rooms == found), rooms == found)
+    for number, room in enumerate(hints.rooms, 1):
+        if room.polygon:
+            outline = raster.to_cells(room.polygon)[:, ::-1] - 0.5
+            owner[polygon2mask(rooms.shape, outline) & space.mask] = number
+    for number, room in enumerate(hints.rooms, 1):
+        if not (owner == number).any():
+            raise InputError(f"{hints.source}: '{room.name}' has no drivable space of its own")
+    rooms = connected(np.where(owner > 0, rooms.max() + owner, rooms))
+    smallest = hints.options.min_room_area / raster.resolution**2
+    numbers = range(1, len(hints.rooms) + 1)
+    main_pieces = np.array([np.bincount(rooms[owner == number]).argmax() for number in numbers])
+    rooms = connected(absorb_small(rooms, smallest, keep=main_pieces))
+    return cut_overlarge(rooms, raster.resolution, hints.options), owner
+
+
+def _without_pockets(rooms: Ints, owner: Ints, smallest: float) -> Ints:
+    """Drop the small, unnamed spaces that lead nowhere, unless the map has nothing larger."""
+    sizes = np.bincount(rooms.ravel())
+    keep = sizes >= min(smallest, sizes[1:].max())
+    keep[rooms[owner > 0]] = True
+    for side in contacts(rooms):
+        keep[rooms.flat[side]] = True
+    return connected(rooms * keep[rooms])
+
+
+def _find_doors(rooms: Ints, space: DrivableSpace) -> tuple[Door, ...]:
+    first, second = contacts(rooms)
+    cells = np.concatenate([first, second])
+    pairs = np.tile(np.sort([rooms.flat[first], rooms.flat[second]], axis=0), 2)
+    doors = []
+    for a, b in np.unique(pairs, axis=1).T.tolist():
+        rows, columns = np.unravel_index(cells[(pairs[0] == a) & (pairs[1] == b)], rooms.shape)
+        local = (rows - rows.min(), columns - columns.min())
+        border = np.zeros([axis.max() + 1 for axis in local], bool)
+        border[local] = True
+        opening = ndimage.label(border, EIGHT)[0][local]
+        for number in np.unique(opening):
+            points = space.raster.centres(rows[opening == number], columns[opening == number])
+            doors.append(Door((a - 1, b - 1), _jambs(points, space)))
+    return tuple(doors)
+
+
+def _jambs(border: Floats, space: DrivableSpace) -> tuple[Point, Point]:
+    """The ends of the line through a border's points, carried on towards the walls."""
+    centre = border.mean(axis=0)
+    if np.ptp(border, axis=0).max() > 4 * space.raster.resolution:
+        axis = np.linalg.svd(border - centre, full_matrices=False)[2][0]
+    else:  # too short to have a direction: span the gap where it is narrowest
+        angles = np.arange(16) * np.pi / 16
+        axes = np.column_stack([np.cos(angles), np.sin(angles)])
+        probes = centre + np.array([1, -1])[:, None, None] * axes * space.robot.clearance
+        axis = axes[space.clearance.of(probes).sum(axis=0).argmin()]
+    along = (border - centre) @ axis
+    ends = centre + np.outer([along.min(), along.max()], axis)
+    gaps = space.clearance.of(ends)
+    gaps[gaps > 1.5 * space.robot.clearance] = 0  # this end meets another door, not a wall
+    return _point(ends[0] - gaps[0] * axis), _point(ends[1] + gaps[1] * axis)
+
+
+def _point(point: Floats) -> Point:
+    return round(float(point[0]), 3), round(float(point[1]), 3)

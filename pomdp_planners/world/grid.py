@@ -1,0 +1,71 @@
+"""Rasters placed in the world, and the occupancy grid."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pomdp_planners.arrays import Floats, Ints, Mask, fingerprint
+from pomdp_planners.errors import InputError
+from pomdp_planners.world.geometry import Pose
+
+FREE, OCCUPIED, UNKNOWN = 0, 100, -1
+# Graded cells (`scale` and `raw` maps) are drivable below this occupancy.
+BLOCKING = 50
+
+
+@dataclass(frozen=True, eq=False)
+class Raster:
+    """Square cells (rows, columns). Row 0 is the lowest; `origin` is its outer left corner."""
+
+    cells: Ints
+    resolution: float
+    origin: Pose
+
+    def to_cells(self, points: ArrayLike) -> Floats:
+        """World points (..., 2) as fractional (column, row), measured from the origin."""
+        return self.origin.inverse().apply(points) / self.resolution
+
+    def centres(self, rows: ArrayLike, columns: ArrayLike) -> Floats:
+        """The world positions (..., 2) of cells' centres."""
+        cells = np.stack([np.asarray(columns), np.asarray(rows)], axis=-1)
+        return self.origin.apply((cells + 0.5) * self.resolution)
+
+    def at(self, points: ArrayLike, outside: int) -> Ints:
+        """The cell values (...) under world points (..., 2)."""
+        cells = self.to_cells(points)
+        inside = np.all((cells >= 0) & (cells < self.cells.shape[::-1]), axis=-1)
+        index = np.where(inside[..., None], cells, 0).astype(np.intp)
+        return np.where(inside, self.cells[index[..., 1], index[..., 0]], np.intp(outside))
+
+
+@dataclass(frozen=True, eq=False)
+class OccupancyGrid(Raster):
+    """A map with ROS's cell values: 0 (free) to 100 (occupied), and -1 for unknown."""
+
+    def __post_init__(self) -> None:
+        if np.ndim(self.cells) != 2 or not np.size(self.cells):
+            raise InputError(f"a map needs rows and columns, not the shape {np.shape(self.cells)}")
+        if not 0 < self.resolution < math.inf:
+            raise InputError(f"a map's resolution must be positive, not {self.resolution}")
+        if not all(map(math.isfinite, self.origin)):
+            raise InputError(f"a map's origin must be finite, not {tuple(self.origin)}")
+        # A map must be the same after a trip through ROS, with its float32 and its quaternion.
+        x, y, yaw = self.origin
+        origin = Pose(*(round(float(v), 9) + 0.0 for v in (x, y, math.remainder(yaw, math.tau))))
+        object.__setattr__(self, "origin", origin)
+        object.__setattr__(self, "resolution", float(f"{np.float32(self.resolution):.6g}"))
+        object.__setattr__(self, "cells", np.array(self.cells, np.int8, order="C"))
+
+    @cached_property
+    def free(self) -> Mask:
+        """Where a robot may be. Unknown space is not drivable."""
+        return (self.cells >= FREE) & (self.cells < BLOCKING)
+
+    @cached_property
+    def fingerprint(self) -> str:
+        return fingerprint(self.cells, self.resolution, tuple(self.origin))

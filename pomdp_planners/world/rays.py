@@ -1,0 +1,68 @@
+"""Exact geometry on the grid's own cells: ray casting, and whether a disc touches anything."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from numba import njit
+from numpy.typing import ArrayLike
+
+from pomdp_planners.arrays import Floats, Mask
+from pomdp_planners.world.grid import OccupancyGrid
+
+
+def cast_rays(grid: OccupancyGrid, points: ArrayLike, angles: ArrayLike, reach: float) -> Floats:
+    """Ranges (n, m) from points (n, 2) along world angles (m,) to the first cell that is not free.
+
+    A ray that meets nothing within `reach` gives infinity. The map's edge stops a ray.
+    """
+    starts = grid.to_cells(np.reshape(points, (-1, 2)))
+    local = np.asarray(angles, float) - grid.origin.yaw
+    return _cast(grid.free, starts, local, reach / grid.resolution) * grid.resolution
+
+
+def touches(grid: OccupancyGrid, x: float, y: float, radius: float) -> bool:
+    """Whether a disc overlaps a cell that is not free, or the map's edge."""
+    u, v = grid.to_cells((x, y))
+    return bool(_overlaps(grid.free, u, v, radius / grid.resolution))
+
+
+@njit(cache=True)
+def _is_free(free: Mask, row: int, column: int) -> bool:
+    return 0 <= row < free.shape[0] and 0 <= column < free.shape[1] and free[row, column]
+
+
+@njit(cache=True)
+def _cast(free: Mask, starts: Floats, angles: Floats, reach: float) -> Floats:
+    """Amanatides and Woo's (1987) walk from cell edge to cell edge, in units of cells."""
+    ranges = np.empty((len(starts), len(angles)))
+    for j, angle in enumerate(angles):
+        du, dv = math.cos(angle), math.sin(angle)
+        across, up = 1 / max(abs(du), 1e-12), 1 / max(abs(dv), 1e-12)
+        for i in range(len(starts)):
+            u, v = starts[i]
+            column, row = math.floor(u), math.floor(v)
+            next_column = across * (column + 1 - u if du >= 0 else u - column)
+            next_row = up * (row + 1 - v if dv >= 0 else v - row)
+            travelled = 0.0
+            while travelled <= reach and _is_free(free, row, column):
+                if next_column < next_row:
+                    travelled, next_column = next_column, next_column + across
+                    column += 1 if du >= 0 else -1
+                else:
+                    travelled, next_row = next_row, next_row + up
+                    row += 1 if dv >= 0 else -1
+            ranges[i, j] = travelled if travelled <= reach else np.inf
+    return ranges
+
+
+@njit(cache=True)
+def _overlaps(free: Mask, u: float, v: float, radius: float) -> bool:
+    for row in range(math.floor(v - radius), math.floor(v + radius) + 1):
+        for column in range(math.floor(u - radius), math.floor(u + radius) + 1):
+            if not _is_free(free, row, column):
+                du, dv = max(column - u, u - column - 1, 0), max(row - v, v - row - 1, 0)
+                if math.hypot(du, dv) < radius:
+                    return True
+    return False

@@ -1,0 +1,38 @@
+"""The robot's size and limits."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pomdp_planners.arrays import Floats
+from pomdp_planners.options import Options, option
+
+
+@dataclass(frozen=True, kw_only=True)
+class RobotSpec(Options):
+    """A disc that drives forwards and backwards like a car."""
+
+    radius: float = option(0.15, "Radius of the disc that holds the robot, m", 0.03, 2)
+    turning_radius: float = option(0.3, "Tightest turn, m", 0.01, 10)
+    max_speed: float = option(0.5, "Top speed, forwards and backwards, m/s", 0.05, 5)
+    max_acceleration: float = option(0.8, "Limit on speeding up and braking, m/s^2", 0.05, 20)
+    safety_margin: float = option(0.05, "Gap that routes keep beside the robot, m", 0.01, 1)
+    goal_tolerance: float = option(0.25, "A goal is reached within this distance, m", 0.05, 10)
+
+    @property
+    def clearance(self) -> float:
+        """What the robot's centre needs on a route."""
+        return self.radius + self.safety_margin
+
+    @property
+    def comfort(self) -> float:
+        """The clearance from which the robot drives at its top speed."""
+        return self.radius + 4 * self.safety_margin
+
+    def speed_at(self, clearance: ArrayLike) -> Floats:
+        """The speed limit, which falls to a quarter as the gap shrinks to the safety margin."""
+        share = (np.asarray(clearance) - self.radius) / (self.comfort - self.radius)
+        return self.max_speed * np.clip(share, 0.25, 1.0)
