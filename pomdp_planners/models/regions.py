@@ -1,0 +1,67 @@
+"""A long task that splits into short ones at well-observed gates (Grady et al. 2015, III-B)."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from pomdp_planners.arrays import Ints
+from pomdp_planners.models.tabular import TabularModel
+
+STRAY_COST = 2.0  # extra seconds for a step outside the region, so that subtasks keep inside
+
+
+@dataclass(frozen=True, eq=False)
+class Gate:
+    """A way out of the region `source`: the `states` of region `destination` just beyond it."""
+
+    source: int
+    destination: int
+    states: Ints
+
+
+@dataclass(frozen=True, eq=False)
+class RegionModel:
+    """A POMDP without a goal, whose rewards are minus the seconds that each step takes.
+
+    `region` (S,) numbers each state's region. Every state that one step can reach from a region,
+    and that lies outside it, belongs to exactly one of that region's gates.
+    """
+
+    flat: TabularModel
+    region: Ints
+    gates: tuple[Gate, ...]
+
+    def exits(self, region: int) -> list[int]:
+        return [index for index, gate in enumerate(self.gates) if gate.source == region]
+
+    def entrances(self, region: int) -> list[int]:
+        return [index for index, gate in enumerate(self.gates) if gate.destination == region]
+
+    def states_around(self, region: int) -> Ints:
+        """The region's states and its gates', in rising order."""
+        beyond = [self.gates[index].states for index in self.exits(region)]
+        return np.sort(np.concatenate([np.flatnonzero(self.region == region), *beyond]))
+
+    def subtask(self, region: int, targets: Ints) -> TabularModel:
+        """The POMDP over `states_around(region)` of reaching any of `targets` soonest."""
+        states = self.states_around(region)
+        inside, going = self.region[states] == region, ~np.isin(states, targets)
+        transition = []
+        for table in self.flat.transition:
+            moves = sparse.csr_array(table[states][:, states].multiply(going[:, None]))
+            stays = np.round(1 - moves.sum(axis=1), 12)  # at a target, or at the subtask's edge
+            transition.append(moves + sparse.diags(stays))
+        distinct = {id(table): table for table in self.flat.observation}
+        rows = {key: table[states] for key, table in distinct.items()}
+        seen = np.unique(np.concatenate([table.indices for table in rows.values()]))
+        observation = {key: table[:, seen] for key, table in rows.items()}
+        return TabularModel(
+            transition=transition,
+            observation=[observation[id(table)] for table in self.flat.observation],
+            reward=(self.flat.reward[states] - STRAY_COST * ~inside[:, None]) * going[:, None],
+            discount=self.flat.discount,
+            start=inside / inside.sum(),
+        )

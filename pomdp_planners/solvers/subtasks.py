@@ -1,0 +1,144 @@
+"""MDP+POMDP (Grady, Moll and Kavraki 2015, Algorithm 2): small POMDPs joined by an MDP over gates.
+
+The paper solves a POMDP for each pair of neighbouring gates. Those with the same exit differ only
+in their first belief, so one solve here serves them all, and an agent put anywhere in the region
+too. Each pair is still simulated on its own. The top level counts time, which the paper's does not.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from concurrent.futures import Executor
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from pomdp_planners.arrays import Ints
+from pomdp_planners.models.regions import RegionModel
+from pomdp_planners.models.tabular import TabularModel
+from pomdp_planners.options import Options, option
+from pomdp_planners.parallel import InlineExecutor, run_jobs
+from pomdp_planners.policies.alpha_vectors import AlphaVectorPolicy
+from pomdp_planners.policies.simulation import simulate
+from pomdp_planners.policies.two_level import Subtask, TwoLevelPolicy
+from pomdp_planners.solvers.base import Cancel, Progress, Report, Solution, Stopwatch
+from pomdp_planners.solvers.perseus import Perseus
+from pomdp_planners.solvers.policy_iteration import fastest_policy
+
+WALK_DEPTH = 4  # short walks from all over a region cover it best
+SHORTEST = 1e-3  # seconds: a way of no length would let the top level go round for nothing
+
+
+class _Problem(NamedTuple):
+    """All that a worker needs. `entrances` and `exits` list states of the whole model."""
+
+    model: TabularModel
+    region: int
+    states: Ints
+    targets: Ints
+    entrances: list[Ints]
+    exits: list[Ints]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Subtasks(Options):
+    """The solver, with its options. `solve` serves every goal; `for_goal` finishes one."""
+
+    tolerance: float = option(0.05, "Perseus stops when no backup saves this time, s", 1e-4, 10)
+    trials: int = option(100, "Simulations of each way across a room", 1, 100_000)
+
+    def solve(
+        self,
+        model: RegionModel,
+        *,
+        seed: int = 0,
+        time_limit: float | None = None,
+        progress: Report | None = None,
+        cancel: Cancel | None = None,
+        executor: Executor | None = None,
+        solved: Mapping[int, Subtask] | None = None,
+    ) -> Solution[dict[int, Subtask]]:
+        """Lines 3 to 5: a subtask for each gate, by its index, but for those already `solved`.
+
+        A solve that is stopped returns those it finished. The result does not depend on `executor`.
+        """
+        watch, done = Stopwatch(time_limit, cancel), dict(solved or {})
+        report = progress or (lambda _: None)
+        report(Progress(len(done), len(model.gates)))
+        sizes = np.bincount(model.region)
+        waiting = [index for index in range(len(model.gates)) if index not in done]
+        waiting.sort(key=lambda index: -sizes[model.gates[index].source])  # no long job comes last
+        jobs = (
+            (_problem(model, model.gates[i].source, model.gates[i].states), (seed, i))
+            for i in waiting
+        )
+        pool = executor or InlineExecutor()
+        for position, subtask in run_jobs(pool, self._solve_one, jobs, watch.expired):
+            done[waiting[position]] = subtask
+            report(Progress(len(done), len(model.gates)))
+        return Solution(done, None, watch.seconds, len(done) == len(model.gates))
+
+    def for_goal(
+        self, model: RegionModel, subtasks: Mapping[int, Subtask], goal: int, *, seed: int = 0
+    ) -> TwoLevelPolicy:
+        """Lines 6 and 7: solve the goal state's own region, then the top level."""
+        problem = _problem(model, int(model.region[goal]), np.array([goal]))
+        last = self._solve_one(problem, (seed, len(model.gates)))
+        chain = (*(subtasks[index] for index in range(len(model.gates))), last)
+        if not model.gates:
+            return TwoLevelPolicy(model.region, chain, np.zeros(0, int), np.zeros(0))
+        state_of, chosen, seconds, rows, columns, chances = [], [], [], [], [], []
+        for index, subtask in enumerate(chain):
+            exits = model.exits(subtask.region)
+            for way, entrance in enumerate(model.entrances(subtask.region)):
+                outcome = subtask.outcomes[way]
+                rows += [len(state_of)] * (len(exits) + 1)
+                columns += [*exits, entrance]
+                chances += [*outcome[:-1], max(0, 1 - outcome.sum())]  # after a time-out, try again
+                state_of.append(entrance)
+                chosen.append(index)
+                seconds.append(max(subtask.seconds[way], SHORTEST))
+        outcomes = sparse.csr_array((chances, (rows, columns)), (len(chosen), len(model.gates)))
+        choice, times = fastest_policy(np.array(state_of), outcomes, np.array(seconds))
+        return TwoLevelPolicy(model.region, chain, np.append(chosen, -1)[choice], times)
+
+    def _solve_one(self, problem: _Problem, seed: tuple[int, int]) -> Subtask:
+        model, region, states, targets, entrances, exits = problem
+        rng = np.random.default_rng(seed)
+        horizon = 4 * model.states + 20
+        solver = Perseus(
+            beliefs=model.states,
+            depth=WALK_DEPTH,
+            corners=True,
+            tolerance=self.tolerance,
+            slack=self.tolerance / 2,
+            max_stages=horizon,
+        )
+        found = solver.solve(model, seed=rng).policy
+        policy = AlphaVectorPolicy(found.vectors.astype(np.float32), found.actions)
+        ending = np.where(np.isin(states, targets), len(exits), -1)
+        for position, beyond in enumerate(exits):
+            ending[np.isin(states, beyond)] = position
+        seconds, outcomes = np.zeros(len(entrances)), np.zeros((len(entrances), len(exits) + 1))
+        for way, entrance in enumerate(entrances):
+            start = np.isin(states, entrance) / len(entrance)
+            runs = simulate(
+                model, policy, episodes=self.trials, horizon=horizon, rng=rng, start=start, stop=ending >= 0
+            )
+            seconds[way] = -runs.total.mean()
+            ends = ending[runs.final_state]
+            outcomes[way] = np.bincount(ends[ends >= 0], minlength=len(exits) + 1) / self.trials
+        return Subtask(region, states, targets, policy, seconds, outcomes)
+
+
+def _problem(model: RegionModel, region: int, targets: Ints) -> _Problem:
+    return _Problem(
+        model.subtask(region, targets),
+        region,
+        model.states_around(region),
+        targets,
+        [model.gates[index].states for index in model.entrances(region)],
+        [model.gates[index].states for index in model.exits(region)],
+    )
