@@ -46,14 +46,24 @@ def follow_parent() -> None:
     threading.Thread(target=watch, daemon=True).start()
 
 
-def process_pool(workers: int = 0) -> Executor:
-    """A pool of `workers` processes (0: one a core), each started when it is first needed."""
+def _start_worker(prepare: Callable[..., None] | None, arguments: tuple[Any, ...]) -> None:
+    follow_parent()
+    if prepare:
+        prepare(*arguments)
+
+
+def process_pool(
+    workers: int = 0, prepare: Callable[..., None] | None = None, *arguments: Any
+) -> Executor:
+    """A pool of `workers` processes (0: one a core). Each first calls `prepare(*arguments)`."""
     workers = workers or core_count()
     if workers == 1:
+        if prepare:
+            prepare(*arguments)
         return InlineExecutor()
     # Forking would copy the threads' locks of DDS and BLAS in whatever state they are.
     context = multiprocessing.get_context("spawn")
-    return ProcessPoolExecutor(workers, mp_context=context, initializer=follow_parent)
+    return ProcessPoolExecutor(workers, context, _start_worker, (prepare, arguments))
 
 
 def run_jobs(

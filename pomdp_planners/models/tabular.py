@@ -126,7 +126,9 @@ class TabularModel:
             table.eliminate_zeros()
             columns = columns or table.shape[1]
             if table.shape != (self.states, columns):
-                raise InputError(f"{where} has the shape {table.shape}, not {(self.states, columns)}")
+                raise InputError(
+                    f"{where} has the shape {table.shape}, not {(self.states, columns)}"
+                )
             if len(negative := np.flatnonzero(table.data < 0)):
                 row = np.searchsorted(table.indptr, negative[0], side="right") - 1
                 raise InputError(f"{where}, state {row}: a probability is negative")

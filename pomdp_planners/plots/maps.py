@@ -31,7 +31,9 @@ def map_figure(grid: OccupancyGrid, plan: FloorPlan, title: str) -> tuple[Figure
     colours[grid.cells >= BLOCKING] = to_rgba(INK)
     tints = to_rgba_array([*room_colours(plan), "white"])
     _draw_raster(axes, grid, colours)
-    _draw_raster(axes, plan.labels, np.where(plan.labels.cells[..., None] < 0, 0, tints[plan.labels.cells]))
+    _draw_raster(
+        axes, plan.labels, np.where(plan.labels.cells[..., None] < 0, 0, tints[plan.labels.cells])
+    )
     for number, door in enumerate(plan.doors):
         label = None if number else "door"
         axes.plot(*np.transpose(door.ends), color=DOOR, linewidth=1.8, label=label)

@@ -43,7 +43,9 @@ def simulate(
     by_state = np.ascontiguousarray(policy.vectors.T, float)
     first_states = rng.choice(model.states, episodes, p=belief / belief.sum())
     actions = policy.actions.astype(np.int64)
-    return Rollouts(*_run(model.tables, by_state, actions, belief, first_states, ends, horizon, rng))
+    return Rollouts(
+        *_run(model.tables, by_state, actions, belief, first_states, ends, horizon, rng)
+    )
 
 
 @njit(cache=True)
@@ -70,6 +72,8 @@ def _run(
             total[episode] += tables.reward[action, state]
             discounted[episode] += scale * tables.reward[action, state]
             scale *= tables.discount
-            state, states, weights = sample_step(tables, state, states, weights, action, rng, scratch)
+            state, states, weights = sample_step(
+                tables, state, states, weights, action, rng, scratch
+            )
         final[episode] = state
     return discounted, total, final

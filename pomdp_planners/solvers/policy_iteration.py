@@ -11,7 +11,9 @@ from pomdp_planners.arrays import Floats, Ints
 GIVING_UP = 1e8  # seconds
 
 
-def fastest_policy(state_of: Ints, outcomes: sparse.csr_array, seconds: Floats) -> tuple[Ints, Floats]:
+def fastest_policy(
+    state_of: Ints, outcomes: sparse.csr_array, seconds: Floats
+) -> tuple[Ints, Floats]:
     """The best choice in each of N states, and the expected time to the goal.
 
     Choice c is open in `state_of[c]`, takes `seconds[c]` > 0, and leads to other states by the row

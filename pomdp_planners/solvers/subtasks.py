@@ -125,7 +125,13 @@ class Subtasks(Options):
         for way, entrance in enumerate(entrances):
             start = np.isin(states, entrance) / len(entrance)
             runs = simulate(
-                model, policy, episodes=self.trials, horizon=horizon, rng=rng, start=start, stop=ending >= 0
+                model,
+                policy,
+                episodes=self.trials,
+                horizon=horizon,
+                rng=rng,
+                start=start,
+                stop=ending >= 0,
             )
             seconds[way] = -runs.total.mean()
             ends = ending[runs.final_state]

@@ -55,7 +55,7 @@ class DrivableSpace:
                 ErrorCode.GOAL_OCCUPIED,
             )
         if start is not None:
-            joined = np.isin(parts, self._start_parts(*start))
+            joined = np.isin(parts, self.parts_near(*start))
             if not joined.any():
                 raise InputError(
                     f"the goal ({x:.2f}, {y:.2f}) is out of reach: no way from ({start[0]:.2f}, "
@@ -67,7 +67,15 @@ class DrivableSpace:
                 return points[joined][0]
         return np.array([x, y]) if self.clearance.at(x, y) >= self.robot.clearance else points[0]
 
-    def _start_parts(self, x: float, y: float) -> Ints:
+    def check_not_empty(self) -> None:
+        if not self.mask.any():
+            raise InputError(
+                f"the map has no free space with the {self.robot.clearance:.2f} m of clearance "
+                "that the robot needs"
+            )
+
+    def parts_near(self, x: float, y: float) -> Ints:
+        """The parts that a robot starting at (x, y) can enter, nearest first; never none."""
         self._check_free("start", x, y, ErrorCode.START_OUTSIDE_MAP, ErrorCode.START_OCCUPIED)
         _, parts = self._nearby(x, y, 2 * self.robot.clearance)
         if not len(parts):

@@ -71,7 +71,9 @@ def find_rooms(space: DrivableSpace, hints: RoomHints | None = None) -> FloorPla
     hints = hints or RoomHints()
     raster, options = space.raster, hints.options
     if not space.mask.any():
-        return FloorPlan(Raster(raster.cells * np.int32(0) - 1, raster.resolution, raster.origin), (), ())
+        return FloorPlan(
+            Raster(raster.cells * np.int32(0) - 1, raster.resolution, raster.origin), (), ()
+        )
     rooms = cut_overlarge(segment(space, options), raster.resolution, options)
     rooms, owner = _apply_hints(rooms, space, hints)
     rooms = _without_pockets(rooms, owner, options.min_room_area / raster.resolution**2)
@@ -97,11 +99,15 @@ def _apply_hints(rooms: Ints, space: DrivableSpace, hints: RoomHints) -> tuple[I
     seeds, owner = np.zeros_like(rooms), np.zeros_like(rooms)
     if not hints.rooms:
         return rooms, owner
-    nearest = ndimage.distance_transform_edt(~space.mask, return_distances=False, return_indices=True)
+    nearest = ndimage.distance_transform_edt(
+        ~space.mask, return_distances=False, return_indices=True
+    )
     for number, room in enumerate(hints.rooms, 1):
         for point in room.points:
             if not raster.at(point, outside=0):
-                raise InputError(f"{hints.source}: {list(point)} of '{room.name}' is not free space")
+                raise InputError(
+                    f"{hints.source}: {list(point)} of '{room.name}' is not free space"
+                )
             column, row = raster.to_cells(point).astype(int)
             seeds[tuple(nearest[:, row, column])] = number
     for found in np.unique(rooms[seeds > 0]):

@@ -46,7 +46,9 @@ def absorb_small(labels: Ints, smallest: float, keep: Ints | None = None) -> Int
     """
     flat = labels.ravel()
     sizes = np.bincount(flat)
-    pairs, counts = np.unique(np.stack([flat[i] for i in contacts(labels)]), axis=1, return_counts=True)
+    pairs, counts = np.unique(
+        np.stack([flat[i] for i in contacts(labels)]), axis=1, return_counts=True
+    )
     borders: dict[int, dict[int, int]] = defaultdict(lambda: defaultdict(int))
     for (a, b), count in zip(pairs.T.tolist(), counts.tolist(), strict=True):
         borders[a][b] += count

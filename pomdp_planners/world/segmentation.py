@@ -99,7 +99,10 @@ def _bisect(points: Floats, spacing: float, options: RoomOptions) -> Mask | None
     angles = np.arange(24) * np.pi / 24
     along = points @ np.array([np.cos(angles), np.sin(angles)])
     lengths = np.ptp(along, axis=0)
-    if len(points) * spacing**2 <= options.max_room_area and max(lengths) <= options.max_room_length:
+    if (
+        len(points) * spacing**2 <= options.max_room_area
+        and max(lengths) <= options.max_room_length
+    ):
         return None
     best, far_side = np.inf, None
     for position in along.T[lengths > 0.6 * max(lengths)]:

@@ -78,9 +78,13 @@ def build_lattice(space: DrivableSpace, plan: FloorPlan) -> Lattice:
 
     # Follow free space first, so that no cell is given the state behind a wall.
     owner = flood(pieces, raster.cells > 0)
-    nearest = ndimage.distance_transform_edt(owner == 0, return_distances=False, return_indices=True)
+    nearest = ndimage.distance_transform_edt(
+        owner == 0, return_distances=False, return_indices=True
+    )
     return Lattice(
-        state_at=Raster(owner[tuple(nearest)].astype(np.int32) - 1, raster.resolution, raster.origin),
+        state_at=Raster(
+            owner[tuple(nearest)].astype(np.int32) - 1, raster.resolution, raster.origin
+        ),
         points=points,
         squares=cells[:, ::-1] // STRIDE,
         neighbours=neighbours,

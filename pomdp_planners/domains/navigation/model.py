@@ -53,7 +53,9 @@ def _find_gates(lattice: Lattice) -> tuple[Gate, ...]:
         for number in np.unique(opening):
             members = beyond[opening == number]
             squares = lattice.squares[members]
-            members = members[np.argsort(squares[:, np.ptp(squares, axis=0).argmax()], kind="stable")]
+            members = members[
+                np.argsort(squares[:, np.ptp(squares, axis=0).argmax()], kind="stable")
+            ]
             for part in np.array_split(members, np.ptp(squares, axis=0).max() // GATE_STATES + 1):
                 gates.append(Gate(source, int(region[part[0]]), np.sort(part)))
     return tuple(gates)
@@ -96,7 +98,11 @@ def _sensors(lattice: Lattice, gates: tuple[Gate, ...], noise: NavigationNoise) 
     door: Ints = np.zeros(len(lattice.points), int)
     for number, gate in enumerate(gates, 1):
         door[gate.states] = number
-    parts = (*(lattice.squares[states] + offsets[shifts] + reach).T, patterns[entries], door[states])
+    parts = (
+        *(lattice.squares[states] + offsets[shifts] + reach).T,
+        patterns[entries],
+        door[states],
+    )
     codes = np.ravel_multi_index(parts, [part.max() + 1 for part in parts])
     readings = np.unique(codes, return_inverse=True)[1]
     return sparse.csr_array((chances / np.bincount(states, chances)[states], (states, readings)))

@@ -57,7 +57,16 @@ class Perseus(Options):
             if converged or watch.expired():
                 break
             gain = self.tolerance if thorough else math.inf
-            new = backup_stage(model.tables, likelihoods, beliefs, current, records - self.slack, gain, rng, watch.expired)
+            new = backup_stage(
+                model.tables,
+                likelihoods,
+                beliefs,
+                current,
+                records - self.slack,
+                gain,
+                rng,
+                watch.expired,
+            )
             # A stage can gain nothing by bad luck, so one that backs up every belief has to agree.
             quiet = np.max(new.values - records) < self.tolerance
             converged = bool(quiet and thorough and not watch.expired())

@@ -59,7 +59,9 @@ def backup_stage(
     values = np.full(len(order), -np.inf)
     parts = []
     while len(order):
-        vectors, actions, order = _improve(tables, beliefs, old, fallback, order, values, enough, gain, work)
+        vectors, actions, order = _improve(
+            tables, beliefs, old, fallback, order, values, enough, gain, work
+        )
         parts.append((vectors, actions))
         if len(order) and expired():
             parts.append((old.by_state.T, old.actions))

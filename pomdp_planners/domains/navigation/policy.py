@@ -1,0 +1,76 @@
+"""Navigation policies with all that it takes to run them on their map."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from pomdp_planners.arrays import Floats, Ints, Mask
+from pomdp_planners.domains.navigation.lattice import Lattice
+from pomdp_planners.domains.navigation.model import NavigationNoise, build_model
+from pomdp_planners.errors import InputError
+from pomdp_planners.models.regions import RegionModel
+from pomdp_planners.policies.two_level import Subtask, TwoLevelPolicy
+from pomdp_planners.world.floor_plan import FloorPlan
+from pomdp_planners.world.grid import OccupancyGrid
+from pomdp_planners.world.robot_spec import RobotSpec
+
+
+@dataclass(frozen=True, eq=False)
+class SolvedMap:
+    """The part of a policy that no goal changes: the subtasks solved so far, by gate."""
+
+    grid: OccupancyGrid
+    robot: RobotSpec
+    noise: NavigationNoise
+    plan: FloorPlan
+    lattice: Lattice
+    subtasks: dict[int, Subtask]
+
+    @cached_property
+    def model(self) -> RegionModel:
+        return build_model(self.lattice, self.noise)
+
+
+@dataclass(frozen=True, eq=False)
+class NavigationPolicy:
+    """The way to the drivable point `goal` (2,) from anywhere on a map."""
+
+    solved: SolvedMap
+    goal: Floats
+    levels: TwoLevelPolicy
+
+    @cached_property
+    def reaches_goal(self) -> Mask:
+        """The states (S,) from which the goal can be reached."""
+        levels = self.levels
+        leading = np.append(np.isfinite(levels.seconds_after), True)
+        regions = [
+            subtask.region for subtask, ok in zip(levels.subtasks, leading, strict=True) if ok
+        ]
+        return np.isin(levels.region, regions)
+
+    def moves(self) -> Ints:
+        """For each state (S,), where a robot certain of being there heads next; else itself."""
+        levels, lattice = self.levels, self.solved.lattice
+        best, actions = np.full(len(levels.region), np.inf), np.zeros(len(levels.region), int)
+        for subtask, after in zip(levels.subtasks, np.append(levels.seconds_after, 0), strict=True):
+            seconds = after - subtask.policy.vectors.max(axis=0)
+            better = (seconds < best[subtask.states]) & (
+                levels.region[subtask.states] == subtask.region
+            )
+            best[subtask.states[better]] = seconds[better]
+            chosen = subtask.policy.actions[subtask.policy.vectors.argmax(axis=0)]
+            actions[subtask.states[better]] = chosen[better]
+        states = np.arange(len(best))
+        ends = lattice.neighbours[states, actions]
+        ends[levels.subtasks[-1].targets] = -1
+        return np.where(np.isfinite(best) & (ends >= 0), ends, states)
+
+    def check_fits(self, grid: OccupancyGrid, robot: RobotSpec, name: str = "the policy") -> None:
+        if self.solved.grid.fingerprint != grid.fingerprint:
+            raise InputError(f"{name} was solved for another map")
+        if self.solved.robot != robot:
+            raise InputError(f"{name} was solved for {self.solved.robot}, not for {robot}")

@@ -1,0 +1,74 @@
+"""The container of every stored policy: a NumPy `.npz` of arrays and one JSON header; no pickle."""
+
+from __future__ import annotations
+
+import json
+import os
+import uuid
+import zipfile
+import zlib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pomdp_planners.errors import InputError
+
+FORMAT, VERSION = "pomdp_planners policy", 1
+MAX_BYTES = 4_000_000_000
+
+Arrays = Mapping[str, NDArray[Any]]
+
+
+def write_archive(path: Path, header: Mapping[str, Any], arrays: Arrays) -> None:
+    """Write the whole file or none of it. The header needs a `kind` and a `fingerprint`."""
+    text = json.dumps({"format": FORMAT, "version": VERSION, **header})
+    members: dict[str, Any] = {"header": np.frombuffer(text.encode(), np.uint8), **arrays}
+    partial = path.parent / f".{path.name}.{uuid.uuid4().hex}"
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            with partial.open("wb") as file:
+                np.savez(file, **members)
+                file.flush()
+                os.fsync(file.fileno())
+            partial.replace(path)
+        finally:
+            partial.unlink(missing_ok=True)
+    except OSError as error:
+        raise InputError(f"{path}: cannot be written: {error.strerror}") from error
+
+
+def read_archive(path: Path) -> tuple[dict[str, Any], Arrays]:
+    """The header and the arrays. The zip format's checksums reveal damage."""
+    try:
+        with zipfile.ZipFile(path) as archive:
+            if sum(member.file_size for member in archive.infolist()) > MAX_BYTES:
+                raise ValueError(f"it holds more than {MAX_BYTES:,} bytes, the limit")
+            if damaged := archive.testzip():
+                raise ValueError(f"{damaged} fails its checksum")
+        with np.load(path, allow_pickle=False) as members:
+            arrays = dict(members)
+        header = json.loads(arrays.pop("header").tobytes())
+        if header["format"] != FORMAT:
+            raise ValueError("it is of another format")
+        version = int(header["version"])
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read: {error.strerror or error}") from error
+    except (
+        zipfile.BadZipFile,
+        zlib.error,
+        AttributeError,
+        EOFError,
+        KeyError,
+        MemoryError,
+        RuntimeError,
+        TypeError,
+        ValueError,
+    ) as error:
+        raise InputError(f"{path}: is not a policy file, or is damaged: {error}") from error
+    if version > VERSION:
+        raise InputError(f"{path}: has format version {version}; this release reads {VERSION}")
+    return header, arrays

@@ -1,0 +1,78 @@
+"""Reeds-Shepp curves between poses, from OMPL's state space."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from pomdp_planners.motion.ompl_import import base
+from pomdp_planners.motion.path import SPACING, Path
+from pomdp_planners.world.geometry import Pose, wrap
+
+CUSP_PRECISION = 5e-4  # metres
+LEAST_STEP = 0.01  # metres between two looks at the clearance
+
+
+def read(state: Any) -> Pose:
+    return Pose(state.getX(), state.getY(), state.getYaw())
+
+
+def write(state: Any, pose: Pose) -> None:
+    state.setXY(pose.x, pose.y)
+    state.setYaw(wrap(pose.yaw))
+
+
+class Curves:
+    """The shortest curves of one turning radius. Not for two threads at once."""
+
+    def __init__(self, turning_radius: float) -> None:
+        self.space = base.ReedsSheppStateSpace(turning_radius)
+        self._owners = [base.State(self.space) for _ in range(3)]
+        self._from, self._to, self._between = (owner() for owner in self._owners)
+
+    def is_clear(self, start: Pose, end: Pose, spare: Callable[[float, float], float]) -> bool:
+        """Whether `spare(x, y)`, the clearance left over, stays positive along the curve.
+
+        Clearance changes no faster than one moves, so each look vouches for that much more curve.
+        """
+        length = self._select(start, end)
+        if spare(end.x, end.y) < 0:
+            return False
+        driven, point = 0.0, self._between
+        while driven < length:
+            self.space.interpolate(self._from, self._to, driven / length, point)
+            if (left := spare(point.getX(), point.getY())) < 0:
+                return False
+            driven += max(left, LEAST_STEP)
+        return True
+
+    def between(self, start: Pose, end: Pose, spacing: float = SPACING) -> Path:
+        """The curve as a path, with a pose on every cusp."""
+        length = self._select(start, end)
+        count = max(1, math.ceil(length / spacing))
+        poses = [start]
+
+        def extend(low: float, high: float, target: Pose) -> None:
+            chord, arc = math.dist(poses[-1][:2], target[:2]), (high - low) * length
+            if arc > CUSP_PRECISION and chord < 0.98 * arc:  # the curve doubles back in between
+                middle = (low + high) / 2
+                extend(low, middle, self._at(middle))
+                extend(middle, high, target)
+            else:
+                poses.append(target)
+
+        for step in range(count):
+            extend(step / count, (step + 1) / count, self._at((step + 1) / count))
+        return Path(np.array(poses))
+
+    def _select(self, start: Pose, end: Pose) -> float:
+        write(self._from, start)
+        write(self._to, end)
+        return float(self.space.distance(self._from, self._to))
+
+    def _at(self, share: float) -> Pose:
+        self.space.interpolate(self._from, self._to, share, self._between)
+        return read(self._between)

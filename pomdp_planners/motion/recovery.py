@@ -1,0 +1,55 @@
+"""Short manoeuvres that put a robot somewhere better when no path is found."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from pomdp_planners.motion.corridor import Corridor
+from pomdp_planners.motion.path import Path
+from pomdp_planners.world.geometry import Pose, wrap
+
+STEP = 0.005  # metres
+MAX_STROKES = 24
+
+
+def turn_in_strokes(corridor: Corridor) -> Path | None:
+    """Line up with the route, either way round, by arcs to and fro as long as the space allows."""
+    poses, route = [corridor.start], corridor.route
+    turn = wrap(2 * (route[min(3, len(route) - 1), 2] - corridor.start.yaw)) / 2
+    curvature, left = math.copysign(1 / corridor.turning_radius, turn), abs(turn)
+    for _ in range(MAX_STROKES):
+        length = left * corridor.turning_radius
+        arcs = [_arc(corridor, poses[-1], way, way * curvature, length) for way in (1, -1)]
+        if not (stroke := max(arcs, key=len)):
+            break
+        poses += stroke
+        left -= len(stroke) * STEP / corridor.turning_radius
+    return _path(poses)
+
+
+def move_clear(corridor: Corridor, rng: np.random.Generator) -> Path | None:
+    """The arc, of a few random ones, that ends with the most room around the robot."""
+    start, tightest = corridor.start, 1 / corridor.turning_radius
+    arcs = [
+        _arc(corridor, start, way, rng.uniform(-1, 1) * tightest, rng.uniform(0.3, 1.5) / tightest)
+        for way in (1, -1) * 6
+    ]
+    best = max(filter(None, arcs), key=lambda arc: corridor.spare(*arc[-1][:2]), default=[])
+    return _path([start, *best])
+
+
+def _arc(corridor: Corridor, start: Pose, way: int, curvature: float, length: float) -> list[Pose]:
+    """The poses of an arc, up to its length or to the first obstacle."""
+    poses = []
+    for step in range(1, int(length / STEP) + 1):
+        pose = start.advance(way * step * STEP, way * step * STEP * curvature)
+        if corridor.spare(pose.x, pose.y) < 0:
+            break
+        poses.append(pose)
+    return poses
+
+
+def _path(poses: list[Pose]) -> Path | None:
+    return Path(np.array(poses)) if len(poses) > 4 else None

@@ -1,0 +1,58 @@
+"""A route: the line that a robot free to move in any direction is expected to take."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from numba import njit
+
+from pomdp_planners.arrays import Floats
+from pomdp_planners.world.clearance import Clearance, Field, distance_and_gradient
+from pomdp_planners.world.geometry import arc_lengths
+from pomdp_planners.world.robot_spec import RobotSpec
+
+STIFFNESS = 6.0  # a straighter line, against more clearance
+SWEEPS = 60
+
+
+def smooth_route(points: Floats, clearance: Clearance, robot: RobotSpec) -> Floats:
+    """Evenly spaced poses (n, 3) near a polyline, with its ends, but none of a lattice's corners.
+
+    An elastic band (Quinlan and Khatib 1993): it never moves to the other side of an obstacle.
+    """
+    along = arc_lengths(points)
+    ticks = np.linspace(0, along[-1], max(2, math.ceil(along[-1] / (robot.clearance / 2)) + 1))
+    band = np.column_stack([np.interp(ticks, along, points[:, axis]) for axis in (0, 1)])
+    _relax(band, clearance.field, robot.clearance, robot.comfort)
+    tangents = np.gradient(band, axis=0)
+    return np.column_stack([band, np.arctan2(tangents[:, 1], tangents[:, 0])])
+
+
+@njit(cache=True)
+def _relax(band: Floats, field: Field, needed: float, comfort: float) -> None:
+    for sweep in range(SWEEPS):
+        step = needed / 8 * (1 - 0.9 * sweep / SWEEPS)
+        for i in range(1, len(band) - 1):
+            dx, dy = band[i + 1, 0] - band[i - 1, 0], band[i + 1, 1] - band[i - 1, 1]
+            span = max(math.hypot(dx, dy), 1e-9)
+            nx, ny = -dy / span, dx / span
+            mx, my = band[i - 1, 0] + dx / 2, band[i - 1, 1] + dy / 2
+            offset, lowest = (band[i, 0] - mx) * nx + (band[i, 1] - my) * ny, np.inf
+            for trial in (offset, offset - step, offset + step):
+                room = distance_and_gradient(field, mx + trial * nx, my + trial * ny)[0]
+                energy = STIFFNESS * trial**2 + max(comfort - room, 0) ** 2 + max(needed - room, 0)
+                if energy < lowest:
+                    lowest, band[i, 0], band[i, 1] = energy, mx + trial * nx, my + trial * ny
+
+
+@njit(cache=True)
+def distance_to_route(route: Floats, x: float, y: float) -> float:
+    """The distance from a point to the polyline through the first two columns of `route`."""
+    least = np.inf
+    for i in range(len(route) - 1):
+        dx, dy = route[i + 1, 0] - route[i, 0], route[i + 1, 1] - route[i, 1]
+        px, py = x - route[i, 0], y - route[i, 1]
+        share = min(max((px * dx + py * dy) / max(dx * dx + dy * dy, 1e-12), 0.0), 1.0)
+        least = min(least, (px - share * dx) ** 2 + (py - share * dy) ** 2)
+    return math.sqrt(least)

@@ -1,0 +1,123 @@
+"""From a map to navigation policies, keeping what every goal shares in memory and on disk."""
+
+from __future__ import annotations
+
+import logging
+from concurrent.futures import Executor
+from contextlib import nullcontext
+from functools import cached_property
+from pathlib import Path
+
+from pomdp_planners.arrays import fingerprint
+from pomdp_planners.domains.navigation.lattice import build_lattice
+from pomdp_planners.domains.navigation.model import NavigationNoise
+from pomdp_planners.domains.navigation.policy import NavigationPolicy, SolvedMap
+from pomdp_planners.errors import ErrorCode, InputError, PlannerError
+from pomdp_planners.formats.navigation import load_navigation, save_navigation
+from pomdp_planners.parallel import InlineExecutor, process_pool
+from pomdp_planners.solvers.base import Cancel, Report
+from pomdp_planners.solvers.subtasks import Subtasks
+from pomdp_planners.world.clearance import Clearance
+from pomdp_planners.world.drivable import DrivableSpace
+from pomdp_planners.world.floor_plan import RoomHints, find_rooms
+from pomdp_planners.world.grid import OccupancyGrid
+from pomdp_planners.world.robot_spec import RobotSpec
+
+logger = logging.getLogger(__name__)
+
+REVISION = 1  # part of the cache key: raise it when the rooms, the lattice or the model change
+POOL_WORTHY = 2e6  # states squared, summed over subtasks: less is done before a pool has started
+
+
+class MapSolver:
+    """Solves navigation on one map, for one robot. `cache` is a folder, or None for no caching."""
+
+    def __init__(
+        self,
+        grid: OccupancyGrid,
+        *,
+        robot: RobotSpec | None = None,
+        hints: RoomHints | None = None,
+        noise: NavigationNoise | None = None,
+        solver: Subtasks | None = None,
+        seed: int = 0,
+        cache: Path | None = None,
+    ) -> None:
+        self.grid, self.robot = grid, robot or RobotSpec()
+        self._hints, self._noise = hints or RoomHints(), noise or NavigationNoise()
+        self._solver, self._seed = solver or Subtasks(), seed
+        settings = (self.robot, self._hints, self._noise, self._solver, seed)
+        key = fingerprint(REVISION, grid.fingerprint, *settings)
+        self._file = None if cache is None else Path(cache) / f"{key}.npz"
+
+    @cached_property
+    def space(self) -> DrivableSpace:
+        return DrivableSpace(Clearance(self.grid), self.robot)
+
+    @cached_property
+    def solved(self) -> SolvedMap:
+        """The rooms, the lattice, and the subtasks solved so far."""
+        if self._file and self._file.exists():
+            try:
+                cached = load_navigation(self._file)
+                if (
+                    isinstance(cached, SolvedMap)
+                    and cached.grid.fingerprint == self.grid.fingerprint
+                ):
+                    return cached
+            except InputError as error:
+                logger.warning(f"{error}; solving again")
+        self.space.check_not_empty()
+        plan = find_rooms(self.space, self._hints)
+        lattice = build_lattice(self.space, plan)
+        return SolvedMap(self.grid, self.robot, self._noise, plan, lattice, {})
+
+    def solve_subtasks(
+        self,
+        *,
+        time_limit: float | None = None,
+        progress: Report | None = None,
+        cancel: Cancel | None = None,
+        executor: Executor | None = None,
+    ) -> int:
+        """Solve the missing ways between doors, on every core by default; return their number.
+
+        If it is stopped, it keeps those that it finished and raises `PlannerError`.
+        """
+        subtasks, model = self.solved.subtasks, self.solved.model
+        before = len(subtasks)
+        with nullcontext(executor) if executor else self._pool() as pool:
+            solution = self._solver.solve(
+                model,
+                seed=self._seed,
+                time_limit=time_limit,
+                progress=progress,
+                cancel=cancel,
+                executor=pool,
+                solved=subtasks,
+            )
+        subtasks.update(solution.policy)
+        if self._file and len(subtasks) > before:
+            try:
+                save_navigation(self.solved, self._file)
+            except InputError as error:
+                logger.warning(f"{error}; going on without the cache")
+        if not solution.converged:
+            message = f"solving stopped after {len(subtasks)} of {len(model.gates)} subtasks"
+            raise PlannerError(message, ErrorCode.CANCELED)
+        return len(subtasks) - before
+
+    def policy_for(self, x: float, y: float) -> NavigationPolicy:
+        """The policy for a goal. Once the subtasks are solved, this costs only the goal's room."""
+        goal = self.space.goal_point(x, y)
+        self.solve_subtasks()
+        solved = self.solved
+        state = int(solved.lattice.state_at.at(goal, outside=0))
+        levels = self._solver.for_goal(solved.model, solved.subtasks, state, seed=self._seed)
+        return NavigationPolicy(solved, goal, levels)
+
+    def _pool(self) -> Executor:
+        model = self.solved.model
+        missing = [gate for i, gate in enumerate(model.gates) if i not in self.solved.subtasks]
+        work = sum(int((model.region == gate.source).sum()) ** 2 for gate in missing)
+        return process_pool() if work > POOL_WORTHY else InlineExecutor()

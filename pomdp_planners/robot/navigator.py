@@ -1,0 +1,226 @@
+"""The task `navigate`: POMDP+Online (Grady et al. 2015, Algorithm 1) as a control loop.
+
+Each leg is planned while the one before is driven, from a pose near that one's end and with the
+belief expected there, so the robot does not stop between legs.
+"""
+
+from __future__ import annotations
+
+import math
+from collections import deque
+from concurrent.futures import Executor, Future
+from dataclasses import dataclass
+
+import numpy as np
+
+from pomdp_planners.arrays import Floats
+from pomdp_planners.errors import ErrorCode, PlannerError
+from pomdp_planners.motion.follower import Follower
+from pomdp_planners.motion.path import Path
+from pomdp_planners.motion.planner import LegPlanner
+from pomdp_planners.options import Options, option
+from pomdp_planners.parallel import InlineExecutor
+from pomdp_planners.robot.guides import Guide
+from pomdp_planners.robot.legs import Leg, Request, plan_leg
+from pomdp_planners.robot.signals import Command, PoseBelief
+from pomdp_planners.world.geometry import Pose
+
+HANDOVER = 0.7  # the share of a leg that is driven before the next takes over
+LEAD_SECONDS = 1.5  # how long before that the next is asked for
+GUARD_MARGIN = 0.25  # the share of the safety margin at which the robot stops and plans again
+HEADWAY = 1.0  # seconds off the best estimate so far that count as progress
+
+
+@dataclass(frozen=True, kw_only=True)
+class NavigatorOptions(Options):
+    control_rate: float = option(20.0, "Velocity commands a second", 5, 200)
+    belief_timeout: float = option(0.5, "The base stops when the belief is this old, s", 0.05, 10)
+    belief_patience: float = option(5.0, "The task fails when the belief is this old, s", 0.05, 600)
+    progress_timeout: float = option(60.0, "The task fails after this long no nearer, s", 1, 3600)
+    max_recoveries: int = option(6, "Recoveries in a row before the task fails", 0, 100)
+    max_deviation: float = option(0.15, "Further off its path, the robot plans anew, m", 0.02, 2)
+
+
+@dataclass(frozen=True)
+class Outcome:
+    code: ErrorCode
+    message: str
+
+
+class Navigator:
+    """Call `step` at the control rate and send its commands, until there is an `outcome`.
+
+    Planning runs on `background`, which must run one job at a time; by default, within `step`.
+    """
+
+    def __init__(
+        self,
+        guide: Guide,
+        planner: LegPlanner,
+        goal: tuple[float, float],
+        rng: np.random.Generator,
+        options: NavigatorOptions | None = None,
+        background: Executor | None = None,
+    ) -> None:
+        self._guide, self._planner, self._goal, self._rng = guide, planner, goal, rng
+        self._robot, self._options = planner.robot, options or NavigatorOptions()
+        self._background = background or InlineExecutor()
+        self.period = 1 / self._options.control_rate
+        self.outcome: Outcome | None = None
+        self.leg: Leg | None = None  # the newest
+        self.recoveries = 0
+        self.replan_seconds: list[float] = []
+        self._follower: Follower | None = None
+        self._handover: int | None = None  # the pose of the path from which to plan next
+        self._pending: Future[Leg] | None = None
+        self._failures = 0
+        self._sent: deque[tuple[float, Command]] = deque(maxlen=round(2 / self.period))
+        self._began: float | None = None
+        self._best = (math.inf, math.inf)  # the least estimate of the time left, and when
+
+    @property
+    def path_ahead(self) -> Floats:
+        """The poses (n, 3) that are still to be driven."""
+        return (
+            self._follower.path.poses[self._follower.index :]
+            if self._follower
+            else np.zeros((0, 3))
+        )
+
+    def step(self, now: float, belief: PoseBelief | None) -> Command:
+        command = Command()
+        if self.outcome is None:
+            try:
+                command = self._control(now, belief)
+            except PlannerError as error:
+                self.outcome = Outcome(error.code, str(error))
+        self._sent.append((now, command))
+        return command
+
+    def _control(self, now: float, belief: PoseBelief | None) -> Command:
+        if self._began is None:
+            self._began = now
+        age = now - belief.stamp if belief else math.inf
+        if belief is None or age > self._options.belief_timeout:
+            if min(age, now - self._began) > self._options.belief_patience:
+                message = (
+                    f"no belief for {self._options.belief_patience:g} s: the tracker is silent"
+                )
+                raise PlannerError(f"{message}, or lacks odometry or scans", ErrorCode.NO_BELIEF)
+            self._drop_path()
+            return Command()
+        pose = self._pose_at(now, belief)
+        self._collect(now, pose)
+        command = self._follow(pose, belief) if self._follower else Command()
+        if self._follower is None and self._pending is None:
+            miss = math.dist(pose[:2], self._goal)
+            if miss <= 0.9 * self._robot.goal_tolerance:
+                self.outcome = Outcome(ErrorCode.NONE, f"arrived {miss:.2f} m from the goal")
+            else:
+                covariance = belief.covariance[:2, :2]
+                self._ask(Request(pose, np.array(pose[:2]), covariance, failures=self._failures))
+        if self.outcome is None and now - self._best[1] > self._options.progress_timeout:
+            message = f"no nearer to the goal for {self._options.progress_timeout:g} s"
+            raise PlannerError(f"{message}, at {_place(pose)}", ErrorCode.NO_PROGRESS)
+        return command
+
+    def _pose_at(self, now: float, belief: PoseBelief) -> Pose:
+        """The belief's pose, carried on by the commands sent since its time."""
+        pieces, end = [], now
+        for began, command in reversed(self._sent):
+            if end <= belief.stamp:
+                break
+            pieces.append((command, end - max(began, belief.stamp)))
+            end = began
+        pose = belief.pose
+        for command, seconds in reversed(pieces):
+            pose = pose.advance(command.speed * seconds, command.turn_rate * seconds)
+        return pose
+
+    def _follow(self, pose: Pose, belief: PoseBelief) -> Command:
+        follower = self._follower
+        assert follower is not None
+        speed, curvature = follower.step(pose, self.period)
+        if (
+            math.hypot(*follower.error[:2]) > self._options.max_deviation
+            or abs(follower.error.yaw) > 1
+        ):
+            self._best = (math.inf, self._best[1]) if self._pushed_back(follower) else self._best
+            self._drop_path()
+            return Command()
+        if self._would_graze(pose, speed, curvature):
+            self._drop_path()
+            return Command()
+        path, handover = follower.path, self._handover
+        lead = LEAD_SECONDS * self._robot.max_speed
+        if handover is not None and path.along[handover] - path.along[follower.index] < lead:
+            assert self.leg is not None
+            follower.limit = handover = max(handover, follower.index + 1)
+            start, way = path.pose(handover), int(path.direction[handover - 1])
+            stage = self.leg.route.stage_near(start.x, start.y)
+            self._ask(Request(start, np.array(start[:2]), belief.covariance[:2, :2], way, stage))
+        elif follower.finished and self._pending is None:
+            self._drop_path()
+        return Command(speed, speed * curvature)
+
+    def _pushed_back(self, follower: Follower) -> bool:
+        """Whether the robot is further off than its own driving could have taken it."""
+        return math.hypot(*follower.error[:2]) > 2 * self._options.max_deviation
+
+    def _would_graze(self, pose: Pose, speed: float, curvature: float) -> bool:
+        """Whether braking after this command would end too near an obstacle, and nearer than now."""
+        robot, clearance = self._robot, self._planner.clearance
+        distance = speed * (self.period + abs(speed) / (2 * robot.max_acceleration))
+        after = clearance.at(*pose.advance(distance, distance * curvature)[:2])
+        least = robot.radius + GUARD_MARGIN * robot.safety_margin
+        return after < min(least, clearance.at(pose.x, pose.y) - 1e-3)
+
+    def _ask(self, request: Request) -> None:
+        self._handover = None
+        self.recoveries += request.failures > 0
+        job = (plan_leg, self._guide, self._planner, request, self._rng)
+        self._pending = self._background.submit(*job)
+
+    def _collect(self, now: float, pose: Pose) -> None:
+        if self._pending is None or not self._pending.done():
+            return
+        leg, self._pending = self._pending.result(), None
+        self.leg = leg
+        self.replan_seconds.append(leg.computing_seconds)
+        if leg.route.seconds_to_goal < self._best[0] - HEADWAY:
+            self._best = (leg.route.seconds_to_goal, now)
+        if leg.on_route:
+            self._failures = 0
+        elif self._follower:  # drive the old leg to its end, and try again from there
+            self._follower.limit = len(self._follower.path.poses) - 1
+        elif self._failures >= self._options.max_recoveries:
+            message = (
+                f"TRRT found no path from {_place(pose)}, also after {self._failures} recoveries"
+            )
+            raise PlannerError(message, ErrorCode.NO_PATH)
+        else:
+            self._failures += 1
+        if leg.path is not None:
+            self._drive(leg, leg.path)
+
+    def _drive(self, leg: Leg, path: Path) -> None:
+        if self._follower:
+            self._follower.splice(path)
+        else:
+            self._follower = Follower(path, self._planner.clearance, self._robot)
+        last = leg.route.ends_at_goal and math.dist(path.poses[-1, :2], leg.route.points[-1]) < 1e-3
+        if leg.on_route and not last:
+            # A manoeuvre is always driven to its end, or the robot could dither.
+            after_cusps = path.along[path.cusps].max(initial=0) + self._robot.radius
+            whole = self._follower.path
+            unused = path.length - max(HANDOVER * path.length, after_cusps)
+            self._handover = whole.index_at(whole.length - unused)
+
+    def _drop_path(self) -> None:
+        if self._pending:
+            self._pending.cancel()
+        self._follower = self._handover = self._pending = None
+
+
+def _place(pose: Pose) -> str:
+    return f"({pose.x:.2f}, {pose.y:.2f})"

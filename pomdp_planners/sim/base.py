@@ -1,0 +1,122 @@
+"""A car-like base that slips, with odometry that drifts, a noisy laser, and contact detection.
+
+Whatever is not free space on the map is solid.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from pomdp_planners.errors import ErrorCode, InputError
+from pomdp_planners.options import Options, option
+from pomdp_planners.robot.signals import Command, Scan
+from pomdp_planners.world.geometry import Pose
+from pomdp_planners.world.grid import OccupancyGrid
+from pomdp_planners.world.rays import cast_rays, touches
+from pomdp_planners.world.robot_spec import RobotSpec
+
+STEP = 0.05  # seconds
+STEPS_PER_SCAN = 2
+SLIP_SECONDS = 1.0  # how long the floor's grip stays alike
+HEADROOM = 2.0  # the motors can beat the acceleration that the executor plans with by this factor
+
+
+@dataclass(frozen=True, kw_only=True)
+class SimOptions(Options):
+    """Noises are standard deviations."""
+
+    slip: float = option(0.04, "Slip, as a share of speed, of full steering and sideways", 0, 0.3)
+    odometry_scale_error: float = option(0.02, "Steady error of distances, as a share", 0, 0.3)
+    odometry_drift: float = option(0.02, "Steady error of yaw, rad/m", 0, 0.5)
+    laser_beams: int = option(360, "Beams in a full circle", 4, 10_000)
+    laser_range: float = option(12.0, "The laser's reach, m", 0.5, 100)
+    laser_noise: float = option(0.015, "Error of a range, m", 0, 0.5)
+    laser_dropout: float = option(0.01, "Share of beams with no return", 0, 1)
+    laser_offset: float = option(0.05, "How far ahead of the centre the laser is, m", -2, 2)
+
+
+class SimulatedBase:
+    """`pose` is the truth, for the simulator's eyes only; `odometry` is what the wheels believe."""
+
+    def __init__(
+        self,
+        grid: OccupancyGrid,
+        robot: RobotSpec,
+        start: Pose,
+        rng: np.random.Generator,
+        options: SimOptions | None = None,
+    ) -> None:
+        if not all(map(math.isfinite, start)) or touches(grid, start.x, start.y, robot.radius):
+            raise InputError(
+                f"the start ({start.x:.2f}, {start.y:.2f}) has no room for a robot of radius "
+                f"{robot.radius} m: it touches an obstacle, unknown space or the map's edge",
+                ErrorCode.START_OCCUPIED,
+            )
+        self._grid, self._robot, self._rng = grid, robot, rng
+        self._options = options = options or SimOptions()
+        self.pose, self.odometry, self.velocity = start, Pose(), Command()
+        self.steps = self.contacts = 0
+        self.mount = Pose(options.laser_offset)
+        self._touching = False
+        self._slip = options.slip * rng.normal(size=3)
+        self._scale = 1 + options.odometry_scale_error * rng.normal()
+        self._drift = options.odometry_drift * rng.normal()
+        self._angles = np.linspace(-math.pi, math.pi, options.laser_beams, endpoint=False)
+
+    @property
+    def time(self) -> float:
+        return self.steps * STEP
+
+    def step(self, command: Command) -> None:
+        """Obey a command for `STEP` seconds, as far as a car can. It cannot turn on the spot."""
+        robot, tightest = self._robot, 1 / self._robot.turning_radius
+        if not all(map(math.isfinite, command)):
+            command = Command()
+        was = self.velocity
+        change = HEADROOM * robot.max_acceleration * STEP
+        speed = was.speed + _clip(_clip(command.speed, robot.max_speed) - was.speed, change)
+        steering = command if command.speed else was  # while braking, the wheels stay as they are
+        curvature = _clip(steering.turn_rate / steering.speed, tightest) if steering.speed else 0.0
+        self.velocity, distance = Command(speed, speed * curvature), speed * STEP
+        self.odometry = self.odometry.advance(
+            distance * self._scale, distance * curvature + abs(distance) * self._drift
+        )
+
+        kept = math.exp(-STEP / SLIP_SECONDS)
+        fresh = self._options.slip * math.sqrt(1 - kept**2) * self._rng.normal(size=3)
+        self._slip = kept * self._slip + fresh
+        along, steer, sideways = self._slip.tolist()
+        distance = _clip(distance * (1 + along), robot.max_speed * STEP)
+        turn = distance * _clip(curvature + steer * tightest, tightest)
+        skewed = self.pose.compose(Pose(yaw=sideways / 2)).advance(distance, turn)
+        moved = skewed.compose(Pose(yaw=-sideways / 2))
+
+        self.steps += 1
+        if distance:
+            touching = touches(self._grid, moved.x, moved.y, robot.radius)
+            self.contacts += touching and not self._touching
+            self._touching = touching
+            if not touching:  # otherwise the wheels spin
+                self.pose = moved
+
+    def scan(self) -> Scan | None:
+        """A scan, at the steps when one is due."""
+        if self.steps % STEPS_PER_SCAN:
+            return None
+        options, laser = self._options, self.pose.compose(self.mount)
+        ranges = cast_rays(self._grid, laser[:2], laser.yaw + self._angles, options.laser_range)[0]
+        ranges += options.laser_noise * self._rng.normal(size=len(ranges))
+        ranges[self._rng.random(len(ranges)) < options.laser_dropout] = np.inf
+        return Scan(self.time, self._angles, ranges, self.mount)
+
+
+def rough_guess(start: Pose, rng: np.random.Generator) -> Pose:
+    """The start as a user would mark it in RViz, which is all that the tracker is told."""
+    return start.compose(Pose(*rng.normal(0, (0.05, 0.05, 0.03)).tolist()))
+
+
+def _clip(value: float, limit: float) -> float:
+    return min(max(value, -limit), limit)

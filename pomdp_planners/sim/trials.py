@@ -1,0 +1,171 @@
+"""Many navigation episodes on one map, and their statistics."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from pomdp_planners.errors import InputError
+from pomdp_planners.motion.planner import LegPlanner
+from pomdp_planners.parallel import core_count, process_pool, run_jobs
+from pomdp_planners.robot.guides import Guide, PolicyGuide, ShortestGuide
+from pomdp_planners.robot.map_solver import MapSolver
+from pomdp_planners.robot.navigator import Navigator
+from pomdp_planners.robot.tracker import Tracker
+from pomdp_planners.sim.base import SimulatedBase, rough_guess
+from pomdp_planners.sim.episode import Episode, Trip
+from pomdp_planners.world.drivable import DrivableSpace
+from pomdp_planners.world.floor_plan import Point
+from pomdp_planners.world.geometry import Pose
+from pomdp_planners.world.shortest import ShortestPaths
+
+
+@dataclass(frozen=True, eq=False)
+class Trial:
+    """One episode. `shortest` is for a disc with no margin and no limit on turning."""
+
+    start: Pose
+    goal: Point
+    trip: Trip
+    success: bool
+    shortest: float
+    time_limit: float
+    recoveries: int
+    replan_seconds: list[float]
+
+
+def draw_task(
+    space: DrivableSpace, rng: np.random.Generator, start: Pose | None, goal: Point | None
+) -> tuple[Pose, Point]:
+    """Fill in what is missing, uniformly from the drivable space that joins the other, or else from
+    the largest connected part. Raises `InputError` for a start or goal that cannot be used."""
+    if start and goal:
+        space.goal_point(*goal, start[:2])
+        return start, goal
+    if start:
+        part = space.parts_near(start.x, start.y)[0]
+    elif goal:
+        part = space.parts_near(*space.goal_point(*goal))[0]
+    else:
+        space.check_not_empty()
+        part = np.bincount(space.parts[space.mask]).argmax()
+    rows, columns = np.nonzero(space.parts == part)
+    chosen = rng.integers(len(rows), size=2)
+    (x, y), (goal_x, goal_y) = space.raster.centres(rows[chosen], columns[chosen]).tolist()
+    return start or Pose(x, y, rng.uniform(-math.pi, math.pi)), goal or (goal_x, goal_y)
+
+
+class Arena:
+    """Sets up and runs episodes on a solver's map, by its policy or by the baseline."""
+
+    def __init__(self, solver: MapSolver, *, baseline: bool = False) -> None:
+        self._solver, self._baseline = solver, baseline
+        self._space, self._robot = solver.space, solver.robot
+        self._planner = LegPlanner(self._space.clearance, self._robot)
+
+    def episode(self, start: Pose, goal: Point, rng: np.random.Generator) -> Episode:
+        space, robot = self._space, self._robot
+        world_rng, planner_rng = rng.spawn(2)
+        base = SimulatedBase(space.grid, robot, start, world_rng)
+        tracker, guess = Tracker(space.clearance), rough_guess(start, world_rng)
+        tracker.reset(guess)
+        target = space.goal_point(*goal, start[:2])
+        guide: Guide
+        if self._baseline:
+            guide = ShortestGuide(self._drivable_paths, target, robot.max_speed)
+        else:
+            guide = PolicyGuide(self._solver.policy_for(*target))
+        return Episode(base, tracker, Navigator(guide, self._planner, goal, planner_rng))
+
+    def trial(self, start: Pose, goal: Point, rng: np.random.Generator) -> Trial:
+        episode, shortest = self.episode(start, goal, rng), self.shortest(start, goal)
+        time_limit = 60 + 5 * shortest / self._robot.max_speed
+        trip, navigator = episode.run(time_limit), episode.navigator
+        success = trip.succeeded(goal, self._robot.goal_tolerance)
+        counts = (navigator.recoveries, navigator.replan_seconds)
+        return Trial(start, goal, trip, success, shortest, time_limit, *counts)
+
+    def shortest(self, start: Pose, goal: Point) -> float:
+        paths = self._tight_paths
+        return float(
+            paths.towards(self._space.goal_point(*goal, start[:2]))[0][paths.nearest(start[:2])]
+        )
+
+    @cached_property
+    def _tight_paths(self) -> ShortestPaths:
+        space = self._space
+        return ShortestPaths(space.raster, space.distance >= self._robot.radius - 1e-4)
+
+    @cached_property
+    def _drivable_paths(self) -> ShortestPaths:
+        return ShortestPaths(self._space.raster, self._space.mask)
+
+
+_arena: Arena  # a worker's own
+
+
+def _open_arena(solver: MapSolver, baseline: bool) -> None:
+    global _arena
+    _arena = Arena(solver, baseline=baseline)
+
+
+def _run_trial(start: Pose, goal: Point, rng: np.random.Generator) -> Trial:
+    return _arena.trial(start, goal, rng)
+
+
+def run_trials(
+    solver: MapSolver,
+    episodes: int,
+    *,
+    start: Pose | None = None,
+    goal: Point | None = None,
+    baseline: bool = False,
+    seed: int = 0,
+    workers: int = 0,
+    finished: Callable[[Trial], None] | None = None,
+) -> list[Trial]:
+    """Run episodes on a process pool. One seed gives the policy and the baseline the same tasks."""
+    if episodes < 1:
+        raise InputError(f"episodes must be at least 1, not {episodes}")
+    generators = np.random.default_rng(seed).spawn(episodes)
+    tasks = [(*draw_task(solver.space, rng, start, goal), rng) for rng in generators]
+    if not baseline:
+        solver.solve_subtasks()
+    trials = {}
+    with process_pool(
+        min(workers or core_count(), episodes), _open_arena, solver, baseline
+    ) as pool:
+        for position, trial in run_jobs(pool, _run_trial, tasks):
+            trials[position] = trial
+            if finished:
+                finished(trial)
+    return [trials[position] for position in range(episodes)]
+
+
+def summarise(trials: list[Trial]) -> dict[str, Any]:
+    """The figures of `simulate`. A failure counts as its time limit."""
+    ratios = [t.trip.length / t.shortest for t in trials if t.success and t.shortest > 0]
+    replans = [seconds for trial in trials for seconds in trial.replan_seconds]
+    tightest = min(trial.trip.tightest_turn for trial in trials)
+    return {
+        "episodes": len(trials),
+        "success_rate": sum(trial.success for trial in trials) / len(trials),
+        "contacts": sum(trial.trip.contacts for trial in trials),
+        "mean_time": float(
+            np.mean([t.trip.seconds if t.success else t.time_limit for t in trials])
+        ),
+        "median_path_ratio": float(np.median(ratios)) if ratios else None,
+        "tightest_turn": tightest if math.isfinite(tightest) else None,
+        "recoveries": sum(trial.recoveries for trial in trials),
+        "replan_p95_seconds": float(np.percentile(replans, 95)) if replans else None,
+        "failures": [
+            {"start": list(t.start), "goal": list(t.goal), "message": t.trip.outcome.message}
+            for t in trials
+            if not t.success
+        ],
+    }
