@@ -16,10 +16,12 @@ class Drawing:
     def __init__(self, width: float, height: float) -> None:
         shape = [round((side + 2 * MARGIN) / RESOLUTION) for side in (height, width)]
         self.y, self.x = (np.indices(shape) + 0.5) * RESOLUTION - MARGIN
-        self.free = np.zeros(shape, bool)
+        self.free, self.floor = np.zeros(shape, bool), np.zeros(shape, bool)
 
     def box(self, x0: float, y0: float, x1: float, y1: float, free: bool = False) -> None:
-        self.free[(self.x > x0) & (self.x < x1) & (self.y > y0) & (self.y < y1)] = free
+        inside = (self.x > x0) & (self.x < x1) & (self.y > y0) & (self.y < y1)
+        self.free[inside] = free
+        self.floor[inside] |= free
 
     def room(self, x0: float, y0: float, x1: float, y1: float) -> None:
         self.box(x0 + WALL / 2, y0 + WALL / 2, x1 - WALL / 2, y1 - WALL / 2, free=True)
@@ -40,8 +42,9 @@ class Drawing:
         self.legs(x - 0.2, y - 0.2, x + 0.15, y + 0.15)
 
     def save(self, name: str) -> None:
-        """As a mapping robot would leave it: surfaces occupied, what lies behind them unknown."""
-        surface = ndimage.binary_dilation(self.free, np.ones((3, 3)), iterations=2)
+        """Walls and the outlines of furniture are occupied; what lies behind them is unknown."""
+        walls = ndimage.binary_dilation(self.floor, np.ones((3, 3)), iterations=2) & ~self.floor
+        surface = walls | ndimage.binary_dilation(self.free, np.ones((3, 3)))
         grey = np.select([self.free, surface], [FREE, OCCUPIED], UNKNOWN).astype(np.uint8)
         Image.fromarray(grey[::-1]).save(Path(__file__).with_name(f"{name}.png"), optimize=True)
 
@@ -58,9 +61,9 @@ def house() -> Drawing:
     plan.box(0, 8.35, 4.2, 9)  # worktops
     plan.box(0, 6.2, 0.65, 9)
     plan.box(5.25, 8.25, 6, 9)  # fridge
-    plan.legs(2.8, 6.4, 4.3, 7.1)  # table
+    plan.box(2.8, 6.4, 4.3, 7.2)  # table
     plan.chair(2.45, 6.8)
-    plan.chair(4.7, 6.8)
+    plan.chair(4.65, 6.8)
     plan.room(6, 3.7, 15, 5.3)  # hall
     plan.box(14.6, 3.7, 15, 5.3)  # cupboard
     plan.room(6, 5.3, 8.6, 9)  # bathroom

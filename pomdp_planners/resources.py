@@ -22,3 +22,10 @@ def cache_folder() -> Path:
     if chosen := os.environ.get("POMDP_PLANNERS_CACHE"):
         return Path(chosen)
     return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "pomdp_planners"
+
+
+def find_map(name: str) -> Path:
+    """A path as it is, or the bundled map `house` or `office`."""
+    if name in ("house", "office") and not Path(name).is_file():
+        return bundled(f"maps/{name}.yaml")
+    return Path(name).expanduser()

@@ -118,8 +118,8 @@ def install_packages() -> None:
 
 def mend_include_paths() -> None:
     """The wheels' CMake files name the include folders of the computer that built them."""
-    ask = "import numpy, sysconfig; print(sysconfig.get_path('include'), numpy.get_include(), sep=';')"
-    folders = call([str(PYTHON), "-c", ask])
+    ask = "import numpy, sysconfig as s; print(s.get_path('include')); print(numpy.get_include())"
+    folders = ";".join(call([str(PYTHON), "-c", ask]).splitlines())
     for path in VENV.glob("share/*/cmake/*generator_pyExport.cmake"):
         lines = [
             f'  INTERFACE_INCLUDE_DIRECTORIES "{folders}"' if '"/opt/python' in line else line

@@ -1,0 +1,21 @@
+"""Compiles every kernel into Numba's cache, by one short drive between two small rooms."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from pomdp_planners.robot.map_solver import MapSolver
+from pomdp_planners.sim.trials import run_trials
+from pomdp_planners.world.geometry import Pose
+from pomdp_planners.world.grid import OCCUPIED, OccupancyGrid
+
+
+def warm_up() -> None:
+    cells = np.zeros((40, 80), np.int8)
+    cells[:12, 40] = cells[28:, 40] = OCCUPIED
+    solver = MapSolver(OccupancyGrid(cells, 0.05, Pose()))
+    run_trials(solver, 1, start=Pose(1.0, 1.0), goal=(3.0, 1.0))
+
+
+if __name__ == "__main__":
+    warm_up()

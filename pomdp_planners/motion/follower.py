@@ -32,7 +32,7 @@ class Follower:
         self._adopt(path)
 
     def splice(self, leg: Path) -> None:
-        """Go on from the pose `limit` along `leg`, which starts there, and forget what is behind."""
+        """Go on from the pose `limit` along `leg`, which starts there, forgetting what is past."""
         self._adopt(Path(np.concatenate([self.path.poses[self.index : self.limit], leg.poses])))
         self.finished = False
 

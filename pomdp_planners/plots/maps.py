@@ -2,19 +2,21 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.colors import to_rgba, to_rgba_array
+from matplotlib.colors import to_rgba_array
 from matplotlib.figure import Figure
+from matplotlib.patheffects import withStroke
 from matplotlib.transforms import Affine2D
+from scipy import ndimage
 
-from pomdp_planners.arrays import Floats
 from pomdp_planners.errors import InputError
 from pomdp_planners.plots.palette import DOOR, INK, SOLID, room_colours
 from pomdp_planners.world.floor_plan import FloorPlan
-from pomdp_planners.world.grid import BLOCKING, OccupancyGrid, Raster
+from pomdp_planners.world.grid import BLOCKING, OccupancyGrid
 
 MAX_LABELS = 40
 
@@ -27,12 +29,19 @@ def map_figure(grid: OccupancyGrid, plan: FloorPlan, title: str) -> tuple[Figure
     figure = Figure(figsize=(max(width, 6.5) + 0.8, height + 1.5), layout="constrained")
     axes = figure.add_subplot()
     axes.set_facecolor(SOLID)
-    colours = np.where(grid.free[..., None], to_rgba("white"), to_rgba(SOLID))
-    colours[grid.cells >= BLOCKING] = to_rgba(INK)
-    tints = to_rgba_array([*room_colours(plan), "white"])
-    _draw_raster(axes, grid, colours)
-    _draw_raster(
-        axes, plan.labels, np.where(plan.labels.cells[..., None] < 0, 0, tints[plan.labels.cells])
+    # The rooms' raster stops half a cell short of the walls.
+    labels = replace(plan.labels, cells=ndimage.grey_dilation(plan.labels.cells, 3))
+    labels.cells[plan.labels.cells >= 0] = plan.labels.cells[plan.labels.cells >= 0]
+    shades = np.where(grid.cells >= BLOCKING, -2, -3)
+    shades[grid.free] = labels.at(grid.centres(*np.nonzero(grid.free)), outside=-1)
+    colours = (255 * to_rgba_array([*room_colours(plan), SOLID, INK, "white"])).astype(np.uint8)
+    x, y, yaw = grid.origin
+    axes.imshow(
+        colours[shades],
+        origin="lower",
+        extent=(0, shades.shape[1], 0, shades.shape[0]),
+        transform=Affine2D().scale(grid.resolution).rotate(yaw).translate(x, y) + axes.transData,
+        interpolation="nearest",
     )
     for number, door in enumerate(plan.doors):
         label = None if number else "door"
@@ -40,8 +49,9 @@ def map_figure(grid: OccupancyGrid, plan: FloorPlan, title: str) -> tuple[Figure
     crowded = len(plan.rooms) > MAX_LABELS
     for room in plan.rooms:
         name = room.name.removeprefix("room ") if crowded else room.name
-        size = 6 if crowded else 9
-        axes.text(*room.centre, name, ha="center", va="center", size=size, color=INK, zorder=6)
+        size = 6 if crowded else 10
+        text = axes.text(*room.centre, name, ha="center", va="center", size=size, parse_math=False)
+        text.set(color=INK, zorder=6, path_effects=[withStroke(linewidth=3, foreground="white")])
     axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), xlabel="x (m)", ylabel="y (m)")
     axes.set_title(title, loc="left")
     axes.set_aspect("equal")
@@ -54,16 +64,3 @@ def save_figure(figure: Figure, path: Path) -> None:
         figure.savefig(path, dpi=130)
     except (OSError, ValueError) as error:
         raise InputError(f"{path}: the picture cannot be written: {error}") from error
-
-
-def _draw_raster(axes: Axes, raster: Raster, colours: Floats) -> None:
-    rows, columns = raster.cells.shape
-    x, y, yaw = raster.origin
-    placement = Affine2D().scale(raster.resolution).rotate(yaw).translate(x, y)
-    axes.imshow(
-        colours,
-        origin="lower",
-        extent=(0, columns, 0, rows),
-        transform=placement + axes.transData,
-        interpolation="nearest",
-    )

@@ -19,7 +19,7 @@ from pomdp_planners.solvers.base import Cancel, Report
 from pomdp_planners.solvers.subtasks import Subtasks
 from pomdp_planners.world.clearance import Clearance
 from pomdp_planners.world.drivable import DrivableSpace
-from pomdp_planners.world.floor_plan import RoomHints, find_rooms
+from pomdp_planners.world.floor_plan import FloorPlan, RoomHints, find_rooms
 from pomdp_planners.world.grid import OccupancyGrid
 from pomdp_planners.world.robot_spec import RobotSpec
 
@@ -55,6 +55,10 @@ class MapSolver:
         return DrivableSpace(Clearance(self.grid), self.robot)
 
     @cached_property
+    def plan(self) -> FloorPlan:
+        return find_rooms(self.space, self._hints)
+
+    @cached_property
     def solved(self) -> SolvedMap:
         """The rooms, the lattice, and the subtasks solved so far."""
         if self._file and self._file.exists():
@@ -68,9 +72,8 @@ class MapSolver:
             except InputError as error:
                 logger.warning(f"{error}; solving again")
         self.space.check_not_empty()
-        plan = find_rooms(self.space, self._hints)
-        lattice = build_lattice(self.space, plan)
-        return SolvedMap(self.grid, self.robot, self._noise, plan, lattice, {})
+        lattice = build_lattice(self.space, self.plan)
+        return SolvedMap(self.grid, self.robot, self._noise, self.plan, lattice, {})
 
     def solve_subtasks(
         self,

@@ -35,7 +35,9 @@ HEADWAY = 1.0  # seconds off the best estimate so far that count as progress
 class NavigatorOptions(Options):
     control_rate: float = option(20.0, "Velocity commands a second", 5, 200)
     belief_timeout: float = option(0.5, "The base stops when the belief is this old, s", 0.05, 10)
-    belief_patience: float = option(5.0, "The task fails when the belief is this old, s", 0.05, 600)
+    patience: float = option(
+        5.0, "A task fails after this long with no belief, map or solver, s", 0.05, 600
+    )
     progress_timeout: float = option(60.0, "The task fails after this long no nearer, s", 1, 3600)
     max_recoveries: int = option(6, "Recoveries in a row before the task fails", 0, 100)
     max_deviation: float = option(0.15, "Further off its path, the robot plans anew, m", 0.02, 2)
@@ -87,6 +89,17 @@ class Navigator:
             else np.zeros((0, 3))
         )
 
+    @property
+    def seconds_remaining(self) -> float:
+        """The guide's estimate from the newest leg's start, corrected for where the robot is."""
+        if self.leg is None:
+            return math.inf
+        offset = 0.0
+        if self._follower and self.leg.path:
+            along = self._follower.path.along
+            offset = along[-1] - along[self._follower.index] - self.leg.path.length
+        return max(0.0, self.leg.route.seconds_to_goal + float(offset) / self._robot.max_speed)
+
     def step(self, now: float, belief: PoseBelief | None) -> Command:
         command = Command()
         if self.outcome is None:
@@ -102,10 +115,8 @@ class Navigator:
             self._began = now
         age = now - belief.stamp if belief else math.inf
         if belief is None or age > self._options.belief_timeout:
-            if min(age, now - self._began) > self._options.belief_patience:
-                message = (
-                    f"no belief for {self._options.belief_patience:g} s: the tracker is silent"
-                )
+            if min(age, now - self._began) > self._options.patience:
+                message = f"no belief for {self._options.patience:g} s: the tracker is silent"
                 raise PlannerError(f"{message}, or lacks odometry or scans", ErrorCode.NO_BELIEF)
             self._drop_path()
             return Command()
@@ -168,7 +179,7 @@ class Navigator:
         return math.hypot(*follower.error[:2]) > 2 * self._options.max_deviation
 
     def _would_graze(self, pose: Pose, speed: float, curvature: float) -> bool:
-        """Whether braking after this command would end too near an obstacle, and nearer than now."""
+        """Whether braking after this command would end too near an obstacle, and nearer yet."""
         robot, clearance = self._robot, self._planner.clearance
         distance = speed * (self.period + abs(speed) / (2 * robot.max_acceleration))
         after = clearance.at(*pose.advance(distance, distance * curvature)[:2])

@@ -15,7 +15,7 @@ from pomdp_planners.errors import InputError
 from pomdp_planners.options import Options, option
 from pomdp_planners.robot.scan_matching import linearise_scan
 from pomdp_planners.robot.signals import PoseBelief, Scan
-from pomdp_planners.world.clearance import Clearance
+from pomdp_planners.world.clearance import Clearance, Field
 from pomdp_planners.world.geometry import Pose, wrap
 
 HISTORY = 2.0  # seconds of odometry kept, for scans that come late
@@ -38,11 +38,12 @@ class TrackerOptions(Options):
 class Tracker:
     """Feed it odometry and scans, and ask for its belief.
 
-    The filter stands at the last scan's time; the belief adds the odometry since.
+    The filter stands at the last scan's time; the belief adds the odometry since. `clearance` is
+    the map's, and may be set later.
     """
 
-    def __init__(self, clearance: Clearance, options: TrackerOptions | None = None) -> None:
-        self._field, self._options = clearance.field, options or TrackerOptions()
+    def __init__(self, clearance: Clearance | None, options: TrackerOptions | None = None) -> None:
+        self.clearance, self._options = clearance, options or TrackerOptions()
         self._odometry: deque[tuple[float, Pose]] = deque()
         self._early: deque[Scan] = deque(maxlen=10)  # scans that are ahead of the odometry
         self._filter: Gaussian | None = None
@@ -81,6 +82,8 @@ class Tracker:
 
     def missing(self) -> str | None:
         """What keeps the tracker from having a belief, if anything."""
+        if self.clearance is None:
+            return "a map"
         if self._filter is None:
             return "an initial pose"
         if not self._odometry:
@@ -108,18 +111,20 @@ class Tracker:
         while self._early and self._odometry and self._early[0].stamp <= self._odometry[-1][0]:
             scan = self._early.popleft()
             usable = scan.stamp > self._last_scan and scan.stamp >= self._odometry[0][0]
-            if self._filter is not None and usable:
-                self._correct(scan)
+            if self.clearance and self._filter and usable:
+                self._correct(scan, self.clearance.field)
 
-    def _correct(self, scan: Scan) -> None:
+    def _correct(self, scan: Scan, field: Field) -> None:
         odometry = self._odometry_at(scan.stamp)
         points, laser, options = scan.points(), np.array(scan.mount, float), self._options
+        if not len(points):  # a blind laser is no better than a silent one
+            return
         # Neighbouring beams share the map's errors, so together they tell less than their number.
-        share = min(1.0, options.independent_beams / max(len(points), 1))
+        share = min(1.0, options.independent_beams / len(points))
 
         def linearise(estimate: Gaussian) -> tuple[Floats, Floats]:
             information, pull = linearise_scan(
-                self._field, estimate.mean, estimate.covariance, points, laser, options.range_noise
+                field, estimate.mean, estimate.covariance, points, laser, options.range_noise
             )
             return share * information, share * pull
 

@@ -49,12 +49,7 @@ class SimulatedBase:
         rng: np.random.Generator,
         options: SimOptions | None = None,
     ) -> None:
-        if not all(map(math.isfinite, start)) or touches(grid, start.x, start.y, robot.radius):
-            raise InputError(
-                f"the start ({start.x:.2f}, {start.y:.2f}) has no room for a robot of radius "
-                f"{robot.radius} m: it touches an obstacle, unknown space or the map's edge",
-                ErrorCode.START_OCCUPIED,
-            )
+        check_start(grid, robot, start)
         self._grid, self._robot, self._rng = grid, robot, rng
         self._options = options = options or SimOptions()
         self.pose, self.odometry, self.velocity = start, Pose(), Command()
@@ -111,6 +106,15 @@ class SimulatedBase:
         ranges += options.laser_noise * self._rng.normal(size=len(ranges))
         ranges[self._rng.random(len(ranges)) < options.laser_dropout] = np.inf
         return Scan(self.time, self._angles, ranges, self.mount)
+
+
+def check_start(grid: OccupancyGrid, robot: RobotSpec, start: Pose) -> None:
+    if not all(map(math.isfinite, start)) or touches(grid, start.x, start.y, robot.radius):
+        raise InputError(
+            f"the start ({start.x:.2f}, {start.y:.2f}) has no room for a robot of radius "
+            f"{robot.radius} m: it touches an obstacle, unknown space or the map's edge",
+            ErrorCode.START_OCCUPIED,
+        )
 
 
 def rough_guess(start: Pose, rng: np.random.Generator) -> Pose:

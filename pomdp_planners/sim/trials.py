@@ -17,7 +17,7 @@ from pomdp_planners.robot.guides import Guide, PolicyGuide, ShortestGuide
 from pomdp_planners.robot.map_solver import MapSolver
 from pomdp_planners.robot.navigator import Navigator
 from pomdp_planners.robot.tracker import Tracker
-from pomdp_planners.sim.base import SimulatedBase, rough_guess
+from pomdp_planners.sim.base import SimulatedBase, check_start, rough_guess
 from pomdp_planners.sim.episode import Episode, Trip
 from pomdp_planners.world.drivable import DrivableSpace
 from pomdp_planners.world.floor_plan import Point
@@ -44,11 +44,12 @@ def draw_task(
 ) -> tuple[Pose, Point]:
     """Fill in what is missing, uniformly from the drivable space that joins the other, or else from
     the largest connected part. Raises `InputError` for a start or goal that cannot be used."""
-    if start and goal:
-        space.goal_point(*goal, start[:2])
-        return start, goal
     if start:
         part = space.parts_near(start.x, start.y)[0]
+        check_start(space.grid, space.robot, start)
+        if goal:
+            space.goal_point(*goal, start[:2])
+            return start, goal
     elif goal:
         part = space.parts_near(*space.goal_point(*goal))[0]
     else:

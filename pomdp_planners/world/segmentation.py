@@ -48,9 +48,9 @@ def cut_overlarge(rooms: Ints, spacing: float, options: RoomOptions) -> Ints:
     smallest = min(options.min_room_area, options.max_room_area / 8) / spacing**2
     rooms = rooms.copy()
     count = int(rooms.max())
-    waiting = [(number, np.nonzero(rooms == number)) for number in range(1, count + 1)]
+    waiting = [np.nonzero(rooms == number) for number in range(1, count + 1)]
     while waiting:
-        number, (rows, columns) = waiting.pop()
+        rows, columns = waiting.pop()
         points = np.column_stack([columns, rows]) * spacing
         if not len(points) or (far_side := _bisect(points, spacing, options)) is None:
             continue
@@ -63,7 +63,7 @@ def cut_overlarge(rooms: Ints, spacing: float, options: RoomOptions) -> Ints:
                 count += 1
                 cells = (rows[pieces == piece], columns[pieces == piece])
                 rooms[cells] = count
-                waiting.append((count, cells))
+                waiting.append(cells)
     return connected(rooms)
 
 

@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from pomdp_planners.arrays import Floats, Ints, Mask
+from pomdp_planners.arrays import Floats, Mask
 from pomdp_planners.domains.navigation.lattice import Lattice
 from pomdp_planners.domains.navigation.model import NavigationNoise, build_model
 from pomdp_planners.errors import InputError
@@ -52,8 +52,9 @@ class NavigationPolicy:
         ]
         return np.isin(levels.region, regions)
 
-    def moves(self) -> Ints:
-        """For each state (S,), where a robot certain of being there heads next; else itself."""
+    @cached_property
+    def arrows(self) -> tuple[Floats, Floats]:
+        """Tails and heads (n, 2): where a robot that is certain of its state heads next."""
         levels, lattice = self.levels, self.solved.lattice
         best, actions = np.full(len(levels.region), np.inf), np.zeros(len(levels.region), int)
         for subtask, after in zip(levels.subtasks, np.append(levels.seconds_after, 0), strict=True):
@@ -64,10 +65,10 @@ class NavigationPolicy:
             best[subtask.states[better]] = seconds[better]
             chosen = subtask.policy.actions[subtask.policy.vectors.argmax(axis=0)]
             actions[subtask.states[better]] = chosen[better]
-        states = np.arange(len(best))
-        ends = lattice.neighbours[states, actions]
+        ends = lattice.neighbours[np.arange(len(best)), actions]
         ends[levels.subtasks[-1].targets] = -1
-        return np.where(np.isfinite(best) & (ends >= 0), ends, states)
+        moving = np.isfinite(best) & (ends >= 0)
+        return lattice.points[moving], lattice.points[ends[moving]]
 
     def check_fits(self, grid: OccupancyGrid, robot: RobotSpec, name: str = "the policy") -> None:
         if self.solved.grid.fingerprint != grid.fingerprint:

@@ -1,0 +1,134 @@
+"""The commands and their flags. Each command is the module of its name, imported on demand."""
+
+from __future__ import annotations
+
+import math
+from argparse import ArgumentParser, ArgumentTypeError
+from collections.abc import Callable
+from dataclasses import fields
+from pathlib import Path
+from typing import Any, NoReturn
+
+from pomdp_planners.errors import InputError
+from pomdp_planners.world.robot_spec import RobotSpec
+
+MAP_HELP = "a map's YAML file, or house or office"
+
+
+class _Parser(ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message} (see {self.prog} --help)")
+
+
+def _ranged(kind: type, low: float = -math.inf, high: float = math.inf) -> Callable[[str], Any]:
+    def convert(text: str) -> Any:
+        try:
+            value = kind(text)
+        except ValueError:
+            wanted = "a whole number" if kind is int else "a number"
+            raise ArgumentTypeError(f"'{text}' is not {wanted}") from None
+        if kind is float and not math.isfinite(value):
+            raise ArgumentTypeError(f"{text} is not finite")
+        if not low <= value <= high:
+            raise ArgumentTypeError(f"{text} is not between {low:g} and {high:g}")
+        return value
+
+    return convert
+
+
+def _add_map_flags(parser: ArgumentParser) -> None:
+    group = parser.add_argument_group("map and robot")
+    group.add_argument(
+        "--rooms", type=Path, metavar="YAML", help="a rooms file (default: MAP.rooms.yaml)"
+    )
+    group.add_argument(
+        "--trust-free-thresh",
+        action="store_true",
+        help="let free_thresh make the unknown grey free",
+    )
+    for field in fields(RobotSpec):
+        group.add_argument(
+            f"--{field.name.replace('_', '-')}",
+            type=_ranged(float, field.metadata["low"], field.metadata["high"]),
+            default=field.default,
+            metavar="X",
+            help=f"{field.metadata['meaning']} (default: {field.default})",
+        )
+
+
+def _add_goal(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "--goal", type=_ranged(float), nargs=2, metavar=("X", "Y"), help="in metres"
+    )
+
+
+def _add_seed(parser: ArgumentParser) -> None:
+    parser.add_argument("--seed", type=_ranged(int, 0, 2**62), default=0, help="(default: 0)")
+
+
+def _add_scene(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "--map", default="house", metavar="YAML", help=f"{MAP_HELP} (default: house)"
+    )
+    parser.add_argument("--task", choices=["navigate"], default="navigate")
+    parser.add_argument("--sensors", choices=["lidar"], default="lidar")
+    parser.add_argument(
+        "--start",
+        type=_ranged(float),
+        nargs=3,
+        metavar=("X", "Y", "YAW"),
+        help="in metres and radians",
+    )
+    _add_goal(parser)
+    _add_seed(parser)
+
+
+def make_parser() -> ArgumentParser:
+    parser = _Parser(
+        prog="pomdp-planners", description="Planning under uncertainty.", allow_abbrev=False
+    )
+    parser.add_argument("--json", action="store_true", help="print one JSON object")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    def command(name: str, meaning: str) -> ArgumentParser:
+        added = commands.add_parser(name, help=meaning, description=meaning, allow_abbrev=False)
+        added.add_argument("--json", action="store_true", help="print one JSON object")
+        _add_map_flags(added)
+        return added
+
+    demo = command("demo", "Drive one task through the real ROS nodes, on the simulated base.")
+    _add_scene(demo)
+    demo.add_argument("--out", type=Path, default=Path("out"), metavar="DIR", help="(default: out)")
+    demo.add_argument(
+        "--speedup",
+        type=_ranged(float, 0.1, 50),
+        default=5.0,
+        metavar="X",
+        help="at most this much faster than life (default: 5)",
+    )
+
+    simulate = command("simulate", "Run the same loop many times, without ROS.")
+    _add_scene(simulate)
+    simulate.add_argument(
+        "--episodes", type=_ranged(int, 1, 1e6), default=20, metavar="N", help="(default: 20)"
+    )
+    simulate.add_argument(
+        "--baseline", action="store_true", help="follow the shortest path from the likeliest pose"
+    )
+
+    solve = command("solve", "Solve a map's subtasks, and with --goal a whole policy.")
+    solve.add_argument("model", metavar="MODEL", help=MAP_HELP)
+    solve.add_argument("--solver", choices=["subtasks"], default="subtasks")
+    _add_goal(solve)
+    _add_seed(solve)
+    solve.add_argument(
+        "--time", type=_ranged(float, 0), metavar="S", help="stop after this many seconds"
+    )
+    solve.add_argument("--out", type=Path, metavar="FILE", help="where to write the policy")
+
+    check = command("check", "Validate a map or a policy, and describe it.")
+    plot = command("plot", "Draw a map with its rooms and doors, or a policy.")
+    for reader in (check, plot):
+        reader.add_argument("file", metavar="FILE", help=f"{MAP_HELP}; or a policy")
+    plot.add_argument("--out", type=Path, metavar="PNG", help="(default: NAME.plot.png)")
+    return parser

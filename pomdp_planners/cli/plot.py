@@ -1,0 +1,24 @@
+"""`plot`: a picture of a map or a policy."""
+
+from __future__ import annotations
+
+from argparse import Namespace
+from pathlib import Path
+
+from pomdp_planners.cli.files import open_file
+from pomdp_planners.cli.report import Answer
+from pomdp_planners.domains.navigation.policy import NavigationPolicy
+from pomdp_planners.plots.maps import map_figure, save_figure
+from pomdp_planners.plots.navigation import policy_figure
+
+
+def run(arguments: Namespace) -> Answer:
+    opened, name = open_file(arguments), Path(arguments.file).stem
+    if isinstance(opened, NavigationPolicy):
+        figure = policy_figure(opened, name)
+    else:
+        title = f"{name}: {len(opened.plan.rooms)} rooms, {len(opened.plan.doors)} doors"
+        figure, _ = map_figure(opened.grid, opened.plan, title)
+    out = arguments.out or Path(f"{name}.plot.png")  # NAME.png could be the map's own image
+    save_figure(figure, out)
+    return Answer({"out": str(out)}, f"Wrote {out}.")

@@ -1,0 +1,40 @@
+"""From the command line's map, robot, start and goal to the objects behind them."""
+
+from __future__ import annotations
+
+from argparse import Namespace
+from collections.abc import Callable
+from dataclasses import fields
+from pathlib import Path
+
+from pomdp_planners.formats.maps import load_map
+from pomdp_planners.formats.rooms import load_room_hints, rooms_file_for
+from pomdp_planners.resources import cache_folder
+from pomdp_planners.robot.map_solver import MapSolver
+from pomdp_planners.solvers.base import Report
+from pomdp_planners.world.floor_plan import Point
+from pomdp_planners.world.geometry import Pose
+from pomdp_planners.world.robot_spec import RobotSpec
+
+
+def open_map(path: Path, arguments: Namespace, seed: int = 0) -> MapSolver:
+    grid = load_map(path, keep_unknown=not arguments.trust_free_thresh)
+    rooms = arguments.rooms or rooms_file_for(path)
+    return MapSolver(
+        grid,
+        robot=RobotSpec(
+            **{field.name: getattr(arguments, field.name) for field in fields(RobotSpec)}
+        ),
+        hints=load_room_hints(rooms) if rooms else None,
+        seed=seed,
+        cache=cache_folder(),
+    )
+
+
+def given_task(arguments: Namespace) -> tuple[Pose | None, Point | None]:
+    start, goal = arguments.start, arguments.goal
+    return start and Pose(*start), goal and (goal[0], goal[1])
+
+
+def show_solving(show: Callable[[str, float, float | None], None]) -> Report:
+    return lambda p: show(f"solving subtasks: {p.done} of {p.total}", p.done, p.total)

@@ -1,0 +1,75 @@
+"""Pictures of a navigation policy, and of a drive."""
+
+from __future__ import annotations
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.patches import Circle
+
+from pomdp_planners.arrays import Floats
+from pomdp_planners.domains.navigation.policy import NavigationPolicy
+from pomdp_planners.plots.maps import map_figure
+from pomdp_planners.plots.palette import GOAL, PATH, POLICY, REVERSE, START
+from pomdp_planners.world.geometry import Pose, arc_lengths
+
+MAX_ARROWS = 1200
+OUTLINES = 14
+
+
+def draw_policy(axes: Axes, policy: NavigationPolicy) -> None:
+    tails, heads = policy.arrows
+    lattice = policy.solved.lattice
+    stride = int(np.ceil(np.sqrt(len(tails) / MAX_ARROWS))) or 1
+    shown = ~np.any(lattice.squares[lattice.state_at.at(tails, outside=0)] % stride, axis=1)
+    shafts = heads[shown] - tails[shown]
+    shafts *= 0.55 * stride * lattice.step / np.hypot(*shafts.T)[:, None]
+    axes.quiver(
+        *tails[shown].T,
+        *shafts.T,
+        angles="xy",
+        scale_units="xy",
+        scale=1,
+        pivot="middle",
+        width=0.0018,
+        headwidth=4,
+        color=POLICY,
+        alpha=0.6,
+    )
+    axes.plot([], [], ls="", marker=r"$\rightarrow$", ms=11, color=POLICY, label="policy")
+
+
+def policy_figure(policy: NavigationPolicy, title: str) -> Figure:
+    figure, axes = map_figure(policy.solved.grid, policy.solved.plan, title)
+    draw_policy(axes, policy)
+    _finish(figure, axes, policy.goal)
+    return figure
+
+
+def drive_figure(
+    policy: NavigationPolicy, trajectory: Floats, goal: tuple[float, float], title: str
+) -> Figure:
+    """The true trajectory (n, 4) of time, x, y and yaw, over the policy that was followed."""
+    figure, axes = map_figure(policy.solved.grid, policy.solved.plan, title)
+    draw_policy(axes, policy)
+    poses, radius = trajectory[:, 1:], policy.solved.robot.radius
+    steps, yaws = np.diff(poses[:, :2], axis=0), poses[:-1, 2]
+    reversing = np.append(steps[:, 0] * np.cos(yaws) + steps[:, 1] * np.sin(yaws) < -1e-9, False)
+    axes.plot(poses[:, 0], poses[:, 1], color=PATH, linewidth=2.4, label="true path", zorder=4)
+    if reversing.any():
+        backwards = np.where((reversing | np.roll(reversing, 1))[:, None], poses[:, :2], np.nan)
+        axes.plot(*backwards.T, color=REVERSE, linewidth=2.4, label="in reverse", zorder=4)
+    along = arc_lengths(poses)
+    for row in np.searchsorted(along, np.linspace(0, along[-1], OUTLINES)):
+        pose = Pose(*poses[row])
+        axes.add_patch(
+            Circle(pose[:2], radius, facecolor="white", edgecolor=PATH, alpha=0.7, zorder=3)
+        )
+    axes.plot(*poses[0, :2], "o", color=START, ms=9, mec="white", label="start", zorder=5)
+    _finish(figure, axes, np.array(goal))
+    return figure
+
+
+def _finish(figure: Figure, axes: Axes, goal: Floats) -> None:
+    axes.plot(*goal, "*", color=GOAL, ms=17, mec="white", label="goal", zorder=5)
+    figure.legend(loc="outside lower center", ncols=6, frameon=False)

@@ -1,0 +1,32 @@
+"""The newest transform between each frame and its parent: enough to find a sensor on a robot."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from pomdp_planners.arrays import Floats
+
+
+class TransformTree:
+    def __init__(self) -> None:
+        self._links: dict[str, tuple[str, Floats]] = {}
+
+    def add(self, parent: str, child: str, matrix: Floats) -> None:
+        """`matrix` (4, 4) takes points of `child` into `parent`."""
+        self._links[child.lstrip("/")] = (parent.lstrip("/"), matrix)
+
+    def find(self, target: str, source: str) -> Floats | None:
+        """The matrix that takes points of `source` into `target`, if the frames are joined."""
+        from_target = self._ancestors(target)
+        for frame, from_source in self._ancestors(source).items():
+            if frame in from_target:
+                return np.linalg.solve(from_target[frame], from_source)
+        return None
+
+    def _ancestors(self, frame: str) -> dict[str, Floats]:
+        frame, matrix = frame.lstrip("/"), np.eye(4)
+        found = {frame: matrix}
+        while frame in self._links and self._links[frame][0] not in found:
+            frame, link = self._links[frame]
+            found[frame] = matrix = link @ matrix
+        return found

@@ -1,0 +1,158 @@
+"""Between ROS messages and the project's own types."""
+
+from __future__ import annotations
+
+import array
+import math
+
+import numpy as np
+from builtin_interfaces.msg import Time
+from geometry_msgs import msg as geometry
+from nav_msgs import msg as nav
+from sensor_msgs.msg import LaserScan
+from std_msgs.msg import Header
+
+from pomdp_planners.arrays import Floats
+from pomdp_planners.errors import InputError
+from pomdp_planners.robot.signals import Command, PoseBelief, Scan
+from pomdp_planners.world.geometry import Pose
+from pomdp_planners.world.grid import OccupancyGrid
+from pomdp_planners.world.rotations import rigid_transform, yaw_of, yaw_quaternion
+from pomdp_planners_msgs import msg as ours
+
+PLANAR = np.ix_([0, 1, 5], [0, 1, 5])  # x, y and yaw in a covariance of six
+
+
+def seconds(stamp: Time) -> float:
+    return float(stamp.sec + stamp.nanosec * 1e-9)
+
+
+def stamp_message(time: float) -> Time:
+    whole, nanoseconds = divmod(round(time * 1e9), 10**9)
+    return Time(sec=whole, nanosec=nanoseconds)
+
+
+def header(time: float, frame: str) -> Header:
+    return Header(stamp=stamp_message(time), frame_id=frame)
+
+
+def point_message(x: float, y: float, z: float = 0.0) -> geometry.Point:
+    return geometry.Point(x=float(x), y=float(y), z=float(z))
+
+
+def pose_message(pose: Pose) -> geometry.Pose:
+    x, y, z, w = yaw_quaternion(pose.yaw)
+    orientation = geometry.Quaternion(x=x, y=y, z=z, w=w)
+    return geometry.Pose(position=point_message(pose.x, pose.y), orientation=orientation)
+
+
+def matrix_from(position: geometry.Point | geometry.Vector3, turn: geometry.Quaternion) -> Floats:
+    return rigid_transform((position.x, position.y, position.z), (turn.x, turn.y, turn.z, turn.w))
+
+
+def pose_from(message: geometry.Pose) -> Pose:
+    yaw = yaw_of(matrix_from(message.position, message.orientation))
+    return Pose(message.position.x, message.position.y, yaw)
+
+
+def covariance_from(message: geometry.PoseWithCovariance) -> Floats:
+    return np.reshape(message.covariance, (6, 6))[PLANAR]
+
+
+def transform_message(
+    time: float, parent: str, child: str, pose: Pose
+) -> geometry.TransformStamped:
+    transform = geometry.Transform(
+        translation=geometry.Vector3(x=float(pose.x), y=float(pose.y)),
+        rotation=pose_message(pose).orientation,
+    )
+    return geometry.TransformStamped(
+        header=header(time, parent), child_frame_id=child, transform=transform
+    )
+
+
+def twist_message(command: Command) -> geometry.Twist:
+    message = geometry.Twist()
+    message.linear.x, message.angular.z = float(command.speed), float(command.turn_rate)
+    return message
+
+
+def command_from(message: geometry.Twist | geometry.TwistStamped) -> Command:
+    twist = getattr(message, "twist", message)
+    return Command(twist.linear.x, twist.angular.z)
+
+
+def odometry_message(
+    time: float, parent: str, child: str, pose: Pose, velocity: Command
+) -> nav.Odometry:
+    message = nav.Odometry(header=header(time, parent), child_frame_id=child)
+    message.pose.pose, message.twist.twist = pose_message(pose), twist_message(velocity)
+    return message
+
+
+def belief_message(belief: PoseBelief, frame: str) -> ours.PoseBelief:
+    covariance = np.zeros((6, 6))
+    covariance[PLANAR] = belief.covariance
+    only = geometry.PoseWithCovariance(
+        pose=pose_message(belief.pose), covariance=covariance.ravel()
+    )
+    return ours.PoseBelief(header=header(belief.stamp, frame), weights=[1.0], components=[only])
+
+
+def belief_from(message: ours.PoseBelief) -> PoseBelief | None:
+    """The heaviest component; None if there is none, or it is not finite."""
+    if not message.components:
+        return None
+    pose, covariance = pose_from(message.components[0].pose), covariance_from(message.components[0])
+    usable = np.isfinite([*pose, *covariance.flat]).all()
+    return PoseBelief(seconds(message.header.stamp), pose, covariance) if usable else None
+
+
+def grid_message(grid: OccupancyGrid, time: float, frame: str) -> nav.OccupancyGrid:
+    height, width = grid.cells.shape
+    info = nav.MapMetaData(
+        resolution=grid.resolution, width=width, height=height, origin=pose_message(grid.origin)
+    )
+    data = array.array("b", grid.cells.tobytes())
+    return nav.OccupancyGrid(header=header(time, frame), info=info, data=data)
+
+
+def grid_from(message: nav.OccupancyGrid) -> OccupancyGrid:
+    info = message.info
+    if len(message.data) != info.width * info.height:
+        raise InputError(
+            f"the map has {len(message.data)} cells, not {info.width} by {info.height}"
+        )
+    cells = np.asarray(message.data, np.int8).reshape(info.height, info.width)
+    return OccupancyGrid(cells, info.resolution, pose_from(info.origin))
+
+
+def scan_message(scan: Scan, frame: str, reach: float, period: float) -> LaserScan:
+    return LaserScan(
+        header=header(scan.stamp, frame),
+        angle_min=float(scan.angles[0]),
+        angle_max=float(scan.angles[-1]),
+        angle_increment=float(scan.angles[1] - scan.angles[0]),
+        scan_time=period,
+        range_max=reach,
+        ranges=array.array("f", scan.ranges.astype(np.float32).tobytes()),
+    )
+
+
+def scan_from(message: LaserScan, mount: Floats) -> Scan:
+    """`mount` (4, 4) takes the laser's frame into the base's; the laser may be upside down."""
+    ranges = np.array(message.ranges, float)
+    ranges[(ranges < message.range_min) | (ranges >= message.range_max)] = np.inf
+    angles = message.angle_min + message.angle_increment * np.arange(len(ranges))
+    planar = Pose(mount[0, 3], mount[1, 3], yaw_of(mount))
+    return Scan(
+        seconds(message.header.stamp), angles * math.copysign(1, mount[2, 2]), ranges, planar
+    )
+
+
+def path_message(poses: Floats, time: float, frame: str) -> nav.Path:
+    top = header(time, frame)
+    stamped = [
+        geometry.PoseStamped(header=top, pose=pose_message(Pose(*p))) for p in poses.tolist()
+    ]
+    return nav.Path(header=top, poses=stamped)

@@ -1,0 +1,49 @@
+"""The executor's topics for RViz: the policy's arrows, its route, and the path."""
+
+from __future__ import annotations
+
+import numpy as np
+from nav_msgs.msg import Path
+from rclpy.node import Node
+from visualization_msgs.msg import MarkerArray
+
+from pomdp_planners.robot.legs import Leg
+from pomdp_planners.ros.conversions import path_message
+from pomdp_planners.ros.markers import clear_markers, path_markers, policy_markers
+from pomdp_planners.ros.navigate_task import NavigateTask
+
+ARROWS = 300  # the nearest ones; more would hold up the control loop
+THINNING = 4  # poses of the path for each one shown
+
+
+class DriveDisplay:
+    def __init__(self, node: Node, frame: str) -> None:
+        self._frame = frame
+        self._policy = node.create_publisher(MarkerArray, "markers/policy", 1)
+        self._path = node.create_publisher(MarkerArray, "markers/path", 1)
+        self._plan = node.create_publisher(Path, "plan", 1)
+        self._shown: Leg | None = None
+
+    def show(self, task: NavigateTask, now: float) -> None:
+        """Publish once for each new leg, and only what someone subscribes to."""
+        navigator, policy = task.navigator, task.policy
+        if not (policy and navigator and navigator.leg) or navigator.leg is self._shown:
+            return
+        self._shown = navigator.leg
+        route, ahead = navigator.leg.route.points, navigator.path_ahead
+        ahead = np.concatenate([ahead[:-1:THINNING], ahead[-1:]])
+        if self._plan.get_subscription_count():
+            self._plan.publish(path_message(ahead, now, self._frame))
+        if self._path.get_subscription_count():
+            self._path.publish(path_markers(route, ahead, task.target, self._frame))
+        if self._policy.get_subscription_count():
+            tails, heads = policy.arrows
+            near = np.argsort(np.hypot(*(tails - route[0]).T))[:ARROWS]
+            self._policy.publish(policy_markers(tails[near], heads[near], self._frame))
+
+    def clear(self, now: float) -> None:
+        if self._shown:
+            self._shown = None
+            self._plan.publish(path_message(np.zeros((0, 3)), now, self._frame))
+            for publisher in (self._policy, self._path):
+                publisher.publish(clear_markers(self._frame))

@@ -1,0 +1,133 @@
+"""The tasks as actions. This node alone commands the base, and stops it whenever a task ends."""
+
+from __future__ import annotations
+
+import sys
+import traceback
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+from geometry_msgs.msg import PoseStamped, Twist, TwistStamped
+from rclpy.action import ActionClient
+
+from pomdp_planners.errors import ErrorCode, PlannerError
+from pomdp_planners.motion.planner import LegPlanner, PlannerOptions
+from pomdp_planners.robot.navigator import NavigatorOptions
+from pomdp_planners.robot.signals import Command
+from pomdp_planners.ros import conversions as convert
+from pomdp_planners.ros.drive_display import DriveDisplay
+from pomdp_planners.ros.goals import OpenGoal, serve
+from pomdp_planners.ros.navigate_task import NavigateTask, Surroundings
+from pomdp_planners.ros.node import PlannerNode, run_node
+from pomdp_planners.ros.parameters import (
+    declare,
+    declare_frame,
+    declare_options,
+    declare_stamped_cmd_vel,
+)
+from pomdp_planners.world.clearance import Clearance
+from pomdp_planners.world.drivable import DrivableSpace
+from pomdp_planners.world.grid import OccupancyGrid
+from pomdp_planners.world.robot_spec import RobotSpec
+from pomdp_planners_msgs.action import Navigate, SolveNavigation
+from pomdp_planners_msgs.msg import PoseBelief
+
+STOPS = 5  # a stop is repeated in case one is lost; then cmd_vel is left to others
+SWITCH_SECONDS = 0.001  # the longest that planning may keep the interpreter from the control loop
+
+
+class Executor(PlannerNode):
+    def __init__(self) -> None:
+        super().__init__("executor")
+        self._robot = declare_options(self, "robot", RobotSpec)
+        self._planning = declare_options(self, "planner", PlannerOptions)
+        self._around = around = Surroundings(
+            frame=declare_frame(self, "map"),
+            options=declare_options(self, "navigator", NavigatorOptions),
+            solver=ActionClient(self, SolveNavigation, "solve_navigation"),
+            background=ThreadPoolExecutor(1),
+            rng=np.random.default_rng(abs(declare(self, "seed", 0, "Seeds TRRT"))),
+        )
+        self._base_frame, self._stamped = declare_frame(self, "base"), declare_stamped_cmd_vel(self)
+        self._task: NavigateTask | None = None
+        self._stops_left = 0
+        self._velocity = self.create_publisher(
+            TwistStamped if self._stamped else Twist, "cmd_vel", 1
+        )
+        self._display = DriveDisplay(self, around.frame)
+        self.on_new_map(self._use_map)
+        self.create_subscription(PoseBelief, "belief", self._on_belief, 1)
+        self.create_timer(1 / around.options.control_rate, self._tick)
+        self._server = serve(self, Navigate, "navigate", self._begin)
+        self._own_client = ActionClient(self, Navigate, "navigate")
+        self.create_subscription(PoseStamped, "goal_pose", self._on_goal_pose, 1)
+
+    def close(self) -> None:
+        self._end(ErrorCode.CANCELED, "the executor is shutting down")
+        self._around.background.shutdown(cancel_futures=True)
+
+    def _use_map(self, grid: OccupancyGrid) -> None:
+        if self._around.space:
+            self._end(ErrorCode.NO_MAP, "the map changed during the task")
+        self._around.space = None  # if the new map is refused, the old one is still outdated
+        space = DrivableSpace(Clearance(grid), self._robot)
+        self._around.planner = LegPlanner(space.clearance, self._robot, self._planning)
+        self._around.space = space
+
+    def _on_belief(self, message: PoseBelief) -> None:
+        self._around.belief = convert.belief_from(message) or self._around.belief
+
+    def _on_goal_pose(self, pose: PoseStamped) -> None:
+        self._own_client.send_goal_async(Navigate.Goal(pose=pose))
+
+    def _begin(self, goal: OpenGoal) -> None:
+        self._end(ErrorCode.PREEMPTED, "a newer goal took over")
+        self._task = task = NavigateTask(goal, self._around)
+
+        def cancel() -> None:
+            if self._task is task:
+                self._end(ErrorCode.CANCELED, "canceled")
+
+        goal.on_cancel = cancel
+
+    def _tick(self) -> None:
+        if (task := self._task) is None:
+            if self._stops_left:
+                self._stops_left -= 1
+                self._send(Command())
+            return
+        try:
+            now = self.now()
+            self._send(task.step(now))
+            self._display.show(task, now)
+            if task.navigator and (outcome := task.navigator.outcome):
+                self._end(outcome.code, outcome.message)
+        except PlannerError as error:
+            self._end(error.code, str(error))
+        except Exception as error:  # whatever it was, the base has to stop and the client to know
+            self._end(ErrorCode.UNKNOWN, f"the executor failed: {error!r}")
+            self.get_logger().error(traceback.format_exc())
+
+    def _end(self, code: ErrorCode, message: str) -> None:
+        if task := self._task:
+            self._send(Command())
+            self._task, self._stops_left = None, STOPS
+            task.end(code, message)
+            self._display.clear(self.now())
+
+    def _send(self, command: Command) -> None:
+        message = convert.twist_message(command)
+        if self._stamped:
+            message = TwistStamped(
+                header=convert.header(self.now(), self._base_frame), twist=message
+            )
+        self._velocity.publish(message)
+
+
+def main() -> int:
+    sys.setswitchinterval(SWITCH_SECONDS)
+    return run_node(Executor)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

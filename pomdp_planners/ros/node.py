@@ -1,0 +1,100 @@
+"""What the nodes share: their main loop, their qualities of service, and the map."""
+
+from __future__ import annotations
+
+import logging
+import os
+import signal
+import sys
+from collections.abc import Callable
+
+import rclpy
+from nav_msgs import msg as nav
+from rclpy.exceptions import ParameterException
+from rclpy.executors import SingleThreadedExecutor
+from rclpy.node import Node
+from rclpy.qos import DurabilityPolicy, QoSProfile
+from rclpy.signals import SignalHandlerOptions
+
+from pomdp_planners.errors import InputError
+from pomdp_planners.formats.maps import load_map
+from pomdp_planners.ros.conversions import grid_from
+from pomdp_planners.ros.nodes import PARENT_VARIABLE
+from pomdp_planners.ros.parameters import declare
+from pomdp_planners.world.grid import OccupancyGrid
+
+LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+STATIC_TRANSFORMS = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+
+
+class PlannerNode(Node):
+    """A node whose callbacks all run in one thread."""
+
+    def __init__(self, name: str) -> None:
+        super().__init__(name)
+        logging.getLogger("pomdp_planners").addHandler(_ToRos(self))
+
+    def now(self) -> float:
+        return float(self.get_clock().now().nanoseconds * 1e-9)
+
+    def map_from_file(self, meaning: str) -> OccupancyGrid | None:
+        """The map that the parameter `map` names, if any."""
+        path = declare(self, "map", "", meaning)
+        keep = declare(self, "keep_unknown", True, "Grey 205 stays unknown whatever free_thresh is")
+        return load_map(path, keep_unknown=keep) if path else None
+
+    def on_new_map(self, use: Callable[[OccupancyGrid], None]) -> None:
+        """Call `use` with each map on the topic that differs from the one before."""
+        last = ""
+
+        def receive(message: nav.OccupancyGrid) -> None:
+            nonlocal last
+            try:
+                grid = grid_from(message)
+                if grid.fingerprint != last:
+                    use(grid)
+                    last = grid.fingerprint
+            except InputError as error:
+                self.get_logger().error(f"cannot use the map: {error}")
+
+        self.create_subscription(nav.OccupancyGrid, "map", receive, LATCHED)
+
+    def close(self) -> None:
+        """The last call, after a signal or an exception. Publishing still works."""
+
+
+class _ToRos(logging.Handler):
+    def __init__(self, node: Node) -> None:
+        super().__init__(logging.WARNING)
+        self._logger = node.get_logger()
+
+    def emit(self, record: logging.LogRecord) -> None:
+        self._logger.warning(record.getMessage())
+
+
+def run_node(make: Callable[[], PlannerNode]) -> int:
+    """Spin a node until a signal comes, or until the process that ran the whole stack has gone."""
+    signals: list[int] = []
+    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+        signal.signal(number, lambda received, _: signals.append(received))
+    # rclpy's own handlers would shut the context down before the base could be told to stop.
+    rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
+    try:
+        node = make()
+    except (InputError, ParameterException) as error:
+        print(f"error: {error}", file=sys.stderr)
+        rclpy.shutdown()
+        return 2
+    executor = SingleThreadedExecutor()
+    executor.add_node(node)
+    parent = os.environ.get(PARENT_VARIABLE)
+    try:
+        while not signals and parent in (None, str(os.getppid())):
+            executor.spin_once(timeout_sec=0.1)
+    finally:
+        node.close()
+    for _ in range(20):  # lets the results of the goals that `close` ended go out
+        executor.spin_once(timeout_sec=0.002)
+    node.destroy_node()
+    rclpy.shutdown()
+    return 0

@@ -1,0 +1,43 @@
+"""The one list of nodes to start, for the launch files and for `demo`. It imports no ROS."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Any
+
+from pomdp_planners.formats.rooms import rooms_file_for
+from pomdp_planners.world.geometry import Pose
+
+# Holds the id of a process that a node must not outlive.
+PARENT_VARIABLE = "POMDP_PLANNERS_PARENT"
+
+
+def node_parameters(
+    map_file: Path | None,
+    *,
+    use_sim_time: bool,
+    initial_pose: Pose | None = None,
+    simulated_start: Pose | None = None,
+    rooms_file: Path | None = None,
+) -> dict[str, dict[str, Any]]:
+    """Each node's name, with the parameters that go on top of the parameter file.
+
+    `sim_base` is among them if there is a `simulated_start`, and is the only one to be told it.
+    """
+    map_path = map_file and str(map_file.absolute())
+    rooms = rooms_file or (map_file and rooms_file_for(map_file))
+    nodes: dict[str, dict[str, Any]] = {
+        "executor": {},
+        "belief_tracker": {"map": map_path, "initial_pose": _floats(initial_pose)},
+        "solver_server": {"rooms": rooms and str(rooms.absolute())},
+    }
+    if simulated_start:
+        nodes["sim_base"] = {"map": map_path, "start": _floats(simulated_start)}
+    return {
+        name: {key: value for key, value in given.items() if value} | {"use_sim_time": use_sim_time}
+        for name, given in nodes.items()
+    }
+
+
+def _floats(pose: Pose | None) -> list[float] | None:
+    return pose and [float(value) for value in pose]

@@ -1,0 +1,108 @@
+"""A node that sends goals to a `LocalStack`, and records what its simulated base really does."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Callable
+from contextlib import ExitStack
+from typing import Any
+
+import numpy as np
+import rclpy
+from geometry_msgs.msg import PoseStamped
+from nav_msgs.msg import Odometry
+from rclpy.action import ActionClient
+from rclpy.executors import SingleThreadedExecutor
+from rclpy.signals import SignalHandlerOptions
+from std_msgs.msg import UInt32
+
+from pomdp_planners.errors import ErrorCode, PlannerError
+from pomdp_planners.robot.navigator import Outcome
+from pomdp_planners.ros import conversions as convert
+from pomdp_planners.ros.local_stack import LocalStack
+from pomdp_planners.ros.node import LATCHED
+from pomdp_planners.sim.episode import Trip
+from pomdp_planners.world.floor_plan import Point
+from pomdp_planners.world.geometry import Pose
+from pomdp_planners_msgs.action import Navigate
+from pomdp_planners_msgs.msg import PoseBelief
+
+STARTUP_SECONDS = 120.0
+SILENCE_SECONDS = 60.0
+
+
+class Observer(ExitStack):
+    """A context. `truth` gathers rows of time, x, y and yaw."""
+
+    def __init__(self, stack: LocalStack) -> None:
+        super().__init__()
+        self.stack = stack
+        self.truth: list[tuple[float, ...]] = []
+        self.speed, self.contacts = 0.0, 0
+        context = rclpy.Context()
+        rclpy.init(
+            args=["--ros-args", "--disable-external-lib-logs"],
+            context=context,
+            domain_id=stack.domain,
+            signal_handler_options=SignalHandlerOptions.NO,
+        )
+        self.callback(context.try_shutdown)
+        self.node = rclpy.create_node("observer", context=context, namespace=stack.namespace)
+        self.callback(self.node.destroy_node)
+        self._executor = SingleThreadedExecutor(context=context)
+        self._executor.add_node(self.node)
+        self.callback(self._executor.shutdown, 0)
+        self.node.create_subscription(Odometry, "ground_truth", self._on_truth, 1000)
+        self.node.create_subscription(UInt32, "contacts", self._on_contacts, LATCHED)
+        self.client = ActionClient(self.node, Navigate, "navigate")
+        self.callback(self.client.destroy)
+
+    def wait(self, done: Callable[[], object], what: str, seconds: float = STARTUP_SECONDS) -> None:
+        """Spin until `done()`. Raises `PlannerError` if a node ends, or the wall time is up."""
+        deadline = time.monotonic() + seconds
+        while not done():
+            self.stack.check()
+            if time.monotonic() > deadline:
+                raise PlannerError(f"waited {seconds:.0f} s in vain for {what}")
+            self._executor.spin_once(timeout_sec=0.05)
+
+    def wait_until_ready(self) -> None:
+        beliefs: list[PoseBelief] = []
+        listener = self.node.create_subscription(PoseBelief, "belief", beliefs.append, 1)
+        self.wait(lambda: beliefs and self.truth, "the tracker's first belief")
+        self.node.destroy_subscription(listener)
+        self.wait(self.client.server_is_ready, "the executor")
+        self.wait(
+            lambda: self.node.count_publishers("solve_navigation/_action/status"), "solver_server"
+        )
+
+    def send(self, goal: Point, feedback: Callable[[Any], None] = lambda _: None) -> Any:
+        """The handle of a new goal of `navigate`."""
+        request = Navigate.Goal(pose=PoseStamped(pose=convert.pose_message(Pose(*goal))))
+        sent = self.client.send_goal_async(request, lambda message: feedback(message.feedback))
+        self.wait(sent.done, "the executor to take the goal")
+        return sent.result()
+
+    def drive(self, goal: Point, feedback: Callable[[Any], None]) -> tuple[Trip, Any]:
+        """Navigate, and wait for the base to stand. Gives the trip and the action's result."""
+        heard: list[Any] = []
+        first = len(self.truth) - 1
+        ended = self.send(goal, heard.append).get_result_async()
+        while not ended.done():
+            self.wait(lambda: heard or ended.done(), "word from the executor", SILENCE_SECONDS)
+            while heard:
+                feedback(heard.pop(0))
+        rows = len(self.truth)
+        self.wait(lambda: len(self.truth) > rows + 2 and not self.speed, "the base to stop")
+        result = ended.result().result
+        outcome = Outcome(ErrorCode(result.error_code), result.error_msg)
+        return Trip(outcome, np.array(self.truth[first:]), self.contacts), result
+
+    def _on_truth(self, message: Odometry) -> None:
+        self.truth.append(
+            (convert.seconds(message.header.stamp), *convert.pose_from(message.pose.pose))
+        )
+        self.speed = message.twist.twist.linear.x
+
+    def _on_contacts(self, message: UInt32) -> None:
+        self.contacts = message.data

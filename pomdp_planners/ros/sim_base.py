@@ -1,0 +1,129 @@
+"""The simulated base, on the topics that a real one uses."""
+
+from __future__ import annotations
+
+import math
+import sys
+from dataclasses import dataclass
+
+import numpy as np
+from geometry_msgs.msg import Twist, TwistStamped
+from nav_msgs.msg import Odometry
+from rclpy.clock import Clock, ClockType
+from rosgraph_msgs import msg as graph
+from sensor_msgs.msg import LaserScan
+from std_msgs.msg import UInt32
+from tf2_msgs.msg import TFMessage
+
+from pomdp_planners.errors import InputError
+from pomdp_planners.options import Options, option
+from pomdp_planners.robot.signals import Command, Scan
+from pomdp_planners.ros import conversions as convert
+from pomdp_planners.ros.node import LATCHED, PlannerNode, run_node
+from pomdp_planners.ros.parameters import (
+    declare,
+    declare_frame,
+    declare_options,
+    declare_pose,
+    declare_stamped_cmd_vel,
+)
+from pomdp_planners.sim.base import STEP, STEPS_PER_SCAN, SimOptions, SimulatedBase
+from pomdp_planners.world.robot_spec import RobotSpec
+
+
+@dataclass(frozen=True, kw_only=True)
+class Timing(Options):
+    speedup: float = option(1.0, "While the base is driven, how much faster than life", 0.1, 50)
+    command_timeout: float = option(0.5, "With no cmd_vel for this long it stops, s", 0.05, 60)
+
+
+class SimBase(PlannerNode):
+    """With `use_sim_time` it is the source of `/clock`.
+
+    It runs faster than life only while each step is answered by a command to move. A busy computer
+    therefore slows the simulation down, instead of making the robot's reactions late.
+    """
+
+    def __init__(self) -> None:
+        super().__init__("sim_base")
+        grid = self.map_from_file("The YAML file of the map that is the true world")
+        start = declare_pose(self, "start", "The true pose at the start")
+        if grid is None or start is None:
+            raise InputError("sim_base needs the parameters map and start")
+        self._options = declare_options(self, "sim", SimOptions)
+        self._timing = declare_options(self, "timing", Timing)
+        robot = declare_options(self, "robot", RobotSpec)
+        rng = np.random.default_rng(abs(declare(self, "seed", 0, "Seeds the noise")))
+        self._base = SimulatedBase(grid, robot, start, rng, self._options)
+        self._map_frame, self._odom_frame, self._base_frame, self._laser_frame = (
+            declare_frame(self, role) for role in ("map", "odom", "base", "laser")
+        )
+        self._command, self._commanded_at, self._answered, self._waited = (
+            Command(),
+            -math.inf,
+            False,
+            0,
+        )
+
+        simulated = self.get_parameter("use_sim_time").value
+        self._speedup = self._timing.speedup if simulated else 1.0
+        self._clock_out = self.create_publisher(graph.Clock, "/clock", 10) if simulated else None
+        self._odometry = self.create_publisher(Odometry, "odom", 10)
+        self._scans = self.create_publisher(LaserScan, "scan", 10)
+        self._transforms = self.create_publisher(TFMessage, "tf", 100)
+        self._truth = self.create_publisher(Odometry, "ground_truth", 100)
+        self._contacts = self.create_publisher(UInt32, "contacts", LATCHED)
+        self._contacts.publish(UInt32())
+        self._static = self.create_publisher(TFMessage, "tf_static", LATCHED)
+        mount = convert.transform_message(0, self._base_frame, self._laser_frame, self._base.mount)
+        self._static.publish(TFMessage(transforms=[mount]))
+        kind = TwistStamped if declare_stamped_cmd_vel(self) else Twist
+        self.create_subscription(kind, "cmd_vel", self._on_command, 1)
+        self.create_timer(
+            STEP / self._speedup, self._tick, clock=Clock(clock_type=ClockType.STEADY_TIME)
+        )
+
+    def _on_command(self, message: Twist | TwistStamped) -> None:
+        self._command, self._commanded_at = convert.command_from(message), self._base.time
+        self._answered = self._command.speed != 0
+
+    def _tick(self) -> None:
+        self._waited += 1
+        if not self._answered and self._waited < self._speedup:
+            return
+        self._answered, self._waited = False, 0
+        base, contacts = self._base, self._base.contacts
+        fresh = base.time - self._commanded_at < self._timing.command_timeout
+        base.step(self._command if fresh else Command())
+        if base.contacts > contacts:
+            self.get_logger().warning(f"contact at ({base.pose.x:.2f}, {base.pose.y:.2f})")
+            self._contacts.publish(UInt32(data=base.contacts))
+        self._publish(base.time if self._clock_out else self.now(), base.scan())
+
+    def _publish(self, now: float, scan: Scan | None) -> None:
+        base, frames = self._base, (self._odom_frame, self._base_frame)
+        if scan:
+            message = convert.scan_message(
+                scan, self._laser_frame, self._options.laser_range, STEP * STEPS_PER_SCAN
+            )
+            message.header.stamp = convert.stamp_message(now)
+            self._scans.publish(message)
+        self._odometry.publish(convert.odometry_message(now, *frames, base.odometry, base.velocity))
+        if self._clock_out:
+            self._clock_out.publish(graph.Clock(clock=convert.stamp_message(now)))
+        self._transforms.publish(
+            TFMessage(transforms=[convert.transform_message(now, *frames, base.odometry)])
+        )
+        self._truth.publish(
+            convert.odometry_message(
+                now, self._map_frame, self._base_frame, base.pose, base.velocity
+            )
+        )
+
+
+def main() -> int:
+    return run_node(SimBase)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

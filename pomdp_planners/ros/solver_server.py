@@ -1,0 +1,164 @@
+"""The solvers as actions."""
+
+from __future__ import annotations
+
+import sys
+import tempfile
+import threading
+from collections.abc import Callable
+from concurrent.futures import Future, ThreadPoolExecutor
+from functools import partial
+from itertools import cycle
+from pathlib import Path
+from typing import Any
+
+from visualization_msgs.msg import MarkerArray
+
+from pomdp_planners.domains.navigation.model import NavigationNoise
+from pomdp_planners.errors import ErrorCode, PlannerError
+from pomdp_planners.formats.rooms import load_room_hints
+from pomdp_planners.resources import cache_folder
+from pomdp_planners.ros.goals import OpenGoal, serve
+from pomdp_planners.ros.markers import room_markers
+from pomdp_planners.ros.navigation_jobs import NavigationJobs, Solved
+from pomdp_planners.ros.node import LATCHED, PlannerNode, run_node
+from pomdp_planners.ros.parameters import declare, declare_frame, declare_options
+from pomdp_planners.ros.worker import Worker
+from pomdp_planners.solvers.base import Cancel, Progress, Report
+from pomdp_planners.solvers.subtasks import Subtasks
+from pomdp_planners.world.floor_plan import FloorPlan, RoomHints
+from pomdp_planners.world.grid import OccupancyGrid
+from pomdp_planners.world.robot_spec import RobotSpec
+from pomdp_planners_msgs.action import SolveNavigation
+
+KEPT_FILES = 8
+MAP_PATIENCE = 5.0  # seconds that a goal waits for the first map
+
+
+class SolverServer(PlannerNode):
+    """Navigation goals take turns in one worker, because they all need the same subtasks."""
+
+    def __init__(self) -> None:
+        super().__init__("solver_server")
+        rooms = declare(self, "rooms", "", "A rooms file, which names rooms or overrides them")
+        cache = declare(self, "cache", "", "The folder of cached subtasks; empty for the user's")
+        self._jobs = NavigationJobs(
+            robot=declare_options(self, "robot", RobotSpec),
+            hints=load_room_hints(rooms) if rooms else RoomHints(),
+            noise=declare_options(self, "noise", NavigationNoise),
+            solver=declare_options(self, "subtasks", Subtasks),
+            seed=abs(declare(self, "seed", 0, "Seeds the solver")),
+            cache=Path(cache) if cache else cache_folder(),
+        )
+        self._frame = declare_frame(self, "map")
+        self._grid: OccupancyGrid | None = None
+        self._unshown: FloorPlan | None = None
+        self._worker, self._queue = Worker(), ThreadPoolExecutor(1)
+        self._closing = threading.Event()
+        self._scratch = tempfile.TemporaryDirectory(prefix="pomdp_planners_")
+        self._files = cycle(Path(self._scratch.name, f"policy_{n}.npz") for n in range(KEPT_FILES))
+        self._markers = self.create_publisher(MarkerArray, "markers/rooms", LATCHED)
+        self.create_timer(1.0, self._show_rooms)
+        self.on_new_map(self._use_map)
+        self._server = serve(self, SolveNavigation, "solve_navigation", self._solve)
+
+    def close(self) -> None:
+        self._closing.set()
+        self._queue.shutdown(cancel_futures=True)
+        self._worker.close()
+        self._scratch.cleanup()
+
+    def _submit(
+        self,
+        job: Callable[[Report, Cancel], Any],
+        finish: Callable[[Future[Any]], None],
+        progress: Report = lambda _: None,
+    ) -> Callable[[], None]:
+        """Queue a job, and return how to cancel it. The callbacks run in the node's thread."""
+        canceled, in_node = threading.Event(), self.executor.create_task
+        future = self._queue.submit(
+            self._worker.run,
+            job,
+            partial(in_node, progress),
+            lambda: canceled.is_set() or self._closing.is_set(),
+        )
+        future.add_done_callback(partial(in_node, finish))
+
+        def cancel() -> None:
+            canceled.set()
+            future.cancel()
+
+        return cancel
+
+    def _use_map(self, grid: OccupancyGrid) -> None:
+        def prepared(future: Future[FloorPlan]) -> None:
+            if future.cancelled():
+                return
+            if error := future.exception():
+                self.get_logger().error(f"cannot plan on this map: {error}")
+            else:
+                self._unshown = plan = future.result()
+                self.get_logger().info(
+                    f"the map has {len(plan.rooms)} rooms, {len(plan.doors)} doors"
+                )
+
+        self._grid = grid
+        self._submit(partial(self._jobs.prepare, grid), prepared)
+
+    def _show_rooms(self) -> None:
+        if self._unshown and self._markers.get_subscription_count():
+            self._markers.publish(room_markers(self._unshown, self._frame))
+            self._unshown = None
+
+    def _solve(self, goal: OpenGoal) -> None:
+        if self._grid is None:
+            self._await_map(goal)
+            return
+        request = goal.request
+        target = None if request.subtasks_only else (request.goal.x, request.goal.y)
+        path = Path(request.policy_file).absolute() if request.policy_file else next(self._files)
+
+        def report(progress: Progress) -> None:
+            goal.feedback(
+                SolveNavigation.Feedback(subtasks_done=progress.done, subtasks_total=progress.total)
+            )
+
+        def finish(future: Future[Solved]) -> None:
+            if future.cancelled():
+                goal.end(ErrorCode.CANCELED, "canceled before solving began")
+            elif error := future.exception():
+                goal.end(
+                    error.code if isinstance(error, PlannerError) else ErrorCode.UNKNOWN, str(error)
+                )
+            else:
+                seconds, count = future.result()
+                goal.result.policy_file = str(path)
+                goal.result.solve_seconds, goal.result.subtasks_solved = seconds, count
+                goal.end(ErrorCode.NONE, f"solved {count} subtasks in {seconds:.2f} s")
+
+        goal.on_cancel = self._submit(
+            partial(self._jobs.solve, self._grid, target, path), finish, report
+        )
+
+    def _await_map(self, goal: OpenGoal) -> None:
+        ticks = iter(range(round(MAP_PATIENCE / 0.1)))
+
+        def look() -> None:
+            if self._grid is None and not goal.ended.done() and next(ticks, None) is not None:
+                return
+            self.destroy_timer(timer)
+            if self._grid is None:
+                goal.end(ErrorCode.NO_MAP, f"no map has come on {self.resolve_topic_name('map')}")
+            elif not goal.ended.done():
+                self._solve(goal)
+
+        timer = self.create_timer(0.1, look)
+        goal.on_cancel = partial(goal.end, ErrorCode.CANCELED, "canceled before solving began")
+
+
+def main() -> int:
+    return run_node(SolverServer)
+
+
+if __name__ == "__main__":
+    sys.exit(main())
