@@ -23,7 +23,8 @@ class Options:
 
     def __post_init__(self) -> None:
         for declared in fields(self):
-            name, kind, value = declared.name, type(declared.default), getattr(self, declared.name)
+            name, value = declared.name, getattr(self, declared.name)
+            kind: type = type(declared.default)
             wanted, words = {
                 bool: (bool, "true or false"),
                 int: (Integral, "a whole number"),

@@ -6,6 +6,7 @@ import math
 
 import numpy as np
 
+from pomdp_planners.arrays import Floats
 from pomdp_planners.motion.path import Path
 from pomdp_planners.world.clearance import Clearance
 from pomdp_planners.world.geometry import Pose
@@ -68,8 +69,10 @@ class Follower:
         return way * self._speed, float(min(max(curvature, -tightest), tightest))
 
     def _adopt(self, path: Path) -> None:
-        self.path, self.index, self.limit = path, 0, len(path.poses) - 1
-        self._speed_limits = self._robot.speed_at(self._clearance.of(path.poses[:, :2]))
+        self.path: Path = path
+        self.index: int = 0
+        self.limit: int = len(path.poses) - 1
+        self._speed_limits: Floats = self._robot.speed_at(self._clearance.of(path.poses[:, :2]))
 
     def _locate(self, pose: Pose, stop: int) -> float:
         """Move `index` up to the robot, but not to `stop`; return the distance along the path."""

@@ -189,8 +189,9 @@ class Navigator:
     def _ask(self, request: Request) -> None:
         self._handover = None
         self.recoveries += request.failures > 0
-        job = (plan_leg, self._guide, self._planner, request, self._rng)
-        self._pending = self._background.submit(*job)
+        self._pending = self._background.submit(
+            plan_leg, self._guide, self._planner, request, self._rng
+        )
 
     def _collect(self, now: float, pose: Pose) -> None:
         if self._pending is None or not self._pending.done():

@@ -25,7 +25,7 @@ class TransformTree:
 
     def _ancestors(self, frame: str) -> dict[str, Floats]:
         frame, matrix = frame.lstrip("/"), np.eye(4)
-        found = {frame: matrix}
+        found: dict[str, Floats] = {frame: matrix}
         while frame in self._links and self._links[frame][0] not in found:
             frame, link = self._links[frame]
             found[frame] = matrix = link @ matrix

@@ -89,12 +89,13 @@ class Subtasks(Options):
         chain = (*(subtasks[index] for index in range(len(model.gates))), last)
         if not model.gates:
             return TwoLevelPolicy(model.region, chain, np.zeros(0, int), np.zeros(0))
-        state_of, chosen, seconds, rows, columns, chances = [], [], [], [], [], []
+        chosen: list[int] = []
+        state_of, seconds, rows, columns, chances = [], [], [], [], []
         for index, subtask in enumerate(chain):
             exits = model.exits(subtask.region)
             for way, entrance in enumerate(model.entrances(subtask.region)):
                 outcome = subtask.outcomes[way]
-                rows += [len(state_of)] * (len(exits) + 1)
+                rows += [len(chosen)] * (len(exits) + 1)
                 columns += [*exits, entrance]
                 chances += [*outcome[:-1], max(0, 1 - outcome.sum())]  # after a time-out, try again
                 state_of.append(entrance)

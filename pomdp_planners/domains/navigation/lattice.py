@@ -58,7 +58,7 @@ def build_lattice(space: DrivableSpace, plan: FloorPlan) -> Lattice:
     """The lattice of a space that has some drivable cell."""
     raster, robot = space.raster, space.robot
     rows, columns = np.indices(space.mask.shape, np.int32)
-    square = rows // STRIDE * columns.shape[1] + columns // STRIDE + 1
+    square = rows // STRIDE * space.mask.shape[1] + columns // STRIDE + 1
     off_centre = np.hypot(rows % STRIDE - STRIDE // 2, columns % STRIDE - STRIDE // 2)
     merit = np.minimum(space.distance, robot.comfort) - 0.3 * raster.resolution * off_centre
 

@@ -68,8 +68,8 @@ class Perseus(Options):
                 watch.expired,
             )
             # A stage can gain nothing by bad luck, so one that backs up every belief has to agree.
-            quiet = np.max(new.values - records) < self.tolerance
-            converged = bool(quiet and thorough and not watch.expired())
+            quiet = float(np.max(new.values - records)) < self.tolerance
+            converged = quiet and thorough and not watch.expired()
             current, thorough, records = new, quiet, np.maximum(records, new.values)
             if progress:
                 progress(Progress(stage, value=float(current.values[0])))
