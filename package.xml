@@ -7,7 +7,7 @@
   <license>Apache-2.0</license>
 
   <exec_depend>pomdp_planners_msgs</exec_depend>
-  <exec_depend>action_msgs</exec_depend>
+  <exec_depend>ament_index_python</exec_depend>
   <exec_depend>builtin_interfaces</exec_depend>
   <exec_depend>geometry_msgs</exec_depend>
   <exec_depend>launch</exec_depend>

@@ -8,8 +8,12 @@ import signal
 import threading
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, ProcessPoolExecutor, wait
+from concurrent.futures.process import BrokenProcessPool
+from contextlib import contextmanager
 from itertools import islice
 from typing import Any, TypeVar
+
+from pomdp_planners.errors import ErrorCode, PlannerError
 
 Result = TypeVar("Result")
 
@@ -26,11 +30,27 @@ class InlineExecutor(Executor):
         return future
 
 
+class _Pool(ProcessPoolExecutor):
+    def submit(self, job: Callable[..., Result], /, *args: Any, **kwargs: Any) -> Future[Result]:
+        with interrupts_held():  # this is where workers are started
+            return super().submit(job, *args, **kwargs)
+
+
 def core_count() -> int:
     """The cores that this process may use."""
     if hasattr(os, "sched_getaffinity"):
         return len(os.sched_getaffinity(0))
     return os.cpu_count() or 1
+
+
+@contextmanager
+def interrupts_held() -> Iterator[None]:
+    """A process started in here inherits the hold, so Ctrl-C cannot hit it while it imports."""
+    previous = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, previous)
 
 
 def follow_parent() -> None:
@@ -63,7 +83,7 @@ def process_pool(
         return InlineExecutor()
     # Forking would copy the threads' locks of DDS and BLAS in whatever state they are.
     context = multiprocessing.get_context("spawn")
-    return ProcessPoolExecutor(workers, context, _start_worker, (prepare, arguments))
+    return _Pool(workers, context, _start_worker, (prepare, arguments))
 
 
 def run_jobs(
@@ -87,6 +107,9 @@ def run_jobs(
                 return
             for future in wait(running, timeout=0.1, return_when=FIRST_COMPLETED).done:
                 yield running.pop(future), future.result()
+    except BrokenProcessPool as error:
+        message = "a worker process died; perhaps memory ran out"
+        raise PlannerError(message, ErrorCode.SOLVER_FAILED) from error
     finally:
         for future in running:
             future.cancel()

@@ -30,6 +30,7 @@ class Follower:
         self._speed = self._rested = 0.0
         self.error = Pose()  # the robot, as seen from the path
         self.finished = False
+        self.index = self.limit = 0
         self._adopt(path)
 
     def splice(self, leg: Path) -> None:
@@ -70,8 +71,7 @@ class Follower:
 
     def _adopt(self, path: Path) -> None:
         self.path: Path = path
-        self.index: int = 0
-        self.limit: int = len(path.poses) - 1
+        self.index, self.limit = 0, len(path.poses) - 1
         self._speed_limits: Floats = self._robot.speed_at(self._clearance.of(path.poses[:, :2]))
 
     def _locate(self, pose: Pose, stop: int) -> float:

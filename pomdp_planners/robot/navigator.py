@@ -7,7 +7,6 @@ belief expected there, so the robot does not stop between legs.
 from __future__ import annotations
 
 import math
-from collections import deque
 from concurrent.futures import Executor, Future
 from dataclasses import dataclass
 
@@ -20,6 +19,7 @@ from pomdp_planners.motion.path import Path
 from pomdp_planners.motion.planner import LegPlanner
 from pomdp_planners.options import Options, option
 from pomdp_planners.parallel import InlineExecutor
+from pomdp_planners.robot.bookkeeping import CommandLog, Headway
 from pomdp_planners.robot.guides import Guide
 from pomdp_planners.robot.legs import Leg, Request, plan_leg
 from pomdp_planners.robot.signals import Command, PoseBelief
@@ -28,7 +28,6 @@ from pomdp_planners.world.geometry import Pose
 HANDOVER = 0.7  # the share of a leg that is driven before the next takes over
 LEAD_SECONDS = 1.5  # how long before that the next is asked for
 GUARD_MARGIN = 0.25  # the share of the safety margin at which the robot stops and plans again
-HEADWAY = 1.0  # seconds off the best estimate so far that count as progress
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -76,9 +75,9 @@ class Navigator:
         self._handover: int | None = None  # the pose of the path from which to plan next
         self._pending: Future[Leg] | None = None
         self._failures = 0
-        self._sent: deque[tuple[float, Command]] = deque(maxlen=round(2 / self.period))
+        self._sent = CommandLog(math.ceil(self._options.belief_timeout / self.period) + 2)
         self._began: float | None = None
-        self._best = (math.inf, math.inf)  # the least estimate of the time left, and when
+        self._headway = Headway(math.inf)
 
     @property
     def path_ahead(self) -> Floats:
@@ -107,20 +106,20 @@ class Navigator:
                 command = self._control(now, belief)
             except PlannerError as error:
                 self.outcome = Outcome(error.code, str(error))
-        self._sent.append((now, command))
+        self._sent.add(now, command)
         return command
 
     def _control(self, now: float, belief: PoseBelief | None) -> Command:
         if self._began is None:
-            self._began = now
-        age = now - belief.stamp if belief else math.inf
+            self._began, self._headway = now, Headway(now)
+        age = abs(now - belief.stamp) if belief else math.inf  # two clocks may disagree
         if belief is None or age > self._options.belief_timeout:
             if min(age, now - self._began) > self._options.patience:
                 message = f"no belief for {self._options.patience:g} s: the tracker is silent"
                 raise PlannerError(f"{message}, or lacks odometry or scans", ErrorCode.NO_BELIEF)
             self._drop_path()
             return Command()
-        pose = self._pose_at(now, belief)
+        pose = self._sent.pose_at(now, belief)
         self._collect(now, pose)
         command = self._follow(pose, belief) if self._follower else Command()
         if self._follower is None and self._pending is None:
@@ -130,23 +129,10 @@ class Navigator:
             else:
                 covariance = belief.covariance[:2, :2]
                 self._ask(Request(pose, np.array(pose[:2]), covariance, failures=self._failures))
-        if self.outcome is None and now - self._best[1] > self._options.progress_timeout:
+        if self.outcome is None and now - self._headway.last_gain > self._options.progress_timeout:
             message = f"no nearer to the goal for {self._options.progress_timeout:g} s"
             raise PlannerError(f"{message}, at {_place(pose)}", ErrorCode.NO_PROGRESS)
         return command
-
-    def _pose_at(self, now: float, belief: PoseBelief) -> Pose:
-        """The belief's pose, carried on by the commands sent since its time."""
-        pieces, end = [], now
-        for began, command in reversed(self._sent):
-            if end <= belief.stamp:
-                break
-            pieces.append((command, end - max(began, belief.stamp)))
-            end = began
-        pose = belief.pose
-        for command, seconds in reversed(pieces):
-            pose = pose.advance(command.speed * seconds, command.turn_rate * seconds)
-        return pose
 
     def _follow(self, pose: Pose, belief: PoseBelief) -> Command:
         follower = self._follower
@@ -156,7 +142,7 @@ class Navigator:
             math.hypot(*follower.error[:2]) > self._options.max_deviation
             or abs(follower.error.yaw) > 1
         ):
-            self._best = (math.inf, self._best[1]) if self._pushed_back(follower) else self._best
+            self._headway.forget()
             self._drop_path()
             return Command()
         if self._would_graze(pose, speed, curvature):
@@ -173,10 +159,6 @@ class Navigator:
         elif follower.finished and self._pending is None:
             self._drop_path()
         return Command(speed, speed * curvature)
-
-    def _pushed_back(self, follower: Follower) -> bool:
-        """Whether the robot is further off than its own driving could have taken it."""
-        return math.hypot(*follower.error[:2]) > 2 * self._options.max_deviation
 
     def _would_graze(self, pose: Pose, speed: float, curvature: float) -> bool:
         """Whether braking after this command would end too near an obstacle, and nearer yet."""
@@ -199,8 +181,7 @@ class Navigator:
         leg, self._pending = self._pending.result(), None
         self.leg = leg
         self.replan_seconds.append(leg.computing_seconds)
-        if leg.route.seconds_to_goal < self._best[0] - HEADWAY:
-            self._best = (leg.route.seconds_to_goal, now)
+        self._headway.note(now, leg.route.seconds_to_goal)
         if leg.on_route:
             self._failures = 0
         elif self._follower:  # drive the old leg to its end, and try again from there

@@ -4,10 +4,11 @@ from __future__ import annotations
 
 from pathlib import Path
 
-from launch.actions import DeclareLaunchArgument, OpaqueFunction, Shutdown
+from ament_index_python.packages import get_packages_with_prefixes
+from launch.actions import DeclareLaunchArgument, LogInfo, OpaqueFunction, Shutdown
 from launch_ros.actions import Node
 
-from launch import LaunchContext, LaunchDescription
+from launch import Action, LaunchContext, LaunchDescription
 from pomdp_planners.errors import InputError
 from pomdp_planners.formats.maps import load_map
 from pomdp_planners.formats.yaml_files import flag, numbers
@@ -45,7 +46,7 @@ def describe_launch(*, simulated: bool) -> LaunchDescription:
     return LaunchDescription([*declared, OpaqueFunction(function=_nodes, args=[simulated])])
 
 
-def _nodes(context: LaunchContext, simulated: bool) -> list[Node]:
+def _nodes(context: LaunchContext, simulated: bool) -> list[Action]:
     given = context.launch_configurations
     map_file = find_map(given["map"]) if given["map"] else None
     if not Path(given["params_file"]).is_file():
@@ -78,7 +79,9 @@ def _nodes(context: LaunchContext, simulated: bool) -> list[Node]:
         )
         for name, own in parameters.items()
     ]
-    if flag(given["rviz"], "rviz"):
+    if flag(given["rviz"], "rviz") and "rviz2" not in get_packages_with_prefixes():
+        nodes.append(LogInfo(msg="rviz2 is not installed; going on without it"))
+    elif flag(given["rviz"], "rviz"):
         nodes.append(
             Node(
                 package="rviz2",

@@ -8,7 +8,7 @@ from rclpy.action import ActionClient
 
 from pomdp_planners.errors import ErrorCode, PlannerError
 
-SILENCE = 30.0  # seconds without a word from the server after which it counts as dead
+SILENCE = 10.0  # seconds without a word from the server after which it counts as dead
 
 
 class SolverRequest:

@@ -118,12 +118,15 @@ class SolverServer(PlannerNode):
         target = None if request.subtasks_only else (request.goal.x, request.goal.y)
         path = Path(request.policy_file).absolute() if request.policy_file else next(self._files)
 
+        feedback = SolveNavigation.Feedback()
+        heartbeat = self.create_timer(1.0, lambda: goal.feedback(feedback))
+
         def report(progress: Progress) -> None:
-            goal.feedback(
-                SolveNavigation.Feedback(subtasks_done=progress.done, subtasks_total=progress.total)
-            )
+            feedback.subtasks_done, feedback.subtasks_total = progress.done, progress.total
+            goal.feedback(feedback)
 
         def finish(future: Future[Solved]) -> None:
+            self.destroy_timer(heartbeat)
             if future.cancelled():
                 goal.end(ErrorCode.CANCELED, "canceled before solving began")
             elif error := future.exception():

@@ -6,12 +6,13 @@ import logging
 import multiprocessing
 import traceback
 from collections.abc import Callable
+from multiprocessing import resource_tracker
 from multiprocessing.connection import Connection
 from multiprocessing.process import BaseProcess
 from typing import Any, TypeVar
 
 from pomdp_planners.errors import ErrorCode, PlannerError
-from pomdp_planners.parallel import follow_parent
+from pomdp_planners.parallel import follow_parent, interrupts_held
 from pomdp_planners.solvers.base import Cancel, Report
 
 logger = logging.getLogger(__name__)
@@ -68,7 +69,9 @@ class Worker:
         context = multiprocessing.get_context("spawn")
         ours, theirs = context.Pipe()
         process = context.Process(target=_serve, args=(theirs,))
-        process.start()
+        resource_tracker.ensure_running()  # starting it would lift the hold
+        with interrupts_held():
+            process.start()
         theirs.close()
         self._link = (process, ours)
 

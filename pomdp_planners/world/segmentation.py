@@ -30,7 +30,7 @@ class RoomOptions(Options):
     min_room_area: float = option(1.5, "A smaller space joins its neighbour, m^2", 0, 1000)
     max_room_area: float = option(30.0, "A larger room is cut into pieces, m^2", 4, 1000)
     max_room_length: float = option(12.0, "A longer room is cut into pieces, m", 3, 100)
-    max_clutter_size: float = option(1.5, "A smaller free-standing obstacle is no wall, m", 0, 20)
+    max_clutter_size: float = option(2.0, "A smaller free-standing obstacle is no wall, m", 0, 20)
 
 
 def segment(space: DrivableSpace, options: RoomOptions) -> Ints:

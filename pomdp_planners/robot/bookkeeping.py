@@ -1,0 +1,50 @@
+"""Two small memories of a drive: the commands sent, and the progress made."""
+
+from __future__ import annotations
+
+import math
+from collections import deque
+
+from pomdp_planners.robot.signals import Command, PoseBelief
+from pomdp_planners.world.geometry import Pose
+
+GAIN = 1.0  # seconds off the best estimate so far that count as progress
+
+
+class CommandLog:
+    """The last `length` commands, which bring a slightly old belief up to date."""
+
+    def __init__(self, length: int) -> None:
+        self._sent: deque[tuple[float, Command]] = deque(maxlen=length)
+
+    def add(self, now: float, command: Command) -> None:
+        self._sent.append((now, command))
+
+    def pose_at(self, now: float, belief: PoseBelief) -> Pose:
+        pieces, end = [], now
+        for began, command in reversed(self._sent):
+            if end <= belief.stamp:
+                break
+            pieces.append((command, end - max(began, belief.stamp)))
+            end = began
+        pose = belief.pose
+        for command, seconds in reversed(pieces):
+            pose = pose.advance(command.speed * seconds, command.turn_rate * seconds)
+        return pose
+
+
+class Headway:
+    """`last_gain` is when the estimate of the time to the goal last reached a new low."""
+
+    def __init__(self, now: float) -> None:
+        self.last_gain, self._best = now, math.inf
+
+    def note(self, now: float, seconds_to_goal: float) -> None:
+        if seconds_to_goal < self._best - GAIN:
+            if math.isfinite(self._best):
+                self.last_gain = now
+            self._best = seconds_to_goal
+
+    def forget(self) -> None:
+        """The robot was moved, so the next estimate is the one to beat, however high it is."""
+        self._best = math.inf
