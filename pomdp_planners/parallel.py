@@ -108,7 +108,10 @@ def run_jobs(
             for future in wait(running, timeout=0.1, return_when=FIRST_COMPLETED).done:
                 yield running.pop(future), future.result()
     except BrokenProcessPool as error:
-        message = "a worker process died; perhaps memory ran out"
+        message = (
+            "a worker process died: memory ran out, or the script that started it lacks "
+            "`if __name__ == '__main__':`"
+        )
         raise PlannerError(message, ErrorCode.SOLVER_FAILED) from error
     finally:
         for future in running:

@@ -17,7 +17,7 @@ MAX_STROKES = 24
 def turn_in_strokes(corridor: Corridor) -> Path | None:
     """Line up with the route, either way round, by arcs to and fro as long as the space allows."""
     poses, route = [corridor.start], corridor.route
-    turn = wrap(2 * (route[min(3, len(route) - 1), 2] - corridor.start.yaw)) / 2
+    turn = wrap(2 * (route[0, 2] - corridor.start.yaw)) / 2
     curvature, left = math.copysign(1 / corridor.turning_radius, turn), abs(turn)
     for _ in range(MAX_STROKES):
         length = left * corridor.turning_radius

@@ -10,10 +10,10 @@ from itertools import pairwise
 import numpy as np
 
 from pomdp_planners.arrays import Floats
-from pomdp_planners.beliefs.ekf import Gaussian, iterated_update, predict
+from pomdp_planners.beliefs.ekf import Gaussian, predict
 from pomdp_planners.errors import InputError
 from pomdp_planners.options import Options, option
-from pomdp_planners.robot.scan_matching import linearise_scan
+from pomdp_planners.robot.scan_matching import match_scan
 from pomdp_planners.robot.signals import PoseBelief, Scan
 from pomdp_planners.world.clearance import Clearance, Field
 from pomdp_planners.world.geometry import Pose, wrap
@@ -119,16 +119,8 @@ class Tracker:
         points, laser, options = scan.points(), np.array(scan.mount, float), self._options
         if not len(points):  # a blind laser is no better than a silent one
             return
-        # Neighbouring beams share the map's errors, so together they tell less than their number.
-        share = min(1.0, options.independent_beams / len(points))
-
-        def linearise(estimate: Gaussian) -> tuple[Floats, Floats]:
-            information, pull = linearise_scan(
-                field, estimate.mean, estimate.covariance, points, laser, options.range_noise
-            )
-            return share * information, share * pull
-
-        self._filter = iterated_update(self._predict(odometry), linearise)
+        prior, beams = self._predict(odometry), options.independent_beams
+        self._filter = match_scan(field, prior, points, laser, options.range_noise, beams)
         self._anchor, self._last_scan = odometry, scan.stamp
 
     def _predict(self, odometry: Pose) -> Gaussian:

@@ -20,6 +20,7 @@ from pomdp_planners.world.robot_spec import RobotSpec
 
 STEP = 0.05  # seconds
 STEPS_PER_SCAN = 2
+STEERING_PLAY = 3.5  # 1/m: driving straight, the steering slips as it would at this curvature
 SLIP_SECONDS = 1.0  # how long the floor's grip stays alike
 HEADROOM = 2.0  # the motors can beat the acceleration that the executor plans with by this factor
 
@@ -28,7 +29,7 @@ HEADROOM = 2.0  # the motors can beat the acceleration that the executor plans w
 class SimOptions(Options):
     """Noises are standard deviations."""
 
-    slip: float = option(0.04, "Slip, as a share of speed, of full steering and sideways", 0, 0.3)
+    slip: float = option(0.04, "Slip, as a share of speed, of steering and sideways", 0, 0.3)
     odometry_scale_error: float = option(0.02, "Steady error of distances, as a share", 0, 0.3)
     odometry_drift: float = option(0.02, "Steady error of yaw, rad/m", 0, 0.5)
     laser_beams: int = option(360, "Beams in a full circle", 4, 10_000)
@@ -85,7 +86,7 @@ class SimulatedBase:
         self._slip = kept * self._slip + fresh
         along, steer, sideways = self._slip.tolist()
         distance = _clip(distance * (1 + along), robot.max_speed * STEP)
-        turn = distance * _clip(curvature + steer * tightest, tightest)
+        turn = distance * _clip(curvature + steer * (abs(curvature) + STEERING_PLAY), tightest)
         skewed = self.pose.compose(Pose(yaw=sideways / 2)).advance(distance, turn)
         moved = skewed.compose(Pose(yaw=-sideways / 2))
 
