@@ -33,6 +33,7 @@
   <!-- OMPL's Python bindings come from pip: ompl==1.7.0 -->
 
   <test_depend>python3-hypothesis</test_depend>
+  <test_depend>python3-psutil</test_depend>
   <test_depend>python3-pytest</test_depend>
 
   <export>

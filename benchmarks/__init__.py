@@ -1,0 +1,1 @@
+"""Measurements of speed, memory and success, for `./run bench`."""

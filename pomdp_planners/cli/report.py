@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -31,13 +32,14 @@ def progress_bar() -> Iterator[Callable[[str, float, float | None], None]]:
     with Progress(
         *columns, console=console, transient=True, disable=not console.is_terminal
     ) as bar:
-        task, printed = bar.add_task("", total=None), -LINE_SECONDS
+        task = bar.add_task("", total=None)
+        printed: dict[str, float] = {}  # when each phase, the text up to its colon, last had a line
 
         def show(text: str, done: float, total: float | None) -> None:
-            nonlocal printed
             bar.update(task, description=text, completed=done, total=total)
-            if not console.is_terminal and time.monotonic() - printed >= LINE_SECONDS:
-                printed = time.monotonic()
+            phase, now = text.partition(":")[0], time.monotonic()
+            if not console.is_terminal and now - printed.get(phase, -math.inf) >= LINE_SECONDS:
+                printed[phase] = now
                 console.out(text, highlight=False)
 
         yield show

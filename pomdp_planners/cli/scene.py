@@ -8,7 +8,7 @@ from dataclasses import fields
 from pathlib import Path
 
 from pomdp_planners.formats.maps import load_map
-from pomdp_planners.formats.rooms import load_room_hints, rooms_file_for
+from pomdp_planners.formats.rooms import load_room_hints, room_hints_for
 from pomdp_planners.resources import cache_folder
 from pomdp_planners.robot.map_solver import MapSolver
 from pomdp_planners.solvers.base import Report
@@ -19,13 +19,12 @@ from pomdp_planners.world.robot_spec import RobotSpec
 
 def open_map(path: Path, arguments: Namespace, seed: int = 0) -> MapSolver:
     grid = load_map(path, keep_unknown=not arguments.trust_free_thresh)
-    rooms = arguments.rooms or rooms_file_for(path)
     return MapSolver(
         grid,
         robot=RobotSpec(
             **{field.name: getattr(arguments, field.name) for field in fields(RobotSpec)}
         ),
-        hints=load_room_hints(rooms) if rooms else None,
+        hints=load_room_hints(arguments.rooms) if arguments.rooms else room_hints_for(path),
         seed=seed,
         cache=cache_folder(),
     )

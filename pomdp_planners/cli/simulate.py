@@ -22,7 +22,7 @@ def run(arguments: Namespace) -> Answer:
 
         def finished(_: Trial) -> None:
             done = next(numbers)
-            show(f"episode {done} of {episodes}", done, episodes)
+            show(f"episodes: {done} of {episodes}", done, episodes)
 
         if not arguments.baseline:
             solver.solve_subtasks(progress=show_solving(show))

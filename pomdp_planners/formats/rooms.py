@@ -17,6 +17,12 @@ def rooms_file_for(map_path: str | Path) -> Path | None:
     return path if path.is_file() else None
 
 
+def room_hints_for(map_path: str | Path) -> RoomHints:
+    """The content of that file, or no hints."""
+    path = rooms_file_for(map_path)
+    return load_room_hints(path) if path else RoomHints()
+
+
 def load_room_hints(path: str | Path) -> RoomHints:
     path = Path(path)
     entries = read_mapping(path)

@@ -67,7 +67,7 @@ class FloorPlan:
 
 
 def find_rooms(space: DrivableSpace, hints: RoomHints | None = None) -> FloorPlan:
-    """Split the drivable space into rooms. Within each, the robot can reach every drivable cell."""
+    """Split the drivable space into rooms, each of which the robot can cross without leaving it."""
     hints = hints or RoomHints()
     raster, options = space.raster, hints.options
     if not space.mask.any():

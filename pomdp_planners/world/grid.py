@@ -56,8 +56,8 @@ class OccupancyGrid(Raster):
             raise InputError(f"a map's origin must be finite, not {tuple(self.origin)}")
         # A map must be the same after a trip through ROS, with its float32 and its quaternion.
         x, y, yaw = self.origin
-        origin = Pose(*(round(float(v), 9) + 0.0 for v in (x, y, math.remainder(yaw, math.tau))))
-        object.__setattr__(self, "origin", origin)
+        x, y, yaw = (round(float(v), 9) + 0.0 for v in (x, y, math.remainder(yaw, math.tau)))
+        object.__setattr__(self, "origin", Pose(x, y, math.pi if abs(yaw) > math.pi else yaw))
         object.__setattr__(self, "resolution", float(f"{np.float32(self.resolution):.6g}"))
         object.__setattr__(self, "cells", np.array(self.cells, np.int8, order="C"))
 

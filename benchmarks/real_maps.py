@@ -1,0 +1,10 @@
+"""Routes across other people's maps, which are found through `POMDP_PLANNERS_DATA`."""
+
+# The map's file, a start (x, y, yaw) and a goal (x, y). The places were chosen by a model.
+ROUTES = {
+    "aws_small_house": ("maps/aws_small_house/map.yaml", (-8.82, -5.02, 0.0), (8.83, 2.62)),
+    "perceptor_home": ("maps/perceptor_home/home.yaml", (1.21, 2.52, 0.0), (11.80, 3.52)),
+    "jupiter_c82": ("maps/jupiter_c82/c82_map_real.yaml", (12.43, -3.78, 0.0), (-0.72, -10.48)),
+    "willow": ("maps/willow/willow-2010-02-18-0.10.yaml", (34.55, 4.15, 0.0), (18.65, 50.55)),
+    "olin_mac": ("maps/olin_mac/mac_1st_floor_final.yaml", (22.71, -35.52, 0.0), (7.08, 9.19)),
+}

@@ -1,0 +1,34 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+from scenes import three_rooms
+
+from pomdp_planners.robot.map_solver import MapSolver
+from pomdp_planners.ros.local_stack import keep_ros_local
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=40)
+settings.load_profile("seeded")
+keep_ros_local()
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _own_cache(tmp_path_factory):
+    os.environ["POMDP_PLANNERS_CACHE"] = str(tmp_path_factory.mktemp("cache"))
+
+
+@pytest.fixture(scope="session")
+def data():
+    """The folder of other people's maps, which cannot be part of the project."""
+    if not (folder := os.environ.get("POMDP_PLANNERS_DATA")):
+        pytest.skip("POMDP_PLANNERS_DATA does not name a folder of real maps")
+    return Path(folder)
+
+
+@pytest.fixture(scope="session")
+def flat():
+    """The solver of `three_rooms`, with its subtasks solved."""
+    solver = MapSolver(three_rooms())
+    solver.solve_subtasks()
+    return solver

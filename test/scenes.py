@@ -1,0 +1,98 @@
+"""Small maps and models for the tests."""
+
+import numpy as np
+from PIL import Image
+
+from pomdp_planners.models.tabular import TabularModel
+from pomdp_planners.world.clearance import Clearance
+from pomdp_planners.world.drivable import DrivableSpace
+from pomdp_planners.world.geometry import Pose
+from pomdp_planners.world.grid import OccupancyGrid
+from pomdp_planners.world.robot_spec import RobotSpec
+
+WEST, MIDDLE, EAST, CLOSET, WALL = (1.5, 1.5), (4.6, 1.5), (7.7, 2.3), (10.3, 1.5), (3.15, 0.5)
+
+
+def draw(free, solid=(), *, size=(12, 4), turn=0.0, origin=(0.0, 0.0, 0.0), resolution=0.05):
+    """A map of boxes (x0, y0, x1, y1). `turn` rotates the building against the image's rows."""
+    rows, columns = np.indices([round(side / resolution) for side in size[::-1]])
+    centres = (np.stack([columns, rows], axis=-1) + 0.5) * resolution
+    x, y = np.moveaxis(Pose(yaw=-turn).apply(centres), -1, 0)
+    cells = np.full(rows.shape, 100)
+    for boxes, value in ((free, 0), (solid, 100)):
+        for x0, y0, x1, y1 in boxes:
+            cells[(x > x0) & (x < x1) & (y > y0) & (y < y1)] = value
+    return OccupancyGrid(cells, resolution, Pose(*origin))
+
+
+def three_rooms(**placement):
+    """Three rooms in a row with two doors, and a closet with none."""
+    rooms = [
+        (0.1, 0.1, 3.1, 3.1),
+        (3.2, 0.1, 6.2, 3.1),
+        (6.3, 0.1, 9.3, 3.1),
+        (9.4, 0.1, 11.4, 3.1),
+    ]
+    return draw([*rooms, (3.0, 1.9, 3.3, 2.7), (6.1, 0.4, 6.4, 1.2)], **placement)
+
+
+def space_of(grid, **robot):
+    return DrivableSpace(Clearance(grid), RobotSpec(**robot))
+
+
+def write_map(folder, pixels, image="map.pgm", **changes):
+    """Write an image, top row first, and its YAML. A change to None leaves that key out."""
+    Image.fromarray(np.asarray(pixels, getattr(pixels, "dtype", np.uint8))).save(folder / image)
+    entries = {
+        "image": image,
+        "resolution": 0.05,
+        "origin": [0, 0, 0],
+        "negate": 0,
+        "occupied_thresh": 0.65,
+        "free_thresh": 0.196,
+    } | changes
+    path = folder / "map.yaml"
+    path.write_text("".join(f"{k}: {v}\n" for k, v in entries.items() if v is not None))
+    return path
+
+
+def write_grid(folder, grid):
+    pixels = np.where(grid.free, 254, 0).astype(np.uint8)[::-1]
+    return write_map(folder, pixels, origin=list(grid.origin))
+
+
+def tiger():
+    """Kaelbling, Littman and Cassandra's (1998): listen, open left, open right."""
+    anew = np.full((2, 2), 0.5)
+    return TabularModel(
+        transition=[np.eye(2), anew, anew],
+        observation=[[[0.85, 0.15], [0.15, 0.85]], anew, anew],
+        reward=[[-1, -100, 10], [-1, 10, -100]],
+        discount=0.95,
+    )
+
+
+def random_model(rng, states=7, actions=3, observations=5):
+    def rows(columns):
+        table = rng.random((actions, states, columns)) * (
+            rng.random((actions, states, columns)) < 0.4
+        )
+        table[:, np.arange(states), rng.integers(columns, size=states)] += 0.1
+        return table / table.sum(axis=2, keepdims=True)
+
+    return TabularModel(
+        transition=rows(states),
+        observation=rows(observations),
+        reward=rng.normal(size=(states, actions)),
+        discount=0.9,
+    )
+
+
+def fully_observed_values(model):
+    """Value iteration on the underlying MDP: an upper bound on any POMDP policy."""
+    values = np.zeros(model.states)
+    while True:
+        future = np.column_stack([table @ values for table in model.transition])
+        values, before = (model.reward + model.discount * future).max(axis=1), values
+        if np.abs(values - before).max() < 1e-9:
+            return values
