@@ -1,0 +1,25 @@
+"""`./run bench [NAME]` prints the tables of docs/benchmarks.md."""
+
+from __future__ import annotations
+
+import argparse
+import logging
+
+from benchmarks import navigation
+
+BENCHMARKS = {"navigation": navigation}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="./run bench", description="With no name, runs them all.")
+    names = parser.add_subparsers(dest="name")
+    for name, module in BENCHMARKS.items():
+        module.add_arguments(names.add_parser(name, help=module.__doc__))
+    arguments = parser.parse_args()
+    logging.disable(logging.WARNING)  # the real maps' known faults
+    for name in [arguments.name] if arguments.name else BENCHMARKS:
+        BENCHMARKS[name].run(arguments if arguments.name else parser.parse_args([name]))
+
+
+if __name__ == "__main__":
+    main()
