@@ -17,12 +17,29 @@ Csr: TypeAlias = tuple[Ints, Ints, Floats]
 
 
 def as_csr(matrix: sparse.csr_array) -> Csr:
-    """The matrix's arrays in fixed types, so that each kernel is compiled once."""
+    """The matrix's arrays in fixed types, so that each kernel is compiled once.
+
+    Unsigned indices spare the kernels a test for negative ones.
+    """
     return (
-        matrix.indptr.astype(np.int64, copy=False),
-        matrix.indices.astype(np.int32, copy=False),
+        matrix.indptr.astype(np.uint32),
+        matrix.indices.astype(np.uint32),
         matrix.data.astype(np.float64, copy=False),
     )
+
+
+def ranges(starts: Ints, counts: Ints) -> Ints:
+    """The runs `start, start + 1, ...` of these lengths, one after another."""
+    ends = np.cumsum(counts, dtype=np.int64)
+    return np.repeat(starts - ends + counts, counts) + np.arange(ends[-1] if len(ends) else 0)
+
+
+def row_entries(matrix: sparse.csr_array, rows: Ints) -> tuple[Ints, Ints, Floats]:
+    """The entries of some rows: each one's position in `rows`, its column and its value."""
+    starts = matrix.indptr[rows]
+    counts = matrix.indptr[rows + 1] - starts
+    entries = ranges(starts, counts)
+    return np.arange(len(rows)).repeat(counts), matrix.indices[entries], matrix.data[entries]
 
 
 def fingerprint(*parts: object) -> str:

@@ -49,6 +49,6 @@ class ImpossibleObservationError(PlannerError):
 def suggest(name: str, valid: Iterable[str]) -> str:
     """The end of a message about a misspelt name."""
     names = sorted(valid)
-    if close := get_close_matches(name, names, n=1):
+    if close := get_close_matches(name, names[:20_000], n=1):
         return f"did you mean '{close[0]}'?"
-    return f"the choices are {', '.join(names)}"
+    return f"the choices are {', '.join(names[:20])}{', ...' * (len(names) > 20)}"

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import dataclass, field, fields
 from numbers import Integral, Real
 from typing import TypeVar
 
-from pomdp_planners.errors import InputError
+from pomdp_planners.errors import InputError, suggest
 
 Value = TypeVar("Value", bound=float)
 
@@ -36,3 +38,27 @@ class Options:
             if not low <= kind(value) <= high:
                 raise InputError(f"{name} must be between {low:g} and {high:g}, not {value}")
             object.__setattr__(self, name, kind(value))  # 1 and 1.0 must hash alike
+
+
+Chosen = TypeVar("Chosen", bound=Options)
+
+
+def parse_options(kind: type[Chosen], settings: Iterable[str]) -> Chosen:
+    """From texts of the form `name=value`."""
+    defaults, values = {declared.name: declared.default for declared in fields(kind)}, {}
+    for setting in settings:
+        name, equals, text = (part.strip() for part in setting.partition("="))
+        name = name.replace("-", "_")
+        if name not in defaults:
+            raise InputError(f"{kind.__name__} has no option '{name}'; {suggest(name, defaults)}")
+        if not equals:
+            raise InputError(f"the option {name} needs a value, as in {name}={defaults[name]}")
+        values[name] = _value_of(text)
+    return kind(**values)
+
+
+def _value_of(text: str) -> object:
+    for convert in (int, float):
+        with suppress(ValueError):
+            return convert(text)
+    return {"true": True, "false": False}.get(text.lower(), text)

@@ -2,16 +2,20 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
-from numba import njit
 
 from pomdp_planners.arrays import Csr, Floats, Ints
 from pomdp_planners.errors import ImpossibleObservationError, InputError
+from pomdp_planners.kernels import int64, kernel, uint32
 from pomdp_planners.models.tabular import Tables, TabularModel
+
+TINY = 1e-30  # a smaller weight is dropped: it would be a slow denormal in single precision
 
 
 def update(model: TabularModel, belief: Floats, action: int, observation: int) -> Floats:
-    """The belief (S,) after an action and an observation."""
+    """The belief (S,) after an action and an observation, both given by position."""
     for name, index, count in [
         ("action", action, model.actions),
         ("observation", observation, model.observations),
@@ -21,70 +25,96 @@ def update(model: TabularModel, belief: Floats, action: int, observation: int) -
     posterior = (belief @ model.transition[action]) * model.likelihood(action, observation)
     if not (evidence := posterior.sum()) > 0:
         raise ImpossibleObservationError(
-            f"observation {observation} cannot follow action {action} from this belief"
+            f"observation {model.observation_names[observation]!r} cannot follow action "
+            f"{model.action_names[action]!r} from this belief"
         )
     return posterior / evidence
 
 
-# Kernels hold a belief sparsely, as its states and their weights.
+class Sparse(NamedTuple):
+    """Room for a belief in a kernel: its first so many `states`, with their `weights`."""
+
+    states: Ints
+    weights: Floats
+    dense: Floats  # (S,), zeros between uses
 
 
-@njit(cache=True)
-def predict(
-    tables: Tables, states: Ints, weights: Floats, action: int, scratch: Floats
-) -> tuple[Ints, Floats]:
-    """The belief after an action. `scratch` (S,) is all zeros before and after."""
+def make_sparse(size: int) -> Sparse:
+    return Sparse(np.empty(size + 1, np.uint32), np.empty(size), np.zeros(size))
+
+
+@kernel
+def predict(tables: Tables, states: Ints, weights: Floats, action: int, out: Sparse) -> int:
+    """The belief after an action, and its length. `out` must not hold the belief before."""
     starts, columns, values = tables.transition
-    reached, count = np.empty(len(scratch), np.int32), 0
+    rows, reached, dense = starts[action * tables.states :], out.states, out.dense
+    count = uint32(0)
     for i in range(len(states)):
-        row = action * len(scratch) + states[i]
-        for entry in range(starts[row], starts[row + 1]):
-            mass = weights[i] * values[entry]
-            if mass > 0 and scratch[columns[entry]] == 0:
-                reached[count] = columns[entry]
-                count += 1
-            scratch[columns[entry]] += mass
-    predicted = np.empty(count)
+        for entry in range(rows[states[i]], rows[states[i] + 1]):
+            before = dense[columns[entry]]
+            reached[count] = columns[entry]
+            dense[columns[entry]] = before + max(weights[i] * values[entry], 1e-300)
+            count = uint32(count + (before == 0))
     for i in range(count):
-        predicted[i], scratch[reached[i]] = scratch[reached[i]], 0.0
-    return reached[:count], predicted
+        out.weights[i], dense[reached[i]] = dense[reached[i]], 0.0
+    return count
 
 
-@njit(cache=True)
+@kernel
 def draw(table: Csr, row: int, uniform: float) -> int:
     """The column of a row of probabilities on which a uniform number falls."""
     starts, columns, values = table
     for entry in range(starts[row], starts[row + 1] - 1):
         uniform -= values[entry]
         if uniform < 0:
-            return columns[entry]
-    return columns[starts[row + 1] - 1]
+            return int64(columns[entry])
+    return int64(columns[starts[row + 1] - 1])
 
 
-@njit(cache=True)
+@kernel
+def load(beliefs: Csr, row: int, out: Sparse) -> int:
+    """A row as a belief, normalised, and its length."""
+    starts, columns, values = beliefs
+    first, count, total = starts[row], int64(starts[row + 1]) - starts[row], 0.0
+    for i in range(count):
+        total += values[first + i]
+    for i in range(count):
+        out.states[i], out.weights[i] = columns[first + i], values[first + i] / total
+    return count
+
+
+@kernel
 def sample_step(
     tables: Tables,
     state: int,
-    states: Ints,
-    weights: Floats,
+    belief: Sparse,
+    count: int,
     action: int,
     rng: np.random.Generator,
-    scratch: Floats,
-) -> tuple[int, Ints, Floats]:
-    """Draw the next state and its observation; return that state and the updated belief."""
-    block = tables.sensor[action] * len(scratch)
-    state = draw(tables.transition, action * len(scratch) + state, rng.random())
-    seen = draw(tables.observation, block + state, rng.random())
-    states, weights = predict(tables, states, weights, action, scratch)
+    predicted: Sparse,
+) -> tuple[int, int]:
+    """Draw the next state and its observation, and update the belief.
+
+    Returns that state and the belief's new length.
+    """
+    sensor = tables.sensor[action] * tables.states
+    state = draw(tables.transition, action * tables.states + state, rng.random())
+    seen = draw(tables.observation, sensor + state, rng.random())
+    reached = predict(tables, belief.states[:count], belief.weights[:count], action, predicted)
     starts, columns, values = tables.observation
     count, evidence = 0, 0.0
-    for i in range(len(states)):
-        for entry in range(starts[block + states[i]], starts[block + states[i] + 1]):
-            if columns[entry] == seen:
-                states[count], weights[count] = states[i], weights[i] * values[entry]
-                evidence += weights[count]
+    for i in range(reached):
+        end = predicted.states[i]
+        low, high = int64(starts[sensor + end]), int64(starts[sensor + end + 1])
+        entry = low + seen if high - low == tables.observations else low
+        while entry < high and columns[entry] < seen:
+            entry += 1
+        if entry < high and columns[entry] == seen:
+            weight = predicted.weights[i] * values[entry]
+            if weight > TINY or end == state:
+                belief.states[count], belief.weights[count] = end, max(weight, TINY)
+                evidence += belief.weights[count]
                 count += 1
-                break
     for i in range(count):
-        weights[i] /= evidence
-    return state, states[:count], weights[:count]
+        belief.weights[i] /= evidence
+    return state, count

@@ -3,8 +3,6 @@
 from __future__ import annotations
 
 import json
-import os
-import uuid
 import zipfile
 import zlib
 from collections.abc import Mapping
@@ -15,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pomdp_planners.errors import InputError
+from pomdp_planners.formats.text import replacing
 
 FORMAT, VERSION = "pomdp_planners policy", 1
 MAX_BYTES = 4_000_000_000
@@ -26,19 +25,8 @@ def write_archive(path: Path, header: Mapping[str, Any], arrays: Arrays) -> None
     """Write the whole file or none of it. The header needs a `kind` and a `fingerprint`."""
     text = json.dumps({"format": FORMAT, "version": VERSION, **header})
     members: dict[str, Any] = {"header": np.frombuffer(text.encode(), np.uint8), **arrays}
-    partial = path.parent / f".{path.name}.{uuid.uuid4().hex}"
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        try:
-            with partial.open("wb") as file:
-                np.savez(file, **members)
-                file.flush()
-                os.fsync(file.fileno())
-            partial.replace(path)
-        finally:
-            partial.unlink(missing_ok=True)
-    except OSError as error:
-        raise InputError(f"{path}: cannot be written: {error.strerror}") from error
+    with replacing(path) as file:
+        np.savez(file, **members)
 
 
 def read_archive(path: Path) -> tuple[dict[str, Any], Arrays]:

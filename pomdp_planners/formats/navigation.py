@@ -53,7 +53,10 @@ def save_navigation(policy: NavigationPolicy | SolvedMap, path: str | Path) -> N
         arrays["following"] = policy.levels.following
         arrays["seconds_after"] = policy.levels.seconds_after
     # Thousands of small members would be slow to write and read, so each field is one array.
-    parts = [{**vars(subtask), **vars(subtask.policy)} for subtask in subtasks.values()]
+    parts = [
+        {**vars(subtask), "vectors": subtask.policy.vectors, "actions": subtask.policy.actions}
+        for subtask in subtasks.values()
+    ]
     header["subtasks"] = [
         {"index": index, "region": part["region"], **{name: part[name].shape for name in SUBTASK}}
         for index, part in zip(subtasks, parts, strict=True)

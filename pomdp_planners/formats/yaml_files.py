@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import codecs
 import math
 from collections.abc import Iterable
 from dataclasses import fields
@@ -12,6 +11,7 @@ from typing import Any, TypeVar
 import yaml
 
 from pomdp_planners.errors import InputError, suggest
+from pomdp_planners.formats.text import read_text
 from pomdp_planners.options import Options
 
 MAX_BYTES = 1_000_000
@@ -33,38 +33,17 @@ class _Loader(yaml.BaseLoader):
 
 def read_mapping(path: Path) -> dict[str, Any]:
     """A YAML file's top-level mapping. Its scalars are strings: convert them with `number`."""
+    text = read_text(path, MAX_BYTES)
     try:
-        with path.open("rb") as file:
-            data = file.read(MAX_BYTES + 1)
-    except OSError as error:
-        raise InputError(f"{path}: cannot be read: {error.strerror}") from error
-    if len(data) > MAX_BYTES:
-        raise InputError(f"{path}: is larger than {MAX_BYTES:,} bytes, the limit for YAML")
-    try:
-        content = yaml.load(_decode(data).expandtabs(2), _Loader)
+        content = yaml.load(text.expandtabs(2), _Loader)
     except yaml.MarkedYAMLError as error:
         line = error.problem_mark.line + 1 if error.problem_mark else "?"
         raise InputError(f"{path}, line {line}: not valid YAML: {error.problem}") from error
-    except (yaml.YAMLError, UnicodeError, RecursionError) as error:
+    except (yaml.YAMLError, RecursionError) as error:
         raise InputError(f"{path}: is not a YAML text file") from error
     if not isinstance(content, dict):
         raise InputError(f"{path}: expected lines of the form 'name: value'")
     return content
-
-
-def _decode(data: bytes) -> str:
-    if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        text = data.decode("utf-32")
-    elif data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        text = data.decode("utf-16")
-    elif b"\0" in data[:2]:
-        text = data.decode("utf-16-le" if data[0] else "utf-16-be")
-    else:
-        try:
-            text = data.decode("utf-8-sig")
-        except UnicodeDecodeError:
-            text = data.decode("cp1252")
-    return text.replace("\N{NO-BREAK SPACE}", " ").rstrip("\x1a")
 
 
 def _show(value: object) -> str:

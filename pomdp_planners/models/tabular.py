@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import math
+from collections.abc import Hashable, Iterable, Sequence
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -10,10 +11,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from pomdp_planners.arrays import Csr, Floats, Ints, as_csr, fingerprint
+from pomdp_planners.arrays import Csr, Floats, Ints, Mask, as_csr, fingerprint
 from pomdp_planners.errors import InputError
-
-ROW_TOLERANCE = 1e-6
+from pomdp_planners.models import checks
+from pomdp_planners.models.labels import Labels
+from pomdp_planners.models.visible import stays_known
 
 
 class Tables(NamedTuple):
@@ -23,7 +25,9 @@ class Tables(NamedTuple):
     observation: Csr  # row sensor[action] * S + next state
     sensor: Ints  # (A,): actions with one observation table share a block of rows
     reward: Floats  # (A, S)
+    finished: Mask  # (S,)
     discount: float
+    states: int
     observations: int
 
 
@@ -37,6 +41,11 @@ class TabularModel:
         reward: (S, A), the expected reward of an action in a state.
         discount: between 0 and 1.
         start: (S,), the first belief; uniform by default.
+        state_names, action_names, observation_names: any distinct hashable values.
+        visible: (S,), a number for the part of each state that the agent always knows. It is told
+            that part at the start; later, actions and observations must reveal it.
+        horizon: a promise that every run has `finished` after so many steps. `with_horizon` makes
+            such a model from any other.
 
     Raises:
         InputError: naming the table and row at fault.
@@ -50,28 +59,42 @@ class TabularModel:
         reward: ArrayLike,
         discount: float,
         start: ArrayLike | None = None,
+        state_names: Iterable[Hashable] | None = None,
+        action_names: Iterable[Hashable] | None = None,
+        observation_names: Iterable[Hashable] | None = None,
+        visible: ArrayLike | None = None,
+        horizon: int | None = None,
     ) -> None:
-        self.reward: Floats = np.array(reward, float)
-        if self.reward.ndim != 2 or not self.reward.size or not np.isfinite(self.reward).all():
-            raise InputError("reward must be a table of finite numbers, states by actions")
+        self.reward = checks.as_numbers(reward, "reward")
+        if self.reward.ndim != 2 or not self.reward.size:
+            raise InputError("reward must be a table of states by actions")
         self.states, self.actions = self.reward.shape
+        self.state_names = Labels("state", self.states, state_names)
+        self.action_names = Labels("action", self.actions, action_names)
+        names = (self.state_names, self.action_names)
+        checks.check_rewards(self.reward, *names)
         if not 0 <= discount <= 1:
             raise InputError(f"discount must be between 0 and 1, not {discount}")
         self.discount = float(discount)
-        self.transition = self._tables("transition", transition, self.states)
-        self.observation = self._tables("observation", observation, None)
-        self.observations: int = self.observation[0].shape[1]
+        self.transition = checks.check_tables("transition", transition, *names, self.states)
+        self.observation = checks.check_tables("observation", observation, *names, None)
+        self.observations = int(self.observation[0].shape[1])
+        self.observation_names = Labels("observation", self.observations, observation_names)
         uniform = np.full(self.states, 1 / self.states)
         self.start: Floats = uniform if start is None else self.check_belief(start, "start")
+        self.visible = None if visible is None else self._check_visible(visible)
+        self.horizon = None if horizon is None else self._check_horizon(horizon)
 
     def check_belief(self, belief: ArrayLike, name: str = "belief") -> Floats:
         """A copy of the belief, if it is a distribution over this model's states."""
-        checked = np.array(belief, float)
-        if checked.shape != (self.states,):
-            raise InputError(f"{name} has the shape {checked.shape}, not ({self.states},)")
-        if not (checked.min() >= 0 and abs(checked.sum() - 1) <= ROW_TOLERANCE):
-            raise InputError(f"{name} must be non-negative and sum to 1, not to {checked.sum():g}")
-        return checked
+        return checks.check_distribution(belief, self.states, name)
+
+    def check_bounded(self) -> None:
+        if self.steps == math.inf:
+            raise InputError(
+                "the model has a discount of 1, or none, so its value may be infinite. Give it a "
+                "--horizon or a --discount below 1 (in Python, with_horizon or with_discount)"
+            )
 
     def likelihood(self, action: int, observation: int) -> Floats:
         """p(observation | action, next state) for every next state, (S,)."""
@@ -81,6 +104,44 @@ class TabularModel:
         values[table.indices[column]] = table.data[column]
         return values
 
+    def split_by_visible(self, belief: Floats) -> sparse.csr_array:
+        """The belief's part for each visible value that it allows, as rows that add up to it."""
+        states = np.flatnonzero(belief)
+        labels = np.zeros_like(states) if self.visible is None else self.visible[states]
+        rows = np.unique(labels, return_inverse=True)[1]
+        return sparse.csr_array((belief[states], (rows, states)), (rows.max() + 1, self.states))
+
+    @cached_property
+    def openings(self) -> sparse.csr_array:
+        """The beliefs that an agent can begin with, as rows, each scaled by its probability."""
+        return self.split_by_visible(self.start)
+
+    @cached_property
+    def finished(self) -> Mask:
+        """(S,): the states from which no reward can ever follow."""
+        idle = np.count_nonzero(self.reward, axis=1) == 0
+        if not idle.any():
+            return idle
+        into = sparse.csr_array(sum(self.transition[1:], self.transition[0]).T)
+        frontier = np.flatnonzero(~idle)
+        while len(frontier):
+            before = into[frontier].indices
+            frontier = np.unique(before[idle[before]])
+            idle[frontier] = False
+        return idle
+
+    @property
+    def steps(self) -> float:
+        """The most that a reward of 1 at every step adds up to."""
+        return min(
+            self.horizon or math.inf, 1 / (1 - self.discount) if self.discount < 1 else math.inf
+        )
+
+    @property
+    def floor(self) -> float:
+        """A value that no plan falls below, in any state."""
+        return float(min(self.reward.min(), 0) * self.steps)
+
     @cached_property
     def tables(self) -> Tables:
         distinct, sensor = self._sensors
@@ -89,51 +150,48 @@ class TabularModel:
             as_csr(sparse.vstack(distinct, format="csr")),
             sensor,
             np.ascontiguousarray(self.reward.T),
+            self.finished,
             self.discount,
-            int(self.observations),
+            self.states,
+            self.observations,
         )
 
     @cached_property
     def fingerprint(self) -> str:
-        tables = (*self.transition, *self.observation)
-        return fingerprint(*tables, self.reward, self.discount, self.start)
+        """Of the numbers in single precision, so that rounding in the last place does not count."""
+        parts: list[object] = [self.observations, self.discount]
+        for table in (*self.transition, *self.observation):
+            parts += [*as_csr(table)[:2], table.data.astype(np.float32)]
+        return fingerprint(*parts, *(x.astype(np.float32) + 0 for x in (self.reward, self.start)))
 
     @cached_property
     def _sensors(self) -> tuple[list[sparse.csr_array], Ints]:
         distinct = {id(table): table for table in self.observation}
-        order = list(distinct)
-        return list(distinct.values()), np.array([order.index(id(t)) for t in self.observation])
+        order = {key: position for position, key in enumerate(distinct)}
+        return list(distinct.values()), np.array([order[id(t)] for t in self.observation])
 
     @cached_property
     def _by_observation(self) -> list[sparse.csc_array]:
         return [table.tocsc() for table in self._sensors[0]]
 
-    def _tables(
-        self, name: str, given: Sequence[Any], columns: int | None
-    ) -> tuple[sparse.csr_array, ...]:
-        given = list(given)  # keeps each table alive, so that ids stay distinct
-        if len(given) != self.actions:
-            raise InputError(f"{name} has {len(given)} tables for {self.actions} actions")
-        checked: dict[int, sparse.csr_array] = {}
-        for action, raw in enumerate(given):
-            if id(raw) in checked:
-                continue
-            where = f"{name} of action {action}"
-            if np.ndim(raw) != 2:
-                raise InputError(f"{where} must have rows and columns")
-            table = sparse.csr_array(raw, dtype=float, copy=True)
-            table.sum_duplicates()
-            table.eliminate_zeros()
-            columns = columns or table.shape[1]
-            if table.shape != (self.states, columns):
-                raise InputError(
-                    f"{where} has the shape {table.shape}, not {(self.states, columns)}"
-                )
-            if len(negative := np.flatnonzero(table.data < 0)):
-                row = np.searchsorted(table.indptr, negative[0], side="right") - 1
-                raise InputError(f"{where}, state {row}: a probability is negative")
-            sums = table.sum(axis=1)
-            if len(wrong := np.flatnonzero(~(np.abs(sums - 1) <= ROW_TOLERANCE))):
-                raise InputError(f"{where}, state {wrong[0]}: the row sums to {sums[wrong[0]]:g}")
-            checked[id(raw)] = table
-        return tuple(checked[id(raw)] for raw in given)
+    def _check_visible(self, given: ArrayLike) -> Ints:
+        if np.shape(given) != (self.states,):
+            raise InputError(f"visible has the shape {np.shape(given)}, not ({self.states},)")
+        visible = np.unique(np.asarray(given), return_inverse=True)[1]
+        if not stays_known(visible, self.transition, self.observation):
+            raise InputError("the visible part of the state must be part of the observation")
+        return visible
+
+    def _check_horizon(self, horizon: int) -> int:
+        moves, going = sum(self.transition[1:], self.transition[0]), ~self.finished
+        for _ in range(min(horizon, self.states)):
+            going = (moves @ going > 0) & going
+        if horizon < 1 or going.any():
+            raise InputError(f"runs can last longer than the horizon, {horizon}")
+        return int(horizon)
+
+
+def shared(tables: list[sparse.csr_array]) -> list[sparse.csr_array]:
+    """The same list, in which equal tables are one object, so that a model keeps them once."""
+    distinct: dict[str, sparse.csr_array] = {}
+    return [distinct.setdefault(fingerprint(table), table) for table in tables]

@@ -2,41 +2,142 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Hashable
 
 import numpy as np
-from numba import njit
 from numpy.typing import ArrayLike
+from scipy import sparse
 
-from pomdp_planners.arrays import Floats, Ints
+from pomdp_planners.arrays import Floats, Ints, ranges
+from pomdp_planners.beliefs.discrete import Sparse, load, make_sparse, sample_step
 from pomdp_planners.errors import InputError
-from pomdp_planners.models.tabular import TabularModel
-from pomdp_planners.policies.base import BeliefRun
+from pomdp_planners.kernels import kernel
+from pomdp_planners.models.blocks import WHOLE, make_blocks
+from pomdp_planners.models.limits import check_size
+from pomdp_planners.models.tabular import Tables, TabularModel
+from pomdp_planners.policies.base import BeliefRun, Episodes, Simulator
+from pomdp_planners.policies.vector_table import (
+    Rows,
+    Vectors,
+    VectorTable,
+    best_action,
+    make_rows,
+    make_table,
+)
 
 
-@dataclass(frozen=True, eq=False)
 class AlphaVectorPolicy:
-    """`vectors` (K, S), each with the first action `actions` (K,) of the plan that it values."""
+    """K vectors, each with the first action `actions` (K,) of the plan that it values.
 
-    vectors: Floats
-    actions: Ints
+    `vectors` is (K, S). Where beliefs keep to blocks of states, a policy can be far smaller:
+    `partition` (S,) numbers each state's block from 1, `homes` (K,) is each vector's block or 0 for
+    all states, and `vectors` is their entries, one after another. A vector is worth `floor` outside
+    its block. A belief within a block that has vectors uses those, and any other those of block 0.
+    """
+
+    def __init__(
+        self,
+        vectors: ArrayLike,
+        actions: ArrayLike,
+        *,
+        partition: ArrayLike | None = None,
+        homes: ArrayLike | None = None,
+        floor: float = 0.0,
+    ) -> None:
+        given, self.actions = np.asarray(vectors), np.asarray(actions).astype(np.int64)
+        if partition is None and given.ndim != 2:
+            raise InputError("vectors must be a table of vectors by states")
+        self.entries: Floats = given.ravel() if given.dtype.kind == "f" else given.ravel() * 1.0
+        self.partition = (
+            np.zeros(given.shape[1], int) if partition is None else np.asarray(partition)
+        )
+        self.homes = np.zeros_like(self.actions) if homes is None else np.asarray(homes, np.int64)
+        self.states, self.floor = len(self.partition), float(floor)
+        self._blocks = make_blocks(self.partition)
+        sizes = self._blocks.sizes
+        if self.homes.shape != self.actions.shape or WHOLE not in self.homes:
+            raise InputError("a policy needs an action for each vector, and one for all states")
+        if not (0 <= self.homes.min() <= self.homes.max() < len(sizes)) or self.actions.min() < 0:
+            raise InputError("a vector's action or block does not exist")
+        if sizes[self.homes].sum() != len(self.entries) or not np.isfinite(self.entries).all():
+            raise InputError("a policy needs a finite number for each vector and state")
+        self._offsets = sizes[self.homes].cumsum() - sizes[self.homes]
+
+    def __len__(self) -> int:
+        return len(self.actions)
+
+    @property
+    def vectors(self) -> Floats:
+        """(K, S), with the floor filled in."""
+        if not self.homes.any():
+            return self.entries.reshape(len(self), self.states)
+        check_size("entries", len(self) * self.states)
+        dense = np.full((len(self), self.states), self.floor)
+        for home in np.unique(self.homes):
+            numbers, vectors = self.in_block(home)
+            dense[np.ix_(numbers, self._blocks.states(home))] = vectors
+        return dense
+
+    def in_block(self, home: int) -> tuple[Ints, Floats]:
+        """The numbers (n,) of a block's vectors, and their entries (n, its states)."""
+        numbers, size = np.flatnonzero(self.homes == home), self._blocks.sizes[home]
+        offsets = self._offsets[numbers]
+        if len(numbers) and numbers[-1] - numbers[0] < len(numbers):
+            entries = self.entries[offsets[0] : offsets[-1] + size]
+        else:
+            entries = self.entries[ranges(offsets, np.full(len(numbers), size))]
+        return numbers, entries.reshape(len(numbers), size)
+
+    def best(self, belief: ArrayLike) -> tuple[int, float]:
+        """The number of the best vector at a belief (S,), and its value."""
+        weights = np.asarray(belief, float)
+        if weights.shape != (self.states,):
+            raise InputError(f"the belief has the shape {weights.shape}, not ({self.states},)")
+        reached = self.partition[weights != 0]
+        inside = len(reached) and reached.min() == reached.max() and reached[0] in self.homes
+        home = reached[0] if inside else WHOLE
+        numbers, vectors = self.in_block(home)
+        values = vectors @ weights[self._blocks.states(home)]
+        return int(numbers[values.argmax()]), float(values.max())
 
     def value(self, belief: ArrayLike) -> float:
-        return float(np.max(self.vectors @ np.asarray(belief)))
+        return self.best(belief)[1]
 
     def action(self, belief: ArrayLike) -> int:
-        return int(self.actions[np.argmax(self.vectors @ np.asarray(belief))])
+        """The position of the best action among the model's."""
+        return int(self.actions[self.best(belief)[0]])
+
+    def start_value(self, model: TabularModel) -> float:
+        """The value before the first step, once the visible part of the state has been seen."""
+        self.check_fits(model)
+        openings = model.openings
+        return sum(self.value(openings[[row]].toarray()[0]) for row in range(openings.shape[0]))
 
     def start(self, model: TabularModel, belief: ArrayLike | None = None) -> BeliefRun:
         self.check_fits(model)
         return _Run(self, model, belief)
 
     def check_fits(self, model: TabularModel) -> None:
-        if self.vectors.shape[1] != model.states or self.actions.max() >= model.actions:
+        if self.states != model.states or self.actions.max() >= model.actions:
             raise InputError(
-                f"the policy, for {self.vectors.shape[1]} states and {self.actions.max() + 1} "
+                f"the policy, for {self.states} states and {self.actions.max() + 1} "
                 f"actions, does not fit a model of {model.states} and {model.actions}"
             )
+
+    def simulator(self, model: TabularModel, openings: sparse.csr_array) -> Simulator:
+        table, size = self.table(), model.states
+
+        def run(episodes: Episodes, rng: np.random.Generator) -> None:
+            scratch = make_sparse(size), make_sparse(size), make_rows(1, size)
+            _simulate(model.tables, table, episodes, rng, *scratch)
+
+        return run
+
+    def table(self) -> VectorTable:
+        """The policy for the compiled kernels."""
+        entries = self.entries.astype(float, copy=not self.entries.flags.writeable)
+        source = Vectors(entries, self._offsets, self.homes, self.actions)
+        return make_table(self._blocks, source, np.arange(len(self)))
 
 
 class _Run(BeliefRun):
@@ -46,26 +147,32 @@ class _Run(BeliefRun):
         super().__init__(model, belief)
         self._policy = policy
 
-    def action(self) -> int:
-        return self._policy.action(self.belief)
+    def action(self) -> Hashable:
+        return self.model.action_names[self._policy.action(self.belief)]
 
 
-@njit(cache=True, fastmath=True)
-def best_vector(by_state: Floats, states: Ints, weights: Floats, scores: Floats) -> int:
-    """The best column of `by_state` (S, K) at a sparse belief. Fills `scores` (K,) with values."""
-    scores[:] = 0.0
-    for i in range(len(states)):
-        row, weight = by_state[states[i]], weights[i]
-        for k in range(len(scores)):
-            scores[k] += weight * row[k]
-    return first_maximum(scores)
-
-
-@njit(cache=True, fastmath=True)
-def first_maximum(scores: Floats) -> int:
-    """`argmax` without its search for NaN, which costs more than the search itself."""
-    best, highest = 0, scores[0]
-    for k in range(1, len(scores)):
-        if scores[k] > highest:
-            best, highest = k, scores[k]
-    return best
+@kernel
+def _simulate(
+    tables: Tables,
+    table: VectorTable,
+    episodes: Episodes,
+    rng: np.random.Generator,
+    belief: Sparse,
+    predicted: Sparse,
+    rows: Rows,
+) -> None:
+    for i in range(len(episodes.states)):
+        state, length, scale = (
+            episodes.states[i],
+            load(episodes.openings, episodes.rows[i], belief),
+            1.0,
+        )
+        for _ in range(episodes.horizon):
+            if episodes.stop[state]:
+                break
+            action = best_action(table, belief.states[:length], belief.weights[:length], rows)
+            episodes.total[i] += tables.reward[action, state]
+            episodes.discounted[i] += scale * tables.reward[action, state]
+            scale *= tables.discount
+            state, length = sample_step(tables, state, belief, length, action, rng, predicted)
+        episodes.states[i] = state

@@ -3,9 +3,14 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import Any, NamedTuple, Protocol
 
+import numpy as np
 from numpy.typing import ArrayLike
+from scipy import sparse
 
+from pomdp_planners.arrays import Csr, Floats, Ints, Mask
 from pomdp_planners.beliefs.discrete import update
 from pomdp_planners.models.tabular import TabularModel
 
@@ -18,9 +23,40 @@ class BeliefRun(ABC):
         self.belief = model.start if belief is None else model.check_belief(belief)
 
     @abstractmethod
-    def action(self) -> int:
-        """The policy's choice at the current belief."""
+    def action(self) -> Any:
+        """The policy's choice at the current belief, by its name if the model has names."""
 
-    def observe(self, action: int, observation: int) -> None:
+    def observe(self, action: Any, observation: Any) -> None:
         """Take in what was done and seen. An `ImpossibleObservationError` changes nothing."""
-        self.belief = update(self.model, self.belief, action, observation)
+        model = self.model
+        positions = model.action_names.index(action), model.observation_names.index(observation)
+        self.belief = update(model, self.belief, *positions)
+
+
+class Episodes(NamedTuple):
+    """Simulations for a policy's kernel to run. It sums their rewards, and moves `states` on."""
+
+    openings: Csr  # first beliefs, not normalised
+    rows: Ints  # (E,): each episode's among them
+    states: Ints  # (E,)
+    stop: Mask  # (S,)
+    horizon: int
+    discounted: Floats  # (E,)
+    total: Floats  # (E,)
+
+
+Simulator = Callable[[Episodes, np.random.Generator], None]
+
+
+class TabularPolicy(Protocol):
+    """A policy for a `TabularModel`. Its length is its number of vectors or nodes."""
+
+    def __len__(self) -> int: ...
+
+    def check_fits(self, model: TabularModel) -> None: ...
+
+    def start(self, model: TabularModel, belief: ArrayLike | None = None) -> BeliefRun: ...
+
+    def start_value(self, model: TabularModel) -> float: ...
+
+    def simulator(self, model: TabularModel, openings: sparse.csr_array) -> Simulator: ...

@@ -2,17 +2,23 @@
 
 from __future__ import annotations
 
+import math
+from collections.abc import Callable, Hashable, Iterable
 from dataclasses import dataclass
 
 import numpy as np
-from numba import njit
 from numpy.typing import ArrayLike
 
-from pomdp_planners.arrays import Floats, Ints, Mask
-from pomdp_planners.beliefs.discrete import sample_step
+from pomdp_planners.arrays import Floats, Ints, as_csr
 from pomdp_planners.errors import InputError
-from pomdp_planners.models.tabular import Tables, TabularModel
-from pomdp_planners.policies.alpha_vectors import AlphaVectorPolicy, best_vector
+from pomdp_planners.kernels import Threads
+from pomdp_planners.models.continuous import ContinuousActionModel
+from pomdp_planners.models.tabular import TabularModel
+from pomdp_planners.policies.base import Episodes, TabularPolicy
+from pomdp_planners.policies.continuous import ContinuousActionPolicy
+
+CHUNK = 100  # episodes with one generator, so that the result does not depend on the threads
+TAIL = 1e-4  # by default an episode ends when the discount has shrunk a reward to this part
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,15 +30,65 @@ class Rollouts:
     final_state: Ints
 
 
+@dataclass(frozen=True)
+class Evaluation:
+    """The mean discounted reward, give or take `ci95`, and the share of runs that met `stop`."""
+
+    mean: float
+    ci95: float
+    success_rate: float | None
+    episodes: int
+    horizon: int
+
+
+def evaluate(
+    model: TabularModel | ContinuousActionModel,
+    policy: TabularPolicy | ContinuousActionPolicy,
+    *,
+    episodes: int = 1000,
+    horizon: int | None = None,
+    stop: Iterable[Hashable] | None = None,
+    seed: int | np.random.Generator = 0,
+    progress: Callable[[int], None] | None = None,
+) -> Evaluation:
+    """Run from the start for `horizon` steps, or until one of the states that `stop` names.
+
+    A step counts its expected reward in the true state. `progress` is told the episodes done.
+    """
+    if isinstance(policy, ContinuousActionPolicy):
+        model, policy = policy.on_its_actions(model)
+    elif isinstance(model, ContinuousActionModel):
+        raise InputError("the model has continuous actions, and the policy does not")
+    horizon = _default_horizon(model) if horizon is None else horizon
+    if episodes < 2 or horizon < 1:
+        raise InputError("an evaluation needs at least 2 episodes, of at least 1 step")
+    goal = np.zeros(model.states, bool)
+    goal[[model.state_names.index(name) for name in (() if stop is None else stop)]] = True
+    runs = simulate(
+        model,
+        policy,
+        episodes=episodes,
+        horizon=horizon,
+        rng=np.random.default_rng(seed),
+        stop=model.finished if stop is None else goal,
+        progress=progress,
+    )
+    error = float(runs.discounted.std(ddof=1)) / math.sqrt(episodes)
+    rate = None if stop is None else float(goal[runs.final_state].mean())
+    return Evaluation(float(runs.discounted.mean()), 1.96 * error, rate, episodes, horizon)
+
+
 def simulate(
     model: TabularModel,
-    policy: AlphaVectorPolicy,
+    policy: TabularPolicy,
     *,
     episodes: int,
     horizon: int,
     rng: np.random.Generator,
     start: ArrayLike | None = None,
     stop: ArrayLike | None = None,
+    threads: int = 0,
+    progress: Callable[[int], None] | None = None,
 ) -> Rollouts:
     """Run from the belief `start`, for `horizon` steps or until a state marked in `stop` (S,)."""
     policy.check_fits(model)
@@ -40,40 +96,36 @@ def simulate(
     ends = np.zeros(model.states, bool) if stop is None else np.array(stop, bool)
     if ends.shape != (model.states,):
         raise InputError(f"stop has the shape {ends.shape}, not ({model.states},)")
-    by_state = np.ascontiguousarray(policy.vectors.T, float)
-    first_states = rng.choice(model.states, episodes, p=belief / belief.sum())
-    actions = policy.actions.astype(np.int64)
-    return Rollouts(
-        *_run(model.tables, by_state, actions, belief, first_states, ends, horizon, rng)
+    openings = model.split_by_visible(belief)
+    drawn = rng.choice(openings.nnz, episodes, p=openings.data / openings.data.sum())
+    rows = np.searchsorted(openings.indptr, drawn, side="right") - 1
+    runs = Rollouts(
+        np.zeros(episodes), np.zeros(episodes), openings.indices[drawn].astype(np.int64)
+    )
+    simulator, beliefs, seed = (
+        policy.simulator(model, openings),
+        as_csr(openings),
+        int(rng.integers(2**62)),
     )
 
+    def run(first: int) -> None:
+        part = slice(first, first + CHUNK)
+        sums = runs.discounted[part], runs.total[part]
+        chunk = Episodes(beliefs, rows[part], runs.final_state[part], ends, int(horizon), *sums)
+        simulator(chunk, np.random.default_rng([seed, first]))
 
-@njit(cache=True)
-def _run(
-    tables: Tables,
-    by_state: Floats,
-    actions: Ints,
-    start: Floats,
-    first_states: Ints,
-    stop: Mask,
-    horizon: int,
-    rng: np.random.Generator,
-) -> tuple[Floats, Floats, Ints]:
-    discounted, total = np.zeros(len(first_states)), np.zeros(len(first_states))
-    final = first_states.copy()
-    scratch, scores = np.zeros(len(start)), np.empty(len(actions))
-    support = np.flatnonzero(start).astype(np.int32)
-    for episode in range(len(final)):
-        state, states, weights, scale = final[episode], support, start[support], 1.0
-        for _ in range(horizon):
-            if stop[state]:
-                break
-            action = actions[best_vector(by_state, states, weights, scores)]
-            total[episode] += tables.reward[action, state]
-            discounted[episode] += scale * tables.reward[action, state]
-            scale *= tables.discount
-            state, states, weights = sample_step(
-                tables, state, states, weights, action, rng, scratch
-            )
-        final[episode] = state
-    return discounted, total, final
+    with Threads(threads) as pool:
+        batch = 4 * CHUNK * pool.count
+        for first in range(0, episodes, batch):
+            pool.map(run, range(first, last := min(first + batch, episodes), CHUNK))
+            if progress:
+                progress(last)
+    return runs
+
+
+def _default_horizon(model: TabularModel) -> int:
+    if model.horizon:
+        return model.horizon
+    if model.discount == 1:
+        raise InputError("the model has a discount of 1, or none, so episodes need a --horizon")
+    return math.ceil(math.log(TAIL) / math.log(max(model.discount, TAIL)))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import threading
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -15,13 +16,20 @@ Seed: TypeAlias = int | np.random.Generator
 Cancel: TypeAlias = Callable[[], bool]
 
 
+def never() -> bool:
+    """The `Cancel` of work that must finish."""
+    return False
+
+
 @dataclass(frozen=True)
 class Progress:
-    """`done` of `total` steps, where the total is known, and the value so far, where that is."""
+    """`done` of `total` steps. Each other field is as in `Solution`, or None if it is not known."""
 
     done: int
     total: int | None = None
     value: float | None = None
+    upper_bound: float | None = None
+    size: int | None = None
 
 
 Report: TypeAlias = Callable[[Progress], None]
@@ -31,13 +39,15 @@ Report: TypeAlias = Callable[[Progress], None]
 class Solution(Generic[Policy]):
     """The best policy so far, and its value at the start belief if the model has a goal.
 
-    `converged` is false if a limit or a cancellation came first.
+    `converged` is false if a limit or a cancellation came first. No policy is worth more than
+    `upper_bound`.
     """
 
     policy: Policy
     value: float | None
     seconds: float
     converged: bool
+    upper_bound: float | None = None
 
 
 class Stopwatch:
@@ -46,11 +56,14 @@ class Stopwatch:
     def __init__(self, time_limit: float | None = None, cancel: Cancel | None = None) -> None:
         self._began = time.perf_counter()
         self._limit = math.inf if time_limit is None else time_limit
-        self._cancel = cancel
+        self._cancel, self._canceled, self._owner = cancel, False, threading.get_ident()
 
     @property
     def seconds(self) -> float:
         return time.perf_counter() - self._began
 
     def expired(self) -> bool:
-        return self.seconds >= self._limit or bool(self._cancel and self._cancel())
+        """Any thread may ask, but only the one that made the watch calls `cancel`."""
+        if self._cancel and not self._canceled and threading.get_ident() == self._owner:
+            self._canceled = bool(self._cancel())
+        return self._canceled or self.seconds >= self._limit

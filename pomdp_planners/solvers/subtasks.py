@@ -24,10 +24,9 @@ from pomdp_planners.policies.alpha_vectors import AlphaVectorPolicy
 from pomdp_planners.policies.simulation import simulate
 from pomdp_planners.policies.two_level import Subtask, TwoLevelPolicy
 from pomdp_planners.solvers.base import Cancel, Progress, Report, Solution, Stopwatch
-from pomdp_planners.solvers.perseus import Perseus
+from pomdp_planners.solvers.perseus.fixed import solve_everywhere
 from pomdp_planners.solvers.policy_iteration import fastest_policy
 
-WALK_DEPTH = 4  # short walks from all over a region cover it best
 SHORTEST = 1e-3  # seconds: a way of no length would let the top level go round for nothing
 
 
@@ -109,15 +108,7 @@ class Subtasks(Options):
         model, region, states, targets, entrances, exits = problem
         rng = np.random.default_rng(seed)
         horizon = 4 * model.states + 20
-        solver = Perseus(
-            beliefs=model.states,
-            depth=WALK_DEPTH,
-            corners=True,
-            tolerance=self.tolerance,
-            slack=self.tolerance / 2,
-            max_stages=horizon,
-        )
-        found = solver.solve(model, seed=rng).policy
+        found = solve_everywhere(model, self.tolerance, horizon, rng)
         policy = AlphaVectorPolicy(found.vectors.astype(np.float32), found.actions)
         ending = np.where(np.isin(states, targets), len(exits), -1)
         for position, beyond in enumerate(exits):
@@ -133,6 +124,7 @@ class Subtasks(Options):
                 rng=rng,
                 start=start,
                 stop=ending >= 0,
+                threads=1,
             )
             seconds[way] = -runs.total.mean()
             ends = ending[runs.final_state]

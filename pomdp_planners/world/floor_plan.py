@@ -111,7 +111,7 @@ def _apply_hints(rooms: Ints, space: DrivableSpace, hints: RoomHints) -> tuple[I
             column, row = raster.to_cells(point).astype(int)
             seeds[tuple(nearest[:, row, column])] = number
     for found in np.unique(rooms[seeds > 0]):
-        owner += flood(seeds * (rooms == found), rooms == found)
+        owner = owner + flood(seeds * (rooms == found), rooms == found)
     for number, room in enumerate(hints.rooms, 1):
         if room.polygon:
             outline = raster.to_cells(room.polygon)[:, ::-1] - 0.5

@@ -1,117 +1,199 @@
-"""The point-based backup on sparse tables (Spaan and Vlassis 2005, equations 10 to 12).
-
-A value function is held as `by_state` (S, K), so that the inner loops run along memory.
-"""
+"""The point-based backup on sparse tables (Spaan and Vlassis 2005, equations 10 to 12)."""
 
 from __future__ import annotations
 
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
-from pomdp_planners.arrays import Csr, Floats, Ints
-from pomdp_planners.beliefs.discrete import predict
+from pomdp_planners.arrays import Floats, Ints
+from pomdp_planners.beliefs.discrete import Sparse, make_sparse, predict
+from pomdp_planners.kernels import int64, kernel, uint32, uint64
+from pomdp_planners.models.blocks import WHOLE, Blocks
 from pomdp_planners.models.tabular import Tables
-from pomdp_planners.policies.alpha_vectors import best_vector, first_maximum
+from pomdp_planners.policies.vector_table import Rows, VectorTable, find_best, make_rows
+
+BATCH = 4096  # entries of successor beliefs that are searched for together
+NEGLIGIBLE = 1e-7  # a state of less weight has no say in the choice of vectors
 
 
 class Workspace(NamedTuple):
-    """Arrays that one backup after another reuses."""
+    """Arrays that one thread's backups reuse."""
 
-    scratch: Floats  # (S,), zeros between uses
-    scores: Floats  # (O, K): a row for each observation that the belief can give
-    slot: Ints  # (O,): an observation's row in `scores`, or -1
-    seen: Ints  # (A, O): each action's observations, in the order of their rows
-    chosen: Ints  # (A, O): the vector that follows each of them
-    counts: Ints  # (A,): how many there are
+    predicted: Sparse
+    rows: Rows  # successor beliefs
+    observations: Ints  # each row's
+    filled: Ints  # where each row's next entry goes
+    slot: Ints  # (O,): an observation's row, or -1
+    first_rows: Ints  # (A + 1,)
+    follows: Ints  # (O,): the vector that follows each observation, or -1
+    future: Floats  # (S,)
+    stamps: Ints  # (S,): the `counts[0]` at which `future` was computed
+    counts: Ints  # vectors built, and work done
 
 
-def make_workspace(tables: Tables, vectors: int) -> Workspace:
-    actions, states = tables.reward.shape
+class Fallback(NamedTuple):
+    """Which vector follows an observation that the belief cannot give.
+
+    Any would do. The one that suits the observation under a flat prior makes each new vector good
+    far from its own belief, so that a stage needs only a few.
+    """
+
+    vectors: Ints  # (blocks, sensors, O); -1 until it is needed
+    table: VectorTable
+    floor: float
+
+
+def make_workspace(tables: Tables) -> Workspace:
+    entries = BATCH + int(np.diff(tables.observation[0][:: tables.states]).max())
+    rows = min(entries, len(tables.sensor) * tables.observations) + 32
     return Workspace(
-        np.zeros(states),
-        np.empty((tables.observations, vectors)),
-        np.full(tables.observations, -1),
-        np.empty((actions, tables.observations), np.int64),
-        np.empty((actions, tables.observations), np.int64),
-        np.zeros(actions, np.int64),
+        make_sparse(tables.states),
+        make_rows(rows, entries + tables.states),
+        np.empty(rows, np.uint32),
+        np.empty(rows, np.uint32),
+        np.full(tables.observations, -1, np.int32),
+        np.empty(len(tables.sensor) + 1, np.int64),
+        np.empty(tables.observations, np.int32),
+        np.empty(tables.states),
+        np.zeros(tables.states, np.int64),
+        np.zeros(2, np.int64),
     )
 
 
-@njit(cache=True)
-def best_vectors(by_state: Floats, beliefs: Csr) -> tuple[Ints, Floats]:
-    """The best vector at each row of `beliefs`, and its value."""
-    starts, states, weights = beliefs
-    best, values = np.empty(len(starts) - 1, np.int64), np.empty(len(starts) - 1)
-    scores = np.empty(by_state.shape[1])
-    for i in range(len(best)):
-        low, high = starts[i], starts[i + 1]
-        best[i] = best_vector(by_state, states[low:high], weights[low:high], scores)
-        values[i] = scores[best[i]]
-    return best, values
+def make_fallback(tables: Tables, table: VectorTable, floor: float) -> Fallback:
+    shape = (len(table.head), tables.sensor.max() + 1, tables.observations)
+    return Fallback(np.full(shape, -1, np.int32), table, floor)
 
 
-@njit(cache=True, fastmath=True)
-def look_ahead(
-    tables: Tables, by_state: Floats, states: Ints, weights: Floats, work: Workspace
-) -> tuple[int, float]:
-    """The best action at a belief and its value (equation 8). Leaves its choices in `work`."""
+@kernel
+def _split(
+    tables: Tables, blocks: Blocks, sensor: int, reached: int, work: Workspace, first: int
+) -> int:
+    """Add a row from `first` on for each observation of `work.predicted`; return the new count."""
     starts, columns, values = tables.observation
-    scores, slot, seen = work.scores, work.slot, work.seen
-    best_action, best_value = -1, 0.0
-    for action in range(len(tables.sensor)):
-        reached, masses = predict(tables, states, weights, action, work.scratch)
-        count = 0
-        for i in range(len(reached)):
-            state = reached[i]
-            row = tables.sensor[action] * len(by_state) + state
-            for entry in range(starts[row], starts[row + 1]):
-                observation, mass = columns[entry], masses[i] * values[entry]
-                at = slot[observation]
-                if at < 0:
-                    slot[observation], seen[action, count] = count, observation
-                    for k in range(scores.shape[1]):
-                        scores[count, k] = mass * by_state[state, k]
+    starts, rows, slot = starts[sensor * tables.states :], work.rows, work.slot
+    states, weights, filled = work.predicted.states, work.predicted.weights, work.filled
+    count = first
+    for i in range(reached):
+        if weights[i] > NEGLIGIBLE:
+            home = blocks.of[states[i]]
+            for entry in range(starts[states[i]], starts[states[i] + 1]):
+                if slot[columns[entry]] < 0:
+                    slot[columns[entry]], work.observations[count] = count, columns[entry]
+                    filled[count], rows.homes[count] = 0, home
                     count += 1
-                else:
-                    for k in range(scores.shape[1]):
-                        scores[at, k] += mass * by_state[state, k]
-        value = 0.0
-        for at in range(count):
-            work.chosen[action, at] = first_maximum(scores[at])
-            value += tables.discount * scores[at, work.chosen[action, at]]
-            slot[seen[action, at]] = -1
-        work.counts[action] = count
-        for i in range(len(states)):
-            value += weights[i] * tables.reward[action, states[i]]
-        if best_action < 0 or value > best_value:
-            best_action, best_value = action, value
+                row = uint32(slot[columns[entry]])
+                filled[row] += 1
+                if rows.homes[row] != home:
+                    rows.homes[row] = WHOLE
+    for row in range(first, count):
+        rows.starts[row + 1], filled[row] = rows.starts[row] + filled[row], rows.starts[row]
+    for i in range(reached):
+        if weights[i] > NEGLIGIBLE:
+            state, position = states[i], blocks.position[states[i]]
+            for entry in range(starts[state], starts[state + 1]):
+                row = uint32(slot[columns[entry]])
+                at = filled[row]
+                rows.places[at] = state if rows.homes[row] == WHOLE else position
+                rows.weights[at], filled[row] = weights[i] * values[entry], at + 1
+    for row in range(first, count):
+        slot[work.observations[row]] = -1
+    work.counts[1] += 4 * (reached + int64(rows.starts[count] - rows.starts[first]))
+    return count
+
+
+@kernel
+def look_ahead(
+    tables: Tables,
+    table: VectorTable,
+    states: Ints,
+    weights: Floats,
+    work: Workspace,
+) -> tuple[int, float]:
+    """The best action at a belief, and its value (equation 8). Fills in `work.follows`."""
+    first, last, follows = int64(0), len(tables.sensor), work.follows
+    rows, best_action, best_value = work.rows, -1, -np.inf
+    while first < last:
+        end = count = work.first_rows[first] = 0
+        for action in range(first, last):
+            reached = predict(tables, states, weights, action, work.predicted)
+            count = _split(tables, table.blocks, tables.sensor[action], reached, work, count)
+            end, work.first_rows[action + 1] = action + 1, count
+            if rows.starts[count] > BATCH:
+                break
+        work.counts[1] += find_best(table, rows, count, 0)
+        for action in range(first, end):
+            value, reward = 0.0, tables.reward[action]
+            for row in range(work.first_rows[action], work.first_rows[action + 1]):
+                value += tables.discount * rows.score[row]
+            for i in range(len(states)):
+                value += weights[i] * reward[states[i]]
+            if value > best_value:
+                best_action, best_value = action, value
+        if best_action >= first:
+            for observation in range(len(follows)):
+                follows[observation] = -1
+            for row in range(work.first_rows[best_action], work.first_rows[best_action + 1]):
+                follows[work.observations[row]] = rows.best[row]
+        first = end
     return best_action, best_value
 
 
-@njit(cache=True, fastmath=True)
-def build_vector(
-    tables: Tables, by_state: Floats, action: int, fallback: Ints, work: Workspace, vector: Floats
+@kernel
+def _fall_back(
+    tables: Tables, fallback: Fallback, block: int, sensor: int, work: Workspace
 ) -> None:
-    """Fill `vector` (S,) by equation 12, from the choices that `look_ahead` left.
+    """Fill in a block's fallbacks. Two threads may do so at once, with the same result."""
+    blocks = fallback.table.blocks
+    members = blocks.members[blocks.starts[block] : blocks.starts[block + 1]]
+    for i in range(len(members)):
+        work.predicted.states[i], work.predicted.weights[i] = members[i], 1.0
+    count = _split(tables, blocks, sensor, len(members), work, int64(0))
+    find_best(fallback.table, work.rows, count, 0)
+    for row in range(count):
+        fallback.vectors[block, sensor, work.observations[row]] = work.rows.best[row]
 
-    An observation that the belief cannot give may be followed by any vector; `fallback`
-    (sensors, O) says by which.
-    """
-    size = len(by_state)
-    follows = fallback[tables.sensor[action]].copy()
-    for at in range(work.counts[action]):
-        follows[work.seen[action, at]] = work.chosen[action, at]
-    starts, columns, values = tables.observation
-    future = np.zeros(size)
-    for state in range(size):
-        row = tables.sensor[action] * size + state
-        for entry in range(starts[row], starts[row + 1]):
-            future[state] += values[entry] * by_state[state, follows[columns[entry]]]
-    starts, columns, values = tables.transition
-    for state in range(size):
-        expected = 0.0
-        for entry in range(starts[action * size + state], starts[action * size + state + 1]):
-            expected += values[entry] * future[columns[entry]]
-        vector[state] = tables.reward[action, state] + tables.discount * expected
+
+@kernel
+def build_vector(
+    tables: Tables,
+    fallback: Fallback,
+    block: int,
+    action: int,
+    work: Workspace,
+    vector: Floats,
+) -> None:
+    """Fill `vector`, over a block's states, by equation 12. Completes `work.follows`."""
+    blocks, vectors, sensor = fallback.table.blocks, fallback.table.vectors, tables.sensor[action]
+    moves, ends, chances = tables.transition
+    readings, seen, likelihoods = tables.observation
+    moves, readings = moves[action * tables.states :], readings[sensor * tables.states :]
+    members = blocks.members[blocks.starts[block] : blocks.starts[block + 1]]
+    work.counts[0] += 1
+    stamp, effort, follows = work.counts[0], 0, work.follows
+    for place in range(len(members)):
+        state, expected = members[place], 0.0
+        for move in range(moves[state], moves[state + 1]):
+            end = ends[move]
+            if work.stamps[end] != stamp:
+                future, home, position = 0.0, blocks.of[end], blocks.position[end]
+                for entry in range(readings[end], readings[end + 1]):
+                    if follows[seen[entry]] < 0:
+                        prior = WHOLE if block == WHOLE else int64(home)
+                        if fallback.vectors[prior, sensor, seen[entry]] < 0:
+                            _fall_back(tables, fallback, prior, sensor, work)
+                        follows[seen[entry]] = fallback.vectors[prior, sensor, seen[entry]]
+                    after = uint32(follows[seen[entry]])
+                    offset, value = uint64(vectors.offsets[after]), fallback.floor
+                    if vectors.homes[after] == home:
+                        value = vectors.entries[offset + position]
+                    elif vectors.homes[after] == WHOLE:
+                        value = vectors.entries[offset + end]
+                    future += likelihoods[entry] * value
+                    effort += 1
+                work.future[end], work.stamps[end] = future, stamp
+            expected += chances[move] * work.future[end]
+            effort += 1
+        vector[place] = tables.reward[action, state] + tables.discount * expected
+    work.counts[1] += 2 * effort

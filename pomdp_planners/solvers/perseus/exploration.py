@@ -1,46 +1,96 @@
-"""The set of beliefs that Perseus plans for."""
+"""Walks through a model, which collect the beliefs that an agent may meet."""
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
-from numba import njit
 from scipy import sparse
 
-from pomdp_planners.arrays import Floats, Ints
-from pomdp_planners.beliefs.discrete import sample_step
+from pomdp_planners.arrays import Csr, Floats, Ints, as_csr
+from pomdp_planners.beliefs.discrete import Sparse, draw, load, make_sparse, sample_step
+from pomdp_planners.kernels import int64, kernel
 from pomdp_planners.models.tabular import Tables, TabularModel
+from pomdp_planners.policies.vector_table import Rows, VectorTable, best_action, make_rows
+from pomdp_planners.solvers.perseus.belief_set import BeliefSet, make_beliefs
+
+MOST_ENTRIES = 50_000_000  # of the beliefs that one call collects
+
+
+class Habits(NamedTuple):
+    """How walks choose their actions."""
+
+    depth: int
+    random: float  # the mean chance of a random action; each walk draws its own
+    guided: float  # the chance that a walk has a stretch in which `guide` chooses
+    guide: Floats  # (A, S): the actions' values in the state that the walk has drawn
+
+
+def random_habits(depth: int) -> Habits:
+    return Habits(depth, 1.0, 0.0, np.empty((0, 0)))
 
 
 def explore(
-    model: TabularModel, count: int, depth: int, rng: np.random.Generator
-) -> sparse.csr_array:
-    """`count` beliefs as rows: the start, then those met on random walks of `depth` steps."""
-    first_states = rng.choice(model.states, count // depth + 1, p=model.start / model.start.sum())
-    weights, states, starts = _walk(model.tables, model.start, first_states, count, depth, rng)
-    return sparse.csr_array((weights, states, starts), shape=(count, model.states))
+    model: TabularModel, table: VectorTable, count: int, habits: Habits, rng: np.random.Generator
+) -> BeliefSet:
+    """About `count` beliefs, in the order met, on walks that follow the policy but for `habits`."""
+    openings, size = model.openings, model.states
+    chances = as_csr(sparse.csr_array(openings.sum(axis=1)[None]))
+    count = max(count, 1) + habits.depth
+    room = min(count * size, MOST_ENTRIES + size)
+    found = np.zeros(count + 1, np.int64), np.empty(room, np.uint32), np.empty(room, np.float32)
+    scratch = make_sparse(size), make_sparse(size), make_rows(1, size)
+    count = _walk(model.tables, table, chances, as_csr(openings), habits, rng, found, *scratch)
+    starts, states, weights = found
+    end = starts[count]
+    return make_beliefs(table.blocks, starts[: count + 1], states[:end], weights[:end])
 
 
-@njit(cache=True)
+@kernel
 def _walk(
     tables: Tables,
-    start: Floats,
-    first_states: Ints,
-    count: int,
-    depth: int,
+    table: VectorTable,
+    chances: Csr,
+    openings: Csr,
+    habits: Habits,
     rng: np.random.Generator,
-) -> tuple[Floats, Ints, Ints]:
-    support = np.flatnonzero(start).astype(np.int32)
-    state, states, weights = first_states[0], support, start[support]
-    all_states, all_weights = list(states), list(weights)
-    starts, scratch = np.zeros(count + 1, np.int64), np.zeros(len(start))
-    starts[1] = len(states)
-    for step in range(count - 1):
-        if step % depth == 0:
-            state, states, weights = first_states[step // depth], support, start[support]
-        action = int(rng.random() * len(tables.sensor))
-        state, states, weights = sample_step(tables, state, states, weights, action, rng, scratch)
-        for i in range(len(states)):
-            all_states.append(states[i])
-            all_weights.append(weights[i])
-        starts[step + 2] = len(all_states)
-    return np.array(all_weights), np.array(all_states), starts
+    found: tuple[Ints, Ints, Floats],
+    belief: Sparse,
+    predicted: Sparse,
+    rows: Rows,
+) -> int:
+    starts, states, weights = found
+    count, actions = 0, len(tables.sensor)
+    while count + habits.depth < len(starts) - 1:
+        length = load(openings, draw(chances, 0, rng.random()), belief)
+        left, state = rng.random(), int64(0)
+        for i in range(length):
+            state, left = int64(belief.states[i]), left - belief.weights[i]
+            if left < 0:
+                break
+        guided_from = guided_to = 0.0
+        if rng.random() < habits.guided:
+            guided_from = habits.depth * (rng.random() ** 2 * 0.7 - 0.05)
+            guided_to = guided_from + habits.depth * rng.random() * 0.5
+        random = rng.random() ** (1 / habits.random - 1)  # its mean is `habits.random`
+        for step in range(habits.depth):
+            if rng.random() < random:
+                action = int(rng.random() * actions)
+            elif guided_from <= step < guided_to:
+                action = 0
+                for other in range(actions):
+                    if habits.guide[other, state] > habits.guide[action, state]:
+                        action = other
+            else:
+                action = best_action(table, belief.states[:length], belief.weights[:length], rows)
+            state, length = sample_step(tables, state, belief, length, action, rng, predicted)
+            if starts[count] + length > len(states):
+                return count
+            to_states, to_weights = states[starts[count] :], weights[starts[count] :]
+            for i in range(length):
+                to_states[i], to_weights[i] = belief.states[i], belief.weights[i]
+            starts[count + 1] = starts[count] + length
+            count += 1
+            if tables.finished[state]:
+                break
+    return count

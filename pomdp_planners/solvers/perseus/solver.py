@@ -1,38 +1,50 @@
-"""Value iteration on a fixed set of beliefs, backing up only as many as it takes to improve all.
+"""Value iteration on a set of beliefs, backing up only as many as it takes to improve them all.
 
-The value is always a lower bound on the optimum. Without `slack`, as in the paper, it never falls
-at any belief of the set.
+Each vector is at most the value of some plan, so the value is a lower bound on the optimum
+whenever the solver is stopped.
 """
 
 from __future__ import annotations
 
-import math
+from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.linalg import spsolve
 
-from pomdp_planners.arrays import Csr, Floats, as_csr
-from pomdp_planners.errors import InputError
+from pomdp_planners.kernels import Threads
+from pomdp_planners.models.blocks import find_blocks, make_blocks
 from pomdp_planners.models.tabular import TabularModel
 from pomdp_planners.options import Options, option
 from pomdp_planners.policies.alpha_vectors import AlphaVectorPolicy
 from pomdp_planners.solvers.base import Cancel, Progress, Report, Seed, Solution, Stopwatch
-from pomdp_planners.solvers.perseus.exploration import explore
-from pomdp_planners.solvers.perseus.stage import backup_stage, value_function
+from pomdp_planners.solvers.bounds import InformedBound, blind_values, qmdp_values
+from pomdp_planners.solvers.perseus.belief_set import from_rows
+from pomdp_planners.solvers.perseus.exploration import explore, random_habits
+from pomdp_planners.solvers.perseus.fixed import fixed_stages
+from pomdp_planners.solvers.perseus.resampling import Limits, resampled_stages
+from pomdp_planners.solvers.perseus.value_function import ValueFunction
+
+PLAIN_BELIEFS, MOST_BELIEFS = 1000, 100_000
+DEEPEST = 300
+BOUND_SHARE = 0.05  # of the work, for the upper bound
+FIRST_SWEEPS = 1000  # for the blind policies and for QMDP, of which each is a bound already
+LAST_WORK = 100_000_000  # that the upper bound may take to settle, even after a quicker solve
 
 
 @dataclass(frozen=True, kw_only=True)
 class Perseus(Options):
     """The solver, with its options."""
 
-    beliefs: int = option(1000, "Beliefs collected by random walks", 1)
-    depth: int = option(30, "Steps in each walk", 1)
-    corners: bool = option(False, "Also plan for being certain of each state")
-    tolerance: float = option(1e-4, "Stop when no belief's backup gains this much", 1e-12)
-    slack: float = option(0.0, "How far a value may dip below its best so far, to save vectors")
-    max_stages: int = option(100_000, "Work limit, in backup stages", 1)
+    plain: bool = option(False, "The paper's version: fixed beliefs from random walks")
+    beliefs: int = option(0, "The most beliefs; 0 is 100,000, or 1,000 if plain", 0, 10**8)
+    depth: int = option(0, "Steps in a walk; 0 suits the discount", 0, 10**6)
+    tolerance: float = option(1e-4, "Stop when gains are below this part of the value", 1e-9, 1)
+    max_stages: int = option(10**9, "Work limit, in stages", 1)
+    threads: int = option(0, "0 is one for each core", 0, 1024)
+    memory: float = option(
+        2000.0, "Megabytes of beliefs and vectors at which the set stops growing", 1
+    )
 
     def solve(
         self,
@@ -43,51 +55,68 @@ class Perseus(Options):
         progress: Report | None = None,
         cancel: Cancel | None = None,
     ) -> Solution[AlphaVectorPolicy]:
-        if model.discount >= 1:
-            raise InputError("Perseus needs a discount below 1")
-        watch, rng = Stopwatch(time_limit, cancel), np.random.default_rng(seed)
-        rows = explore(model, self.beliefs, self.depth, rng)
-        if self.corners:
-            rows = sparse.vstack([rows, sparse.identity(model.states)], format="csr")
-        beliefs, likelihoods = as_csr(rows), _likelihoods(model)
-        current = value_function(_blind_bounds(model), np.arange(model.actions), beliefs)
-        records = current.values
-        thorough = converged = False
-        for stage in range(1, self.max_stages + 1):
-            if converged or watch.expired():
-                break
-            gain = self.tolerance if thorough else math.inf
-            new = backup_stage(
-                model.tables,
-                likelihoods,
-                beliefs,
-                current,
-                records - self.slack,
-                gain,
-                rng,
-                watch.expired,
+        """With a work limit, one seed and one number of threads give one result."""
+        model.check_bounded()
+        load_kernels()
+        return self._solve(
+            model, Stopwatch(time_limit, cancel), np.random.default_rng(seed), progress
+        )
+
+    def _solve(
+        self,
+        model: TabularModel,
+        watch: Stopwatch,
+        rng: np.random.Generator,
+        progress: Report | None,
+    ) -> Solution[AlphaVectorPolicy]:
+        stop, accuracy = watch.expired, self.tolerance * float(np.abs(model.reward).mean()) / 10
+        if self.plain:
+            lower = np.full((1, model.states), model.reward.min() * model.steps)
+        else:
+            lower = blind_values(model, accuracy, FIRST_SWEEPS, stop)
+        bound = InformedBound(model, qmdp_values(model, accuracy, FIRST_SWEEPS, stop), accuracy)
+        whole = self.plain and model.visible is None
+        blocks = make_blocks(np.zeros(model.states, int)) if whole else find_blocks(model)
+        with Threads(self.threads) as threads:
+            function = ValueFunction(
+                model, blocks, lower, from_rows(blocks, model.openings), threads
             )
-            # A stage can gain nothing by bad luck, so one that backs up every belief has to agree.
-            quiet = float(np.max(new.values - records)) < self.tolerance
-            converged = quiet and thorough and not watch.expired()
-            current, thorough, records = new, quiet, np.maximum(records, new.values)
-            if progress:
-                progress(Progress(stage, value=float(current.values[0])))
-        policy = AlphaVectorPolicy(np.ascontiguousarray(current.by_state.T), current.actions)
-        return Solution(policy, float(current.values[0]), watch.seconds, converged)
+            converged = False
+            for done, _ in enumerate(self._stages(function, bound, rng, stop), 1):
+                bound.improve(BOUND_SHARE * function.work, stop)
+                if progress:
+                    value, upper = function.start_value, bound.start_value
+                    progress(Progress(done, None, value, max(value, upper), function.size))
+                if done >= self.max_stages or stop():
+                    break
+            else:
+                converged = True
+                bound.improve(LAST_WORK + function.work / 2, stop)
+        policy = function.policy()
+        value = policy.start_value(model)
+        return Solution(policy, value, watch.seconds, converged, max(value, bound.start_value))
+
+    def _stages(
+        self, function: ValueFunction, bound: InformedBound, rng: np.random.Generator, stop: Cancel
+    ) -> Iterator[None]:
+        model = function.model
+        depth = self.depth or min(round(1.5 * model.steps) + 2, max(DEEPEST, model.horizon or 0))
+        if not self.plain:
+            limits = Limits(self.beliefs or MOST_BELIEFS, self.memory * 1e6, depth, self.tolerance)
+            return resampled_stages(function, bound, limits, rng, stop)
+        count = self.beliefs or PLAIN_BELIEFS
+        function.add(explore(model, function.table, count, random_habits(depth), rng))
+        scale = max(abs(bound.start_value), float(np.abs(model.reward).mean()))
+        return fixed_stages(function, self.tolerance * scale / model.steps, rng, stop)
 
 
-def _likelihoods(model: TabularModel) -> Csr:
-    first_actions = np.unique(model.tables.sensor, return_index=True)[1]
-    return as_csr(sparse.vstack([model.observation[a].T for a in first_actions], format="csr"))
-
-
-def _blind_bounds(model: TabularModel) -> Floats:
-    """The values (A, S) of repeating one action for ever."""
-    identity = sparse.identity(model.states)
-    return np.array(
-        [
-            spsolve((identity - model.discount * table).tocsc(), model.reward[:, a])
-            for a, table in enumerate(model.transition)
-        ]
+@cache
+def load_kernels() -> None:
+    """Solve a tiny model, so that compiling, or reading Numba's cache, uses up no time limit."""
+    guess = TabularModel(
+        transition=[np.eye(2)] * 2,
+        observation=[np.ones((2, 1))] * 2,
+        reward=np.eye(2),
+        discount=0.5,
     )
+    Perseus(max_stages=2, threads=1)._solve(guess, Stopwatch(), np.random.default_rng(0), None)

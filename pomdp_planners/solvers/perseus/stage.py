@@ -1,116 +1,123 @@
-"""One backup stage (Spaan and Vlassis 2005, section 3.1)."""
+"""A backup stage (Spaan and Vlassis 2005, section 3.1)."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
+import math
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
-from pomdp_planners.arrays import Csr, Floats, Ints
+from pomdp_planners.arrays import Floats, Ints, Mask
+from pomdp_planners.kernels import kernel
 from pomdp_planners.models.tabular import Tables
+from pomdp_planners.policies.vector_table import (
+    VectorTable,
+    commit,
+    draft,
+    exact_value,
+    find_best,
+    has_room,
+    set_row,
+)
+from pomdp_planners.solvers.base import Cancel
 from pomdp_planners.solvers.perseus.backup import (
+    Fallback,
     Workspace,
-    best_vectors,
     build_vector,
     look_ahead,
-    make_workspace,
+    make_fallback,
 )
+from pomdp_planners.solvers.perseus.belief_set import BeliefSet, value_at
+from pomdp_planners.solvers.perseus.value_function import ROUNDING, ValueFunction
 
-BACKUPS_PER_CALL = 64  # between two looks at the clock and the cancel check
-ROUNDING = 1e-12
-
-
-class ValueFunction(NamedTuple):
-    """Vectors (S, K) with their actions (K,); the best one, and its value, at each belief (B,)."""
-
-    by_state: Floats
-    actions: Ints
-    best: Ints
-    values: Floats
+WORK_PER_CALL = 10_000_000  # between two looks at the clock: some milliseconds
 
 
-def value_function(vectors: Floats, actions: Ints, beliefs: Csr) -> ValueFunction:
-    by_state = np.ascontiguousarray(vectors.T)
-    return ValueFunction(by_state, actions, *best_vectors(by_state, beliefs))
+class Demands(NamedTuple):
+    """What a stage must reach at each of B beliefs, and what it starts from."""
+
+    best: Ints  # (B,): the old vector
+    values: Floats  # (B,): its value
+    enough: Floats  # (B,): a new vector that is worth this much improves the belief
+    kept: Mask  # the old vectors that step 3 has carried over
+    gain: float  # an improved belief is backed up too, if this is finite, and must gain so much
 
 
 def backup_stage(
-    tables: Tables,
-    likelihoods: Csr,
-    beliefs: Csr,
-    old: ValueFunction,
-    enough: Floats,
-    gain: float,
-    rng: np.random.Generator,
-    expired: Callable[[], bool],
-) -> ValueFunction:
-    """A value function that is worth `enough` (B,) at each belief, as `old` is, even if cut short.
+    function: ValueFunction,
+    orders: list[Ints],
+    stop: Cancel,
+    *,
+    gain: float = math.inf,
+    slack: float = 0.0,
+    keep_old: bool = False,
+    in_place: bool = False,
+) -> float:
+    """Improve the beliefs of `orders`, one list a thread. Returns as `ValueFunction.advance` does.
 
-    With a finite `gain`, every belief is backed up, and keeps its vector if that gains so much.
-    `likelihoods` has a row p(o | s) over the states for each sensor and observation.
+    Args:
+        gain: if finite, improved beliefs are backed up too, and must gain this much.
+        slack: lets a value dip so far below its record, which saves vectors.
+        keep_old: count every belief as improved from the start.
+        in_place: let a backup use the vectors of those before it, as in Gauss-Seidel.
     """
-    # The vector that suits an observation under a flat prior follows it wherever the belief has no
-    # say. Each new vector is then good far from its own belief, and a stage needs only a few.
-    fallback = best_vectors(old.by_state, likelihoods)[0].reshape(-1, tables.observations)
-    work = make_workspace(tables, len(old.actions))
-    order = rng.permutation(len(old.values))
-    values = np.full(len(order), -np.inf)
-    parts = []
-    while len(order):
-        vectors, actions, order = _improve(
-            tables, beliefs, old, fallback, order, values, enough, gain, work
-        )
-        parts.append((vectors, actions))
-        if len(order) and expired():
-            parts.append((old.by_state.T, old.actions))
-            break
-    vectors, actions = (np.concatenate(arrays) for arrays in zip(*parts, strict=True))
-    new = value_function(vectors, actions, beliefs)
-    used, best = np.unique(new.best, return_inverse=True)
-    return ValueFunction(new.by_state.take(used, axis=1), actions[used], best, new.values)
+    tables, old, beliefs = function.model.tables, function.table, function.beliefs
+    fallback, enough = make_fallback(tables, old, function.floor), function.enough(slack)
+
+    def run(order: Ints, new: VectorTable, work: Workspace) -> bool:
+        kept, seen = np.full(function.size, keep_old), new if in_place else old
+        demands = Demands(function.best, function.values, enough, kept, gain)
+        while len(order) and not stop():
+            if (done := _improve(tables, seen, new, fallback, beliefs, order, demands, work)) < 0:
+                break
+            order = order[done:]
+        return not len(order)
+
+    return function.advance([partial(run, order) for order in orders], enough, stop)
 
 
-@njit(cache=True)
+@kernel
 def _improve(
     tables: Tables,
-    beliefs: Csr,
-    old: ValueFunction,
-    fallback: Ints,
+    seen: VectorTable,
+    new: VectorTable,
+    fallback: Fallback,
+    beliefs: BeliefSet,
     order: Ints,
-    values: Floats,
-    enough: Floats,
-    gain: float,
+    demands: Demands,
     work: Workspace,
-) -> tuple[Floats, Ints, Ints]:
-    """Steps 2 to 4 for the first beliefs of `order`: new vectors, their actions, what is left."""
-    starts, states, weights = beliefs
-    vectors = np.empty((BACKUPS_PER_CALL, len(old.by_state)))
-    actions = np.empty(BACKUPS_PER_CALL, np.int64)
-    count, backups, position = 0, 0, 0
-    while position < len(order) and backups < BACKUPS_PER_CALL:
+) -> int:
+    """Steps 2 to 4 for the first beliefs of `order`. Returns how many, or -1 if `new` is full.
+
+    Backups draw on `seen`, and go into `new`. Step 4 waits until a belief's turn comes.
+    """
+    pause = work.counts[1] + WORK_PER_CALL
+    for position in range(len(order)):
+        if work.counts[1] > pause:
+            return position
         i = order[position]
-        position += 1
-        improved = values[i] >= enough[i] - ROUNDING * abs(enough[i])
-        if improved and gain == np.inf:
+        low, high, home = beliefs.starts[i], beliefs.starts[i + 1], beliefs.homes[i]
+        states, weights = beliefs.states[low:high], beliefs.weights[low:high]
+        reached = demands.values[i] if demands.kept[demands.best[i]] else -np.inf
+        if reached < demands.enough[i] or demands.gain < np.inf:
+            set_row(new.blocks, home, states, weights, work.rows, 0)
+            work.counts[1] += find_best(new, work.rows, 1, new.first_tile) + 3 * len(states)
+            reached = max(reached, value_at(new, work.rows.best[0], home, states, weights))
+        improved = reached >= demands.enough[i]
+        if improved and demands.gain == np.inf:
             continue
-        backups += 1
-        low, high = starts[i], starts[i + 1]
-        action, value = look_ahead(tables, old.by_state, states[low:high], weights[low:high], work)
-        if improved and value < values[i] + gain:
-            continue
-        if value >= old.values[i]:
-            build_vector(tables, old.by_state, action, fallback, work, vectors[count])
-            actions[count] = action
-        else:
-            for state in range(len(old.by_state)):
-                vectors[count, state] = old.by_state[state, old.best[i]]
-            actions[count] = old.actions[old.best[i]]
-        for j in order[position:]:
-            value = 0.0
-            for entry in range(starts[j], starts[j + 1]):
-                value += weights[entry] * vectors[count, states[entry]]
-            values[j] = max(values[j], value)
-        count += 1
-    return vectors[:count], actions[:count], order[position:]
+        if not has_room(new, home):
+            return -1
+        action, value = look_ahead(tables, seen, states, weights, work)
+        needed = max(reached, demands.values[i]) + demands.gain if improved else demands.values[i]
+        if value >= needed - 1e-6 * abs(needed):  # the look-ahead is in single precision
+            vector = draft(new, home)
+            build_vector(tables, fallback, home, action, work, vector)
+            value = exact_value(new.blocks, home, vector, states, weights)
+            if value >= needed - ROUNDING * abs(needed):
+                commit(new, home, action)
+                continue
+        if not improved:
+            demands.kept[demands.best[i]] = True
+    return len(order)

@@ -1,0 +1,77 @@
+"""The checker of a user's tables. Each message names the table and the row at fault."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import sparse
+
+from pomdp_planners.arrays import Floats
+from pomdp_planners.errors import InputError
+from pomdp_planners.models.labels import Labels
+
+ROW_TOLERANCE = 1e-6
+LARGEST_REWARD = 1e25  # values are compared in single precision, which ends at 3e38
+
+
+def as_numbers(given: ArrayLike, name: str) -> Floats:
+    try:
+        return np.array(given, float)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{name} must be a regular array of numbers: {error}") from error
+
+
+def check_distribution(given: ArrayLike, size: int, name: str) -> Floats:
+    checked = as_numbers(given, name)
+    if checked.shape != (size,):
+        raise InputError(f"{name} has the shape {checked.shape}, not ({size},)")
+    if not (checked.min() >= 0 and abs(checked.sum() - 1) <= ROW_TOLERANCE):
+        raise InputError(f"{name} must be non-negative and sum to 1, not to {checked.sum():g}")
+    return checked / checked.sum()
+
+
+def check_rewards(reward: Floats, states: Labels, actions: Labels) -> None:
+    if len(wrong := np.argwhere(~(np.abs(reward) <= LARGEST_REWARD))):
+        state, action = wrong[0]
+        raise InputError(
+            f"reward of action {actions[action]!r}, state {states[state]!r}: "
+            f"{reward[state, action]:g} is not a number within {LARGEST_REWARD:g} of 0"
+        )
+
+
+def check_tables(
+    name: str, given: Any, states: Labels, actions: Labels, columns: int | None
+) -> tuple[sparse.csr_array, ...]:
+    """Sparse copies of one table an action. Tables that were one object still are."""
+    given = list(given)  # keeps each table alive, so that ids stay distinct
+    if len(given) != len(actions):
+        raise InputError(f"{name} has {len(given)} tables for {len(actions)} actions")
+    checked: dict[int, sparse.csr_array] = {}
+    for action, raw in zip(actions, given, strict=True):
+        if id(raw) not in checked:
+            table = _check_table(f"{name} of action {action!r}", raw, states, columns)
+            checked[id(raw)], columns = table, table.shape[1]
+    return tuple(checked[id(raw)] for raw in given)
+
+
+def _check_table(where: str, raw: Any, states: Labels, columns: int | None) -> sparse.csr_array:
+    raw = raw if sparse.issparse(raw) else as_numbers(raw, where)
+    if raw.ndim != 2:
+        raise InputError(f"{where} must have rows and columns")
+    if raw.shape != (shape := (len(states), columns or raw.shape[1])):
+        raise InputError(f"{where} has the shape {raw.shape}, not {shape}")
+    table = sparse.csr_array(raw, dtype=float, copy=True)
+    table.sum_duplicates()
+    table.eliminate_zeros()
+    if len(negative := np.flatnonzero(table.data < 0)):
+        row = int(np.searchsorted(table.indptr, negative[0], side="right")) - 1
+        raise InputError(f"{where}, state {states[row]!r}: a probability is negative")
+    sums = table.sum(axis=1)
+    if len(wrong := np.flatnonzero(~(np.abs(sums - 1) <= ROW_TOLERANCE))):
+        raise InputError(
+            f"{where}, state {states[wrong[0]]!r}: the row sums to {sums[wrong[0]]:.7g}"
+        )
+    table.data /= sums.repeat(np.diff(table.indptr))
+    return table

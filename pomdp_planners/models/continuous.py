@@ -1,0 +1,108 @@
+"""A POMDP whose tables are made on demand, for any action in a box."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import sparse
+
+from pomdp_planners.arrays import Floats, fingerprint
+from pomdp_planners.errors import InputError
+from pomdp_planners.models.checks import ROW_TOLERANCE, as_numbers
+from pomdp_planners.models.tabular import TabularModel
+
+PROBES = (0.13, 0.47, 0.81)  # places along the box's diagonal that are checked and fingerprinted
+
+
+class ContinuousActionModel:
+    """Finitely many states and observations, and actions of D real numbers.
+
+    Args:
+        tables: from an action (D,) to its transition table (S, S), its observation table (S, O)
+            and its rewards (S,), each as in `TabularModel`.
+        low, high: (D,), the corners of the box.
+        periodic: (D,), which numbers wrap around, as a heading does.
+        spread: (D,), the deviation of a small change to an action; a tenth of the box by default.
+        discount: below 1.
+        start: (S,), the first belief; uniform by default.
+    """
+
+    def __init__(
+        self,
+        *,
+        tables: Callable[[Floats], tuple[Any, Any, ArrayLike]],
+        low: ArrayLike,
+        high: ArrayLike,
+        discount: float,
+        start: ArrayLike | None = None,
+        periodic: ArrayLike | None = None,
+        spread: ArrayLike | None = None,
+    ) -> None:
+        self.tables, self.discount = tables, discount
+        self.low, self.high = as_numbers(low, "low"), as_numbers(high, "high")
+        if self.low.ndim != 1 or not self.low.size or self.high.shape != self.low.shape:
+            raise InputError("low and high must be lists of equal length")
+        width = self.high - self.low
+        if not (np.isfinite(width) & (width > 0)).all():
+            raise InputError("each number of low must be finite, and below that of high")
+        self.periodic = np.zeros(len(width), bool) if periodic is None else np.array(periodic, bool)
+        self.spread = width / 10 if spread is None else as_numbers(spread, "spread")
+        if not self.periodic.shape == self.spread.shape == width.shape:
+            raise InputError("periodic and spread must be as long as low")
+        if not 0 <= discount < 1:
+            raise InputError(
+                f"continuous actions need a discount from 0 to below 1, not {discount}"
+            )
+        self._start = start
+        self._probe = self.with_actions(self.low + np.outer(PROBES, width))
+        self.states, self.observations = self._probe.states, self._probe.observations
+        self.start, self.finished = self._probe.start, self._probe.finished
+        self.state_names = self._probe.state_names
+
+    def with_actions(self, actions: ArrayLike) -> TabularModel:
+        """The model that has only these distinct actions (A, D), each named by its tuple."""
+        chosen = self.check_actions(actions)
+        transition, observation, reward = zip(*map(self.tables, chosen), strict=True)
+        return TabularModel(
+            transition=transition,
+            observation=observation,
+            reward=as_numbers(reward, "reward").T,
+            discount=self.discount,
+            start=self._start,
+            action_names=map(tuple, chosen.tolist()),
+        )
+
+    def checked_tables(self, action: ArrayLike) -> tuple[Any, Floats, Floats]:
+        """`tables(action)` as arrays, though a sparse transition table stays so."""
+        point = np.asarray(action, float)
+        transition, sensor, reward = self.tables(point)
+        transition = transition if sparse.issparse(transition) else np.asarray(transition, float)
+        sensor = sensor.toarray() if sparse.issparse(sensor) else np.asarray(sensor, float)
+        for table in (transition, sensor):
+            if not (table.min() >= 0 and np.abs(table.sum(axis=1) - 1).max() <= ROW_TOLERANCE):
+                self.with_actions(point[None])  # whose checker, though slower, names the row
+        return transition, sensor, np.asarray(reward, float)
+
+    def check_actions(self, actions: ArrayLike) -> Floats:
+        chosen = as_numbers(actions, "an action")
+        if chosen.ndim != 2 or chosen.shape[1] != len(self.low) or not len(chosen):
+            raise InputError(f"an action must be {len(self.low)} numbers")
+        if not ((self.low <= chosen) & (chosen <= self.high)).all():
+            raise InputError(f"an action must lie between {self.low} and {self.high}")
+        return chosen
+
+    def uniform_actions(self, count: int, rng: np.random.Generator) -> Floats:
+        return rng.uniform(self.low, self.high, (count, len(self.low)))
+
+    def nearby_actions(self, action: ArrayLike, count: int, rng: np.random.Generator) -> Floats:
+        drawn = rng.normal(np.asarray(action, float), self.spread, (count, len(self.low)))
+        wrapped = self.low + (drawn - self.low) % (self.high - self.low)
+        return np.where(self.periodic, wrapped, drawn).clip(self.low, self.high)
+
+    @cached_property
+    def fingerprint(self) -> str:
+        return fingerprint(self._probe.fingerprint, self.low, self.high)

@@ -1,0 +1,18 @@
+"""How large a model may be. Sizes are checked before anything of that size is made."""
+
+from __future__ import annotations
+
+from pomdp_planners.errors import InputError
+
+LIMITS = {
+    "states": 2_000_000,
+    "actions": 100_000,
+    "observations": 1_000_000,
+    "state-action pairs": 50_000_000,
+    "entries": 100_000_000,  # the non-zero ones of the transition or the observation tables
+}
+
+
+def check_size(what: str, count: int) -> None:
+    if count > LIMITS[what]:
+        raise InputError(f"{count:,} {what} are more than the limit of {LIMITS[what]:,}")

@@ -1,0 +1,138 @@
+"""A policy that needs no belief: a graph with an action at each node and an edge an observation."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import sparse
+
+from pomdp_planners.arrays import Floats, Ints
+from pomdp_planners.beliefs.discrete import draw
+from pomdp_planners.errors import InputError
+from pomdp_planners.kernels import kernel
+from pomdp_planners.models.limits import check_size
+from pomdp_planners.models.tabular import Tables, TabularModel
+from pomdp_planners.policies.base import BeliefRun, Episodes, Simulator
+
+NO_EDGE = -1
+ACCURACY = 1e-9  # of the nodes' values, as a part of the largest reward
+
+
+class PolicyGraph:
+    """`actions` (N,) and `edges` (N, O). A node stays where it is on an edge of -1.
+
+    A run begins at the node that is worth most at its first belief.
+    """
+
+    def __init__(self, actions: ArrayLike, edges: ArrayLike) -> None:
+        self.actions, self.edges = np.array(actions, np.int64), np.array(edges, np.int64)
+        if (
+            self.edges.ndim != 2
+            or not self.edges.size
+            or self.actions.shape != self.edges.shape[:1]
+        ):
+            raise InputError("a graph needs an action for each node, and a row of edges")
+        if self.actions.min() < 0 or not NO_EDGE <= self.edges.min() <= self.edges.max() < len(
+            self
+        ):
+            raise InputError("an action, or the node at the end of an edge, does not exist")
+        self._next = np.where(self.edges == NO_EDGE, np.arange(len(self))[:, None], self.edges)
+        self._evaluated: tuple[TabularModel, Floats] | None = None
+
+    def __len__(self) -> int:
+        return len(self.actions)
+
+    def values(self, model: TabularModel) -> Floats:
+        """(N, S): the value of beginning at each node in each state."""
+        if self._evaluated is None or self._evaluated[0] is not model:
+            self.check_fits(model)
+            check_size("entries", len(self) * model.states)
+            model.check_bounded()
+            values, future = np.zeros((len(self), model.states)), np.empty(model.states)
+            small = ACCURACY * np.abs(model.reward).max() / model.steps
+            while _sweep(model.tables, self.actions, self._next, values, future) > small:
+                small = max(small, 1e-14 * np.abs(values).max())
+            self._evaluated = model, values
+        return self._evaluated[1]
+
+    def start_value(self, model: TabularModel) -> float:
+        return float((model.openings @ self.values(model).T).max(axis=1).sum())
+
+    def start(self, model: TabularModel, belief: ArrayLike | None = None) -> BeliefRun:
+        return _Run(self, self._next, model, belief)
+
+    def check_fits(self, model: TabularModel) -> None:
+        if self.edges.shape[1] != model.observations or self.actions.max() >= model.actions:
+            raise InputError(
+                f"the graph, for {self.edges.shape[1]} observations and {self.actions.max() + 1} "
+                f"actions, does not fit a model of {model.observations} and {model.actions}"
+            )
+
+    def simulator(self, model: TabularModel, openings: sparse.csr_array) -> Simulator:
+        firsts = (openings @ self.values(model).T).argmax(axis=1)
+        return lambda episodes, rng: _simulate(
+            model.tables, self.actions, self._next, firsts, episodes, rng
+        )
+
+
+class _Run(BeliefRun):
+    def __init__(
+        self, graph: PolicyGraph, edges: Ints, model: TabularModel, belief: ArrayLike | None
+    ) -> None:
+        super().__init__(model, belief)
+        self._actions, self._edges = graph.actions, edges
+        self.node = int((graph.values(model) @ self.belief).argmax())
+
+    def action(self) -> Hashable:
+        return self.model.action_names[self._actions[self.node]]
+
+    def observe(self, action: Any, observation: Any) -> None:
+        super().observe(action, observation)
+        self.node = int(self._edges[self.node, self.model.observation_names.index(observation)])
+
+
+@kernel
+def _sweep(tables: Tables, actions: Ints, edges: Ints, values: Floats, future: Floats) -> float:
+    """One pass of the graph's Bellman equation, in place. Returns the largest change."""
+    moves, ends, chances = tables.transition
+    readings, seen, likelihoods = tables.observation
+    change = 0.0
+    for node in range(len(actions)):
+        action = actions[node]
+        for state in range(tables.states):
+            row, future[state] = tables.sensor[action] * tables.states + state, 0.0
+            for entry in range(readings[row], readings[row + 1]):
+                future[state] += likelihoods[entry] * values[edges[node, seen[entry]], state]
+        for state in range(tables.states):
+            row, value = action * tables.states + state, tables.reward[action, state]
+            for move in range(moves[row], moves[row + 1]):
+                value += tables.discount * chances[move] * future[ends[move]]
+            change, values[node, state] = max(change, abs(value - values[node, state])), value
+    return change
+
+
+@kernel
+def _simulate(
+    tables: Tables,
+    actions: Ints,
+    edges: Ints,
+    firsts: Ints,
+    episodes: Episodes,
+    rng: np.random.Generator,
+) -> None:
+    for i in range(len(episodes.states)):
+        state, node, scale = episodes.states[i], firsts[episodes.rows[i]], 1.0
+        for _ in range(episodes.horizon):
+            if episodes.stop[state]:
+                break
+            action = actions[node]
+            episodes.total[i] += tables.reward[action, state]
+            episodes.discounted[i] += scale * tables.reward[action, state]
+            scale *= tables.discount
+            state = draw(tables.transition, action * tables.states + state, rng.random())
+            sensed = tables.sensor[action] * tables.states + state
+            node = edges[node, draw(tables.observation, sensed, rng.random())]
+        episodes.states[i] = state

@@ -1,0 +1,157 @@
+"""Cheap bounds on a model's value, a vector for each action (Hauskrecht 2000).
+
+Blind policies are below the optimum. QMDP is above it, and so is the fast informed bound, less far.
+Every iterate here is a true bound, so any of them can be stopped early.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from pomdp_planners.arrays import Floats, Ints
+from pomdp_planners.kernels import kernel
+from pomdp_planners.models.tabular import Tables, TabularModel
+from pomdp_planners.solvers.base import Cancel
+
+SHIFTED_STEPS = 60
+CALL_WORK = 30_000  # what the interpreter spends on a step, in nanoseconds
+
+
+def blind_values(model: TabularModel, tolerance: float, sweeps: int, stop: Cancel) -> Floats:
+    """(A, S): below the value of repeating each action for ever."""
+    return np.array(
+        [
+            _state_values(model, range(action, action + 1), -1, tolerance, sweeps, stop)
+            for action in range(model.actions)
+        ]
+    )
+
+
+def qmdp_values(model: TabularModel, tolerance: float, sweeps: int, stop: Cancel) -> Floats:
+    """(A, S): above the value of each action if the state were seen from the next step on."""
+    values = _state_values(model, range(model.actions), 1, tolerance, sweeps, stop)
+    return model.reward.T + model.discount * np.array([t @ values for t in model.transition])
+
+
+class InformedBound:
+    """The fast informed bound, approached from `values` (A, S), which must lie above it."""
+
+    def __init__(self, model: TabularModel, values: Floats, tolerance: float) -> None:
+        self._model, self._tolerance = model, tolerance
+        self._by_state = np.ascontiguousarray(values.T)
+        self.converged, self._work = False, 0.0
+        self.start_value = self._at_start()
+        starts, columns, _ = model.tables.transition
+        readings = len(model.tables.observation[1]) / (len(model.tables.observation[0]) - 1)
+        self._step_work = len(columns) * readings * (model.actions + 10) / 2 + 10 * len(starts)
+
+    @property
+    def values(self) -> Floats:
+        return self._by_state.T
+
+    def improve(self, total_work: float, stop: Cancel) -> None:
+        """Take steps while all so far stay within this work, which is in about nanoseconds."""
+        began, cost = self._work, self._step_work + CALL_WORK
+        while not self.converged and self._work + cost <= total_work and not stop():
+            self._step()
+            self._work += cost
+        if self._work > began:
+            self.start_value = self._at_start()
+
+    def _at_start(self) -> float:
+        return float((self._model.openings @ self._by_state).max(axis=1).sum())
+
+    def _step(self) -> None:
+        model, old, new = self._model, self._by_state, np.empty_like(self._by_state)
+        sums = np.zeros((model.observations, model.actions))
+        marks = np.full((2, model.observations), -1)
+        _informed_step(model.tables, old, new, sums, marks)
+        change = new - old
+        self.converged = bool(np.abs(change).max() * model.steps <= self._tolerance)
+        if model.horizon is None:  # MacQueen's extrapolation
+            new += min(change.max(), 0) * (model.steps - 1)
+        self._by_state = np.minimum(new, old)
+
+
+def _state_values(
+    model: TabularModel, actions: range, side: int, tolerance: float, sweeps: int, stop: Cancel
+) -> Floats:
+    """The MDP's value (S,) with these actions, from above (`side` 1) or from below (-1)."""
+    tables, extreme = model.tables, np.max if side > 0 else np.min
+    rewards = tables.reward[actions.start : actions.stop]
+    values = np.full(model.states, extreme(rewards, initial=0) * model.steps)
+    if not tables.finished.any():
+        # Where the states mix, all values soon move alike, and their limit can be bounded.
+        new = np.empty(model.states)
+        for _ in range(min(SHIFTED_STEPS, sweeps)):
+            _step(tables, actions.start, actions.stop, values, new)
+            values = new + extreme(new - values) * (model.steps - 1)
+    values[tables.finished] = 0
+    batch = max(1, min(16, 10**6 // len(tables.transition[1])))
+    for sweep in range(0, sweeps, batch):
+        change = _sweeps(tables, actions.start, actions.stop, values, sweep, sweep + batch)
+        if change * model.steps <= tolerance or stop():
+            break
+    return values
+
+
+@kernel
+def _step(tables: Tables, first: int, last: int, values: Floats, new: Floats) -> None:
+    starts, columns, chances = tables.transition
+    for state in range(tables.states):
+        new[state] = -np.inf
+        for action in range(first, last):
+            row, future = action * tables.states + state, 0.0
+            for entry in range(starts[row], starts[row + 1]):
+                future += chances[entry] * values[columns[entry]]
+            new[state] = max(new[state], tables.reward[action, state] + tables.discount * future)
+
+
+@kernel
+def _sweeps(tables: Tables, first: int, last: int, values: Floats, begin: int, end: int) -> float:
+    """Gauss-Seidel, to and fro, with a state's way back to itself solved. Gives the last change."""
+    starts, columns, chances = tables.transition
+    change = 0.0
+    for sweep in range(begin, end):
+        change = 0.0
+        for place in range(tables.states):
+            state, best = place if sweep % 2 else tables.states - 1 - place, -np.inf
+            if tables.finished[state]:
+                continue
+            for action in range(first, last):
+                row, future, stay = action * tables.states + state, 0.0, 0.0
+                for entry in range(starts[row], starts[row + 1]):
+                    if columns[entry] == state:
+                        stay = chances[entry]
+                    else:
+                        future += chances[entry] * values[columns[entry]]
+                value = tables.reward[action, state] + tables.discount * future
+                best = max(best, value / (1 - tables.discount * stay))
+            change, values[state] = max(change, abs(best - values[state])), best
+    return change
+
+
+@kernel
+def _informed_step(tables: Tables, old: Floats, new: Floats, sums: Floats, marks: Ints) -> None:
+    """`old` and `new` are (S, A). `marks` (2, O) is each observation's last row, and those seen."""
+    moves, ends, chances = tables.transition
+    readings, seen, likelihoods = tables.observation
+    actions = len(tables.sensor)
+    for row in range(actions * tables.states):
+        action, state = divmod(row, tables.states)
+        count, future = 0, 0.0
+        for move in range(moves[row], moves[row + 1]):
+            sensed, after = tables.sensor[action] * tables.states + ends[move], old[ends[move]]
+            for entry in range(readings[sensed], readings[sensed + 1]):
+                if marks[0, seen[entry]] != row:
+                    marks[0, seen[entry]], marks[1, count] = row, seen[entry]
+                    count += 1
+                total, weight = sums[seen[entry]], chances[move] * likelihoods[entry]
+                for following in range(actions):
+                    total[following] += weight * after[following]
+        for observation in marks[1, :count]:
+            total, best = sums[observation], -np.inf
+            for following in range(actions):
+                best, total[following] = max(best, total[following]), 0.0
+            future += best
+        new[state, action] = tables.reward[action, state] + tables.discount * future

@@ -1,0 +1,58 @@
+"""Perseus on a set of beliefs that never changes, as in the paper."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+from scipy import sparse
+
+from pomdp_planners.kernels import Threads
+from pomdp_planners.models.blocks import make_blocks
+from pomdp_planners.models.tabular import TabularModel
+from pomdp_planners.policies.alpha_vectors import AlphaVectorPolicy
+from pomdp_planners.solvers.base import Cancel, never
+from pomdp_planners.solvers.bounds import blind_values
+from pomdp_planners.solvers.perseus.belief_set import from_rows
+from pomdp_planners.solvers.perseus.exploration import explore, random_habits
+from pomdp_planners.solvers.perseus.stage import backup_stage
+from pomdp_planners.solvers.perseus.value_function import ValueFunction
+
+WALK_DEPTH = 4  # short walks from everywhere cover a model best
+
+
+def fixed_stages(
+    function: ValueFunction,
+    tolerance: float,
+    rng: np.random.Generator,
+    stop: Cancel,
+    *,
+    slack: float = 0.0,
+    in_place: bool = False,
+) -> Iterator[None]:
+    """Yields after each stage, and ends when no belief's backup gains `tolerance`."""
+    thorough = False
+    while True:
+        gain, orders = tolerance if thorough else math.inf, function.shuffled(rng)
+        rise = backup_stage(function, orders, stop, gain=gain, slack=slack, in_place=in_place)
+        yield
+        # A stage can gain nothing by bad luck, so one that backs up every belief has to agree.
+        if rise <= tolerance and thorough:
+            return
+        thorough = rise <= tolerance
+
+
+def solve_everywhere(
+    model: TabularModel, tolerance: float, max_stages: int, rng: np.random.Generator
+) -> AlphaVectorPolicy:
+    """A policy for an agent put in any state, on one thread."""
+    blocks = make_blocks(np.zeros(model.states, int))
+    corners = from_rows(blocks, sparse.csr_array(sparse.identity(model.states)))
+    blind = blind_values(model, tolerance, model.states, never)
+    function = ValueFunction(model, blocks, blind, corners, Threads(1))
+    function.add(explore(model, function.table, model.states, random_habits(WALK_DEPTH), rng))
+    stages = fixed_stages(function, tolerance, rng, never, slack=tolerance / 2, in_place=True)
+    for _ in zip(range(max_stages), stages, strict=False):
+        pass
+    return function.policy()
