@@ -1,1 +1,24 @@
-"""Planning under uncertainty, with and without ROS 2."""
+"""Planning under uncertainty, with and without ROS 2. `__init__.pyi` lists the public names."""
+
+import ast
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+_HOMES = {
+    name.name: statement.module
+    for statement in ast.parse(Path(__file__).with_suffix(".pyi").read_text("utf-8")).body
+    if isinstance(statement, ast.ImportFrom)
+    for name in statement.names
+}
+__all__ = sorted(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module '{__name__}' has no attribute '{name}'")
+    return getattr(import_module(_HOMES[name]), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,108 @@
+"""The built-in domains and the solvers by name, for the command line and the action servers.
+
+Each is imported only when it is asked for.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from pathlib import Path
+from pkgutil import resolve_name
+from typing import Any, NamedTuple
+
+from pomdp_planners.errors import InputError, suggest
+from pomdp_planners.formats.kinds import kind_of
+from pomdp_planners.formats.models import load_model
+from pomdp_planners.formats.policies import Model
+from pomdp_planners.models.derived import with_discount, with_horizon
+from pomdp_planners.models.tabular import TabularModel
+from pomdp_planners.options import Options, parse_options
+
+DEFAULT_SECONDS = 30.0  # for a model, where the user gives no time limit
+
+
+class Domain(NamedTuple):
+    meaning: str
+    builder: str
+
+
+class Solver(NamedTuple):
+    """`classes` has one for each kind of model that it solves."""
+
+    meaning: str
+    classes: dict[str, str]
+
+
+DOMAINS = {
+    "tiger": Domain("Listen, or open one of two doors", "tiger:tiger"),
+    "tag": Domain("Find and tag an opponent who moves away", "tag:tag"),
+    "rocksample": Domain("Sample the good ones of 8 rocks on 7 x 7 cells", "rocksample:rocksample"),
+    "continuous-navigation": Domain(
+        "Cross a hallway by any heading and distance", "continuous.hallway:continuous_navigation"
+    ),
+    "ctrc": Domain("Cross an aliased office by any heading", "continuous.ctrc:ctrc"),
+}
+SOLVERS = {  # the first that fits a model is the best for it
+    "perseus": Solver(
+        "Randomised point-based value iteration",
+        {"tabular": "perseus:Perseus", "continuous": "perseus:SampledPerseus"},
+    ),
+    "subtasks": Solver("A POMDP for each way across a room", {"map": "subtasks:Subtasks"}),
+    "qmdp": Solver("Baseline and upper bound", {"tabular": "baselines:QMDP"}),
+    "fib": Solver("The fast informed upper bound", {"tabular": "baselines:FastInformedBound"}),
+    "blind": Solver("Baseline and lower bound", {"tabular": "baselines:Blind"}),
+}
+
+
+def is_domain(name: str) -> bool:
+    """A file of the same name comes first."""
+    return name in DOMAINS and not Path(name).is_file()
+
+
+def open_model(name: str, discount: float | None = None, horizon: int | None = None) -> Model:
+    """A built-in domain or a model file, with another discount or a horizon if one is given."""
+    if is_domain(name):
+        model = resolve_name(f"pomdp_planners.domains.{DOMAINS[name].builder}")()
+    elif (kind := kind_of(existing(name))) == "model":
+        model = load_model(existing(name))
+    else:
+        raise InputError(f"{name}: is a {kind}, where a model is needed")
+    return changed(model, discount, horizon)
+
+
+def existing(name: str) -> Path:
+    """The path, unless it is neither a file nor looks like one."""
+    path = Path(name).expanduser()
+    if not path.exists() and not path.suffix and len(path.parts) < 2:
+        raise InputError(f"'{name}' is neither a file nor a built-in; {suggest(name, DOMAINS)}")
+    return path
+
+
+def changed(model: Model, discount: float | None, horizon: int | None) -> Model:
+    if discount is None and horizon is None:
+        return model
+    if not isinstance(model, TabularModel):
+        raise InputError("a model with continuous actions takes no other discount or horizon")
+    model = model if discount is None else with_discount(model, discount)
+    return model if horizon is None else with_horizon(model, horizon)
+
+
+def kind_of_model(model: Model) -> str:
+    return "tabular" if isinstance(model, TabularModel) else "continuous"
+
+
+def solver_class(name: str | None, kind: str) -> type[Options]:
+    """The named solver for this kind of model, or else the best."""
+    fitting = [known for known, solver in SOLVERS.items() if kind in solver.classes]
+    if name and name not in SOLVERS:
+        raise InputError(f"unknown solver '{name}'; {suggest(name, SOLVERS)}")
+    if name and name not in fitting:
+        raise InputError(
+            f"{name} does not solve this kind of model ({kind}); use {' or '.join(fitting)}"
+        )
+    return resolve_name(f"pomdp_planners.solvers.{SOLVERS[name or fitting[0]].classes[kind]}")
+
+
+def make_solver(name: str | None, kind: str, options: Iterable[str] = ()) -> Any:
+    """`options` are of the form `name=value`."""
+    return parse_options(solver_class(name, kind), options)

@@ -1,0 +1,83 @@
+"""A walled floor whose states are scattered points, and noisy straight moves across it."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.cluster.vq import kmeans2
+from scipy.spatial import KDTree
+
+from pomdp_planners.arrays import Floats, Ints
+
+Box = tuple[float, float, float, float]  # left, bottom, right, top
+
+STATES, SAMPLES, CLUSTERING_STEPS = 200, 8000, 20
+PLASTIC = 1.324717957244746  # whose powers spread points evenly, with no random numbers
+NOISE = 0.25  # a move's deviation, as a part of its intended length
+WALL_GAP = 0.1  # a move that meets a wall ends this far before it
+UNLIKELY = 8.0  # the logarithm of the odds beyond which an outcome of a move is dropped
+STEP_REWARD, GOAL_REWARD = -0.1, 10.0
+
+
+class Floor:
+    """`points` (S, 2) are the k-means centres of `samples` (n, 2), whose states are `owners`."""
+
+    def __init__(
+        self, size: tuple[float, float], boxes: Sequence[Box], goal: tuple[float, float]
+    ) -> None:
+        self.size, self.boxes = np.array(size), np.array(boxes, float)
+        places = (
+            self.size
+            * (np.outer(np.arange(SAMPLES), [1 / PLASTIC, 1 / PLASTIC**2]) + 0.5)
+            % self.size
+        )
+        low, high = self.boxes[:, None, :2], self.boxes[:, None, 2:]
+        self.samples = places[~((low <= places) & (places <= high)).all(axis=2).any(axis=0)]
+        centres, self.owners = k_means(self.samples, STATES)
+        self.points = self.samples[KDTree(self.samples).query(centres)[1]]  # never inside a wall
+        self.goal = int(np.linalg.norm(self.points - goal, axis=1).argmin())
+        self.start = (np.arange(STATES) != self.goal) / (STATES - 1)
+        self._squares = (self.points**2).sum(axis=1)
+        offsets = self.points - self.points[:, None]
+        headings = np.arctan2(offsets[..., 1], offsets[..., 0])
+        seen = self.ranges(self.points[:, None], headings) >= np.linalg.norm(offsets, axis=2)
+        self._hidden = np.where(seen, 0.0, np.inf)
+
+    def ranges(self, origins: Floats, headings: Floats | float) -> Floats:
+        """The distance to the nearest wall, from `origins` (..., 2) along `headings` (...)."""
+        direction = np.stack([np.cos(headings), np.sin(headings)], axis=-1)
+        slowness = 1 / np.where(np.abs(direction) < 1e-12, 1e-12, direction)
+        edges = np.maximum(-origins * slowness, (self.size - origins) * slowness)
+        distance = edges.min(axis=-1)
+        for box in self.boxes:
+            one, other = (box[:2] - origins) * slowness, (box[2:] - origins) * slowness
+            enter, leave = np.minimum(one, other).max(axis=-1), np.maximum(one, other).min(axis=-1)
+            distance = np.where(
+                (enter > 0) & (enter <= leave), np.minimum(distance, enter), distance
+            )
+        return distance
+
+    def move(self, heading: float, length: float) -> tuple[Floats, Floats]:
+        """The transition table (S, S) and the rewards (S,). The goal ends the task.
+
+        The robot ends near where it aimed, or met a wall, at a point that it could see.
+        """
+        free = (self.ranges(self.points, heading) - WALL_GAP).clip(0, length)
+        aims = self.points + free[:, None] * [np.cos(heading), np.sin(heading)]
+        costs = self._squares - 2 * aims @ self.points.T + self._hidden
+        costs -= costs.min(axis=1, keepdims=True)
+        costs /= 2 * max(NOISE * length, 1e-3) ** 2
+        likely = costs < UNLIKELY
+        table = np.zeros_like(costs)
+        table[likely] = np.exp(-costs[likely])
+        table[self.goal] = np.arange(STATES) == self.goal
+        table /= table.sum(axis=1, keepdims=True)
+        reward = STEP_REWARD + GOAL_REWARD * table[:, self.goal]
+        reward[self.goal] = 0
+        return table, reward
+
+
+def k_means(data: Floats, count: int) -> tuple[Floats, Ints]:
+    """Centres, grown from the first `count` rows, and the one that each row belongs to."""
+    return kmeans2(data, data[:count], iter=CLUSTERING_STEPS, minit="matrix", missing="raise")

@@ -1,0 +1,148 @@
+"""APPL's `.policy` files: the XML that SARSOP writes, and the text of its older versions.
+
+Each vector is for one value of the fully observed variables, and spans only the other ones.
+"""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from pomdp_planners.arrays import Floats, Ints
+from pomdp_planners.errors import InputError
+from pomdp_planners.formats.numbers import finite_numbers, whole_number
+from pomdp_planners.formats.text import write_text
+from pomdp_planners.formats.xml_files import Element, parse_xml
+from pomdp_planners.models.blocks import WHOLE
+from pomdp_planners.models.limits import LIMITS
+from pomdp_planners.models.tabular import TabularModel
+from pomdp_planners.policies.alpha_vectors import AlphaVectorPolicy
+
+PLANE = re.compile(
+    r"\{\s*action\s*=>\s*(\w+)\s*,(?:\s*observed state val\s*=>\s*(\w+)\s*,)?"
+    r"\s*numEntries\s*=>\s*(\w+)\s*,\s*entries\s*=>\s*\[([^\[\]]*)\]\s*\}"
+)
+
+
+class _Plane(NamedTuple):
+    action: int
+    observed: int
+    places: Ints
+    values: Floats
+
+
+def read_appl(text: str, path: Path) -> AlphaVectorPolicy:
+    if text[:4096].lstrip().startswith("<"):
+        return _read_xml(parse_xml(text, path))
+    text = re.sub(r"#.*", "", text)
+    if not (declared := re.search(r"numPlanes\s*=>\s*(\d{1,9})", text)):
+        raise InputError(f"{path}, line 1: is neither XML nor a list of planes with numPlanes")
+    planes, line, position = [], 1, 0
+    for found in PLANE.finditer(text):
+        line, position = line + text.count("\n", position, found.start()), found.start()
+        where, words = f"{path}, line {line}", found[4].replace(",", " ").split()
+        if len(words) != 2 * whole_number(found[3], "a count", where) or not words:
+            raise InputError(f"{where}: the plane lacks the {found[3]} entries that it declares")
+        planes.append(_plane(found[1], found[2] or "0", words, LIMITS["states"], where))
+    if len(planes) != int(declared[1]) or not planes:
+        raise InputError(
+            f"{path}, line {line}: only {len(planes)} of {declared[1]} planes are whole"
+        )
+    length = max(plane.places.max() for plane in planes) + 1
+    # A plane does not apply where it has no entry: there it has to lose against every other.
+    missing = -1e6 * max(1.0, *(np.abs(plane.values).max() for plane in planes))
+    return _assemble(planes, length, max(p.observed for p in planes) + 1, missing, str(path))
+
+
+def _read_xml(root: Element) -> AlphaVectorPolicy:
+    if root.tag != "Policy":
+        raise root.fault(f"the root element is <{root.tag}>, not <Policy>")
+    (section := root.one("AlphaVector")).check_children("Vector", "SparseVector")
+    length, parts = (
+        whole_number(section.attribute(name), name, section.where, LIMITS["states"] + 1)
+        for name in ("vectorLength", "numObsValue")
+    )
+    planes = []
+    for vector in section.children:
+        labels = vector.attribute("action"), vector.attribute("obsValue")
+        pairs = [word for entry in vector.all("Entry") for word in entry.words]
+        plane = _plane(*labels, pairs, length, vector.where)
+        if vector.tag == "Vector":
+            values = finite_numbers(vector.words, vector.where)
+            if len(values) != length:
+                raise vector.fault(f"the vector has {len(values)} numbers, not {length}")
+            plane = plane._replace(places=np.arange(length), values=values)
+        if plane.observed >= parts:
+            raise vector.fault(f"obsValue must be below {parts}")
+        planes.append(plane)
+    if not planes or not length:
+        raise section.fault("the policy has no vectors")
+    return _assemble(planes, length, parts, 0.0, section.where)
+
+
+def _plane(action: str, observed: str, pairs: list[str], length: int, where: str) -> _Plane:
+    if len(pairs) % 2:
+        raise InputError(f"{where}: each entry needs a state and a value")
+    return _Plane(
+        whole_number(action, "an action's number", where),
+        whole_number(observed, "an observed value", where),
+        np.array([whole_number(word, "a state", where, length) for word in pairs[::2]], int),
+        finite_numbers(pairs[1::2], where),
+    )
+
+
+def _assemble(
+    planes: list[_Plane], length: int, parts: int, missing: float, where: str
+) -> AlphaVectorPolicy:
+    for what, count in (("states", length * parts), ("entries", length * len(planes))):
+        if count > LIMITS[what]:
+            raise InputError(
+                f"{where}: {count:,} {what} are more than the limit of {LIMITS[what]:,}"
+            )
+    vectors, actions = np.full((len(planes), length), missing), [plane.action for plane in planes]
+    for vector, plane in zip(vectors, planes, strict=True):
+        vector[plane.places] = plane.values
+    if parts == 1:
+        return AlphaVectorPolicy(vectors, actions)
+    return AlphaVectorPolicy(
+        np.append(vectors, np.full(length * parts, vectors.min())),
+        [*actions, actions[0]],
+        partition=np.arange(length * parts) // length + 1,
+        homes=[*(plane.observed + 1 for plane in planes), WHOLE],
+        floor=vectors.min(),
+    )
+
+
+def write_appl(policy: AlphaVectorPolicy, path: Path, model: TabularModel | None) -> None:
+    """In parts if the model's states are numbered by their visible part, as POMDPX's are.
+
+    Without a model, the policy's blocks stand for those parts.
+    """
+    labels = policy.partition - policy.partition.min() if model is None else model.visible
+    parts = 1
+    if labels is not None and policy.states % (count := int(labels.max()) + 1) == 0:
+        regular = np.array_equal(labels, np.arange(policy.states) * count // policy.states)
+        parts = count if regular else 1
+    write_text(path, _xml(policy, parts))
+
+
+def _xml(policy: AlphaVectorPolicy, parts: int) -> Iterator[str]:
+    length = policy.states // parts
+    if np.array_equal(policy.partition, np.arange(policy.states) // length + 1):
+        groups = [policy.in_block(part + 1) for part in range(parts)]
+    else:
+        groups = [(np.arange(len(policy)), part) for part in np.hsplit(policy.vectors, parts)]
+    count = sum(len(numbers) for numbers, _ in groups)
+    # APPL's reader takes the text apart by hand, and needs this very layout.
+    yield '<?xml version="1.0" encoding="ISO-8859-1"?>\n'
+    yield '<Policy version="0.1" type="value" model="">\n'
+    yield f'<AlphaVector vectorLength="{length}" numObsValue="{parts}" numVectors="{count}">\n'
+    for part, (numbers, vectors) in enumerate(groups):
+        for action, vector in zip(policy.actions[numbers], vectors, strict=True):
+            entries = " ".join(map(repr, vector.tolist()))
+            yield f'<Vector action="{action}" obsValue="{part}">{entries} </Vector>\n'
+    yield "</AlphaVector> </Policy>\n"

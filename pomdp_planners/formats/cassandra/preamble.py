@@ -1,0 +1,140 @@
+"""The statements of a `.pomdp` file that come before its tables."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pomdp_planners.arrays import Floats
+from pomdp_planners.errors import InputError, suggest
+from pomdp_planners.formats.cassandra.words import END, Words
+from pomdp_planners.formats.numbers import parse_number
+from pomdp_planners.formats.sparse_table import RowError, SparseTable
+from pomdp_planners.models.limits import check_size
+
+ALL = -1  # the wildcard
+SETS = ("states", "actions", "observations")
+KEYWORDS = ("discount", "values", *SETS, "start", "T", "O", "R")
+
+
+class Members:
+    """The states, actions or observations that a file declares: so many, or by name."""
+
+    def __init__(self, plural: str, given: list[str]) -> None:
+        counted = len(given) == 1 and given[0].isdecimal()
+        self.count = int(given[0][:30]) if counted else len(given)
+        self.names = None if counted else given
+        self._kind = plural[:-1]
+        check_size(plural, self.count)
+        if not self.count or (len(given) == 1 and not counted and parse_number(given[0]) < np.inf):
+            raise InputError(f"{plural} needs a count of at least 1, or a list of names")
+        self._positions = {"*": ALL}
+        for position, name in enumerate(self.names or ()):
+            if self._positions.setdefault(name, position) != position:
+                raise InputError(f"the name '{name}' is taken")
+
+    def find(self, word: str) -> int:
+        """The position that a name or a number stands for, or `ALL`."""
+        if (position := self._positions.get(word)) is not None:
+            return position
+        if word.isdecimal() and len(word) < 20:
+            if int(word) >= self.count:
+                raise InputError(f"{self._kind} {word} is not among the {self.count}, from 0")
+            return self._positions.setdefault(word, int(word))
+        hint = suggest(word, self.names) if self.names else "they are numbered"
+        raise InputError(f"unknown {self._kind} '{word[:40]}'; {hint}")
+
+    def show(self, position: int) -> str:
+        return self.names[position] if self.names else str(position)
+
+
+@dataclass(frozen=True)
+class Preamble:
+    """A missing discount is 1, and a missing start uniform. `sign` turns costs into rewards."""
+
+    discount: float
+    sign: float
+    states: Members
+    actions: Members
+    observations: Members
+    start: Floats
+
+
+def read_preamble(words: Words) -> Preamble:
+    discount, sign, start, seen = 1.0, 1.0, None, set()
+    sets: dict[str, Members] = {}
+    while words.peek() not in ("T", "O", "R", END):
+        keyword = words.take("a statement")
+        if keyword not in KEYWORDS:
+            raise unknown_statement(keyword)
+        if keyword in seen:
+            raise InputError(f"{keyword} is given twice")
+        seen.add(keyword)
+        if keyword == "start":
+            if "states" not in sets:
+                raise InputError("start must come after states")
+            start = _start(words, sets["states"])
+            continue
+        words.expect(":")
+        if keyword == "discount":
+            discount = words.number("the discount", probability=False)
+            if not 0 <= discount <= 1:
+                raise InputError(f"the discount must be between 0 and 1, not {discount:g}")
+        elif keyword == "values":
+            kind = words.take("reward or cost")
+            if kind.lower() not in ("reward", "rewards", "cost", "costs"):
+                raise InputError(f"values must be reward or cost, not '{kind[:40]}'")
+            sign = -1.0 if kind.lower().startswith("cost") else 1.0
+        else:
+            sets[keyword] = Members(keyword, [word for word, _ in words.rest_of_statement()])
+    if missing := [name for name in SETS if name not in sets]:
+        raise InputError(f"{' and '.join(missing)} must be declared before the tables")
+    states, actions, observations = (sets[name] for name in SETS)
+    check_size("state-action pairs", states.count * actions.count)
+    if start is None:
+        start = np.full(states.count, 1 / states.count)
+    return Preamble(discount, sign, states, actions, observations, start)
+
+
+def unknown_statement(word: str) -> InputError:
+    if parse_number(word) < np.inf:
+        return InputError(f"the number {word[:40]} is one too many for the statement before it")
+    if word in KEYWORDS:
+        return InputError(f"{word} must come before the first T, O or R")
+    return InputError(
+        f"'{word[:40]}' is not a statement of the .pomdp format; {suggest(word, KEYWORDS)}"
+    )
+
+
+def _start(words: Words, states: Members) -> Floats:
+    excluding = words.skip("exclude")
+    listing = excluding or words.skip("include")
+    words.expect(":")
+    if not listing and words.skip("uniform"):
+        return np.full(states.count, 1 / states.count)
+    first = words.peek()
+    alone = words.peek(1) in (END, "start") or words.peek(2) == ":"
+    one_state = alone and first.isdecimal() and (states.count > 1 or first == "0")
+    if not listing and not one_state and parse_number(first) < np.inf:
+        return _start_vector(words, states.count)
+    chosen = np.zeros(states.count, bool)
+    for word, line in words.rest_of_statement():
+        words.line = line
+        position = states.find(word)
+        chosen[slice(None) if position == ALL else position] = True
+    chosen ^= excluding
+    if not chosen.any():
+        raise InputError("start leaves no state to start in")
+    return chosen / chosen.sum()
+
+
+def _start_vector(words: Words, count: int) -> Floats:
+    table = SparseTable(1, count)
+    values, lines = words.matrix(1, count, probability=True)
+    table.set_rows(np.zeros(1, int), table.add_patterns(values), lines)
+    try:
+        return table.distributions(lambda _: "start").toarray()[0]
+    except RowError as error:
+        words.line = error.line
+        raise InputError(f"start {error}") from error

@@ -1,0 +1,158 @@
+"""Reading `.pomdp` files. Later statements override earlier ones, and the tables stay sparse."""
+
+from __future__ import annotations
+
+import re
+from itertools import product
+from pathlib import Path
+
+import numpy as np
+from scipy import sparse
+
+from pomdp_planners.arrays import Ints
+from pomdp_planners.errors import InputError
+from pomdp_planners.formats.cassandra.preamble import (
+    ALL,
+    Members,
+    Preamble,
+    read_preamble,
+    unknown_statement,
+)
+from pomdp_planners.formats.cassandra.rewards import RewardRules
+from pomdp_planners.formats.cassandra.words import END, Words
+from pomdp_planners.formats.sparse_table import RowError, SparseTable
+from pomdp_planners.models.tabular import TabularModel, shared
+
+# What the format cannot say, and our writer puts in comments.
+VISIBLE = re.compile(r"^# pomdp_planners visible:((?: \d{1,9})+)[ \t]*$", re.MULTILINE)
+HORIZON = re.compile(r"^# pomdp_planners horizon: (\d{1,9})[ \t]*$", re.MULTILINE)
+
+
+def read_pomdp(text: str, path: Path) -> TabularModel:
+    words = Words(text)
+    try:
+        preamble = read_preamble(words)
+        body = _Body(words, preamble, path)
+        body.read()
+        transition, observation = body.tables("T"), shared(body.tables("O"))
+    except InputError as error:
+        raise InputError(f"{path}, line {words.line}: {error}") from error
+    visible, horizon = VISIBLE.search(text), HORIZON.search(text)
+    try:
+        return TabularModel(
+            transition=transition,
+            observation=observation,
+            reward=preamble.sign * body.rewards.expected(transition, observation),
+            discount=preamble.discount,
+            start=preamble.start,
+            state_names=preamble.states.names,
+            action_names=preamble.actions.names,
+            observation_names=preamble.observations.names,
+            visible=np.array(visible[1].split(), int) if visible else None,
+            horizon=int(horizon[1]) if horizon else None,
+        )
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from error
+
+
+class _Body:
+    """The T, O and R statements. Row `action * S + state` of a table is one distribution."""
+
+    def __init__(self, words: Words, preamble: Preamble, path: Path) -> None:
+        self._words, self._preamble, self._path = words, preamble, path
+        self._states = states = preamble.states.count
+        rows = preamble.actions.count * states
+        self._tables = {
+            "T": SparseTable(rows, states),
+            "O": SparseTable(rows, preamble.observations.count),
+        }
+        self.rewards = RewardRules()
+
+    def read(self) -> None:
+        words, preamble = self._words, self._preamble
+        fields = {
+            "T": (preamble.actions, preamble.states, preamble.states),
+            "O": (preamble.actions, preamble.states, preamble.observations),
+            "R": (preamble.actions, preamble.states, preamble.states, preamble.observations),
+        }
+        while words.peek() != END:
+            if (kind := words.take("a statement")) not in fields:
+                raise unknown_statement(kind)
+            words.expect(":")
+            place = self._place(fields[kind])
+            if kind == "R":
+                self._rewards(place)
+            elif len(place) == 3:
+                self._entry(self._tables[kind], *place)
+            else:
+                self._whole_rows(kind, place)
+
+    def tables(self, kind: str) -> list[sparse.csr_array]:
+        """One for each action."""
+
+        def describe(row: int) -> str:
+            action, state = divmod(row, self._states)
+            names = self._preamble.actions.show(action), self._preamble.states.show(state)
+            return f"the row '{kind}: {names[0]} : {names[1]}'"
+
+        try:
+            stacked = self._tables[kind].distributions(lambda row: f"{self._path}: {describe(row)}")
+        except RowError as error:
+            self._words.line = error.line or self._words.line
+            ending = "" if error.line else "the file ends, and "
+            raise InputError(f"{ending}{describe(error.row)} {error}") from error
+        firsts = range(0, stacked.shape[0], self._states)
+        return [stacked[first : first + self._states] for first in firsts]
+
+    def _place(self, fields: tuple[Members, ...]) -> list[int]:
+        words, place = self._words, []
+        for members in fields:
+            place.append(members.find(words.take("a name or a number")))
+            if len(place) == len(fields) or not words.skip(":"):
+                break
+        return place
+
+    def _rows(self, action: int, state: int) -> Ints:
+        """The rows that a statement covers, as actions by states."""
+        actions = np.arange(self._preamble.actions.count) if action == ALL else np.array([action])
+        states = np.arange(self._states) if state == ALL else state
+        return actions[:, None] * self._states + states
+
+    def _entry(self, table: SparseTable, action: int, state: int, column: int) -> None:
+        value, line = self._words.number("a probability", probability=True), self._words.line
+        if column == ALL:
+            table.set_rows(self._rows(action, state), table.add_constant(value), line)
+        elif ALL in (action, state):
+            table.set_cells(self._rows(action, state), column, value, line)
+        else:
+            table.set_cell(action * self._states + state, column, value, line)
+
+    def _whole_rows(self, kind: str, place: list[int]) -> None:
+        words, table = self._words, self._tables[kind]
+        action, state = (*place, ALL)[:2]
+        lines = [words.line]
+        if words.skip("uniform"):
+            patterns = table.add_constant(1 / table.columns)
+        elif kind == "T" and words.skip("reset"):
+            patterns = table.add_patterns(self._preamble.start[None])
+        elif state == ALL and words.skip("identity"):
+            if table.columns != self._states:
+                raise InputError("identity needs as many observations as states")
+            patterns = table.add_identity()
+        else:
+            rows = self._states if len(place) == 1 else 1
+            values, lines = words.matrix(rows, table.columns, probability=True)
+            patterns = table.add_patterns(values)
+        table.set_rows(self._rows(action, state), patterns, lines)
+
+    def _rewards(self, place: list[int]) -> None:
+        if len(place) == 4:
+            self.rewards.add(place, self._words.number("a reward", probability=False))
+            return
+        if len(place) == 1:
+            raise InputError("R needs a state after its action")
+        ends = range(self._states) if len(place) == 2 else place[2:]
+        seen = range(self._preamble.observations.count)
+        values, _ = self._words.matrix(len(ends), len(seen), probability=False)
+        for outcome, value in zip(product(ends, seen), values.ravel().tolist(), strict=True):
+            self.rewards.add([*place[:2], *outcome], value)

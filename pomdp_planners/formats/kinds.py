@@ -1,0 +1,44 @@
+"""What a file holds, from its name or its first bytes, without importing any reader."""
+
+from __future__ import annotations
+
+import re
+from pathlib import Path
+from typing import Literal
+
+from pomdp_planners.errors import InputError
+from pomdp_planners.formats.text import GZIP, suffix_of
+
+Kind = Literal["map", "model", "policy"]
+
+SUFFIXES: dict[str, Kind] = {
+    **dict.fromkeys((".yaml", ".yml"), "map"),
+    **dict.fromkeys((".pomdp", ".pomdpx"), "model"),
+    **dict.fromkeys((".npz", ".alpha", ".pg", ".policy"), "policy"),
+}
+MAP_KEY = re.compile(rb"^\W{0,4}(image|resolution)\W?\s*:", re.MULTILINE)
+
+
+def kind_of(path: Path) -> Kind:
+    if suffix_of(path) in (".pgm", ".png", ".bmp"):
+        raise InputError(f"{path}: is an image; give the map's YAML file")
+    if path.name.lower().endswith(".rooms.yaml"):
+        raise InputError(f"{path}: is a rooms file; give its map, which reads it")
+    if is_archive(path):
+        return "policy"
+    if suffix_of(path) in SUFFIXES:
+        return SUFFIXES[suffix_of(path)]
+    head = _head(path)
+    return "map" if not head.startswith(GZIP) and MAP_KEY.search(head) else "model"
+
+
+def is_archive(path: Path) -> bool:
+    return _head(path).startswith(b"PK\x03\x04")
+
+
+def _head(path: Path) -> bytes:
+    try:
+        with path.open("rb") as file:
+            return file.read(4096)
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read: {error.strerror}") from error

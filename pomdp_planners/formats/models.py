@@ -1,0 +1,32 @@
+"""Model files of either format, told apart by their content."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+from pomdp_planners.errors import InputError
+from pomdp_planners.formats.cassandra import read_pomdp, write_pomdp
+from pomdp_planners.formats.pomdpx import read_pomdpx
+from pomdp_planners.formats.text import read_text, suffix_of
+from pomdp_planners.models.continuous import ContinuousActionModel
+from pomdp_planners.models.tabular import TabularModel
+
+MAX_BYTES = 1_000_000_000
+
+
+def load_model(path: str | Path) -> TabularModel:
+    """Read a `.pomdp` or a POMDPX file, gzipped or not. A fault is an `InputError`."""
+    path = Path(path)
+    text = read_text(path, MAX_BYTES)
+    if not text or text.isspace():
+        raise InputError(f"{path}, line 1: the file is empty")
+    return (read_pomdpx if text[:4096].lstrip().startswith("<") else read_pomdp)(text, path)
+
+
+def save_model(model: TabularModel | ContinuousActionModel, path: str | Path) -> None:
+    """Write a `.pomdp` or a `.pomdp.gz` file."""
+    if suffix_of(Path(path)) != ".pomdp":
+        raise InputError(f"{path}: a model can be written as .pomdp or .pomdp.gz")
+    if not isinstance(model, TabularModel):
+        raise InputError(f"{path}: the format cannot hold continuous actions")
+    write_pomdp(model, Path(path))

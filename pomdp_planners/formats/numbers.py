@@ -1,0 +1,34 @@
+"""Numbers from the words of a text file. `where` begins each message."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from pomdp_planners.arrays import Floats
+from pomdp_planners.errors import InputError
+
+
+def parse_number(word: str) -> float:
+    """NaN if it is none."""
+    try:
+        return float(word)
+    except ValueError:
+        return math.nan
+
+
+def finite_numbers(words: Sequence[str], where: str) -> Floats:
+    values = np.fromiter(map(parse_number, words), float, len(words))
+    if len(wrong := np.flatnonzero(~np.isfinite(values))):
+        raise InputError(f"{where}: expected a number, not '{words[wrong[0]][:40]}'")
+    return values
+
+
+def whole_number(word: str, what: str, where: str, below: int = 10**9) -> int:
+    if not word.isdecimal() or len(word) > 18:
+        raise InputError(f"{where}: expected {what}, not '{word[:40]}'")
+    if int(word) >= below:
+        raise InputError(f"{where}: expected {what} below {below}, not {word}")
+    return int(word)

@@ -1,0 +1,5 @@
+"""APPL's factored XML model files, with table parameters."""
+
+from pomdp_planners.formats.pomdpx.reader import read_pomdpx
+
+__all__ = ["read_pomdpx"]

@@ -1,0 +1,116 @@
+"""A sparse table that a model file fills in by statements, of which later ones override."""
+
+from __future__ import annotations
+
+import logging
+from array import array
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import sparse
+
+from pomdp_planners.arrays import Floats, Ints
+from pomdp_planners.models.limits import check_size
+
+logger = logging.getLogger(__name__)
+
+ROW_ERROR = 1e-3  # a row may always be this far from 1: three times 0.333 is
+ENTRY_ERROR = 5e-5  # and this much further for each entry, which may be rounded to four places
+MOST_ERROR = 0.05
+
+
+class RowError(Exception):
+    """A row is no distribution. `line` is the last one that set it, or 0 if none did."""
+
+    def __init__(self, row: int, line: int, total: float) -> None:
+        super().__init__(f"sums to {total:.6g}, not 1" if line else "is not given")
+        self.row, self.line = row, line
+
+
+class SparseTable:
+    """A whole row is kept as a reference to a pattern, so a wildcard costs nothing until it counts.
+
+    Every method takes the statement's line, for messages.
+    """
+
+    def __init__(self, rows: int, columns: int) -> None:
+        self.rows, self.columns = rows, columns
+        self._pattern = np.zeros(rows, np.int32)  # pattern 0 is the empty row
+        self._lines = np.zeros(rows, np.int32)
+        self._cells_before = np.zeros(rows, np.int32)  # these cells came before the row's pattern
+        self._counts, self._columns, self._values = array("q", [0]), array("i"), array("d")
+        self._cell_keys, self._cell_values, self._cell_lines = array("q"), array("d"), array("i")
+
+    def add_patterns(self, dense: Floats) -> Ints:
+        """Numbers (n,) for the rows of `dense` (n, columns)."""
+        rows, columns = np.nonzero(dense)
+        return self._add(np.bincount(rows, minlength=len(dense)), columns, dense[rows, columns])
+
+    def add_identity(self) -> Ints:
+        """Numbers for the patterns that have a single 1, in the order of its column."""
+        return self._add(np.ones(self.columns), np.arange(self.columns), np.ones(self.columns))
+
+    def add_constant(self, value: float) -> Ints:
+        return self.add_patterns(np.full((1, self.columns), value)) if value else np.zeros(1, int)
+
+    def set_rows(self, rows: Ints, patterns: ArrayLike, lines: ArrayLike) -> None:
+        self._pattern[rows], self._lines[rows] = patterns, lines
+        self._cells_before[rows] = len(self._cell_keys)
+
+    def set_cell(self, row: int, column: int, value: float, line: int) -> None:
+        self._cell_keys.append(row * self.columns + column)
+        self._cell_values.append(value)
+        self._cell_lines.append(line)
+
+    def set_cells(self, rows: Ints, columns: ArrayLike, values: ArrayLike, line: int) -> None:
+        check_size("entries", len(self._cell_keys) + np.broadcast(rows, columns).size)
+        keys = rows * self.columns + np.asarray(columns)
+        _extend(self._cell_keys, keys)
+        _extend(self._cell_values, np.broadcast_to(values, keys.shape))
+        _extend(self._cell_lines, np.full(keys.size, line))
+
+    def matrix(self) -> sparse.csr_array:
+        counts = np.asarray(self._counts)
+        check_size("entries", int(counts[self._pattern].sum()) + len(self._cell_keys))
+        patterns = sparse.csr_array(
+            (np.asarray(self._values), np.asarray(self._columns), np.r_[0, counts.cumsum()]),
+            (len(counts), self.columns),
+        )
+        table, keys = patterns[self._pattern], np.asarray(self._cell_keys)
+        live = np.flatnonzero(np.arange(len(keys)) >= self._cells_before[keys // self.columns])
+        if not len(live):
+            return table
+        keys, first = np.unique(keys[live[::-1]], return_index=True)
+        places, values = np.divmod(keys, self.columns), np.asarray(self._cell_values)
+        overridden = table.multiply(sparse.csr_array((np.ones(len(keys)), places), table.shape))
+        cells = sparse.csr_array((values[live[::-1][first]], places), table.shape)
+        return sparse.csr_array(table - overridden + cells)
+
+    def distributions(self, describe: Callable[[int], str]) -> sparse.csr_array:
+        """The matrix with its rounding evened out. Raises `RowError` for the first faulty row."""
+        table = self.matrix()
+        sums, counts = table.sum(axis=1), np.diff(table.indptr)
+        errors = np.abs(sums - 1) - 1e-9
+        allowed = np.minimum(ROW_ERROR + ENTRY_ERROR * counts, MOST_ERROR)
+        if len(wrong := np.flatnonzero(~(errors <= allowed))):
+            row = int(wrong[0])
+            cells = np.asarray(self._cell_keys) // self.columns == row
+            line = np.asarray(self._cell_lines)[cells].max(initial=self._lines[row])
+            raise RowError(row, int(line), sums[row])
+        if errors[worst := int(errors.argmax())] > ROW_ERROR:
+            logger.warning(f"{describe(worst)} sums to {sums[worst]:.6g}; taking it as rounded")
+        table.data /= sums.repeat(counts)
+        return table
+
+    def _add(self, counts: ArrayLike, columns: ArrayLike, values: Floats) -> Ints:
+        check_size("entries", len(self._values) + len(values))
+        first = len(self._counts)
+        _extend(self._counts, counts)
+        _extend(self._columns, columns)
+        _extend(self._values, values)
+        return np.arange(first, len(self._counts))
+
+
+def _extend(target: array[int] | array[float], values: ArrayLike) -> None:
+    target.frombytes(np.asarray(values, target.typecode).tobytes())
