@@ -14,7 +14,7 @@ setup(
     license="Apache-2.0",
     python_requires=">=3.10",
     packages=find_packages(include=[NAME, f"{NAME}.*"]),
-    package_data={NAME: ["py.typed"]},
+    package_data={NAME: ["py.typed", "__init__.pyi"]},
     data_files=[
         ("share/ament_index/resource_index/packages", [f"resource/{NAME}"]),
         (f"share/{NAME}", ["package.xml"]),
@@ -36,7 +36,7 @@ setup(
     ],
     entry_points={
         "console_scripts": [
-            f"pomdp-planners = {NAME}.cli.main:main",
+            f"pomdp-planners = {NAME}.__main__:run",
             *(f"{node} = {NAME}.ros.{node}:main" for node in NODES),
         ]
     },

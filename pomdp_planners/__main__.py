@@ -1,8 +1,22 @@
-"""`python -m pomdp_planners`."""
+"""`python -m pomdp_planners`, and the `pomdp-planners` command."""
 
+import gc
 import sys
 
-from pomdp_planners.cli.main import main
+
+def run() -> int:
+    """The command line, in a process of its own.
+
+    Looking for garbage among the libraries, as they load and again at the end, would take a
+    quarter of a short command's time.
+    """
+    gc.set_threshold(100_000)
+    from pomdp_planners.cli.main import main
+
+    status = main()
+    gc.freeze()
+    return status
+
 
 if __name__ == "__main__":
-    sys.exit(main())
+    sys.exit(run())

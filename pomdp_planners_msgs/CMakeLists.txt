@@ -8,6 +8,7 @@ find_package(std_msgs REQUIRED)
 
 rosidl_generate_interfaces(${PROJECT_NAME}
   action/Navigate.action
+  action/SolveModel.action
   action/SolveNavigation.action
   msg/ErrorCode.msg
   msg/PoseBelief.msg

@@ -163,7 +163,19 @@ def build_interfaces() -> None:
 
 
 def compile_kernels() -> None:
+    for cached in ROOT.glob("pomdp_planners/**/*.nb[ic]"):
+        cached.unlink()  # Numba would miss a change in a kernel that another file's kernel calls
+    call([str(PYTHON), "-m", "compileall", "-q", str(ROOT / "pomdp_planners")])
     call([str(PYTHON), "-m", "pomdp_planners.cli.warm_up"])
+
+
+def kernel_sources() -> list[str]:
+    marks = ("@kernel", "@inlined", "@intrinsic", "njit(")
+    return [
+        str(path.relative_to(ROOT))
+        for path in ROOT.glob("pomdp_planners/**/*.py")
+        if any(mark in path.read_text("utf-8") for mark in marks)
+    ]
 
 
 def digest(*patterns: str) -> str:
@@ -199,7 +211,7 @@ def main() -> int:
             step("packages", "installing packages into .venv", environment, install_packages)
             step("project", "installing the project", digest("setup.*"), install_project)
             step("interfaces", "building the ROS interfaces", interfaces, build_interfaces)
-            step("kernels", "compiling the kernels", "", compile_kernels)
+            step("kernels", "compiling the kernels", digest(*kernel_sources()), compile_kernels)
     except (SetUpError, OSError) as error:
         print(f"run: {error}")
         return 2

@@ -13,6 +13,8 @@ from pomdp_planners.errors import InputError
 from pomdp_planners.world.robot_spec import RobotSpec
 
 MAP_HELP = "a map's YAML file, or house or office"
+MODEL_HELP = "a .pomdp or POMDPX file, or a built-in domain"
+POLICY_HELP = "a policy: .npz, .alpha, .pg or .policy"
 
 
 class _Parser(ArgumentParser):
@@ -66,6 +68,13 @@ def _add_seed(parser: ArgumentParser) -> None:
     parser.add_argument("--seed", type=_ranged(int, 0, 2**62), default=0, help="(default: 0)")
 
 
+def _add_changes(parser: ArgumentParser, horizon: str) -> None:
+    parser.add_argument("--horizon", type=_ranged(int, 1, 1e9), metavar="H", help=horizon)
+    parser.add_argument(
+        "--discount", type=_ranged(float, 0, 1), metavar="X", help="in place of the model's"
+    )
+
+
 def _add_scene(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--map", default="house", metavar="YAML", help=f"{MAP_HELP} (default: house)"
@@ -90,10 +99,11 @@ def make_parser() -> ArgumentParser:
     parser.add_argument("--json", action="store_true", help="print one JSON object")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
 
-    def command(name: str, meaning: str) -> ArgumentParser:
+    def command(name: str, meaning: str, *, maps: bool = True) -> ArgumentParser:
         added = commands.add_parser(name, help=meaning, description=meaning, allow_abbrev=False)
         added.add_argument("--json", action="store_true", help="print one JSON object")
-        _add_map_flags(added)
+        if maps:
+            _add_map_flags(added)
         return added
 
     demo = command("demo", "Drive one task through the real ROS nodes, on the simulated base.")
@@ -116,19 +126,57 @@ def make_parser() -> ArgumentParser:
         "--baseline", action="store_true", help="follow the shortest path from the likeliest pose"
     )
 
-    solve = command("solve", "Solve a map's subtasks, and with --goal a whole policy.")
-    solve.add_argument("model", metavar="MODEL", help=MAP_HELP)
-    solve.add_argument("--solver", choices=["subtasks"], default="subtasks")
+    solve = command("solve", "Solve a model, or a map's subtasks and with --goal a whole policy.")
+    solve.add_argument("model", metavar="MODEL", help=f"{MODEL_HELP}; or {MAP_HELP}")
+    solve.add_argument("--solver", metavar="NAME", help="see list (default: the best for MODEL)")
+    solve.add_argument(
+        "--option",
+        action="append",
+        default=[],
+        metavar="NAME=VALUE",
+        help="one of the solver's options; see list",
+    )
+    solve.add_argument(
+        "--time",
+        type=_ranged(float, 0),
+        metavar="S",
+        help="stop after this many seconds (default: 30 for a model, and no limit for a map)",
+    )
+    solve.add_argument("--out", type=Path, metavar="FILE", help=f"where to write {POLICY_HELP}")
+    solve.add_argument("--plot", type=Path, metavar="PNG", help="draw the bounds against time")
+    _add_changes(solve, "solve for this many steps")
     _add_goal(solve)
     _add_seed(solve)
-    solve.add_argument(
-        "--time", type=_ranged(float, 0), metavar="S", help="stop after this many seconds"
-    )
-    solve.add_argument("--out", type=Path, metavar="FILE", help="where to write the policy")
 
-    check = command("check", "Validate a map or a policy, and describe it.")
-    plot = command("plot", "Draw a map with its rooms and doors, or a policy.")
+    evaluate = command("evaluate", "Simulate a policy on its model.", maps=False)
+    evaluate.add_argument("model", metavar="MODEL", help=MODEL_HELP)
+    evaluate.add_argument(
+        "policy", metavar="POLICY", help=f"{POLICY_HELP}; or greedy, qmdp, fib or blind"
+    )
+    evaluate.add_argument(
+        "--episodes", type=_ranged(int, 2, 1e8), default=1000, metavar="N", help="(default: 1000)"
+    )
+    evaluate.add_argument(
+        "--stop",
+        nargs="+",
+        metavar="STATE",
+        help="end an episode, as a success, at these states: names, numbers or ranges like 56-59",
+    )
+    _add_changes(evaluate, "steps in an episode (default: until the discount has shrunk to 1e-4)")
+    _add_seed(evaluate)
+
+    check = command("check", "Validate a model, a map or a policy, and describe it.")
+    plot = command("plot", "Draw a model, a map or a policy.")
     for reader in (check, plot):
-        reader.add_argument("file", metavar="FILE", help=f"{MAP_HELP}; or a policy")
+        reader.add_argument("file", metavar="FILE", help=f"{MODEL_HELP}; {MAP_HELP}; or a policy")
     plot.add_argument("--out", type=Path, metavar="PNG", help="(default: NAME.plot.png)")
+
+    convert = command("convert", "Write a model or a policy in another format.", maps=False)
+    convert.add_argument("file", metavar="IN", help=f"{MODEL_HELP}; or a policy")
+    convert.add_argument("out", type=Path, metavar="OUT", help=f".pomdp[.gz], or {POLICY_HELP}")
+    _add_changes(convert, "give the model this many steps")
+    for reader in (check, plot, convert):
+        reader.add_argument("--model", metavar="MODEL", help="the model that a policy is for")
+
+    command("list", "List the built-in domains, and the solvers with their options.", maps=False)
     return parser

@@ -2,60 +2,71 @@
 
 from __future__ import annotations
 
+import math
 from argparse import Namespace
 from typing import Any
 
-from pomdp_planners.cli.files import open_file
+from pomdp_planners.cli.files import model_for, open_file, refuse_flags
 from pomdp_planners.cli.report import Answer
-from pomdp_planners.domains.navigation.policy import NavigationPolicy, SolvedMap
-from pomdp_planners.robot.map_solver import MapSolver
-from pomdp_planners.world.floor_plan import FloorPlan
-from pomdp_planners.world.grid import BLOCKING, OccupancyGrid
+from pomdp_planners.formats.policies import Model, StoredPolicy
+from pomdp_planners.models.tabular import TabularModel
+from pomdp_planners.policies.graph import PolicyGraph
 
 
 def run(arguments: Namespace) -> Answer:
     opened = open_file(arguments)
-    if isinstance(opened, MapSolver):
-        return _describe_map(opened.grid, opened.plan)
-    solved = opened if isinstance(opened, SolvedMap) else opened.solved
-    goal = opened.goal.tolist() if isinstance(opened, NavigationPolicy) else None
-    data = {
-        "kind": "policy",
-        "fingerprint": solved.grid.fingerprint,
-        "goal": goal,
-        "states": len(solved.lattice.points),
-        "subtasks": len(solved.subtasks) + bool(goal),
-    }
-    aim = f"the goal ({goal[0]:.2f}, {goal[1]:.2f})" if goal else "no goal yet"
-    text = (
-        f"A navigation policy for {aim}: {data['subtasks']} subtasks over {data['states']} states."
-    )
-    return Answer(data, text)
+    if isinstance(opened, StoredPolicy):
+        return _describe_policy(opened, model_for(opened, arguments))
+    refuse_flags(arguments, "this file", "model")
+    if isinstance(opened, Model):
+        return _describe_model(opened)
+    from pomdp_planners.cli.check_map import describe
+
+    return describe(opened)
 
 
-def _describe_map(grid: OccupancyGrid, plan: FloorPlan) -> Answer:
-    height, width = grid.cells.shape
+def _describe_model(model: Model) -> Answer:
+    tabular = isinstance(model, TabularModel)
     data: dict[str, Any] = {
-        "kind": "map",
-        "width": width,
-        "height": height,
-        "resolution": grid.resolution,
-        "origin": list(grid.origin),
-        "free": int(grid.free.sum()),
-        "occupied": int((grid.cells >= BLOCKING).sum()),
-        "unknown": int((grid.cells < 0).sum()),
-        "rooms": len(plan.rooms),
-        "doors": len(plan.doors),
-        "room_list": [vars(room) for room in plan.rooms],
-        "fingerprint": grid.fingerprint,
+        "kind": "model",
+        "states": model.states,
+        "actions": getattr(model, "actions", None),
+        "observations": model.observations,
+        "discount": model.discount,
+        "fingerprint": model.fingerprint,
     }
     lines = [
-        f"A map of {width} x {height} cells of {grid.resolution:g} m: {data['free']} free, "
-        f"{data['occupied']} occupied, {data['unknown']} unknown.",
-        f"{len(plan.rooms)} rooms and {len(plan.doors)} doors for this robot.",
-        *(
-            "  {:<16} {:6.1f} m^2 around {:.2f} {:.2f}".format(room.name, room.area, *room.centre)
-            for room in plan.rooms
-        ),
+        f"A model of {model.states} states, {data['actions'] if tabular else 'continuous'} actions "
+        f"and {model.observations} observations, with a discount of {model.discount:g}."
     ]
+    if isinstance(model, TabularModel):
+        data["horizon"] = model.horizon
+        data["transitions"] = sum(table.nnz for table in model.transition)
+        data["visible"] = 1 if model.visible is None else int(model.visible.max()) + 1
+        lines.append(
+            f"{data['transitions']} transitions can happen. Expected rewards run from "
+            f"{model.reward.min() + 0:g} to {model.reward.max() + 0:g}."
+        )
+        if data["visible"] > 1:
+            lines.append(f"The fully observed part of the state has {data['visible']} values.")
+        if model.steps == math.inf:
+            lines.append("To solve it, give a --horizon or a --discount.")
     return Answer(data, "\n".join(lines))
+
+
+def _describe_policy(stored: StoredPolicy, model: Model | None) -> Answer:
+    policy: Any = stored.policy
+    data: dict[str, Any] = {
+        "kind": "policy",
+        "size": len(policy),
+        "states": getattr(policy, "states", None),
+        **{name: getattr(stored, name) for name in ("fingerprint", "discount", "horizon")},
+        "value": None if model is None else policy.start_value(model),
+    }
+    if isinstance(policy, PolicyGraph):
+        text = f"A policy graph of {len(policy)} nodes, for {policy.edges.shape[1]} observations."
+    else:
+        text = f"A policy of {len(policy)} vectors over {policy.states} states."
+    if model is not None:
+        text += f"\nIt fits the model, and gives its start the value {data['value']:.6g}."
+    return Answer(data, text)

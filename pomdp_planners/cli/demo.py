@@ -115,8 +115,8 @@ def _narrator(show: Callable[[str, float, float | None], None]) -> Callable[[Any
 
 
 def _write(out: Path, solver: MapSolver, trip: Trip, goal: Point, title: str) -> str:
-    from pomdp_planners.plots.maps import save_figure
     from pomdp_planners.plots.navigation import drive_figure
+    from pomdp_planners.plots.saving import save_figure
 
     table, picture = out / "trajectory.csv", out / "run.png"
     np.savetxt(

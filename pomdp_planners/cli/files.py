@@ -1,26 +1,59 @@
-"""Which kind of file a command was given."""
+"""Opening whichever kind of file a command was given. The maps' code is slow to import."""
 
 from __future__ import annotations
 
+import logging
 from argparse import Namespace
+from typing import Any
 
-from pomdp_planners.cli.scene import open_map
-from pomdp_planners.domains.navigation.policy import NavigationPolicy, SolvedMap
+from pomdp_planners.catalog import changed, existing, is_domain, open_model
 from pomdp_planners.errors import InputError
-from pomdp_planners.formats.navigation import load_navigation
+from pomdp_planners.formats.archive import read_archive
+from pomdp_planners.formats.kinds import Kind, is_archive, kind_of
+from pomdp_planners.formats.policies import Model, StoredPolicy, read_stored
+from pomdp_planners.models.tabular import TabularModel
 from pomdp_planners.resources import find_map
-from pomdp_planners.robot.map_solver import MapSolver
+
+logger = logging.getLogger(__name__)
 
 
-def open_file(arguments: Namespace) -> MapSolver | NavigationPolicy | SolvedMap:
-    path = find_map(arguments.file)
-    if path.suffix.lower() in (".pgm", ".png", ".bmp"):
-        raise InputError(f"{path}: is an image; give the map's YAML file")
-    if path.name.lower().endswith(".rooms.yaml"):
-        raise InputError(f"{path}: is a rooms file; give its map, which reads it")
-    try:
-        with path.open("rb") as file:
-            zipped = file.read(4) == b"PK\x03\x04"
-    except OSError as error:
-        raise InputError(f"{path}: cannot be read: {error.strerror}") from error
-    return load_navigation(path) if zipped or path.suffix == ".npz" else open_map(path, arguments)
+def kind_named(name: str) -> Kind:
+    return "model" if is_domain(name) else kind_of(existing(str(find_map(name))))
+
+
+def open_file(arguments: Namespace) -> Any:
+    """A model, a `StoredPolicy`, a map's `MapSolver`, or what `load_navigation` gives."""
+    kind, path = kind_named(arguments.file), find_map(arguments.file)
+    if kind == "model":
+        return open_model(arguments.file)
+    if kind == "map":
+        from pomdp_planners.cli.scene import open_map
+
+        return open_map(path, arguments)
+    if is_archive(path) and read_archive(path)[0].get("kind") == "navigation":
+        from pomdp_planners.formats.navigation import load_navigation
+
+        return load_navigation(path)
+    return read_stored(path)
+
+
+def as_solved(model: Model, stored: StoredPolicy) -> Model:
+    """The model with the discount and the horizon that the policy was solved for."""
+    discount = None if stored.discount == model.discount else stored.discount
+    solved = model
+    if isinstance(model, TabularModel):
+        solved = changed(model, discount, None if model.horizon else stored.horizon)
+    stored.check_fits(solved)
+    if discount is not None:
+        logger.warning(f"{stored.path}: was solved with a discount of {discount}, so that is used")
+    return solved
+
+
+def model_for(stored: StoredPolicy, arguments: Namespace) -> Model | None:
+    return as_solved(open_model(arguments.model), stored) if arguments.model else None
+
+
+def refuse_flags(arguments: Namespace, what: str, *flags: str) -> None:
+    for flag in flags:
+        if getattr(arguments, flag) is not None:
+            raise InputError(f"--{flag} does not apply to {what}")

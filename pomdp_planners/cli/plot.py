@@ -1,20 +1,28 @@
-"""`plot`: a picture of a map or a policy."""
+"""`plot`: a picture of a model, a map or a policy."""
 
 from __future__ import annotations
 
 from argparse import Namespace
 from pathlib import Path
 
-from pomdp_planners.cli.files import open_file
+from pomdp_planners.cli.files import model_for, open_file
 from pomdp_planners.cli.report import Answer
 from pomdp_planners.domains.navigation.policy import NavigationPolicy
-from pomdp_planners.plots.maps import map_figure, save_figure
+from pomdp_planners.formats.policies import Model, StoredPolicy
+from pomdp_planners.plots.maps import map_figure
+from pomdp_planners.plots.models import model_figure
 from pomdp_planners.plots.navigation import policy_figure
+from pomdp_planners.plots.policies import model_policy_figure
+from pomdp_planners.plots.saving import save_figure
 
 
 def run(arguments: Namespace) -> Answer:
     opened, name = open_file(arguments), Path(arguments.file).stem
-    if isinstance(opened, NavigationPolicy):
+    if isinstance(opened, Model):
+        figure = model_figure(opened, name)
+    elif isinstance(opened, StoredPolicy):
+        figure = model_policy_figure(opened.policy, model_for(opened, arguments), name)
+    elif isinstance(opened, NavigationPolicy):
         figure = policy_figure(opened, name)
     else:
         title = f"{name}: {len(opened.plan.rooms)} rooms, {len(opened.plan.doors)} doors"

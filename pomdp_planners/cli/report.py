@@ -1,18 +1,19 @@
-"""What a command gives back, and how it shows progress meanwhile."""
+"""What a command gives back, and how it shows progress and takes Ctrl-C meanwhile."""
 
 from __future__ import annotations
 
 import math
+import signal
+import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
-from rich.console import Console
-from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
-
 LINE_SECONDS = 3.0
+
+Show = Callable[[str, float, float | None], None]
 
 
 @dataclass(frozen=True)
@@ -25,21 +26,45 @@ class Answer:
 
 
 @contextmanager
-def progress_bar() -> Iterator[Callable[[str, float, float | None], None]]:
+def progress_bar() -> Iterator[Show]:
     """Gives `show(text, done, total)`: a bar on a terminal, and now and then a line elsewhere."""
-    console = Console(stderr=True)
+    if not sys.stderr.isatty():
+        yield _line_printer()
+        return
+    from rich.console import Console
+    from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
+
     columns = (TextColumn("{task.description}", markup=False), BarColumn(), TimeElapsedColumn())
-    with Progress(
-        *columns, console=console, transient=True, disable=not console.is_terminal
-    ) as bar:
+    with Progress(*columns, console=Console(stderr=True), transient=True) as bar:
         task = bar.add_task("", total=None)
-        printed: dict[str, float] = {}  # when each phase, the text up to its colon, last had a line
+        yield lambda text, done, total: bar.update(
+            task, description=text, completed=done, total=total
+        )
 
-        def show(text: str, done: float, total: float | None) -> None:
-            bar.update(task, description=text, completed=done, total=total)
-            phase, now = text.partition(":")[0], time.monotonic()
-            if not console.is_terminal and now - printed.get(phase, -math.inf) >= LINE_SECONDS:
-                printed[phase] = now
-                console.out(text, highlight=False)
 
-        yield show
+def _line_printer() -> Show:
+    printed: dict[str, float] = {}  # when each phase, the text up to its colon, last had a line
+
+    def show(text: str, done: float, total: float | None) -> None:
+        phase, now = text.partition(":")[0], time.monotonic()
+        if now - printed.get(phase, -math.inf) >= LINE_SECONDS:
+            printed[phase] = now
+            print(text, file=sys.stderr, flush=True)
+
+    return show
+
+
+@contextmanager
+def interruption() -> Iterator[Callable[[], bool]]:
+    """The first Ctrl-C asks the solver to stop, so that its work is kept; a second one insists."""
+    asked = []
+
+    def ask(*_: object) -> None:
+        asked.append(True)
+        signal.signal(signal.SIGINT, previous)
+
+    previous = signal.signal(signal.SIGINT, ask)
+    try:
+        yield lambda: bool(asked)
+    finally:
+        signal.signal(signal.SIGINT, previous)

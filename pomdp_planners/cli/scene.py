@@ -12,12 +12,15 @@ from pomdp_planners.formats.rooms import load_room_hints, room_hints_for
 from pomdp_planners.resources import cache_folder
 from pomdp_planners.robot.map_solver import MapSolver
 from pomdp_planners.solvers.base import Report
+from pomdp_planners.solvers.subtasks import Subtasks
 from pomdp_planners.world.floor_plan import Point
 from pomdp_planners.world.geometry import Pose
 from pomdp_planners.world.robot_spec import RobotSpec
 
 
-def open_map(path: Path, arguments: Namespace, seed: int = 0) -> MapSolver:
+def open_map(
+    path: Path, arguments: Namespace, seed: int = 0, solver: Subtasks | None = None
+) -> MapSolver:
     grid = load_map(path, keep_unknown=not arguments.trust_free_thresh)
     return MapSolver(
         grid,
@@ -25,6 +28,7 @@ def open_map(path: Path, arguments: Namespace, seed: int = 0) -> MapSolver:
             **{field.name: getattr(arguments, field.name) for field in fields(RobotSpec)}
         ),
         hints=load_room_hints(arguments.rooms) if arguments.rooms else room_hints_for(path),
+        solver=solver or Subtasks(),
         seed=seed,
         cache=cache_folder(),
     )

@@ -1,11 +1,16 @@
-"""Compiles every kernel into Numba's cache, by one short drive between two small rooms."""
+"""Compiles every kernel into Numba's cache, by using each once."""
 
 from __future__ import annotations
 
 import numpy as np
 
+from pomdp_planners.domains.tiger import tiger
+from pomdp_planners.policies.conversion import graph_of
+from pomdp_planners.policies.simulation import evaluate
 from pomdp_planners.robot.map_solver import MapSolver
 from pomdp_planners.sim.trials import run_trials
+from pomdp_planners.solvers.baselines import FastInformedBound
+from pomdp_planners.solvers.perseus import Perseus
 from pomdp_planners.world.geometry import Pose
 from pomdp_planners.world.grid import OCCUPIED, OccupancyGrid
 
@@ -15,6 +20,10 @@ def warm_up() -> None:
     cells[:12, 40] = cells[28:, 40] = OCCUPIED
     solver = MapSolver(OccupancyGrid(cells, 0.05, Pose()))
     run_trials(solver, 1, start=Pose(1.0, 1.0), goal=(3.0, 1.0))
+    model = tiger()
+    policy = Perseus(max_stages=10).solve(model).policy
+    FastInformedBound().solve(model)
+    evaluate(model, graph_of(policy, model), episodes=2)
 
 
 if __name__ == "__main__":

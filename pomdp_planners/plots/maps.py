@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -13,7 +12,6 @@ from matplotlib.patheffects import withStroke
 from matplotlib.transforms import Affine2D
 from scipy import ndimage
 
-from pomdp_planners.errors import InputError
 from pomdp_planners.plots.palette import DOOR, INK, SOLID, room_colours
 from pomdp_planners.world.floor_plan import FloorPlan
 from pomdp_planners.world.grid import BLOCKING, OccupancyGrid
@@ -56,11 +54,3 @@ def map_figure(grid: OccupancyGrid, plan: FloorPlan, title: str) -> tuple[Figure
     axes.set_title(title, loc="left")
     axes.set_aspect("equal")
     return figure, axes
-
-
-def save_figure(figure: Figure, path: Path) -> None:
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        figure.savefig(path, dpi=130)
-    except (OSError, ValueError) as error:
-        raise InputError(f"{path}: the picture cannot be written: {error}") from error

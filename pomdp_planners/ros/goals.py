@@ -23,6 +23,10 @@ class OpenGoal:
         self.ended = Future(executor=node.executor)
         self._handle, self._logger = handle, node.get_logger()
 
+    @property
+    def canceling(self) -> bool:
+        return bool(self._handle.is_cancel_requested)
+
     def feedback(self, message: Any) -> None:
         if not self.ended.done():
             self._handle.publish_feedback(message)
@@ -33,7 +37,7 @@ class OpenGoal:
         self.result.error_code, self.result.error_msg = int(code), message if code else ""
         if not code:
             self._handle.succeed()
-        elif code == ErrorCode.CANCELED and self._handle.is_cancel_requested:
+        elif code == ErrorCode.CANCELED and self.canceling:
             self._handle.canceled()
         else:
             self._handle.abort()

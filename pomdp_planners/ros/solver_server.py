@@ -3,40 +3,38 @@
 from __future__ import annotations
 
 import sys
-import tempfile
-import threading
-from collections.abc import Callable
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import Future
 from functools import partial
-from itertools import cycle
 from pathlib import Path
-from typing import Any
 
 from visualization_msgs.msg import MarkerArray
 
 from pomdp_planners.domains.navigation.model import NavigationNoise
-from pomdp_planners.errors import ErrorCode, PlannerError
+from pomdp_planners.errors import ErrorCode
 from pomdp_planners.formats.rooms import load_room_hints
 from pomdp_planners.resources import cache_folder
 from pomdp_planners.ros.goals import OpenGoal, serve
+from pomdp_planners.ros.job_queue import JobQueue
 from pomdp_planners.ros.markers import room_markers
+from pomdp_planners.ros.model_action import solve_model
 from pomdp_planners.ros.navigation_jobs import NavigationJobs, Solved
 from pomdp_planners.ros.node import LATCHED, PlannerNode, run_node
 from pomdp_planners.ros.parameters import declare, declare_frame, declare_options
-from pomdp_planners.ros.worker import Worker
-from pomdp_planners.solvers.base import Cancel, Progress, Report
+from pomdp_planners.solvers.base import Progress
 from pomdp_planners.solvers.subtasks import Subtasks
 from pomdp_planners.world.floor_plan import FloorPlan, RoomHints
 from pomdp_planners.world.grid import OccupancyGrid
 from pomdp_planners.world.robot_spec import RobotSpec
-from pomdp_planners_msgs.action import SolveNavigation
+from pomdp_planners_msgs.action import SolveModel, SolveNavigation
 
-KEPT_FILES = 8
 MAP_PATIENCE = 5.0  # seconds that a goal waits for the first map
 
 
 class SolverServer(PlannerNode):
-    """Navigation goals take turns in one worker, because they all need the same subtasks."""
+    """Navigation goals take turns in one worker, because they all need the same subtasks.
+
+    Models take turns in another, so that a long solve never holds up the robot.
+    """
 
     def __init__(self) -> None:
         super().__init__("solver_server")
@@ -53,42 +51,18 @@ class SolverServer(PlannerNode):
         self._frame = declare_frame(self, "map")
         self._grid: OccupancyGrid | None = None
         self._unshown: FloorPlan | None = None
-        self._worker, self._queue = Worker(), ThreadPoolExecutor(1)
-        self._closing = threading.Event()
-        self._scratch = tempfile.TemporaryDirectory(prefix="pomdp_planners_")
-        self._files = cycle(Path(self._scratch.name, f"policy_{n}.npz") for n in range(KEPT_FILES))
+        self._queue, self._model_queue = JobQueue(self), JobQueue(self)
         self._markers = self.create_publisher(MarkerArray, "markers/rooms", LATCHED)
         self.create_timer(1.0, self._show_rooms)
         self.on_new_map(self._use_map)
         self._server = serve(self, SolveNavigation, "solve_navigation", self._solve)
+        self._model_server = serve(
+            self, SolveModel, "solve_model", partial(solve_model, self._model_queue)
+        )
 
     def close(self) -> None:
-        self._closing.set()
-        self._queue.shutdown(cancel_futures=True)
-        self._worker.close()
-        self._scratch.cleanup()
-
-    def _submit(
-        self,
-        job: Callable[[Report, Cancel], Any],
-        finish: Callable[[Future[Any]], None],
-        progress: Report = lambda _: None,
-    ) -> Callable[[], None]:
-        """Queue a job, and return how to cancel it. The callbacks run in the node's thread."""
-        canceled, in_node = threading.Event(), self.executor.create_task
-        future = self._queue.submit(
-            self._worker.run,
-            job,
-            partial(in_node, progress),
-            lambda: canceled.is_set() or self._closing.is_set(),
-        )
-        future.add_done_callback(partial(in_node, finish))
-
-        def cancel() -> None:
-            canceled.set()
-            future.cancel()
-
-        return cancel
+        self._queue.close()
+        self._model_queue.close()
 
     def _use_map(self, grid: OccupancyGrid) -> None:
         def prepared(future: Future[FloorPlan]) -> None:
@@ -103,7 +77,7 @@ class SolverServer(PlannerNode):
                 )
 
         self._grid = grid
-        self._submit(partial(self._jobs.prepare, grid), prepared)
+        self._queue.submit(partial(self._jobs.prepare, grid), prepared)
 
     def _show_rooms(self) -> None:
         if self._unshown and self._markers.get_subscription_count():
@@ -116,32 +90,18 @@ class SolverServer(PlannerNode):
             return
         request = goal.request
         target = None if request.subtasks_only else (request.goal.x, request.goal.y)
-        path = Path(request.policy_file).absolute() if request.policy_file else next(self._files)
+        path, feedback = self._queue.policy_file(request.policy_file), SolveNavigation.Feedback()
 
-        feedback = SolveNavigation.Feedback()
-        heartbeat = self.create_timer(1.0, lambda: goal.feedback(feedback))
-
-        def report(progress: Progress) -> None:
+        def note(progress: Progress) -> None:
             feedback.subtasks_done, feedback.subtasks_total = progress.done, progress.total
-            goal.feedback(feedback)
 
-        def finish(future: Future[Solved]) -> None:
-            self.destroy_timer(heartbeat)
-            if future.cancelled():
-                goal.end(ErrorCode.CANCELED, "canceled before solving began")
-            elif error := future.exception():
-                goal.end(
-                    error.code if isinstance(error, PlannerError) else ErrorCode.UNKNOWN, str(error)
-                )
-            else:
-                seconds, count = future.result()
-                goal.result.policy_file = str(path)
-                goal.result.solve_seconds, goal.result.subtasks_solved = seconds, count
-                goal.end(ErrorCode.NONE, f"solved {count} subtasks in {seconds:.2f} s")
+        def succeed(solved: Solved) -> None:
+            goal.result.policy_file = str(path)
+            goal.result.solve_seconds, goal.result.subtasks_solved = solved
+            goal.end(ErrorCode.NONE, f"solved {solved.subtasks} subtasks in {solved.seconds:.2f} s")
 
-        goal.on_cancel = self._submit(
-            partial(self._jobs.solve, self._grid, target, path), finish, report
-        )
+        job = partial(self._jobs.solve, self._grid, target, path)
+        self._queue.serve(goal, job, feedback, note, succeed)
 
     def _await_map(self, goal: OpenGoal) -> None:
         ticks = iter(range(round(MAP_PATIENCE / 0.1)))

@@ -1,0 +1,36 @@
+"""`convert`: a model or a policy in another format."""
+
+from __future__ import annotations
+
+from argparse import Namespace
+from typing import Any
+
+from pomdp_planners.catalog import open_model
+from pomdp_planners.cli.files import kind_named, model_for, refuse_flags
+from pomdp_planners.cli.report import Answer
+from pomdp_planners.errors import InputError
+from pomdp_planners.formats.models import save_model
+from pomdp_planners.formats.policies import load_policy, read_stored, save_policy
+from pomdp_planners.resources import find_map
+
+
+def run(arguments: Namespace) -> Answer:
+    kind, source, out = kind_named(arguments.file), find_map(arguments.file), arguments.out
+    if kind == "map":
+        raise InputError(f"{source}: is a map; only models and policies can be converted")
+    if source.exists() and out.exists() and out.samefile(source):
+        raise InputError(f"{out}: is the file that is being converted; choose another name")
+    data: dict[str, Any] = {"kind": kind, "out": str(out)}
+    if kind == "model":
+        refuse_flags(arguments, "a model", "model")
+        save_model(open_model(arguments.file, arguments.discount, arguments.horizon), out)
+        return Answer(data, f"Wrote {out}.")
+    refuse_flags(arguments, "a policy", "discount", "horizon")
+    stored = read_stored(source)
+    save_policy(stored.policy, out, model := model_for(stored, arguments))
+    if model is None:
+        return Answer(data, f"Wrote {out}.")
+    policies: list[Any] = [stored.policy, load_policy(out)]
+    before, after = (policy.start_value(model) for policy in policies)
+    text = f"Wrote {out}. Its value at the start is {after:.6g}; the original's is {before:.6g}."
+    return Answer(data | {"value": after}, text)

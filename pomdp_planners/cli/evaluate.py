@@ -1,0 +1,90 @@
+"""`evaluate`: a policy's reward, by simulation."""
+
+from __future__ import annotations
+
+import math
+import re
+from argparse import Namespace
+from dataclasses import asdict
+from pathlib import Path
+
+import numpy as np
+
+from pomdp_planners.catalog import changed, is_domain, make_solver, open_model
+from pomdp_planners.cli.files import as_solved
+from pomdp_planners.cli.report import Answer, progress_bar
+from pomdp_planners.errors import InputError
+from pomdp_planners.formats.policies import Model, Policy, read_stored
+from pomdp_planners.models.labels import Labels
+from pomdp_planners.models.tabular import TabularModel
+from pomdp_planners.policies.graph import PolicyGraph
+from pomdp_planners.policies.simulation import evaluate
+from pomdp_planners.solvers.baselines import greedy_policy
+
+BASELINES = ("greedy", "qmdp", "fib", "blind")
+DRAWN_ACTIONS = 64  # that a baseline chooses among, where actions are continuous
+
+
+def run(arguments: Namespace) -> Answer:
+    given = open_model(arguments.model)
+    stop = None
+    if arguments.stop:
+        stop = [state for word in arguments.stop for state in _states(word, given.state_names)]
+    elif is_domain(arguments.model) and given.finished.any():
+        stop = np.flatnonzero(given.finished).tolist()
+    model, policy = _open_policy(given, arguments)
+    if stop is not None:  # a model with a horizon has each state once for each step
+        firsts = range(0, model.states, given.states)
+        stop = [model.state_names[first + state] for first in firsts for state in stop]
+    with progress_bar() as show:
+        total = arguments.episodes
+        result = evaluate(
+            model,
+            policy,
+            episodes=total,
+            horizon=arguments.horizon,
+            stop=stop,
+            seed=arguments.seed,
+            progress=lambda done: show(f"episodes: {done} of {total}", done, total),
+        )
+    text = (
+        f"Mean discounted reward {result.mean:.5g} ± {result.ci95:.2g} (95%), over "
+        f"{result.episodes} episodes of up to {result.horizon} steps."
+    )
+    if result.success_rate is not None:
+        text += f"\n{result.success_rate:.1%} of them reached a stop state."
+    return Answer(asdict(result), text)
+
+
+def _open_policy(model: Model, arguments: Namespace) -> tuple[Model, Policy]:
+    name = arguments.policy
+    if name not in BASELINES or Path(name).is_file():
+        stored = read_stored(Path(name).expanduser())
+        model = changed(as_solved(model, stored), arguments.discount, None)
+        needs_values = isinstance(stored.policy, PolicyGraph)
+        return _bounded(model, arguments) if needs_values else model, stored.policy
+    if not isinstance(model, TabularModel):
+        rng = np.random.default_rng(arguments.seed)
+        model = model.with_actions(model.uniform_actions(DRAWN_ACTIONS, rng))
+    model = changed(model, arguments.discount, None)
+    if name == "greedy" and isinstance(model, TabularModel):
+        return model, greedy_policy(model)
+    model = _bounded(model, arguments)
+    return model, make_solver(name, "tabular").solve(model).policy
+
+
+def _bounded(model: Model, arguments: Namespace) -> Model:
+    endless = isinstance(model, TabularModel) and model.steps == math.inf
+    return changed(model, None, arguments.horizon) if endless else model
+
+
+def _states(word: str, names: Labels) -> range:
+    """The positions that a name, a number or a range stands for."""
+    texts = Labels("state", len(names), map(str, names))
+    span = re.fullmatch(r"(\d{1,9})(?:-(\d{1,9}))?", word)
+    if span is None or word in texts:
+        return range(texts.index(word), texts.index(word) + 1)
+    first, last = (texts.index(int(end)) for end in (span[1], span[2] or span[1]))
+    if first > last:
+        raise InputError(f"--stop: the range {word} is empty")
+    return range(first, last + 1)

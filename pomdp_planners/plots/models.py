@@ -1,0 +1,75 @@
+"""A picture of a model's tables."""
+
+from __future__ import annotations
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import CenteredNorm, PowerNorm
+from matplotlib.figure import Figure
+from scipy import sparse
+
+from pomdp_planners.formats.policies import Model
+from pomdp_planners.models.labels import Labels
+from pomdp_planners.models.tabular import TabularModel
+
+PIXELS = 400  # a longer axis is pooled
+MOST_NAMES = 24
+DRAWN_ACTIONS = 8
+
+
+def model_figure(model: Model, name: str) -> Figure:
+    """The likeliest that any action makes each transition and observation, and the rewards."""
+    if not isinstance(model, TabularModel):
+        parts = (np.arange(DRAWN_ACTIONS) + 0.5) / DRAWN_ACTIONS
+        actions = model.low + np.outer(parts, model.high - model.low)
+        model = model.with_actions([[float(f"{x:.3g}") for x in action] for action in actions])
+    figure = Figure(figsize=(14, 5.2), layout="constrained")
+    panels = figure.subplots(1, 3, sharey=True, width_ratios=(3, 2, 2))
+    pictures = [
+        ("transitions, the most of any action", "next state", model.state_names, model.transition),
+        (
+            "observations, the most of any action",
+            "observation",
+            model.observation_names,
+            model.observation,
+        ),
+        ("expected reward", "action", model.action_names, [sparse.csr_array(model.reward)]),
+    ]
+    for axes, (title, label, columns, tables) in zip(panels, pictures, strict=True):
+        signed = axes is panels[-1]
+        image = axes.imshow(
+            _pooled(sparse.vstack(tables).tocoo(), model.states),
+            extent=(-0.5, len(columns) - 0.5, model.states - 0.5, -0.5),
+            aspect="auto",
+            interpolation="nearest",
+            cmap="RdBu" if signed else "Greys",
+            norm=CenteredNorm() if signed else PowerNorm(0.5, 0, 1),
+        )
+        figure.colorbar(image, ax=axes)
+        axes.set(title=title, xlabel=label)
+        name_ticks(axes, "x", columns)
+    name_ticks(panels[0], "y", model.state_names)
+    panels[0].set_ylabel("state")
+    figure.suptitle(name, parse_math=False)
+    return figure
+
+
+def name_ticks(axes: Axes, which: str, names: Labels) -> None:
+    """Names if they are few, and otherwise whole numbers."""
+    axis = axes.xaxis if which == "x" else axes.yaxis
+    if len(names) > MOST_NAMES:
+        axis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
+        return
+    texts = [str(name)[:20] for name in names]
+    turned = which == "x" and sum(map(len, texts)) > 30
+    axis.set_ticks(range(len(names)), texts, rotation=90 * turned, parse_math=False)
+
+
+def _pooled(stacked: sparse.coo_array, states: int) -> np.ndarray:
+    """In each pixel, the entry furthest from 0."""
+    height, width = min(states, PIXELS), min(stacked.shape[1], PIXELS)
+    rows = stacked.row.astype(np.int64) % states * height // states
+    columns = stacked.col.astype(np.int64) * width // stacked.shape[1]
+    image, order = np.zeros((height, width)), np.argsort(np.abs(stacked.data))
+    image[rows[order], columns[order]] = stacked.data[order]
+    return image

@@ -1,0 +1,169 @@
+"""Pictures of a model's policy: its vectors, or its graph."""
+
+from __future__ import annotations
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.patches import FancyArrowPatch, Patch
+
+from pomdp_planners.arrays import Floats
+from pomdp_planners.formats.policies import Model, Policy
+from pomdp_planners.models.blocks import WHOLE
+from pomdp_planners.models.labels import Labels
+from pomdp_planners.models.tabular import TabularModel
+from pomdp_planners.plots.models import MOST_NAMES, name_ticks
+from pomdp_planners.plots.palette import INK, POLICY
+from pomdp_planners.policies.alpha_vectors import AlphaVectorPolicy
+from pomdp_planners.policies.continuous import ContinuousActionPolicy
+from pomdp_planners.policies.graph import NO_EDGE, PolicyGraph
+
+MOST_NODES, MOST_LABELS, MOST_ROWS = 60, 60, 1500
+
+
+def model_policy_figure(policy: Policy, model: Model | None, name: str) -> Figure:
+    """The model, if there is one, gives the names."""
+    figure = Figure(figsize=(10, 6.5), layout="constrained")
+    named = model if isinstance(model, TabularModel) else None
+    if isinstance(policy, ContinuousActionPolicy):
+        title = _draw_continuous(figure, policy)
+    else:
+        actions = named.action_names if named else Labels("action", policy.actions.max() + 1)
+        if isinstance(policy, PolicyGraph):
+            readings = (
+                named.observation_names if named else Labels("observation", policy.edges.shape[1])
+            )
+            title = _draw_graph(figure.add_subplot(), policy, readings)
+        else:
+            states = named.state_names if named else Labels("state", policy.states)
+            title = (_draw_lines if policy.states == 2 else _draw_table)(figure, policy, states)
+        shown = np.unique(policy.actions)[:MOST_NAMES]
+        patches = [Patch(color=_colour(a), label=str(actions[a]).replace("$", "")) for a in shown]
+        figure.legend(handles=patches, title="action", loc="outside right upper")
+    figure.suptitle(f"{name}: {title}", parse_math=False)
+    return figure
+
+
+def _colour(action: int) -> tuple[float, float, float, float]:
+    return colormaps["tab20"]((2 * action + action // 10) % 20)
+
+
+def _draw_lines(figure: Figure, policy: AlphaVectorPolicy, states: Labels) -> str:
+    axes, chances = figure.add_subplot(), np.linspace(0, 1, 1001)
+    values = policy.vectors @ np.array([1 - chances, chances])
+    top, best = values.max(axis=0), values.argmax(axis=0)
+    for number, action in enumerate(policy.actions):
+        axes.plot(chances, values[number], color=_colour(action), linewidth=0.7, alpha=0.5)
+        axes.plot(
+            chances[best == number], top[best == number], color=_colour(action), linewidth=3.5
+        )
+    margin = max(np.ptp(top), 1e-3 * np.abs(top).max(), 1e-12)
+    axes.set(xlim=(0, 1), ylim=(top.min() - margin, top.max() + margin / 5), ylabel="value")
+    axes.set_xlabel(f"belief in state {states[1]}", parse_math=False)
+    return f"{len(policy)} vectors"
+
+
+def _draw_table(figure: Figure, policy: AlphaVectorPolicy, states: Labels) -> str:
+    """A row for each vector, by action. Of a policy in blocks, the block with the most."""
+    home = int(np.bincount(policy.homes).argmax())
+    numbers, vectors = policy.in_block(home)
+    order = np.argsort(policy.actions[numbers], kind="stable")[:: len(numbers) // MOST_ROWS + 1]
+    strip, axes = figure.subplots(1, 2, sharey=True, width_ratios=(1, 30))
+    extent = (-0.5, vectors.shape[1] - 0.5, len(numbers) - 0.5, -0.5)
+    colours = np.array([[_colour(action)] for action in policy.actions[numbers[order]]])
+    strip.imshow(colours, extent=extent, aspect="auto", interpolation="nearest")
+    strip.set(xticks=[], ylabel="vector")
+    name_ticks(strip, "y", Labels("vector", len(numbers)))
+    _show_vectors(figure, axes, vectors[order], extent)
+    if home == WHOLE:
+        name_ticks(axes, "x", states)
+        return f"{len(policy)} vectors" + f", of which {len(numbers)} span all states" * (
+            len(numbers) < len(policy)
+        )
+    members = np.flatnonzero(policy.partition == home)
+    name_ticks(axes, "x", Labels("state", len(members), (states[s] for s in members.tolist())))
+    axes.set_xlabel("state in the block")
+    blocks = policy.partition.max()
+    return f"{len(policy)} vectors in {blocks} blocks; the {len(numbers)} of block {home}"
+
+
+def _draw_continuous(figure: Figure, policy: ContinuousActionPolicy) -> str:
+    count, size = policy.actions.shape
+    *panels, axes = figure.subplots(1, size + 1, sharey=True, width_ratios=[1] * size + [4])
+    order = np.argsort(policy.actions[:, 0])
+    for number, panel in enumerate(panels):
+        panel.plot(policy.actions[order, number], range(count), ".", color=INK, markersize=2)
+        panel.set_xlabel(f"action[{number}]")
+    panels[0].set_ylabel("vector")
+    _show_vectors(
+        figure, axes, policy.vectors[order], (-0.5, policy.states - 0.5, count - 0.5, -0.5)
+    )
+    return f"{count} vectors, with continuous actions"
+
+
+def _show_vectors(
+    figure: Figure, axes: Axes, vectors: Floats, extent: tuple[float, float, float, float]
+) -> None:
+    shown = vectors[:, :: vectors.shape[1] // MOST_ROWS + 1]
+    image = axes.imshow(shown, extent=extent, aspect="auto", interpolation="nearest")
+    figure.colorbar(image, ax=axes, label="value")
+    axes.set_xlabel("state")
+
+
+def _draw_graph(axes: Axes, graph: PolicyGraph, readings: Labels) -> str:
+    count = min(len(graph), MOST_NODES)
+    places = 1j * np.exp(-2j * np.pi * np.arange(count) / count)
+    links: dict[tuple[int, int], list[str]] = {}
+    for node, row in enumerate(graph.edges[:count].tolist()):
+        for reading, to in zip(readings, row, strict=True):
+            if NO_EDGE < to < count:
+                links.setdefault((node, to), []).append(str(reading)[:12])
+    radius = min(14.0, 400 / count)  # points
+    for (node, to), names in links.items():
+        start, end = places[node], places[to]
+        middle = 0.65 * start + 0.35 * end - 0.068j * (end - start)
+        if node == to:
+            middle = 1.2 * start
+            axes.plot(
+                1.08 * start.real, 1.08 * start.imag, "o", ms=1.6 * radius, mfc="none", mec=POLICY
+            )
+        else:
+            ends = (start.real, start.imag), (end.real, end.imag)
+            arrow = FancyArrowPatch(*ends, arrowstyle="-|>", connectionstyle="arc3,rad=0.15")
+            arrow.set(color=POLICY, mutation_scale=12, linewidth=0.8)
+            arrow.shrinkA = arrow.shrinkB = radius
+            axes.add_patch(arrow)
+        if len(links) <= MOST_LABELS:
+            label = (
+                "any"
+                if len(names) == len(readings)
+                else ", ".join(names[:3]) + ", ..." * (len(names) > 3)
+            )
+            box = {"facecolor": "white", "edgecolor": "none", "pad": 1}
+            axes.text(
+                middle.real,
+                middle.imag,
+                label,
+                size=8,
+                ha="center",
+                va="center",
+                bbox=box,
+                parse_math=False,
+            )
+    colours = [_colour(action) for action in graph.actions[:count]]
+    axes.scatter(places.real, places.imag, (2 * radius) ** 2, colours, zorder=4)
+    for node, place in enumerate(places):
+        axes.text(
+            place.real,
+            place.imag,
+            str(node),
+            ha="center",
+            va="center",
+            size=radius * 0.8,
+            color="white",
+            zorder=5,
+        )
+    axes.set(xlim=(-1.3, 1.3), ylim=(-1.3, 1.3), aspect="equal")
+    axes.set_axis_off()
+    return f"{len(graph)} nodes" + f", of which the first {count} are drawn" * (count < len(graph))
