@@ -1,10 +1,13 @@
+import json
 import os
 from pathlib import Path
 
 import pytest
 from hypothesis import settings
-from scenes import three_rooms
+from scenes import three_rooms, write_grid
+from small_models import TIGER
 
+from pomdp_planners.cli.main import main
 from pomdp_planners.robot.map_solver import MapSolver
 from pomdp_planners.ros.local_stack import keep_ros_local
 
@@ -20,9 +23,9 @@ def _own_cache(tmp_path_factory):
 
 @pytest.fixture(scope="session")
 def data():
-    """The folder of other people's maps, which cannot be part of the project."""
+    """The folder of other people's maps and models, which cannot be part of the project."""
     if not (folder := os.environ.get("POMDP_PLANNERS_DATA")):
-        pytest.skip("POMDP_PLANNERS_DATA does not name a folder of real maps")
+        pytest.skip("POMDP_PLANNERS_DATA does not name a folder of real data")
     return Path(folder)
 
 
@@ -32,3 +35,18 @@ def flat():
     solver = MapSolver(three_rooms())
     solver.solve_subtasks()
     return solver
+
+
+@pytest.fixture
+def cli(capsys, tmp_path, monkeypatch):
+    """Runs a line in a folder that holds map.yaml and tiger.pomdp; gives status, JSON, stderr."""
+    write_grid(tmp_path, three_rooms())
+    (tmp_path / "tiger.pomdp").write_text(TIGER)
+    monkeypatch.chdir(tmp_path)
+
+    def run(line):
+        status = main([*line.split(), "--json"])
+        output = capsys.readouterr()
+        return status, json.loads(output.out), output.err
+
+    return run

@@ -1,9 +1,8 @@
-"""Small maps and models for the tests."""
+"""Small maps for the tests."""
 
 import numpy as np
 from PIL import Image
 
-from pomdp_planners.models.tabular import TabularModel
 from pomdp_planners.world.clearance import Clearance
 from pomdp_planners.world.drivable import DrivableSpace
 from pomdp_planners.world.geometry import Pose
@@ -59,40 +58,3 @@ def write_map(folder, pixels, image="map.pgm", **changes):
 def write_grid(folder, grid):
     pixels = np.where(grid.free, 254, 0).astype(np.uint8)[::-1]
     return write_map(folder, pixels, origin=list(grid.origin))
-
-
-def tiger():
-    """Kaelbling, Littman and Cassandra's (1998): listen, open left, open right."""
-    anew = np.full((2, 2), 0.5)
-    return TabularModel(
-        transition=[np.eye(2), anew, anew],
-        observation=[[[0.85, 0.15], [0.15, 0.85]], anew, anew],
-        reward=[[-1, -100, 10], [-1, 10, -100]],
-        discount=0.95,
-    )
-
-
-def random_model(rng, states=7, actions=3, observations=5):
-    def rows(columns):
-        table = rng.random((actions, states, columns)) * (
-            rng.random((actions, states, columns)) < 0.4
-        )
-        table[:, np.arange(states), rng.integers(columns, size=states)] += 0.1
-        return table / table.sum(axis=2, keepdims=True)
-
-    return TabularModel(
-        transition=rows(states),
-        observation=rows(observations),
-        reward=rng.normal(size=(states, actions)),
-        discount=0.9,
-    )
-
-
-def fully_observed_values(model):
-    """Value iteration on the underlying MDP: an upper bound on any POMDP policy."""
-    values = np.zeros(model.states)
-    while True:
-        future = np.column_stack([table @ values for table in model.transition])
-        values, before = (model.reward + model.discount * future).max(axis=1), values
-        if np.abs(values - before).max() < 1e-9:
-            return values

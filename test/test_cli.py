@@ -8,28 +8,13 @@ import numpy as np
 import pytest
 from PIL import Image
 from ros_helpers import assert_all_end, descendants
-from scenes import EAST, three_rooms, write_grid
+from scenes import EAST
 
-from pomdp_planners.cli.main import main
 from pomdp_planners.formats.maps import load_map
 from pomdp_planners.resources import find_map
 from pomdp_planners.world.rays import touches
 
 COMMAND = [sys.executable, "-m", "pomdp_planners"]
-
-
-@pytest.fixture
-def cli(capsys, tmp_path, monkeypatch):
-    """Runs a line in a folder that holds map.yaml; gives the status, the JSON and stderr."""
-    write_grid(tmp_path, three_rooms())
-    monkeypatch.chdir(tmp_path)
-
-    def run(line):
-        status = main([*line.split(), "--json"])
-        output = capsys.readouterr()
-        return status, json.loads(output.out), output.err
-
-    return run
 
 
 def test_check_counts_cells_rooms_and_doors(cli):

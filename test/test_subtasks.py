@@ -4,10 +4,11 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from scenes import CLOSET, EAST, MIDDLE, WEST, draw, fully_observed_values, three_rooms
+from scenes import CLOSET, EAST, MIDDLE, WEST, draw, three_rooms
 from scipy import sparse
 from scipy.optimize import linprog
 from scipy.stats import norm
+from small_models import fully_observed_values
 
 from pomdp_planners.errors import ErrorCode, PlannerError
 from pomdp_planners.parallel import process_pool

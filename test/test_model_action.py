@@ -1,0 +1,71 @@
+"""The real `solver_server`, solving model files with no map and no other node."""
+
+import math
+
+import pytest
+from action_msgs.msg import GoalStatus
+from rclpy.action import ActionClient
+from ros_helpers import ending, finished, running
+from small_models import TIGER, exact_tiger_value
+
+from pomdp_planners import load_policy, open_model
+from pomdp_planners.errors import ErrorCode
+from pomdp_planners_msgs.action import SolveModel
+
+
+@pytest.fixture(scope="module")
+def ros(tmp_path_factory):
+    others = ("executor", "belief_tracker", "sim_base")
+    with running(tmp_path_factory.mktemp("solver"), without=others) as observer:
+        yield observer
+
+
+@pytest.fixture
+def send(ros):
+    client = ActionClient(ros.node, SolveModel, "solve_model")
+    ros.wait(client.server_is_ready, "solver_server")
+    yield lambda heard=None, **fields: finished(
+        ros, client.send_goal_async(SolveModel.Goal(**fields), feedback_callback=heard)
+    )
+    client.destroy()
+
+
+def test_a_file_is_solved(ros, send, tmp_path):
+    (file := tmp_path / "tiger.pomdp").write_text(TIGER)
+    status, result = ending(ros, send(model=str(file)))
+    assert (status, result.error_code, result.converged) == (GoalStatus.STATUS_SUCCEEDED, 0, True)
+    assert result.value == pytest.approx(exact_tiger_value(), rel=1e-3)
+    assert len(load_policy(result.policy_file, open_model("tiger"))) == result.size
+    result = ending(ros, send(model="tiger", solver="qmdp", discount=0.0))[1]
+    assert math.isnan(result.value)
+    assert result.upper_bound == pytest.approx(-1)
+
+
+def test_a_cancel_keeps_the_best_policy_and_lets_the_next_goal_in(ros, send):
+    heard = []
+    slow = send(heard.append, model="rocksample", time_limit=600.0)
+    ros.wait(lambda: heard and heard[-1].feedback.value > 10, "progress")
+    waiting = send(model="tiger", horizon=1)
+    slow.cancel_goal_async()
+    status, result = ending(ros, slow)
+    assert (status, result.error_code) == (GoalStatus.STATUS_CANCELED, ErrorCode.CANCELED)
+    assert (
+        load_policy(result.policy_file).start_value(open_model("rocksample")) == result.value > 10
+    )
+    assert ending(ros, waiting)[1].value == pytest.approx(-1)
+
+
+@pytest.mark.parametrize(
+    ("fields", "cause"),
+    [
+        ({"model": "/nowhere/m.pomdp"}, "cannot be read"),
+        ({"model": ""}, "model must name"),
+        ({"model": "tiger", "discount": 1.0}, "--horizon"),
+        ({"model": "tiger", "options": ["plian=true"]}, "did you mean 'plain'"),
+        ({"model": "tiger", "time_limit": math.nan}, "time_limit"),
+    ],
+)
+def test_a_refusal_names_its_cause(ros, send, fields, cause):
+    status, result = ending(ros, send(**fields))
+    assert (status, result.error_code) == (GoalStatus.STATUS_ABORTED, ErrorCode.INVALID_INPUT)
+    assert cause in result.error_msg
