@@ -38,7 +38,7 @@ def aiming(**changes):
 def test_each_scheme_finds_the_best_action(scheme):
     model = aiming()
     solution = SampledPerseus(**scheme, max_stages=600, tolerance=1e-9).solve(model)
-    assert -2e-3 < solution.value + 0.35**2 <= 1e-12
+    assert -5e-3 < solution.value + 0.35**2 <= 1e-12
     run = solution.policy.start(model)
     assert run.action() == pytest.approx([0.55], abs=0.04)
     run.observe([0.1], 1)

@@ -89,7 +89,7 @@ def test_blocks_and_visible_parts_keep_the_bounds_true(seed):
     for changes in ({}, {"visible": places}):
         model = block_model(np.random.default_rng(seed), discount=0.1, **changes)
         exact = sum(search(model, part, 4) for part in model.openings.toarray())
-        solution = Perseus().solve(model)
+        solution = Perseus(max_stages=50).solve(model)
         assert solution.policy.partition.max() >= 4
         assert solution.value == pytest.approx(exact, abs=1e-3)
         assert solution.upper_bound > exact - 1e-3

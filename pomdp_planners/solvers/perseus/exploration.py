@@ -15,6 +15,9 @@ from pomdp_planners.policies.vector_table import Rows, VectorTable, best_action,
 from pomdp_planners.solvers.perseus.belief_set import BeliefSet, make_beliefs
 
 MOST_ENTRIES = 50_000_000  # of the beliefs that one call collects
+# A few walks follow the policy further. Late beliefs add little to the value, but a policy that has
+# never met them can dither there for ever.
+FAR, FAR_CHANCE = 3, 0.15
 
 
 class Habits(NamedTuple):
@@ -36,7 +39,7 @@ def explore(
     """About `count` beliefs, in the order met, on walks that follow the policy but for `habits`."""
     openings, size = model.openings, model.states
     chances = as_csr(sparse.csr_array(openings.sum(axis=1)[None]))
-    count = max(count, 1) + habits.depth
+    count = max(count, 1) + FAR * habits.depth
     room = min(count * size, MOST_ENTRIES + size)
     found = np.zeros(count + 1, np.int64), np.empty(room, np.uint32), np.empty(room, np.float32)
     scratch = make_sparse(size), make_sparse(size), make_rows(1, size)
@@ -61,7 +64,7 @@ def _walk(
 ) -> int:
     starts, states, weights = found
     count, actions = 0, len(tables.sensor)
-    while count + habits.depth < len(starts) - 1:
+    while count + FAR * habits.depth < len(starts) - 1:
         length = load(openings, draw(chances, 0, rng.random()), belief)
         left, state = rng.random(), int64(0)
         for i in range(length):
@@ -73,7 +76,8 @@ def _walk(
             guided_from = habits.depth * (rng.random() ** 2 * 0.7 - 0.05)
             guided_to = guided_from + habits.depth * rng.random() * 0.5
         random = rng.random() ** (1 / habits.random - 1)  # its mean is `habits.random`
-        for step in range(habits.depth):
+        far = habits.random < 1 and rng.random() < FAR_CHANCE
+        for step in range(habits.depth * (FAR if far else 1)):
             if rng.random() < random:
                 action = int(rng.random() * actions)
             elif guided_from <= step < guided_to:
