@@ -5,9 +5,9 @@ from __future__ import annotations
 import argparse
 import logging
 
-from benchmarks import navigation
+from benchmarks import navigation, perseus
 
-BENCHMARKS = {"navigation": navigation}
+BENCHMARKS = {"navigation": navigation, "perseus": perseus}
 
 
 def main() -> None:

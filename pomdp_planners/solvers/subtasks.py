@@ -27,6 +27,7 @@ from pomdp_planners.solvers.base import Cancel, Progress, Report, Solution, Stop
 from pomdp_planners.solvers.perseus.fixed import solve_everywhere
 from pomdp_planners.solvers.policy_iteration import fastest_policy
 
+GOAL_THREADS = 2  # not the number of cores, or the policy would depend on the computer
 SHORTEST = 1e-3  # seconds: a way of no length would let the top level go round for nothing
 
 
@@ -84,7 +85,7 @@ class Subtasks(Options):
     ) -> TwoLevelPolicy:
         """Lines 6 and 7: solve the goal state's own region, then the top level."""
         problem = _problem(model, int(model.region[goal]), np.array([goal]))
-        last = self._solve_one(problem, (seed, len(model.gates)))
+        last = self._solve_one(problem, (seed, len(model.gates)), GOAL_THREADS)
         chain = (*(subtasks[index] for index in range(len(model.gates))), last)
         if not model.gates:
             return TwoLevelPolicy(model.region, chain, np.zeros(0, int), np.zeros(0))
@@ -104,11 +105,11 @@ class Subtasks(Options):
         choice, times = fastest_policy(np.array(state_of), outcomes, np.array(seconds))
         return TwoLevelPolicy(model.region, chain, np.append(chosen, -1)[choice], times)
 
-    def _solve_one(self, problem: _Problem, seed: tuple[int, int]) -> Subtask:
+    def _solve_one(self, problem: _Problem, seed: tuple[int, int], threads: int = 1) -> Subtask:
         model, region, states, targets, entrances, exits = problem
         rng = np.random.default_rng(seed)
         horizon = 4 * model.states + 20
-        found = solve_everywhere(model, self.tolerance, horizon, rng)
+        found = solve_everywhere(model, self.tolerance, horizon, rng, threads)
         policy = AlphaVectorPolicy(found.vectors.astype(np.float32), found.actions)
         ending = np.where(np.isin(states, targets), len(exits), -1)
         for position, beyond in enumerate(exits):

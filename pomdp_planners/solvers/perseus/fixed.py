@@ -44,15 +44,16 @@ def fixed_stages(
 
 
 def solve_everywhere(
-    model: TabularModel, tolerance: float, max_stages: int, rng: np.random.Generator
+    model: TabularModel, tolerance: float, max_stages: int, rng: np.random.Generator, threads: int
 ) -> AlphaVectorPolicy:
-    """A policy for an agent put in any state, on one thread."""
+    """A policy for an agent put in any state."""
     blocks = make_blocks(np.zeros(model.states, int))
     corners = from_rows(blocks, sparse.csr_array(sparse.identity(model.states)))
     blind = blind_values(model, tolerance, model.states, never)
-    function = ValueFunction(model, blocks, blind, corners, Threads(1))
-    function.add(explore(model, function.table, model.states, random_habits(WALK_DEPTH), rng))
-    stages = fixed_stages(function, tolerance, rng, never, slack=tolerance / 2, in_place=True)
-    for _ in zip(range(max_stages), stages, strict=False):
-        pass
+    with Threads(threads) as pool:
+        function = ValueFunction(model, blocks, blind, corners, pool)
+        function.add(explore(model, function.table, model.states, random_habits(WALK_DEPTH), rng))
+        stages = fixed_stages(function, tolerance, rng, never, slack=tolerance / 2, in_place=True)
+        for _ in zip(range(max_stages), stages, strict=False):
+            pass
     return function.policy()
