@@ -15,6 +15,7 @@ from pomdp_planners.models.functions import model_from_functions as model_from_f
 from pomdp_planners.models.tabular import TabularModel as TabularModel
 from pomdp_planners.policies.alpha_vectors import AlphaVectorPolicy as AlphaVectorPolicy
 from pomdp_planners.policies.continuous import ContinuousActionPolicy as ContinuousActionPolicy
+from pomdp_planners.policies.controller import Controller as Controller
 from pomdp_planners.policies.graph import PolicyGraph as PolicyGraph
 from pomdp_planners.policies.simulation import Evaluation as Evaluation
 from pomdp_planners.policies.simulation import evaluate as evaluate
@@ -23,5 +24,9 @@ from pomdp_planners.solvers.base import Solution as Solution
 from pomdp_planners.solvers.baselines import QMDP as QMDP
 from pomdp_planners.solvers.baselines import Blind as Blind
 from pomdp_planners.solvers.baselines import FastInformedBound as FastInformedBound
+from pomdp_planners.solvers.controllers import CirculantAscent as CirculantAscent
+from pomdp_planners.solvers.controllers import ControllerAscent as ControllerAscent
+from pomdp_planners.solvers.controllers import FixedStepAscent as FixedStepAscent
+from pomdp_planners.solvers.controllers import NonlinearProgramme as NonlinearProgramme
 from pomdp_planners.solvers.perseus import Perseus as Perseus
 from pomdp_planners.solvers.perseus import SampledPerseus as SampledPerseus

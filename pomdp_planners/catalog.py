@@ -41,15 +41,23 @@ DOMAINS = {
         "Cross a hallway by any heading and distance", "continuous.hallway:continuous_navigation"
     ),
     "ctrc": Domain("Cross an aliased office by any heading", "continuous.ctrc:ctrc"),
+    "walking": Domain("Change gait with the terrain", "walking:walking"),
+    "pick-and-place": Domain("Box an object and ship it, blind", "pick_and_place:pick_and_place"),
+    "healthcare-house": Domain("Find a person among 12 regions, and stay", "healthcare:house"),
+    "healthcare-apartment": Domain("The same among 13", "healthcare:apartment"),
 }
 SOLVERS = {  # the first that fits a model is the best for it
     "perseus": Solver(
         "Randomised point-based value iteration",
         {"tabular": "perseus:Perseus", "continuous": "perseus:SampledPerseus"},
     ),
+    "circulant": Solver("A circulant controller", {"tabular": "controllers:CirculantAscent"}),
+    "controller": Solver("A general controller", {"tabular": "controllers:ControllerAscent"}),
     "subtasks": Solver("A POMDP for each way across a room", {"map": "subtasks:Subtasks"}),
     "qmdp": Solver("Baseline and upper bound", {"tabular": "baselines:QMDP"}),
     "fib": Solver("The fast informed upper bound", {"tabular": "baselines:FastInformedBound"}),
+    "ga": Solver("Baseline: dense gradient ascent", {"tabular": "controllers:FixedStepAscent"}),
+    "nlp": Solver("Baseline: a nonlinear programme", {"tabular": "controllers:NonlinearProgramme"}),
     "blind": Solver("Baseline and lower bound", {"tabular": "baselines:Blind"}),
 }
 

@@ -18,13 +18,14 @@ from pomdp_planners.models.continuous import ContinuousActionModel
 from pomdp_planners.models.tabular import TabularModel
 from pomdp_planners.policies.alpha_vectors import AlphaVectorPolicy
 from pomdp_planners.policies.continuous import ContinuousActionPolicy
+from pomdp_planners.policies.controller import Controller
 from pomdp_planners.policies.conversion import graph_of, vectors_of
 from pomdp_planners.policies.graph import PolicyGraph
 
 logger = logging.getLogger(__name__)
 
 Model: TypeAlias = TabularModel | ContinuousActionModel
-Policy: TypeAlias = AlphaVectorPolicy | PolicyGraph | ContinuousActionPolicy
+Policy: TypeAlias = AlphaVectorPolicy | PolicyGraph | Controller | ContinuousActionPolicy
 
 MAX_BYTES = 2_000_000_000
 READERS: dict[str, Callable[[str, Path], Policy]] = {
@@ -39,6 +40,7 @@ KINDS: dict[str, tuple[type[Policy], dict[str, str]]] = {  # each argument's att
         | {name: name for name in ("actions", "partition", "homes", "floor")},
     ),
     "graph": (PolicyGraph, {"actions": "actions", "edges": "edges"}),
+    "controller": (Controller, {"actions": "actions", "edges": "edges"}),
     "continuous actions": (ContinuousActionPolicy, {"vectors": "vectors", "actions": "actions"}),
 }
 
@@ -84,13 +86,22 @@ def read_stored(path: Path) -> StoredPolicy:
 def from_archive(path: Path, header: dict[str, Any], arrays: Arrays) -> StoredPolicy:
     if str(header.get("kind")) not in KINDS:
         raise InputError(f"{path}: holds a policy of kind '{header.get('kind')}', not a model's")
-    kind, fields = KINDS[header["kind"]]
     try:
-        given: dict[str, Any] = {name: arrays[name] for name in fields}
         notes = (header[name] for name in ("fingerprint", "discount", "horizon"))
-        return StoredPolicy(path, kind(**given), *notes)
+        return StoredPolicy(path, from_arrays(header["kind"], arrays), *notes)
     except (KeyError, IndexError, TypeError, ValueError) as error:
         raise InputError(f"{path}: is damaged: {error}") from error
+
+
+def as_arrays(policy: Policy) -> tuple[str, dict[str, Any]]:
+    """Its kind, and what `from_arrays` takes."""
+    kind = next(name for name, (held, _) in KINDS.items() if isinstance(policy, held))
+    return kind, {name: getattr(policy, source) for name, source in KINDS[kind][1].items()}
+
+
+def from_arrays(kind: str, arrays: Arrays) -> Policy:
+    given: dict[str, Any] = {name: arrays[name] for name in KINDS[kind][1]}
+    return KINDS[kind][0](**given)
 
 
 def save_policy(policy: Policy, path: str | Path, model: Model | None = None) -> None:
@@ -103,11 +114,10 @@ def save_policy(policy: Policy, path: str | Path, model: Model | None = None) ->
         StoredPolicy(path, policy).check_fits(model)
     check_writable(path, type(policy))
     if suffix_of(path) not in READERS:
-        kind = next(name for name, (held, _) in KINDS.items() if isinstance(policy, held))
+        kind, arrays = as_arrays(policy)
         header = {
             name: getattr(model, name, None) for name in ("fingerprint", "discount", "horizon")
         }
-        arrays = {name: getattr(policy, source) for name, source in KINDS[kind][1].items()}
         write_archive(path, {"kind": kind, **header}, arrays)
     else:
         _export(policy, path, model if isinstance(model, TabularModel) else None)
@@ -120,11 +130,6 @@ def check_writable(path: Path, kind: type) -> None:
     if suffix_of(path) in READERS and kind not in (AlphaVectorPolicy, PolicyGraph):
         raise InputError(f"{path}: the format cannot hold this kind of policy; use .npz")
     check_place(path)
-
-
-def check_writable_for(path: Path, model: Model) -> None:
-    tabular = isinstance(model, TabularModel)
-    check_writable(path, AlphaVectorPolicy if tabular else ContinuousActionPolicy)
 
 
 def _export(policy: Policy, path: Path, model: TabularModel | None) -> None:

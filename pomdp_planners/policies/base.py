@@ -11,8 +11,9 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from pomdp_planners.arrays import Csr, Floats, Ints, Mask
-from pomdp_planners.beliefs.discrete import update
-from pomdp_planners.models.tabular import TabularModel
+from pomdp_planners.beliefs.discrete import draw, update
+from pomdp_planners.kernels import kernel
+from pomdp_planners.models.tabular import Tables, TabularModel
 
 
 class BeliefRun(ABC):
@@ -43,6 +44,20 @@ class Episodes(NamedTuple):
     horizon: int
     discounted: Floats  # (E,)
     total: Floats  # (E,)
+
+
+@kernel
+def act(
+    tables: Tables, episodes: Episodes, i: int, action: int, scale: float, rng: np.random.Generator
+) -> int:
+    """A step of episode `i` for a policy that keeps no belief. Returns the observation."""
+    state = episodes.states[i]
+    episodes.total[i] += tables.reward[action, state]
+    episodes.discounted[i] += scale * tables.reward[action, state]
+    state = episodes.states[i] = draw(
+        tables.transition, action * tables.states + state, rng.random()
+    )
+    return draw(tables.observation, tables.sensor[action] * tables.states + state, rng.random())
 
 
 Simulator = Callable[[Episodes, np.random.Generator], None]

@@ -10,12 +10,11 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from pomdp_planners.arrays import Floats, Ints
-from pomdp_planners.beliefs.discrete import draw
 from pomdp_planners.errors import InputError
 from pomdp_planners.kernels import kernel
 from pomdp_planners.models.limits import check_size
 from pomdp_planners.models.tabular import Tables, TabularModel
-from pomdp_planners.policies.base import BeliefRun, Episodes, Simulator
+from pomdp_planners.policies.base import BeliefRun, Episodes, Simulator, act
 
 NO_EDGE = -1
 ACCURACY = 1e-9  # of the nodes' values, as a part of the largest reward
@@ -124,15 +123,9 @@ def _simulate(
     rng: np.random.Generator,
 ) -> None:
     for i in range(len(episodes.states)):
-        state, node, scale = episodes.states[i], firsts[episodes.rows[i]], 1.0
+        node, scale = firsts[episodes.rows[i]], 1.0
         for _ in range(episodes.horizon):
-            if episodes.stop[state]:
+            if episodes.stop[episodes.states[i]]:
                 break
-            action = actions[node]
-            episodes.total[i] += tables.reward[action, state]
-            episodes.discounted[i] += scale * tables.reward[action, state]
+            node = edges[node, act(tables, episodes, i, actions[node], scale, rng)]
             scale *= tables.discount
-            state = draw(tables.transition, action * tables.states + state, rng.random())
-            sensed = tables.sensor[action] * tables.states + state
-            node = edges[node, draw(tables.observation, sensed, rng.random())]
-        episodes.states[i] = state

@@ -11,6 +11,8 @@ from typing import Generic, TypeAlias, TypeVar
 
 import numpy as np
 
+from pomdp_planners.models.tabular import TabularModel
+
 Policy = TypeVar("Policy")
 Seed: TypeAlias = int | np.random.Generator
 Cancel: TypeAlias = Callable[[], bool]
@@ -67,3 +69,9 @@ class Stopwatch:
         if self._cancel and not self._canceled and threading.get_ident() == self._owner:
             self._canceled = bool(self._cancel())
         return self._canceled or self.seconds >= self._limit
+
+
+def coin_guess() -> TabularModel:
+    """A tiny model, on which a solver runs each of its kernels once before it starts its watch."""
+    same, deaf = np.eye(2), np.ones((2, 1))
+    return TabularModel(transition=[same] * 2, observation=[deaf] * 2, reward=same, discount=0.5)

@@ -25,6 +25,8 @@ def greedy_policy(model: TabularModel) -> AlphaVectorPolicy:
 
 @dataclass(frozen=True, kw_only=True)
 class _Baseline(Options):
+    makes: ClassVar[type] = AlphaVectorPolicy
+
     tolerance: float = option(
         1e-7, "Stop when changes are this part of the largest reward", 1e-12, 1
     )

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from scipy import sparse
@@ -36,6 +36,8 @@ CHUNK = 128  # beliefs that step 4 looks at together
 @dataclass(frozen=True, kw_only=True)
 class SampledPerseus(Options):
     """The solver, with its options. The first three are the paper's scheme."""
+
+    makes: ClassVar[type] = ContinuousActionPolicy
 
     uniform: int = option(3, "Actions that a backup draws uniformly", 0, 1000)
     gaussian: int = option(1, "Actions that it draws near the belief's best so far", 0, 1000)

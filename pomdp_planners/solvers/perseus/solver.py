@@ -9,6 +9,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cache
+from typing import ClassVar
 
 import numpy as np
 
@@ -17,7 +18,15 @@ from pomdp_planners.models.blocks import find_blocks, make_blocks
 from pomdp_planners.models.tabular import TabularModel
 from pomdp_planners.options import Options, option
 from pomdp_planners.policies.alpha_vectors import AlphaVectorPolicy
-from pomdp_planners.solvers.base import Cancel, Progress, Report, Seed, Solution, Stopwatch
+from pomdp_planners.solvers.base import (
+    Cancel,
+    Progress,
+    Report,
+    Seed,
+    Solution,
+    Stopwatch,
+    coin_guess,
+)
 from pomdp_planners.solvers.bounds import InformedBound, blind_values, qmdp_values
 from pomdp_planners.solvers.perseus.belief_set import from_rows
 from pomdp_planners.solvers.perseus.exploration import explore, random_habits
@@ -35,6 +44,8 @@ LAST_WORK = 100_000_000  # that the upper bound may take to settle, even after a
 @dataclass(frozen=True, kw_only=True)
 class Perseus(Options):
     """The solver, with its options."""
+
+    makes: ClassVar[type] = AlphaVectorPolicy
 
     plain: bool = option(False, "The paper's version: fixed beliefs from random walks")
     beliefs: int = option(0, "The most beliefs; 0 is 100,000, or 1,000 if plain", 0, 10**8)
@@ -113,10 +124,6 @@ class Perseus(Options):
 @cache
 def load_kernels() -> None:
     """Solve a tiny model, so that compiling, or reading Numba's cache, uses up no time limit."""
-    guess = TabularModel(
-        transition=[np.eye(2)] * 2,
-        observation=[np.ones((2, 1))] * 2,
-        reward=np.eye(2),
-        discount=0.5,
+    Perseus(max_stages=2, threads=1)._solve(
+        coin_guess(), Stopwatch(), np.random.default_rng(0), None
     )
-    Perseus(max_stages=2, threads=1)._solve(guess, Stopwatch(), np.random.default_rng(0), None)

@@ -1,0 +1,143 @@
+"""What the controller solvers share: climbs from many first controllers, side by side."""
+
+from __future__ import annotations
+
+import threading
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cache
+from itertools import islice
+from typing import ClassVar
+
+import numpy as np
+
+from pomdp_planners.kernels import Threads
+from pomdp_planners.models.limits import check_size
+from pomdp_planners.models.tabular import TabularModel
+from pomdp_planners.options import Options, option
+from pomdp_planners.policies.controller import Controller
+from pomdp_planners.policies.cross_product import CrossProduct
+from pomdp_planners.solvers.base import (
+    Cancel,
+    Progress,
+    Report,
+    Seed,
+    Solution,
+    Stopwatch,
+    coin_guess,
+    never,
+)
+from pomdp_planners.solvers.bounds import InformedBound, qmdp_values
+from pomdp_planners.solvers.controllers.ascent import Climb, Point
+
+LEAN = 0.9
+RESTARTS_WORK = 25_000_000  # climbs times nodes times transitions, by default
+BOUND_SWEEPS, BOUND_WORK = 200, 5_000_000
+
+
+@dataclass(frozen=True, kw_only=True)
+class Restarts(Options):
+    makes: ClassVar[type] = Controller
+
+    nodes: int = option(8, "The controller's size", 1, 4096)
+    restarts: int = option(
+        0, "Climbs from random controllers; 0 is 16, or fewer if large", 0, 10**6
+    )
+    tolerance: float = option(1e-4, "A climb ends when it gains this part of its value", 1e-12, 1)
+    max_iterations: int = option(10**6, "Work limit for each climb", 0)
+    threads: int = option(0, "0 is one for each core", 0, 1024)
+
+    def solve(
+        self,
+        model: TabularModel,
+        *,
+        seed: Seed = 0,
+        time_limit: float | None = None,
+        progress: Report | None = None,
+        cancel: Cancel | None = None,
+        initial: Controller | None = None,
+    ) -> Solution[Controller]:
+        """The best of all climbs. `initial` stands in for the first one's random controller."""
+        model.check_bounded()
+        check_size("entries", self.nodes * max(self.nodes * model.observations, model.states))
+        if initial is not None:
+            initial.check_fits(model)
+        load_kernels()
+        affordable = RESTARTS_WORK // (self.nodes * len(model.tables.transition[1]))
+        restarts = self.restarts or min(max(affordable, 2), 16)
+        watch, rngs = (
+            Stopwatch(time_limit, cancel),
+            np.random.default_rng(seed).spawn(restarts),
+        )
+        accuracy = 1e-5 * float(np.abs(model.reward).max())
+        bound = InformedBound(
+            model, qmdp_values(model, accuracy, BOUND_SWEEPS, watch.expired), accuracy
+        )
+        bound.improve(BOUND_WORK, watch.expired)
+        best: dict[int, Point] = {}
+        finished: list[int] = []
+        owner = threading.get_ident()
+
+        def report() -> None:
+            if not watch.expired() and progress and best and threading.get_ident() == owner:
+                value = max(point.value for point in list(best.values()))
+                upper = max(value, bound.start_value)
+                progress(Progress(len(finished), restarts, value, upper, self.nodes))
+
+        def climb(number: int) -> None:
+            if number and watch.expired():
+                return
+            points = self._points(
+                model, number, rngs[number], None if number else initial, watch.expired
+            )
+            for count, point in enumerate(points):
+                if number not in best or point.value > best[number].value:
+                    best[number] = point
+                report()
+                if watch.expired() or count >= self.max_iterations:
+                    return
+            finished.append(number)
+
+        with Threads(self.threads) as threads:
+            threads.map(climb, range(restarts), report)
+        winner = best[max(sorted(best), key=lambda number: best[number].value)]
+        policy = Controller(winner.actions, winner.edges)
+        value, converged = policy.start_value(model), len(finished) == restarts
+        return Solution(policy, value, watch.seconds, converged, max(value, bound.start_value))
+
+    def _points(
+        self,
+        model: TabularModel,
+        number: int,
+        rng: np.random.Generator,
+        initial: Controller | None,
+        stop: Cancel,
+    ) -> Iterator[Point]:
+        """Climb `number`."""
+        raise NotImplementedError
+
+
+def first_point(
+    model: TabularModel, nodes: int, circulant: bool, number: int, rng: np.random.Generator
+) -> Point:
+    """A random controller. Most lean towards a ring, or towards one edge for each observation.
+
+    Where edges are spread evenly the nodes forget everything, and all learn the same action.
+    """
+    rows = (model.observations,) if circulant else (nodes, model.observations)
+    point = Point(rng.dirichlet(np.ones(model.actions), nodes), rng.dirichlet(np.ones(nodes), rows))
+    if number % 4 == 3:
+        return point
+    turns = rng.integers(nodes, size=point.edges.shape[:-1])
+    if number % 4 == 0:
+        turns = np.ones_like(turns) + (0 if circulant else np.arange(nodes)[:, None])
+    return point._replace(edges=(1 - LEAN) * point.edges + LEAN * np.eye(nodes)[turns % nodes])
+
+
+@cache
+def load_kernels() -> None:
+    """So that compiling, or reading Numba's cache, uses up no time limit."""
+    model = coin_guess()
+    InformedBound(model, qmdp_values(model, 1, 1, never), 0).improve(BOUND_WORK, never)
+    first = first_point(model, 2, True, 0, np.random.default_rng(0))
+    list(islice(Climb(model, CrossProduct(model, 2), 0.1, 0, True).run(first), 2))
