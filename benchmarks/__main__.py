@@ -5,9 +5,14 @@ from __future__ import annotations
 import argparse
 import logging
 
-from benchmarks import navigation, perseus
+from benchmarks import circulant, navigation, perseus, search
 
-BENCHMARKS = {"navigation": navigation, "perseus": perseus}
+BENCHMARKS = {
+    "navigation": navigation,
+    "perseus": perseus,
+    "circulant": circulant,
+    "search": search,
+}
 
 
 def main() -> None:

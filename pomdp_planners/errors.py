@@ -23,8 +23,10 @@ class ErrorCode(IntEnum):
     NO_MAP = 20
     NO_BELIEF = 21
     SOLVER_FAILED = 22
+    NO_DETECTIONS = 23
     NO_PATH = 30
     NO_PROGRESS = 31
+    NOT_FOUND = 40
 
 
 class PlannerError(Exception):

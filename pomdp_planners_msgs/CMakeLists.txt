@@ -8,8 +8,10 @@ find_package(std_msgs REQUIRED)
 
 rosidl_generate_interfaces(${PROJECT_NAME}
   action/Navigate.action
+  action/Search.action
   action/SolveModel.action
   action/SolveNavigation.action
+  action/SolveSearch.action
   msg/ErrorCode.msg
   msg/PoseBelief.msg
   DEPENDENCIES geometry_msgs std_msgs

@@ -44,7 +44,7 @@ def test_motion_is_continuous_across_legs_and_doors(flat):
     episode = episode_to(flat)
     trip = episode.run(60)
     assert_arrives(trip)
-    assert len(episode.navigator.replan_seconds) >= 4
+    assert len(episode.pilot.replan_seconds) >= 4
     speeds = np.hypot(*np.diff(trip.trajectory[:, 1:3], axis=0).T) / 0.05
     assert speeds[20:-20].min() > 0.2
 
@@ -60,9 +60,9 @@ def test_a_slow_planner_makes_the_robot_wait_on_its_path(flat):
         PolicyGuide(flat.policy_for(*EAST)),
         LegPlanner(flat.space.clearance, flat.robot),
     )
-    episode.navigator = Navigator(guide, planner, EAST, np.random.default_rng(0), background=slow)
+    episode.pilot = Navigator(guide, planner, EAST, np.random.default_rng(0), background=slow)
     slow.due = math.inf
-    while episode.navigator.outcome is None and episode.base.time < 60:
+    while episode.pilot.outcome is None and episode.base.time < 60:
         episode.step()
         if episode.base.time > slow.due and not slow.future.done():
             slow.future.set_result(slow.answer)
@@ -92,7 +92,7 @@ def test_a_robot_across_a_slot_recovers():
     solver = MapSolver(draw([(0, 0, 3, 3), (2, 1.3, 6, 1.7)]))
     episode = episode_to(solver, WEST, Pose(5, 1.5, 1.5))
     assert_arrives(episode.run(200), WEST)
-    assert episode.navigator.recoveries > 0
+    assert episode.pilot.recoveries > 0
 
 
 def test_when_the_recoveries_fail_there_is_an_error_code(flat):
@@ -103,7 +103,7 @@ def test_when_the_recoveries_fail_there_is_an_error_code(flat):
         PolicyGuide(flat.policy_for(*EAST)),
         LegPlanner(shut.space.clearance, shut.robot),
     )
-    episode.navigator = Navigator(guide, planner, EAST, np.random.default_rng(0))
+    episode.pilot = Navigator(guide, planner, EAST, np.random.default_rng(0))
     trip = episode.run(300)
     assert trip.outcome.code == ErrorCode.NO_PATH
     assert "6 recoveries" in trip.outcome.message
@@ -111,7 +111,7 @@ def test_when_the_recoveries_fail_there_is_an_error_code(flat):
 
 
 def test_a_stale_belief_stops_the_base_and_then_the_task(flat):
-    navigator = episode_to(flat).navigator
+    navigator = episode_to(flat).pilot
     last = PoseBelief(0.2, START, SURE)
     commands = {round(t, 2): navigator.step(t, last) for t in np.arange(0.2, 6, 0.05).tolist()}
     assert commands[0.5].speed > 0
@@ -120,7 +120,7 @@ def test_a_stale_belief_stops_the_base_and_then_the_task(flat):
 
 
 def test_a_base_that_does_not_move_ends_the_task(flat):
-    navigator = episode_to(flat).navigator
+    navigator = episode_to(flat).pilot
     for now in np.arange(0, 62, 0.05).tolist():
         command = navigator.step(now, PoseBelief(now, START, SURE))
     assert (navigator.outcome.code, command) == (ErrorCode.NO_PROGRESS, Command())

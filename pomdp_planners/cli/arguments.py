@@ -79,7 +79,7 @@ def _add_scene(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--map", default="house", metavar="YAML", help=f"{MAP_HELP} (default: house)"
     )
-    parser.add_argument("--task", choices=["navigate"], default="navigate")
+    parser.add_argument("--task", choices=["navigate", "search"], default="navigate")
     parser.add_argument("--sensors", choices=["lidar"], default="lidar")
     parser.add_argument(
         "--start",
@@ -90,6 +90,25 @@ def _add_scene(parser: ArgumentParser) -> None:
     )
     _add_goal(parser)
     _add_seed(parser)
+    search = parser.add_argument_group("search")
+    search.add_argument(
+        "--policy",
+        metavar="NAME",
+        help="perseus (the default), controller, circulant, greedy or tour",
+    )
+    search.add_argument(
+        "--prior",
+        nargs="+",
+        metavar="ROOM=P",
+        help="where the person tends to be (default: by area)",
+    )
+    search.add_argument(
+        "--person", type=_ranged(float), nargs=2, metavar=("X", "Y"), help="where they are at first"
+    )
+    search.add_argument("--empty", action="store_true", default=None, help="nobody is at home")
+    search.add_argument(
+        "--detector", nargs="+", metavar="NAME=VALUE", help="such as range=3 or field_of_view=90"
+    )
 
 
 def make_parser() -> ArgumentParser:
@@ -123,12 +142,16 @@ def make_parser() -> ArgumentParser:
         "--episodes", type=_ranged(int, 1, 1e6), default=20, metavar="N", help="(default: 20)"
     )
     simulate.add_argument(
-        "--baseline", action="store_true", help="follow the shortest path from the likeliest pose"
+        "--baseline",
+        action="store_true",
+        help="take the shortest path from the likeliest pose, or search by a fixed tour",
     )
 
     solve = command("solve", "Solve a model, or a map's subtasks and with --goal a whole policy.")
     solve.add_argument("model", metavar="MODEL", help=f"{MODEL_HELP}; or {MAP_HELP}")
     solve.add_argument("--solver", metavar="NAME", help="see list (default: the best for MODEL)")
+    solve.add_argument("--nodes", type=_ranged(int, 1), metavar="N", help="a controller's size")
+    solve.add_argument("--initial", type=Path, metavar="FILE", help="a controller to start from")
     solve.add_argument(
         "--option",
         action="append",

@@ -10,6 +10,7 @@ from pomdp_planners.cli.files import model_for, open_file, refuse_flags
 from pomdp_planners.cli.report import Answer
 from pomdp_planners.formats.policies import Model, StoredPolicy
 from pomdp_planners.models.tabular import TabularModel
+from pomdp_planners.policies.controller import Controller
 from pomdp_planners.policies.graph import PolicyGraph
 
 
@@ -65,6 +66,9 @@ def _describe_policy(stored: StoredPolicy, model: Model | None) -> Answer:
     }
     if isinstance(policy, PolicyGraph):
         text = f"A policy graph of {len(policy)} nodes, for {policy.edges.shape[1]} observations."
+    elif isinstance(policy, Controller):
+        data["parameters"], kind = policy.parameters, "circulant" if policy.circulant else "general"
+        text = f"A {kind} controller of {len(policy)} nodes and {policy.parameters} parameters."
     else:
         text = f"A policy of {len(policy)} vectors over {policy.states} states."
     if model is not None:

@@ -6,12 +6,17 @@ from typing import Any
 
 from pomdp_planners.cli.report import Answer
 from pomdp_planners.domains.navigation.policy import NavigationPolicy, SolvedMap
+from pomdp_planners.domains.search.plan import SearchPlan
 from pomdp_planners.robot.map_solver import MapSolver
 from pomdp_planners.world.floor_plan import FloorPlan
 from pomdp_planners.world.grid import BLOCKING, OccupancyGrid
 
 
-def describe(opened: MapSolver | NavigationPolicy | SolvedMap) -> Answer:
+def describe(opened: MapSolver | NavigationPolicy | SolvedMap | SearchPlan) -> Answer:
+    if isinstance(opened, SearchPlan):
+        names = opened.survey.home.names
+        about = {"kind": "policy", "fingerprint": opened.map_fingerprint, "rooms": len(names)}
+        return Answer(about, f"A search of {len(names)} rooms, by the policy {opened.name}.")
     if isinstance(opened, MapSolver):
         return _describe_map(opened.grid, opened.plan)
     solved = opened if isinstance(opened, SolvedMap) else opened.solved

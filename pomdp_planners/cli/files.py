@@ -22,7 +22,7 @@ def kind_named(name: str) -> Kind:
 
 
 def open_file(arguments: Namespace) -> Any:
-    """A model, a `StoredPolicy`, a map's `MapSolver`, or what `load_navigation` gives."""
+    """A model, a `StoredPolicy`, a map's `MapSolver`, or a policy for a map."""
     kind, path = kind_named(arguments.file), find_map(arguments.file)
     if kind == "model":
         return open_model(arguments.file)
@@ -30,7 +30,12 @@ def open_file(arguments: Namespace) -> Any:
         from pomdp_planners.cli.scene import open_map
 
         return open_map(path, arguments)
-    if is_archive(path) and read_archive(path)[0].get("kind") == "navigation":
+    stored = read_archive(path)[0].get("kind") if is_archive(path) else None
+    if stored == "search":
+        from pomdp_planners.formats.search import load_search
+
+        return load_search(path)
+    if stored == "navigation":
         from pomdp_planners.formats.navigation import load_navigation
 
         return load_navigation(path)

@@ -8,7 +8,11 @@ from pathlib import Path
 from pomdp_planners.cli.files import model_for, open_file
 from pomdp_planners.cli.report import Answer
 from pomdp_planners.domains.navigation.policy import NavigationPolicy
+from pomdp_planners.domains.search.model import OBSERVATIONS
+from pomdp_planners.domains.search.plan import SearchPlan
+from pomdp_planners.errors import InputError
 from pomdp_planners.formats.policies import Model, StoredPolicy
+from pomdp_planners.models.labels import Labels
 from pomdp_planners.plots.maps import map_figure
 from pomdp_planners.plots.models import model_figure
 from pomdp_planners.plots.navigation import policy_figure
@@ -22,6 +26,12 @@ def run(arguments: Namespace) -> Answer:
         figure = model_figure(opened, name)
     elif isinstance(opened, StoredPolicy):
         figure = model_policy_figure(opened.policy, model_for(opened, arguments), name)
+    elif isinstance(opened, SearchPlan):
+        if opened.policy is None:
+            raise InputError(f"{arguments.file}: a search by {opened.name} has no policy to draw")
+        rooms = [f"{number}: {room}" for number, room in enumerate(opened.survey.home.names)]
+        names = Labels("action", len(rooms), rooms), Labels("observation", 3, OBSERVATIONS)
+        figure = model_policy_figure(opened.policy, None, name, *names)
     elif isinstance(opened, NavigationPolicy):
         figure = policy_figure(opened, name)
     else:

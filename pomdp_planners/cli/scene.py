@@ -5,8 +5,10 @@ from __future__ import annotations
 from argparse import Namespace
 from collections.abc import Callable
 from dataclasses import fields
+from itertools import count
 from pathlib import Path
 
+from pomdp_planners.cli.report import Show
 from pomdp_planners.formats.maps import load_map
 from pomdp_planners.formats.rooms import load_room_hints, room_hints_for
 from pomdp_planners.resources import cache_folder
@@ -16,6 +18,8 @@ from pomdp_planners.solvers.subtasks import Subtasks
 from pomdp_planners.world.floor_plan import Point
 from pomdp_planners.world.geometry import Pose
 from pomdp_planners.world.robot_spec import RobotSpec
+
+SEARCH_FLAGS = ("policy", "prior", "person", "empty", "detector")
 
 
 def open_map(
@@ -39,5 +43,15 @@ def given_task(arguments: Namespace) -> tuple[Pose | None, Point | None]:
     return start and Pose(*start), goal and (goal[0], goal[1])
 
 
-def show_solving(show: Callable[[str, float, float | None], None]) -> Report:
+def show_solving(show: Show) -> Report:
     return lambda p: show(f"solving subtasks: {p.done} of {p.total}", p.done, p.total)
+
+
+def show_episodes(show: Show, total: int) -> Callable[[object], None]:
+    numbers = count(1)
+
+    def finished(_: object) -> None:
+        done = next(numbers)
+        show(f"episodes: {done} of {total}", done, total)
+
+    return finished

@@ -3,27 +3,25 @@
 from __future__ import annotations
 
 from argparse import Namespace
-from itertools import count
 
 import numpy as np
 
+from pomdp_planners.cli import search
+from pomdp_planners.cli.files import refuse_flags
 from pomdp_planners.cli.report import Answer, progress_bar
-from pomdp_planners.cli.scene import given_task, open_map, show_solving
+from pomdp_planners.cli.scene import SEARCH_FLAGS, given_task, open_map, show_episodes, show_solving
 from pomdp_planners.resources import find_map
-from pomdp_planners.sim.trials import Trial, draw_task, run_trials, summarise
+from pomdp_planners.sim.trials import draw_task, run_trials, summarise
 
 
 def run(arguments: Namespace) -> Answer:
+    if arguments.task == "search":
+        return search.simulate(arguments)
+    refuse_flags(arguments, "navigation", *SEARCH_FLAGS)
     solver, episodes = open_map(find_map(arguments.map), arguments), arguments.episodes
     start, goal = given_task(arguments)
     draw_task(solver.space, np.random.default_rng(0), start, goal)  # refuses before solving
     with progress_bar() as show:
-        numbers = count(1)
-
-        def finished(_: Trial) -> None:
-            done = next(numbers)
-            show(f"episodes: {done} of {episodes}", done, episodes)
-
         if not arguments.baseline:
             solver.solve_subtasks(progress=show_solving(show))
         trials = run_trials(
@@ -33,7 +31,7 @@ def run(arguments: Namespace) -> Answer:
             goal=goal,
             baseline=arguments.baseline,
             seed=arguments.seed,
-            finished=finished,
+            finished=show_episodes(show, episodes),
         )
     data = summarise(trials)
     lines = [

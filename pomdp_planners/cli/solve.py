@@ -10,8 +10,9 @@ from pomdp_planners.catalog import DEFAULT_SECONDS, kind_of_model, make_solver, 
 from pomdp_planners.cli.files import kind_named, refuse_flags
 from pomdp_planners.cli.report import Answer, interruption, progress_bar
 from pomdp_planners.errors import InputError
-from pomdp_planners.formats.policies import check_writable_for, save_policy
+from pomdp_planners.formats.policies import Model, check_writable, load_policy, save_policy
 from pomdp_planners.formats.text import check_place
+from pomdp_planners.policies.controller import Controller
 from pomdp_planners.solvers.base import Progress, Solution
 
 
@@ -22,28 +23,29 @@ def run(arguments: Namespace) -> Answer:
         return solve_map.run(arguments)
     refuse_flags(arguments, "a model", "goal")
     model = open_model(arguments.model, arguments.discount, arguments.horizon)
-    solver = make_solver(arguments.solver, kind_of_model(model), arguments.option)
+    solver, more = _solver(arguments, model)
     if arguments.out:
-        check_writable_for(arguments.out, model)
+        check_writable(arguments.out, solver.makes)
     if arguments.plot:
         check_place(arguments.plot)
     limit = DEFAULT_SECONDS if arguments.time is None else arguments.time
+    unit = "nodes" if solver.makes is Controller else "vectors"
     history: list[tuple[float, Progress]] = []
     with progress_bar() as show, interruption() as cancel:
 
         def report(progress: Progress) -> None:
             history.append((time.perf_counter(), progress))
-            text = f"solving: {_bounds(progress)}, {progress.size} vectors"
+            text = f"solving: {_bounds(progress)}, {progress.size} {unit}"
             show(text, history[-1][0] - history[0][0], limit)
 
         try:
             solution = solver.solve(
-                model, seed=arguments.seed, time_limit=limit, progress=report, cancel=cancel
+                model, seed=arguments.seed, time_limit=limit, progress=report, cancel=cancel, **more
             )
         except InputError as error:
             raise InputError(f"{arguments.model}: {error}") from error
         began, interrupted = time.perf_counter() - solution.seconds, cancel()
-    answer = _answer(solution, interrupted)
+    answer = _answer(solution, interrupted, unit)
     if arguments.out:
         save_policy(solution.policy, arguments.out, model)
     if arguments.plot:
@@ -56,7 +58,20 @@ def run(arguments: Namespace) -> Answer:
     return Answer(answer.data, answer.text + written)
 
 
-def _answer(solution: Solution[Any], interrupted: bool) -> Answer:
+def _solver(arguments: Namespace, model: Model) -> tuple[Any, dict[str, Any]]:
+    """With what more its `solve` is to be given. Nodes ask for a controller."""
+    nodes, more = arguments.nodes, {}
+    if arguments.initial:
+        more["initial"] = initial = load_policy(arguments.initial, model)
+        if not isinstance(initial, Controller):
+            raise InputError(f"{arguments.initial}: --initial needs a controller")
+        nodes = nodes or len(initial)
+    name = arguments.solver or ("controller" if nodes else None)
+    options = [f"nodes={nodes}"] * bool(nodes) + arguments.option
+    return make_solver(name, kind_of_model(model), options), more
+
+
+def _answer(solution: Solution[Any], interrupted: bool, unit: str) -> Answer:
     data = {
         "value": solution.value,
         "upper_bound": solution.upper_bound,
@@ -65,6 +80,8 @@ def _answer(solution: Solution[Any], interrupted: bool) -> Answer:
         "converged": solution.converged,
         "interrupted": interrupted,
     }
+    if isinstance(solution.policy, Controller):
+        data["parameters"] = solution.policy.parameters
     ending = (
         "Converged"
         if solution.converged
@@ -72,7 +89,7 @@ def _answer(solution: Solution[Any], interrupted: bool) -> Answer:
         if interrupted
         else "Stopped at its limit"
     )
-    text = f"{ending} after {solution.seconds:.2f} s: {_bounds(solution)}, {data['size']} vectors."
+    text = f"{ending} after {solution.seconds:.2f} s: {_bounds(solution)}, {data['size']} {unit}."
     return Answer(data, text)
 
 

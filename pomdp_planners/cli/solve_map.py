@@ -16,7 +16,7 @@ from pomdp_planners.resources import find_map
 
 
 def run(arguments: Namespace) -> Answer:
-    refuse_flags(arguments, "a map", "horizon", "discount", "plot")
+    refuse_flags(arguments, "a map", "horizon", "discount", "plot", "nodes", "initial")
     subtask_solver, goal = make_solver(arguments.solver, "map", arguments.option), arguments.goal
     solver = open_map(find_map(arguments.model), arguments, arguments.seed, subtask_solver)
     if arguments.out:

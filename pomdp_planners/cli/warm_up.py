@@ -10,6 +10,7 @@ from pomdp_planners.policies.simulation import evaluate
 from pomdp_planners.robot.map_solver import MapSolver
 from pomdp_planners.sim.trials import run_trials
 from pomdp_planners.solvers.baselines import FastInformedBound
+from pomdp_planners.solvers.controllers import CirculantAscent
 from pomdp_planners.solvers.perseus import Perseus
 from pomdp_planners.world.geometry import Pose
 from pomdp_planners.world.grid import OCCUPIED, OccupancyGrid
@@ -22,6 +23,7 @@ def warm_up() -> None:
     run_trials(solver, 1, start=Pose(1.0, 1.0), goal=(3.0, 1.0))
     model = tiger()
     policy = Perseus(max_stages=10).solve(model).policy
+    evaluate(model, CirculantAscent(max_iterations=1).solve(model).policy, episodes=2)
     FastInformedBound().solve(model)
     evaluate(model, graph_of(policy, model), episodes=2)
 

@@ -27,9 +27,9 @@ def convergence_figure(
             bounds.step(
                 seconds, values, "o-", where="post", markevery=[-1], color=colour, label=label
             )
-    bounds.legend(loc="lower right")
+    bounds.legend(loc="best")
     bounds.set_ylabel("value at the start")
     bounds.set_title(Path(name).name, loc="left", parse_math=False)
     sizes.step(seconds, size, where="post", color=POLICY)
-    sizes.set(xlabel="seconds", ylabel="vectors", xscale="log")
+    sizes.set(xlabel="seconds", ylabel="policy size", xscale="log")
     return figure

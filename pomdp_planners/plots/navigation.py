@@ -52,7 +52,13 @@ def drive_figure(
     """The true trajectory (n, 4) of time, x, y and yaw, over the policy that was followed."""
     figure, axes = map_figure(policy.solved.grid, policy.solved.plan, title)
     draw_policy(axes, policy)
-    poses, radius = trajectory[:, 1:], policy.solved.robot.radius
+    draw_trajectory(axes, trajectory, policy.solved.robot.radius)
+    _finish(figure, axes, np.array(goal))
+    return figure
+
+
+def draw_trajectory(axes: Axes, trajectory: Floats, radius: float) -> None:
+    poses = trajectory[:, 1:]
     steps, yaws = np.diff(poses[:, :2], axis=0), poses[:-1, 2]
     reversing = np.append(steps[:, 0] * np.cos(yaws) + steps[:, 1] * np.sin(yaws) < -1e-9, False)
     axes.plot(poses[:, 0], poses[:, 1], color=PATH, linewidth=2.4, label="true path", zorder=4)
@@ -66,10 +72,12 @@ def drive_figure(
             Circle(pose[:2], radius, facecolor="white", edgecolor=PATH, alpha=0.7, zorder=3)
         )
     axes.plot(*poses[0, :2], "o", color=START, ms=9, mec="white", label="start", zorder=5)
-    _finish(figure, axes, np.array(goal))
-    return figure
+
+
+def add_legend(figure: Figure) -> None:
+    figure.legend(loc="outside lower center", ncols=6, frameon=False)
 
 
 def _finish(figure: Figure, axes: Axes, goal: Floats) -> None:
     axes.plot(*goal, "*", color=GOAL, ms=17, mec="white", label="goal", zorder=5)
-    figure.legend(loc="outside lower center", ncols=6, frameon=False)
+    add_legend(figure)

@@ -6,40 +6,53 @@ import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.patches import FancyArrowPatch, Patch
+from matplotlib.patches import Patch
 
 from pomdp_planners.arrays import Floats
 from pomdp_planners.formats.policies import Model, Policy
 from pomdp_planners.models.blocks import WHOLE
 from pomdp_planners.models.labels import Labels
 from pomdp_planners.models.tabular import TabularModel
+from pomdp_planners.plots.graphs import draw_ring
 from pomdp_planners.plots.models import MOST_NAMES, name_ticks
-from pomdp_planners.plots.palette import INK, POLICY
+from pomdp_planners.plots.palette import INK
 from pomdp_planners.policies.alpha_vectors import AlphaVectorPolicy
 from pomdp_planners.policies.continuous import ContinuousActionPolicy
-from pomdp_planners.policies.graph import NO_EDGE, PolicyGraph
+from pomdp_planners.policies.controller import Controller
 
-MOST_NODES, MOST_LABELS, MOST_ROWS = 60, 60, 1500
+MOST_ROWS = 1500
 
 
-def model_policy_figure(policy: Policy, model: Model | None, name: str) -> Figure:
-    """The model, if there is one, gives the names."""
+def model_policy_figure(
+    policy: Policy,
+    model: Model | None,
+    name: str,
+    actions: Labels | None = None,
+    readings: Labels | None = None,
+) -> Figure:
+    """The model, if there is one, gives the names of the actions and the observations."""
     figure = Figure(figsize=(10, 6.5), layout="constrained")
     named = model if isinstance(model, TabularModel) else None
+    if named:
+        actions, readings = named.action_names, named.observation_names
     if isinstance(policy, ContinuousActionPolicy):
         title = _draw_continuous(figure, policy)
     else:
-        actions = named.action_names if named else Labels("action", policy.actions.max() + 1)
-        if isinstance(policy, PolicyGraph):
-            readings = (
-                named.observation_names if named else Labels("observation", policy.edges.shape[1])
-            )
-            title = _draw_graph(figure.add_subplot(), policy, readings)
-        else:
+        shown = np.unique(
+            np.nonzero(policy.actions)[1] if isinstance(policy, Controller) else policy.actions
+        )
+        actions = actions or Labels("action", shown.max() + 1)
+        if isinstance(policy, AlphaVectorPolicy):
             states = named.state_names if named else Labels("state", policy.states)
             title = (_draw_lines if policy.states == 2 else _draw_table)(figure, policy, states)
-        shown = np.unique(policy.actions)[:MOST_NAMES]
-        patches = [Patch(color=_colour(a), label=str(actions[a]).replace("$", "")) for a in shown]
+        else:
+            count = policy.observations if isinstance(policy, Controller) else policy.edges.shape[1]
+            readings = readings or Labels("observation", count)
+            title = draw_ring(figure.add_subplot(), policy, readings, _colour)
+        patches = [
+            Patch(color=_colour(a), label=str(actions[a]).replace("$", ""))
+            for a in shown[:MOST_NAMES]
+        ]
         figure.legend(handles=patches, title="action", loc="outside right upper")
     figure.suptitle(f"{name}: {title}", parse_math=False)
     return figure
@@ -109,61 +122,3 @@ def _show_vectors(
     image = axes.imshow(shown, extent=extent, aspect="auto", interpolation="nearest")
     figure.colorbar(image, ax=axes, label="value")
     axes.set_xlabel("state")
-
-
-def _draw_graph(axes: Axes, graph: PolicyGraph, readings: Labels) -> str:
-    count = min(len(graph), MOST_NODES)
-    places = 1j * np.exp(-2j * np.pi * np.arange(count) / count)
-    links: dict[tuple[int, int], list[str]] = {}
-    for node, row in enumerate(graph.edges[:count].tolist()):
-        for reading, to in zip(readings, row, strict=True):
-            if NO_EDGE < to < count:
-                links.setdefault((node, to), []).append(str(reading)[:12])
-    radius = min(14.0, 400 / count)  # points
-    for (node, to), names in links.items():
-        start, end = places[node], places[to]
-        middle = 0.65 * start + 0.35 * end - 0.068j * (end - start)
-        if node == to:
-            middle = 1.2 * start
-            axes.plot(
-                1.08 * start.real, 1.08 * start.imag, "o", ms=1.6 * radius, mfc="none", mec=POLICY
-            )
-        else:
-            ends = (start.real, start.imag), (end.real, end.imag)
-            arrow = FancyArrowPatch(*ends, arrowstyle="-|>", connectionstyle="arc3,rad=0.15")
-            arrow.set(color=POLICY, mutation_scale=12, linewidth=0.8)
-            arrow.shrinkA = arrow.shrinkB = radius
-            axes.add_patch(arrow)
-        if len(links) <= MOST_LABELS:
-            label = (
-                "any"
-                if len(names) == len(readings)
-                else ", ".join(names[:3]) + ", ..." * (len(names) > 3)
-            )
-            box = {"facecolor": "white", "edgecolor": "none", "pad": 1}
-            axes.text(
-                middle.real,
-                middle.imag,
-                label,
-                size=8,
-                ha="center",
-                va="center",
-                bbox=box,
-                parse_math=False,
-            )
-    colours = [_colour(action) for action in graph.actions[:count]]
-    axes.scatter(places.real, places.imag, (2 * radius) ** 2, colours, zorder=4)
-    for node, place in enumerate(places):
-        axes.text(
-            place.real,
-            place.imag,
-            str(node),
-            ha="center",
-            va="center",
-            size=radius * 0.8,
-            color="white",
-            zorder=5,
-        )
-    axes.set(xlim=(-1.3, 1.3), ylim=(-1.3, 1.3), aspect="equal")
-    axes.set_axis_off()
-    return f"{len(graph)} nodes" + f", of which the first {count} are drawn" * (count < len(graph))

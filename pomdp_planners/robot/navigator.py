@@ -48,6 +48,17 @@ class Outcome:
     message: str
 
 
+def is_fresh(
+    belief: PoseBelief | None, now: float, began: float, options: NavigatorOptions
+) -> bool:
+    """Whether the base may drive by this belief. Raises `PlannerError` once patience is up."""
+    age = abs(now - belief.stamp) if belief else math.inf  # two clocks may disagree
+    if age > options.belief_timeout and min(age, now - began) > options.patience:
+        message = f"no belief for {options.patience:g} s: the tracker is silent"
+        raise PlannerError(f"{message}, or lacks odometry or scans", ErrorCode.NO_BELIEF)
+    return age <= options.belief_timeout
+
+
 class Navigator:
     """Call `step` at the control rate and send its commands, until there is an `outcome`.
 
@@ -112,11 +123,7 @@ class Navigator:
     def _control(self, now: float, belief: PoseBelief | None) -> Command:
         if self._began is None:
             self._began, self._headway = now, Headway(now)
-        age = abs(now - belief.stamp) if belief else math.inf  # two clocks may disagree
-        if belief is None or age > self._options.belief_timeout:
-            if min(age, now - self._began) > self._options.patience:
-                message = f"no belief for {self._options.patience:g} s: the tracker is silent"
-                raise PlannerError(f"{message}, or lacks odometry or scans", ErrorCode.NO_BELIEF)
+        if not is_fresh(belief, now, self._began, self._options) or belief is None:
             self._drop_path()
             return Command()
         pose = self._sent.pose_at(now, belief)

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import sys
+from functools import partial
 
-import numpy as np
 from geometry_msgs.msg import PoseWithCovarianceStamped
 from nav_msgs import msg as nav
 from rclpy.qos import qos_profile_sensor_data
@@ -47,8 +47,12 @@ class BeliefTracker(PlannerNode):
         self._transforms = self.create_publisher(TFMessage, "tf", 100)
         self._markers = self.create_publisher(MarkerArray, "markers/belief", 1)
         self.on_new_map(self._use_map)
-        self.create_subscription(TFMessage, "tf_static", self._on_transforms, STATIC_TRANSFORMS)
-        self.create_subscription(TFMessage, "tf", self._on_transforms, 100)
+        self.create_subscription(
+            TFMessage, "tf_static", partial(convert.add_transforms, self._frames), STATIC_TRANSFORMS
+        )
+        self.create_subscription(
+            TFMessage, "tf", partial(convert.add_transforms, self._frames), 100
+        )
         self.create_subscription(LaserScan, "scan", self._on_scan, qos_profile_sensor_data)
         self.create_subscription(nav.Odometry, "odom", self._on_odometry, qos_profile_sensor_data)
         self.create_subscription(PoseWithCovarianceStamped, "initialpose", self._on_initial_pose, 1)
@@ -60,12 +64,6 @@ class BeliefTracker(PlannerNode):
     def _complain(self) -> None:
         if missing := self._tracker.missing():
             self.get_logger().warning(f"no belief: waiting for {missing}")
-
-    def _on_transforms(self, message: TFMessage) -> None:
-        for link in message.transforms:
-            matrix = convert.matrix_from(link.transform.translation, link.transform.rotation)
-            if np.isfinite(matrix).all():
-                self._frames.add(link.header.frame_id, link.child_frame_id, matrix)
 
     def _on_scan(self, message: LaserScan) -> None:
         frame = message.header.frame_id

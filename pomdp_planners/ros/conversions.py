@@ -11,10 +11,12 @@ from geometry_msgs import msg as geometry
 from nav_msgs import msg as nav
 from sensor_msgs.msg import LaserScan
 from std_msgs.msg import Header
+from tf2_msgs.msg import TFMessage
 
 from pomdp_planners.arrays import Floats
 from pomdp_planners.errors import InputError
 from pomdp_planners.robot.signals import Command, PoseBelief, Scan
+from pomdp_planners.robot.transform_tree import TransformTree
 from pomdp_planners.world.geometry import Pose
 from pomdp_planners.world.grid import OccupancyGrid
 from pomdp_planners.world.rotations import rigid_transform, yaw_of, yaw_quaternion
@@ -69,6 +71,13 @@ def transform_message(
     return geometry.TransformStamped(
         header=header(time, parent), child_frame_id=child, transform=transform
     )
+
+
+def add_transforms(frames: TransformTree, message: TFMessage) -> None:
+    for link in message.transforms:
+        matrix = matrix_from(link.transform.translation, link.transform.rotation)
+        if np.isfinite(matrix).all():
+            frames.add(link.header.frame_id, link.child_frame_id, matrix)
 
 
 def twist_message(command: Command) -> geometry.Twist:

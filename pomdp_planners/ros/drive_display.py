@@ -10,7 +10,7 @@ from visualization_msgs.msg import MarkerArray
 from pomdp_planners.robot.legs import Leg
 from pomdp_planners.ros.conversions import path_message
 from pomdp_planners.ros.markers import clear_markers, path_markers, policy_markers
-from pomdp_planners.ros.navigate_task import NavigateTask
+from pomdp_planners.ros.task import Drive
 
 ARROWS = 300  # the nearest ones; more would hold up the control loop
 THINNING = 4  # poses of the path for each one shown
@@ -24,9 +24,9 @@ class DriveDisplay:
         self._plan = node.create_publisher(Path, "plan", 1)
         self._shown: Leg | None = None
 
-    def show(self, task: NavigateTask, now: float) -> None:
+    def show(self, drive: Drive, now: float) -> None:
         """Publish once for each new leg, and only what someone subscribes to."""
-        navigator, policy = task.navigator, task.policy
+        navigator, policy = drive.navigator, drive.policy
         if not (policy and navigator and navigator.leg) or navigator.leg is self._shown:
             return
         self._shown = navigator.leg
@@ -35,7 +35,7 @@ class DriveDisplay:
         if self._plan.get_subscription_count():
             self._plan.publish(path_message(ahead, now, self._frame))
         if self._path.get_subscription_count():
-            self._path.publish(path_markers(route, ahead, task.target, self._frame))
+            self._path.publish(path_markers(route, ahead, drive.target, self._frame))
         if self._policy.get_subscription_count():
             tails, heads = policy.arrows
             near = np.argsort(np.hypot(*(tails - route[0]).T))[:ARROWS]

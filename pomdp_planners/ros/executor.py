@@ -4,11 +4,15 @@ from __future__ import annotations
 
 import sys
 import traceback
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 
 import numpy as np
 from geometry_msgs.msg import PoseStamped, Twist, TwistStamped
 from rclpy.action import ActionClient
+from tf2_msgs.msg import TFMessage
+from visualization_msgs.msg import MarkerArray
 
 from pomdp_planners.errors import ErrorCode, PlannerError
 from pomdp_planners.motion.planner import LegPlanner, PlannerOptions
@@ -17,19 +21,21 @@ from pomdp_planners.robot.signals import Command
 from pomdp_planners.ros import conversions as convert
 from pomdp_planners.ros.drive_display import DriveDisplay
 from pomdp_planners.ros.goals import OpenGoal, serve
-from pomdp_planners.ros.navigate_task import NavigateTask, Surroundings
-from pomdp_planners.ros.node import PlannerNode, run_node
+from pomdp_planners.ros.navigate_task import NavigateTask
+from pomdp_planners.ros.node import STATIC_TRANSFORMS, PlannerNode, run_node
 from pomdp_planners.ros.parameters import (
     declare,
     declare_frame,
     declare_options,
     declare_stamped_cmd_vel,
 )
+from pomdp_planners.ros.search_task import SearchTask
+from pomdp_planners.ros.task import Surroundings, Task
 from pomdp_planners.world.clearance import Clearance
 from pomdp_planners.world.drivable import DrivableSpace
 from pomdp_planners.world.grid import OccupancyGrid
 from pomdp_planners.world.robot_spec import RobotSpec
-from pomdp_planners_msgs.action import Navigate, SolveNavigation
+from pomdp_planners_msgs.action import Navigate, Search, SolveNavigation, SolveSearch
 from pomdp_planners_msgs.msg import PoseBelief
 
 STOPS = 5  # a stop is repeated in case one is lost; then cmd_vel is left to others
@@ -42,14 +48,17 @@ class Executor(PlannerNode):
         self._robot = declare_options(self, "robot", RobotSpec)
         self._planning = declare_options(self, "planner", PlannerOptions)
         self._around = around = Surroundings(
+            node=self,
             frame=declare_frame(self, "map"),
+            base_frame=declare_frame(self, "base"),
             options=declare_options(self, "navigator", NavigatorOptions),
             solver=ActionClient(self, SolveNavigation, "solve_navigation"),
+            search_solver=ActionClient(self, SolveSearch, "solve_search"),
             background=ThreadPoolExecutor(1),
             rng=np.random.default_rng(abs(declare(self, "seed", 0, "Seeds TRRT"))),
         )
-        self._base_frame, self._stamped = declare_frame(self, "base"), declare_stamped_cmd_vel(self)
-        self._task: NavigateTask | None = None
+        self._stamped = declare_stamped_cmd_vel(self)
+        self._task: Task | None = None
         self._stops_left = 0
         self._velocity = self.create_publisher(
             TwistStamped if self._stamped else Twist, "cmd_vel", 1
@@ -58,7 +67,15 @@ class Executor(PlannerNode):
         self.on_new_map(self._use_map)
         self.create_subscription(PoseBelief, "belief", self._on_belief, 1)
         self.create_timer(1 / around.options.control_rate, self._tick)
-        self._server = serve(self, Navigate, "navigate", self._begin)
+        mounts = partial(convert.add_transforms, around.frames)
+        self.create_subscription(TFMessage, "tf_static", mounts, STATIC_TRANSFORMS)
+        search = partial(
+            SearchTask, markers=self.create_publisher(MarkerArray, "markers/search", 1)
+        )
+        self._servers = [
+            serve(self, Navigate, "navigate", partial(self._begin, NavigateTask)),
+            serve(self, Search, "search", partial(self._begin, search)),
+        ]
         self._own_client = ActionClient(self, Navigate, "navigate")
         self.create_subscription(PoseStamped, "goal_pose", self._on_goal_pose, 1)
 
@@ -80,9 +97,9 @@ class Executor(PlannerNode):
     def _on_goal_pose(self, pose: PoseStamped) -> None:
         self._own_client.send_goal_async(Navigate.Goal(pose=pose))
 
-    def _begin(self, goal: OpenGoal) -> None:
+    def _begin(self, make: Callable[[OpenGoal, Surroundings], Task], goal: OpenGoal) -> None:
         self._end(ErrorCode.PREEMPTED, "a newer goal took over")
-        self._task = task = NavigateTask(goal, self._around)
+        self._task = task = make(goal, self._around)
 
         def cancel() -> None:
             if self._task is task:
@@ -99,8 +116,9 @@ class Executor(PlannerNode):
         try:
             now = self.now()
             self._send(task.step(now))
-            self._display.show(task, now)
-            if task.navigator and (outcome := task.navigator.outcome):
+            if task.drive:
+                self._display.show(task.drive, now)
+            if outcome := task.outcome:
                 self._end(outcome.code, outcome.message)
         except PlannerError as error:
             self._end(error.code, str(error))
@@ -119,7 +137,7 @@ class Executor(PlannerNode):
         message = convert.twist_message(command)
         if self._stamped:
             message = TwistStamped(
-                header=convert.header(self.now(), self._base_frame), twist=message
+                header=convert.header(self.now(), self._around.base_frame), twist=message
             )
         self._velocity.publish(message)
 

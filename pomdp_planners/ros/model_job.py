@@ -9,7 +9,7 @@ from pathlib import Path
 
 from pomdp_planners.catalog import kind_of_model, make_solver, open_model
 from pomdp_planners.errors import InputError
-from pomdp_planners.formats.policies import check_writable_for, save_policy
+from pomdp_planners.formats.policies import check_writable, save_policy
 from pomdp_planners.solvers.base import Cancel, Progress, Report, Solution
 
 REPORT_SECONDS = 0.1
@@ -37,7 +37,7 @@ class ModelJob:
             self.model, None if self.discount < 0 else self.discount, self.horizon or None
         )
         solver = make_solver(self.solver, kind_of_model(model), self.options)
-        check_writable_for(self.path, model)
+        check_writable(self.path, solver.makes)
         reported = -math.inf
 
         def report(newest: Progress) -> None:

@@ -1,4 +1,4 @@
-"""What `solver_server` has its worker process do for navigation."""
+"""What `solver_server` has its worker process do on its map."""
 
 from __future__ import annotations
 
@@ -8,15 +8,21 @@ from pathlib import Path
 from typing import NamedTuple
 
 from pomdp_planners.domains.navigation.model import NavigationNoise
+from pomdp_planners.domains.search.home import parse_prior
+from pomdp_planners.domains.search.model import SearchOptions
+from pomdp_planners.errors import ErrorCode, PlannerError
 from pomdp_planners.formats.navigation import save_navigation
+from pomdp_planners.formats.search import save_search
 from pomdp_planners.robot.map_solver import MapSolver
+from pomdp_planners.robot.search.solving import SearchSolver
 from pomdp_planners.solvers.base import Cancel, Report
 from pomdp_planners.solvers.subtasks import Subtasks
+from pomdp_planners.world.detector import DetectorSpec
 from pomdp_planners.world.floor_plan import FloorPlan, Point, RoomHints
 from pomdp_planners.world.grid import OccupancyGrid
 from pomdp_planners.world.robot_spec import RobotSpec
 
-_solvers: dict[str, MapSolver] = {}  # in the worker: the one for the newest map
+_solvers: dict[str, SearchSolver] = {}  # in the worker: the one for the newest map
 
 
 class Solved(NamedTuple):
@@ -34,24 +40,47 @@ class NavigationJobs:
     solver: Subtasks
     seed: int
     cache: Path
+    detector: DetectorSpec
+    search: SearchOptions
 
     def prepare(self, grid: OccupancyGrid, progress: Report, cancel: Cancel) -> FloorPlan:
-        solver = self._solver(grid)
+        solver = self._solver(grid).maps
         solver.space.check_not_empty()
         return solver.solved.plan
 
     def solve(
         self, grid: OccupancyGrid, goal: Point | None, path: Path, progress: Report, cancel: Cancel
     ) -> Solved:
-        began, solver = time.perf_counter(), self._solver(grid)
+        began, solver = time.perf_counter(), self._solver(grid).maps
         if goal:
             solver.space.goal_point(*goal)  # refuses a bad goal before the long part
         count = solver.solve_subtasks(progress=progress, cancel=cancel)
         save_navigation(solver.policy_for(*goal) if goal else solver.solved, path)
         return Solved(time.perf_counter() - began, count + bool(goal))
 
-    def _solver(self, grid: OccupancyGrid) -> MapSolver:
+    def solve_search(
+        self,
+        grid: OccupancyGrid,
+        start: Point,
+        prior: list[str],
+        policy: str,
+        path: Path,
+        progress: Report,
+        cancel: Cancel,
+    ) -> tuple[float, float | None]:
+        """The seconds that it took, and those that the search is expected to take."""
+        began, solver = time.perf_counter(), self._solver(grid)
+        plan = solver.plan(start, parse_prior(prior), policy, seed=self.seed, cancel=cancel)
+        if cancel():
+            raise PlannerError("canceled while solving", ErrorCode.CANCELED)
+        solver.maps.solve_subtasks(progress=progress, cancel=cancel)
+        save_search(plan, path)
+        return time.perf_counter() - began, plan.expected_seconds
+
+    def _solver(self, grid: OccupancyGrid) -> SearchSolver:
         if grid.fingerprint not in _solvers:
             _solvers.clear()
-            _solvers[grid.fingerprint] = MapSolver(grid, **vars(self))
+            settings = dict(vars(self))
+            rest = settings.pop("detector"), settings.pop("search")
+            _solvers[grid.fingerprint] = SearchSolver(MapSolver(grid, **settings), *rest)
         return _solvers[grid.fingerprint]

@@ -32,7 +32,11 @@ def node_parameters(
         "solver_server": {"rooms": rooms and str(rooms.absolute())},
     }
     if simulated_start:
-        nodes["sim_base"] = {"map": map_path, "start": _floats(simulated_start)}
+        nodes["sim_base"] = {
+            "map": map_path,
+            "start": _floats(simulated_start),
+            **nodes["solver_server"],
+        }
     return {
         name: {key: value for key, value in given.items() if value} | {"use_sim_time": use_sim_time}
         for name, given in nodes.items()

@@ -5,11 +5,12 @@ from __future__ import annotations
 import time
 from collections.abc import Callable
 from contextlib import ExitStack
+from functools import partial
 from typing import Any
 
 import numpy as np
 import rclpy
-from geometry_msgs.msg import PoseStamped
+from geometry_msgs.msg import PointStamped, PoseStamped
 from nav_msgs.msg import Odometry
 from rclpy.action import ActionClient
 from rclpy.executors import SingleThreadedExecutor
@@ -24,7 +25,7 @@ from pomdp_planners.ros.node import LATCHED
 from pomdp_planners.sim.episode import Trip
 from pomdp_planners.world.floor_plan import Point
 from pomdp_planners.world.geometry import Pose
-from pomdp_planners_msgs.action import Navigate
+from pomdp_planners_msgs.action import Navigate, Search
 from pomdp_planners_msgs.msg import PoseBelief
 
 STARTUP_SECONDS = 120.0
@@ -32,7 +33,7 @@ SILENCE_SECONDS = 60.0
 
 
 class Observer(ExitStack):
-    """A context. `truth` gathers rows of time, x, y and yaw."""
+    """A context. `truth` gathers rows of time, x, y and yaw, and `walk` the person's."""
 
     def __init__(self, stack: LocalStack) -> None:
         super().__init__()
@@ -56,6 +57,10 @@ class Observer(ExitStack):
         self.node.create_subscription(UInt32, "contacts", self._on_contacts, LATCHED)
         self.client = ActionClient(self.node, Navigate, "navigate")
         self.callback(self.client.destroy)
+        self._search_client = ActionClient(self.node, Search, "search")
+        self.callback(self._search_client.destroy)
+        self.walk: list[tuple[float, ...]] = []
+        self.node.create_subscription(PointStamped, "person_truth", self._on_person, 1000)
 
     def wait(self, done: Callable[[], object], what: str, seconds: float = STARTUP_SECONDS) -> None:
         """Spin until `done()`. Raises `PlannerError` if a node ends, or the wall time is up."""
@@ -79,15 +84,30 @@ class Observer(ExitStack):
     def send(self, goal: Point, feedback: Callable[[Any], None] = lambda _: None) -> Any:
         """The handle of a new goal of `navigate`."""
         request = Navigate.Goal(pose=PoseStamped(pose=convert.pose_message(Pose(*goal))))
-        sent = self.client.send_goal_async(request, lambda message: feedback(message.feedback))
-        self.wait(sent.done, "the executor to take the goal")
-        return sent.result()
+        return self._send(self.client, request, feedback)
+
+    def send_search(self, feedback: Callable[[Any], None] = lambda _: None, **fields: Any) -> Any:
+        self.wait(self._search_client.server_is_ready, "the executor")
+        return self._send(self._search_client, Search.Goal(**fields), feedback)
 
     def drive(self, goal: Point, feedback: Callable[[Any], None]) -> tuple[Trip, Any]:
         """Navigate, and wait for the base to stand. Gives the trip and the action's result."""
+        return self._see_through(partial(self.send, goal), feedback)
+
+    def search(self, feedback: Callable[[Any], None], **fields: Any) -> tuple[Trip, Any]:
+        return self._see_through(partial(self.send_search, **fields), feedback)
+
+    def _send(self, client: ActionClient, goal: Any, feedback: Callable[[Any], None]) -> Any:
+        sent = client.send_goal_async(goal, lambda message: feedback(message.feedback))
+        self.wait(sent.done, "the executor to take the goal")
+        return sent.result()
+
+    def _see_through(
+        self, send: Callable[..., Any], feedback: Callable[[Any], None]
+    ) -> tuple[Trip, Any]:
         heard: list[Any] = []
         first = len(self.truth) - 1
-        ended = self.send(goal, heard.append).get_result_async()
+        ended = send(heard.append).get_result_async()
         while not ended.done():
             self.wait(lambda: heard or ended.done(), "word from the executor", SILENCE_SECONDS)
             while heard:
@@ -103,6 +123,9 @@ class Observer(ExitStack):
             (convert.seconds(message.header.stamp), *convert.pose_from(message.pose.pose))
         )
         self.speed = message.twist.twist.linear.x
+
+    def _on_person(self, message: PointStamped) -> None:
+        self.walk.append((convert.seconds(message.header.stamp), message.point.x, message.point.y))
 
     def _on_contacts(self, message: UInt32) -> None:
         self.contacts = message.data

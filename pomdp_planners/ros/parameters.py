@@ -32,17 +32,23 @@ def declare_stamped_cmd_vel(node: Node) -> bool:
 
 
 def declare_pose(node: Node, name: str, meaning: str) -> Pose | None:
+    numbers = declare_numbers(node, name, meaning, "x, y, yaw")
+    return Pose(*numbers) if numbers else None
+
+
+def declare_numbers(node: Node, name: str, meaning: str, parts: str) -> list[float] | None:
+    """An optional list, with a number for each of the comma-separated `parts`."""
     descriptor = ParameterDescriptor(
-        description=f"{meaning}: [x, y, yaw]", read_only=True, dynamic_typing=True
+        description=f"{meaning}: [{parts}]", read_only=True, dynamic_typing=True
     )
     value: Any = node.declare_parameter(name, None, descriptor).value
     if value is None:
         return None
     try:
-        x, y, yaw = map(float, () if isinstance(value, str) else value)
+        given = zip(parts.split(","), () if isinstance(value, str) else value, strict=True)
+        return [float(number) for _, number in given]
     except (TypeError, ValueError) as error:
-        raise InputError(f"parameter {name} must be [x, y, yaw], not {value!r}") from error
-    return Pose(x, y, yaw)
+        raise InputError(f"parameter {name} must be [{parts}], not {value!r}") from error
 
 
 def declare_options(node: Node, group: str, kind: type[Kind]) -> Kind:

@@ -27,7 +27,9 @@ from pomdp_planners.ros.parameters import (
     declare_pose,
     declare_stamped_cmd_vel,
 )
+from pomdp_planners.ros.sim_person import SimPerson
 from pomdp_planners.sim.base import STEP, STEPS_PER_SCAN, SimOptions, SimulatedBase
+from pomdp_planners.sim.person import STEPS_PER_FRAME
 from pomdp_planners.world.robot_spec import RobotSpec
 
 
@@ -58,6 +60,8 @@ class SimBase(PlannerNode):
         self._map_frame, self._odom_frame, self._base_frame, self._laser_frame = (
             declare_frame(self, role) for role in ("map", "odom", "base", "laser")
         )
+        frames = (self._map_frame, self._base_frame)
+        self._person = SimPerson(self, grid, robot, frames, rng.spawn(1)[0])
         self._command, self._commanded_at, self._answered, self._waited = (
             Command(),
             -math.inf,
@@ -98,7 +102,9 @@ class SimBase(PlannerNode):
         if base.contacts > contacts:
             self.get_logger().warning(f"contact at ({base.pose.x:.2f}, {base.pose.y:.2f})")
             self._contacts.publish(UInt32(data=base.contacts))
-        self._publish(base.time if self._clock_out else self.now(), base.scan())
+        self._publish(now := base.time if self._clock_out else self.now(), base.scan())
+        if base.steps % STEPS_PER_FRAME == 0:
+            self._person.step(now, base.pose)
 
     def _publish(self, now: float, scan: Scan | None) -> None:
         base, frames = self._base, (self._odom_frame, self._base_frame)

@@ -39,6 +39,11 @@ class SolverRequest:
             raise PlannerError("solver_server has stopped answering", ErrorCode.SOLVER_FAILED)
         return None
 
+    def copy_progress(self, feedback: Any) -> None:
+        if self.feedback:
+            feedback.subtasks_done = self.feedback.subtasks_done
+            feedback.subtasks_total = self.feedback.subtasks_total
+
     def cancel(self) -> None:
         def send(accepted: Any) -> None:
             if accepted.result().accepted:

@@ -2,14 +2,18 @@
 
 from __future__ import annotations
 
+import math
 import sys
+from collections.abc import Callable
 from concurrent.futures import Future
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 from visualization_msgs.msg import MarkerArray
 
 from pomdp_planners.domains.navigation.model import NavigationNoise
+from pomdp_planners.domains.search.model import SearchOptions
 from pomdp_planners.errors import ErrorCode
 from pomdp_planners.formats.rooms import load_room_hints
 from pomdp_planners.resources import cache_folder
@@ -22,16 +26,17 @@ from pomdp_planners.ros.node import LATCHED, PlannerNode, run_node
 from pomdp_planners.ros.parameters import declare, declare_frame, declare_options
 from pomdp_planners.solvers.base import Progress
 from pomdp_planners.solvers.subtasks import Subtasks
+from pomdp_planners.world.detector import DetectorSpec
 from pomdp_planners.world.floor_plan import FloorPlan, RoomHints
 from pomdp_planners.world.grid import OccupancyGrid
 from pomdp_planners.world.robot_spec import RobotSpec
-from pomdp_planners_msgs.action import SolveModel, SolveNavigation
+from pomdp_planners_msgs.action import SolveModel, SolveNavigation, SolveSearch
 
 MAP_PATIENCE = 5.0  # seconds that a goal waits for the first map
 
 
 class SolverServer(PlannerNode):
-    """Navigation goals take turns in one worker, because they all need the same subtasks.
+    """Goals on the map take turns in one worker, because they all need the same subtasks.
 
     Models take turns in another, so that a long solve never holds up the robot.
     """
@@ -47,6 +52,8 @@ class SolverServer(PlannerNode):
             solver=declare_options(self, "subtasks", Subtasks),
             seed=abs(declare(self, "seed", 0, "Seeds the solver")),
             cache=Path(cache) if cache else cache_folder(),
+            detector=declare_options(self, "detector", DetectorSpec),
+            search=declare_options(self, "search", SearchOptions),
         )
         self._frame = declare_frame(self, "map")
         self._grid: OccupancyGrid | None = None
@@ -55,10 +62,13 @@ class SolverServer(PlannerNode):
         self._markers = self.create_publisher(MarkerArray, "markers/rooms", LATCHED)
         self.create_timer(1.0, self._show_rooms)
         self.on_new_map(self._use_map)
-        self._server = serve(self, SolveNavigation, "solve_navigation", self._solve)
-        self._model_server = serve(
-            self, SolveModel, "solve_model", partial(solve_model, self._model_queue)
-        )
+        self._servers = [
+            serve(
+                self, SolveNavigation, "solve_navigation", partial(self._with_map, self._navigation)
+            ),
+            serve(self, SolveSearch, "solve_search", partial(self._with_map, self._search)),
+            serve(self, SolveModel, "solve_model", partial(solve_model, self._model_queue)),
+        ]
 
     def close(self) -> None:
         self._queue.close()
@@ -84,26 +94,36 @@ class SolverServer(PlannerNode):
             self._markers.publish(room_markers(self._unshown, self._frame))
             self._unshown = None
 
-    def _solve(self, goal: OpenGoal) -> None:
-        if self._grid is None:
-            self._await_map(goal)
-            return
-        request = goal.request
+    def _navigation(self, goal: OpenGoal, grid: OccupancyGrid) -> None:
+        request, path = goal.request, self._queue.policy_file(goal.request.policy_file)
         target = None if request.subtasks_only else (request.goal.x, request.goal.y)
-        path, feedback = self._queue.policy_file(request.policy_file), SolveNavigation.Feedback()
-
-        def note(progress: Progress) -> None:
-            feedback.subtasks_done, feedback.subtasks_total = progress.done, progress.total
 
         def succeed(solved: Solved) -> None:
             goal.result.policy_file = str(path)
             goal.result.solve_seconds, goal.result.subtasks_solved = solved
             goal.end(ErrorCode.NONE, f"solved {solved.subtasks} subtasks in {solved.seconds:.2f} s")
 
-        job = partial(self._jobs.solve, self._grid, target, path)
-        self._queue.serve(goal, job, feedback, note, succeed)
+        job, feedback = partial(self._jobs.solve, grid, target, path), SolveNavigation.Feedback()
+        self._queue.serve(goal, job, feedback, partial(_note_subtasks, feedback), succeed)
 
-    def _await_map(self, goal: OpenGoal) -> None:
+    def _search(self, goal: OpenGoal, grid: OccupancyGrid) -> None:
+        request, path = goal.request, self._queue.policy_file(goal.request.policy_file)
+        start, feedback = (request.start.x, request.start.y), SolveSearch.Feedback()
+
+        def succeed(times: tuple[float, float | None]) -> None:
+            goal.result.policy_file, goal.result.solve_seconds = str(path), times[0]
+            goal.result.expected_seconds = math.nan if times[1] is None else times[1]
+            goal.end(ErrorCode.NONE, f"solved a search in {times[0]:.2f} s")
+
+        job = partial(
+            self._jobs.solve_search, grid, start, list(request.prior), request.policy, path
+        )
+        self._queue.serve(goal, job, feedback, partial(_note_subtasks, feedback), succeed)
+
+    def _with_map(self, begin: Callable[[OpenGoal, OccupancyGrid], None], goal: OpenGoal) -> None:
+        if self._grid is not None:
+            begin(goal, self._grid)
+            return
         ticks = iter(range(round(MAP_PATIENCE / 0.1)))
 
         def look() -> None:
@@ -113,10 +133,14 @@ class SolverServer(PlannerNode):
             if self._grid is None:
                 goal.end(ErrorCode.NO_MAP, f"no map has come on {self.resolve_topic_name('map')}")
             elif not goal.ended.done():
-                self._solve(goal)
+                begin(goal, self._grid)
 
         timer = self.create_timer(0.1, look)
         goal.on_cancel = partial(goal.end, ErrorCode.CANCELED, "canceled before solving began")
+
+
+def _note_subtasks(feedback: Any, progress: Progress) -> None:
+    feedback.subtasks_done, feedback.subtasks_total = progress.done, progress.total
 
 
 def main() -> int:

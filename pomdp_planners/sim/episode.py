@@ -3,17 +3,20 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Generic, Protocol, TypeVar
 
 import numpy as np
 
 from pomdp_planners.arrays import Floats
 from pomdp_planners.errors import ErrorCode
-from pomdp_planners.robot.navigator import Navigator, Outcome
-from pomdp_planners.robot.signals import PoseBelief
+from pomdp_planners.robot.navigator import Outcome
+from pomdp_planners.robot.signals import Command, PoseBelief
 from pomdp_planners.robot.tracker import Tracker
-from pomdp_planners.sim.base import SimulatedBase
-from pomdp_planners.world.geometry import arc_lengths
+from pomdp_planners.sim.base import SimulatedBase, rough_guess
+from pomdp_planners.world.drivable import DrivableSpace
+from pomdp_planners.world.geometry import Pose, arc_lengths
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,11 +51,42 @@ class Trip:
         return self.outcome.code == ErrorCode.NONE and self.miss(goal) <= tolerance
 
 
-class Episode:
-    """Joins a base, a tracker and a navigator. Only sensor readings and commands pass between."""
+class Pilot(Protocol):
+    """A task's control loop."""
 
-    def __init__(self, base: SimulatedBase, tracker: Tracker, navigator: Navigator) -> None:
-        self.base, self.tracker, self.navigator = base, tracker, navigator
+    outcome: Outcome | None
+
+    def step(self, now: float, belief: PoseBelief | None) -> Command: ...
+
+
+Task = TypeVar("Task", bound=Pilot)
+
+
+def switch_on(
+    space: DrivableSpace, start: Pose, rng: np.random.Generator
+) -> tuple[SimulatedBase, Tracker, Pose]:
+    """A base, and a tracker that is told only a rough guess of its pose, which comes last."""
+    base = SimulatedBase(space.grid, space.robot, start, rng)
+    tracker, guess = Tracker(space.clearance), rough_guess(start, rng)
+    tracker.reset(guess)
+    return base, tracker, guess
+
+
+class Episode(Generic[Task]):
+    """Joins a base, a tracker and a pilot. Only sensor readings and commands pass between.
+
+    `sense` gives the pilot the readings of any other sensor, at each step.
+    """
+
+    def __init__(
+        self,
+        base: SimulatedBase,
+        tracker: Tracker,
+        pilot: Task,
+        sense: Callable[[], None] = lambda: None,
+    ) -> None:
+        self.base, self.tracker, self.pilot = base, tracker, pilot
+        self._sense = sense
         self._belief: PoseBelief | None = None
         self._rows = [(base.time, *base.pose)]
 
@@ -61,15 +95,16 @@ class Episode:
         tracker.add_odometry(base.time, base.odometry)
         if scan := base.scan():
             tracker.add_scan(scan)
-        # As between the nodes, a belief reaches the navigator one step late.
-        base.step(self.navigator.step(base.time, self._belief))
+        self._sense()
+        # As between the nodes, a belief reaches the pilot one step late.
+        base.step(self.pilot.step(base.time, self._belief))
         self._belief = tracker.belief()
         self._rows.append((base.time, *base.pose))
 
     def run(self, time_limit: float) -> Trip:
         """Step until the task has ended and the base stands, or until the time is up."""
-        base, navigator = self.base, self.navigator
-        while (navigator.outcome is None or base.velocity.speed) and base.time < time_limit:
+        base, pilot = self.base, self.pilot
+        while (pilot.outcome is None or base.velocity.speed) and base.time < time_limit:
             self.step()
-        late = Outcome(ErrorCode.NO_PROGRESS, f"not there after {time_limit:.0f} s")
-        return Trip(navigator.outcome or late, np.array(self._rows), base.contacts)
+        late = Outcome(ErrorCode.NO_PROGRESS, f"not done after {time_limit:.0f} s")
+        return Trip(pilot.outcome or late, np.array(self._rows), base.contacts)

@@ -5,20 +5,19 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
 from pomdp_planners.errors import InputError
 from pomdp_planners.motion.planner import LegPlanner
-from pomdp_planners.parallel import core_count, process_pool, run_jobs
 from pomdp_planners.robot.guides import Guide, PolicyGuide, ShortestGuide
 from pomdp_planners.robot.map_solver import MapSolver
 from pomdp_planners.robot.navigator import Navigator
-from pomdp_planners.robot.tracker import Tracker
-from pomdp_planners.sim.base import SimulatedBase, check_start, rough_guess
-from pomdp_planners.sim.episode import Episode, Trip
+from pomdp_planners.sim.base import check_start
+from pomdp_planners.sim.episode import Episode, Trip, switch_on
+from pomdp_planners.sim.pool import run_episodes
 from pomdp_planners.world.drivable import DrivableSpace
 from pomdp_planners.world.floor_plan import Point
 from pomdp_planners.world.geometry import Pose
@@ -69,12 +68,10 @@ class Arena:
         self._space, self._robot = solver.space, solver.robot
         self._planner = LegPlanner(self._space.clearance, self._robot)
 
-    def episode(self, start: Pose, goal: Point, rng: np.random.Generator) -> Episode:
+    def episode(self, start: Pose, goal: Point, rng: np.random.Generator) -> Episode[Navigator]:
         space, robot = self._space, self._robot
         world_rng, planner_rng = rng.spawn(2)
-        base = SimulatedBase(space.grid, robot, start, world_rng)
-        tracker, guess = Tracker(space.clearance), rough_guess(start, world_rng)
-        tracker.reset(guess)
+        base, tracker, _ = switch_on(space, start, world_rng)
         target = space.goal_point(*goal, start[:2])
         guide: Guide
         if self._baseline:
@@ -86,7 +83,7 @@ class Arena:
     def trial(self, start: Pose, goal: Point, rng: np.random.Generator) -> Trial:
         episode, shortest = self.episode(start, goal, rng), self.shortest(start, goal)
         time_limit = 60 + 5 * shortest / self._robot.max_speed
-        trip, navigator = episode.run(time_limit), episode.navigator
+        trip, navigator = episode.run(time_limit), episode.pilot
         success = trip.succeeded(goal, self._robot.goal_tolerance)
         counts = (navigator.recoveries, navigator.replan_seconds)
         return Trial(start, goal, trip, success, shortest, time_limit, *counts)
@@ -107,18 +104,6 @@ class Arena:
         return ShortestPaths(self._space.raster, self._space.mask)
 
 
-_arena: Arena  # a worker's own
-
-
-def _open_arena(solver: MapSolver, baseline: bool) -> None:
-    global _arena
-    _arena = Arena(solver, baseline=baseline)
-
-
-def _run_trial(start: Pose, goal: Point, rng: np.random.Generator) -> Trial:
-    return _arena.trial(start, goal, rng)
-
-
 def run_trials(
     solver: MapSolver,
     episodes: int,
@@ -137,15 +122,8 @@ def run_trials(
     tasks = [(*draw_task(solver.space, rng, start, goal), rng) for rng in generators]
     if not baseline:
         solver.solve_subtasks()
-    trials = {}
-    with process_pool(
-        min(workers or core_count(), episodes), _open_arena, solver, baseline
-    ) as pool:
-        for position, trial in run_jobs(pool, _run_trial, tasks):
-            trials[position] = trial
-            if finished:
-                finished(trial)
-    return [trials[position] for position in range(episodes)]
+    arena = partial(Arena, solver, baseline=baseline)
+    return run_episodes(arena, tasks, workers=workers, finished=finished)
 
 
 def summarise(trials: list[Trial]) -> dict[str, Any]:

@@ -14,6 +14,9 @@ uint16 START_OCCUPIED=14
 uint16 NO_MAP=20
 uint16 NO_BELIEF=21         # the tracker is silent
 uint16 SOLVER_FAILED=22     # solver_server is absent, busy or crashed
+uint16 NO_DETECTIONS=23     # the detector is silent
 
 uint16 NO_PATH=30           # TRRT found no path, even after the recoveries
 uint16 NO_PROGRESS=31       # the robot gets no nearer to the goal
+
+uint16 NOT_FOUND=40         # the search gave up, or its time ran out

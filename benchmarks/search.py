@@ -1,0 +1,67 @@
+"""Finding a person by each policy, against a fixed tour and against going to the likeliest room."""
+
+from __future__ import annotations
+
+import os
+from argparse import ArgumentParser, Namespace
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks.measuring import print_table
+from benchmarks.real_maps import ROUTES
+from pomdp_planners.domains.search.model import SearchOptions
+from pomdp_planners.domains.search.plan import POLICIES
+from pomdp_planners.formats.maps import load_map
+from pomdp_planners.formats.rooms import room_hints_for
+from pomdp_planners.resources import find_map
+from pomdp_planners.robot.map_solver import MapSolver
+from pomdp_planners.robot.search.solving import SearchSolver
+from pomdp_planners.sim.search_trials import SearchScene, run_searches, summarise_searches
+from pomdp_planners.sim.trials import draw_task
+from pomdp_planners.world.detector import DetectorSpec
+
+FAVOURITES = (0.45, 0.25, 0.15)  # each episode's prior gives these to three rooms at random
+COLUMNS = ["Map", "Policy", "Found", "Contacts", "Mean time, s", "Against the tour"]
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    parser.add_argument("--episodes", type=int, default=100)
+    parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--policies", nargs="+", choices=POLICIES, default=POLICIES)
+
+
+def run(arguments: Namespace) -> None:
+    maps = {"house": find_map("house")}
+    if data := os.environ.get("POMDP_PLANNERS_DATA"):
+        maps["perceptor_home"] = Path(data, ROUTES["perceptor_home"][0])
+    rows = ([name, *row] for name, path in maps.items() for row in _policies(path, arguments))
+    print_table(f"{arguments.episodes} searches", COLUMNS, rows)
+
+
+def _policies(path: Path, arguments: Namespace) -> Iterator[list[object]]:
+    maps, rng = (
+        MapSolver(load_map(path), hints=room_hints_for(path)),
+        np.random.default_rng(arguments.seed),
+    )
+    solver = SearchSolver(maps, DetectorSpec(), SearchOptions())
+    names = sorted(set(solver.home(draw_task(maps.space, rng, None, None)[0][:2]).names))
+    priors = [
+        dict(zip(rng.permutation(names).tolist(), FAVOURITES, strict=False))
+        for _ in range(arguments.episodes)
+    ]
+    times = {}
+    for policy in dict.fromkeys(["tour", *arguments.policies]):
+        scenes = [SearchScene(policy, prior) for prior in priors]
+        figures = summarise_searches(run_searches(solver, scenes, seed=arguments.seed))
+        times[policy] = np.array(figures["times"])
+        changes = (times[policy] - times["tour"]) / times["tour"].mean()
+        error = 1.96 * changes.std() / np.sqrt(len(changes))
+        yield [
+            policy,
+            f"{figures['success_rate']:.0%}",
+            figures["contacts"],
+            f"{figures['mean_time']:.1f}",
+            "" if policy == "tour" else f"{changes.mean():+.0%} ± {error:.0%}",
+        ]

@@ -1,0 +1,1 @@
+"""The healthcare domain on a real map: which room to search next for a person."""

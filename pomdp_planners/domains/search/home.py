@@ -1,0 +1,98 @@
+"""Where a person can be: the navigation lattice's points that the robot can reach, by room."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import dijkstra
+
+from pomdp_planners.arrays import Floats, Ints
+from pomdp_planners.domains.navigation.lattice import Lattice, components
+from pomdp_planners.errors import InputError, suggest
+from pomdp_planners.world.drivable import DrivableSpace
+from pomdp_planners.world.floor_plan import FloorPlan, Point
+
+LEFT_OVER = 0.02  # the least probability that the rooms share which a prior leaves out
+
+
+@dataclass(frozen=True, eq=False)
+class Home:
+    """n spots in R rooms. The pieces of an overlarge named room are rooms with one name."""
+
+    points: Floats  # (n, 2)
+    room: Ints  # (n,)
+    graph: sparse.csr_array  # the robot's seconds between neighbouring spots
+    names: tuple[str, ...]
+    unreachable: tuple[str, ...]  # the names of the map's other rooms
+
+    def nearest(self, x: float, y: float) -> int:
+        return int(np.hypot(*(self.points - (x, y)).T).argmin())
+
+    def ways_from(self, spot: int) -> tuple[Floats, Ints]:
+        """The seconds (n,) to each spot, and the spot before it on the way, or a negative."""
+        return dijkstra(self.graph, indices=spot, return_predecessors=True)
+
+    def by_room(self, weights: Floats) -> Floats:
+        return np.bincount(self.room, weights, len(self.names)).astype(float)
+
+    def by_spot(self, chances: Floats) -> Floats:
+        return (chances / np.bincount(self.room))[self.room]
+
+    def prior(self, given: Mapping[str, float]) -> Floats:
+        """(R,), from probabilities by name. Other rooms share what is left, by their area."""
+        areas, chances = np.bincount(self.room), np.zeros(len(self.names))
+        for name, chance in given.items():
+            if name not in (known := self.names + self.unreachable):
+                raise InputError(f"the prior names no room '{name}'; {suggest(name, set(known))}")
+            if not 0 <= chance < math.inf:
+                raise InputError(f"the prior of '{name}' must be a number from 0, not {chance}")
+            if name in self.names:
+                pieces = areas * (np.array(self.names) == name)
+                chances += chance * pieces / pieces.sum()
+        others = areas * ~np.isin(self.names, list(given))
+        if others.any():
+            total = sum(given.values())
+            chances += max(1 - total, LEFT_OVER * total) * others / others.sum()
+        if not chances.any():
+            raise InputError("the prior gives no chance to any room that the robot can reach")
+        return chances / chances.sum()
+
+
+def parse_prior(settings: Iterable[str]) -> dict[str, float]:
+    """From texts of the form `kitchen=0.4`."""
+    prior = {}
+    for setting in filter(None, settings):
+        name, _, number = setting.rpartition("=")
+        try:
+            prior[name.strip()] = float(number)
+        except ValueError:
+            name = ""
+        if not name:
+            raise InputError(f"a prior is of the form 'kitchen=0.4', not '{setting}'")
+    return prior
+
+
+def home_around(space: DrivableSpace, plan: FloorPlan, lattice: Lattice, start: Point) -> Home:
+    """The largest connected part that a robot can enter from `start`."""
+    parts = replace(space.raster, cells=space.parts).at(lattice.points, outside=0)
+    rooms = plan.labels.at(lattice.points, outside=-1)
+    near = np.isin(parts, space.parts_near(*start))
+    joined = components(lattice.neighbours, parts)
+    spots = np.flatnonzero(joined == np.bincount(joined[near]).argmax())
+    states, moves = np.nonzero(lattice.neighbours >= 0)
+    links = (lattice.seconds[states, moves], (states, lattice.neighbours[states, moves]))
+    graph = sparse.csr_array(links, (len(parts), len(parts)))[spots][:, spots]
+    present, room = np.unique(rooms[spots], return_inverse=True)
+    names = tuple(plan.rooms[index].name for index in present)
+    others = dict.fromkeys(other.name for other in plan.rooms if other.name not in names)
+    return Home(lattice.points[spots], room, with_short_indices(graph), names, tuple(others))
+
+
+def with_short_indices(graph: sparse.csr_array) -> sparse.csr_array:
+    """Older SciPy's graph searches take no other."""
+    indices = graph.indices.astype(np.int32), graph.indptr.astype(np.int32)
+    return sparse.csr_array((graph.data, *indices), graph.shape)

@@ -1,0 +1,1 @@
+"""The task `search`: find a person in a home."""

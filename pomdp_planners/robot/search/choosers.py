@@ -1,0 +1,65 @@
+"""Which room to search next: by a policy, by a controller, or by one of two simple rules."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from pomdp_planners.arrays import Floats
+from pomdp_planners.domains.search.model import belief_at
+from pomdp_planners.domains.search.plan import SearchPlan
+from pomdp_planners.policies.controller import Controller
+
+TOUR_STARTS = 12
+
+
+class Chooser:
+    """`room` is the last choice, and `node` a controller's active one."""
+
+    def __init__(self, plan: SearchPlan, rng: np.random.Generator) -> None:
+        self._plan, self._rng = plan, rng
+        self.room: int | None = None
+        self.node = 0
+        self._tour = shortest_tour(plan.seconds[:-1]) if plan.name == "tour" else []
+
+    def choose(self, chances: Floats, glimpsed: bool) -> int:
+        """From each room's probability, and whether the last visit had a glimpse."""
+        policy, last = self._plan.policy, self.room
+        if isinstance(policy, Controller):
+            if last is not None:
+                self.node = policy.follow(self.node, int(glimpsed), self._rng)
+            self.room = policy.choose(self.node, self._rng)
+        elif policy is not None:
+            self.room = policy.action(belief_at(len(chances) if last is None else last, chances))
+        elif not self._tour:
+            self.room = int(chances.argmax())
+        elif last is None:
+            self.room = int(self._plan.seconds[-1].argmin())
+        else:
+            self.room = self._tour[(self._tour.index(last) + 1) % len(self._tour)]
+        return self.room
+
+
+def shortest_tour(seconds: Floats) -> list[int]:
+    """A closed tour: the best of some nearest-neighbour ones, each improved until no move helps."""
+    count, tours = len(seconds), []
+
+    def length(tour: list[int]) -> float:
+        return float(seconds[tour, np.roll(tour, -1)].sum())
+
+    for first in range(0, count, -(-count // TOUR_STARTS)):
+        tour = [first]
+        while len(tour) < count:
+            tour.append(min(set(range(count)) - set(tour), key=seconds[tour[-1]].__getitem__))
+        tours.append(tour)
+    improved = []
+    for tour in sorted(tours, key=length)[: max(1, TOUR_STARTS**2 // count)]:
+        best, before = tour, np.inf
+        while length(best) < before:
+            before = length(best)
+            for end in range(2, count + 1):
+                for begin in range(end - 1):
+                    part = best[begin:end]  # reversed, or with one end moved to the other
+                    parts = (part[::-1], part[1:] + part[:1], part[-1:] + part[:-1])
+                    best = min(best, *(best[:begin] + p + best[end:] for p in parts), key=length)
+        improved.append(best)
+    return min(improved, key=length)

@@ -1,0 +1,88 @@
+"""Where the person may be, spot by spot, and when detections amount to having found them."""
+
+from __future__ import annotations
+
+import math
+from collections import deque
+from typing import NamedTuple
+
+import numpy as np
+
+from pomdp_planners.arrays import Floats, Mask
+from pomdp_planners.domains.search.plan import SearchPlan
+
+SPOT_AREA = 0.0625  # m^2, about
+BLUR = 0.25  # m: added to the detector's noise, for the robot's own error and the spots' spacing
+WINDOW = 3.0  # detections confirm each other for this long, s, at the usual rate of 3 a second
+GATE, WALKING = 0.4, 0.8  # and within this distance, m, which grows at this speed, m/s
+
+
+class PersonBelief:
+    """Bayes' rule over the spots, for a person who now and then moves to a spot of the prior.
+
+    `missed` is the chance that a person who is at home has been in view at no time so far.
+    """
+
+    def __init__(self, plan: SearchPlan) -> None:
+        self._home, self._detector = plan.survey.home, plan.survey.detector
+        self._dwell, self._prior = plan.options.dwell, self._home.by_spot(plan.prior)
+        self.weights, self._unseen = self._prior.copy(), self._prior.copy()
+
+    @property
+    def missed(self) -> float:
+        return float(self._unseen.sum())
+
+    @property
+    def rooms(self) -> Floats:
+        return self._home.by_room(self.weights)
+
+    def update(self, seconds: float, in_view: Mask, detections: Floats) -> None:
+        """Take in a frame of `seconds`, with its detections (k, 2) in the map."""
+        moved, detector = -math.expm1(-seconds / self._dwell), self._detector
+        for weights in (self.weights, self._unseen):
+            weights += moved * (weights.sum() * self._prior - weights)
+        chance = min(detector.chance(seconds), 0.99)
+        self._unseen[in_view] *= 1 - chance
+        variance = detector.noise**2 + BLUR**2
+        squares = ((self._home.points[in_view, None] - detections) ** 2).sum(axis=2)
+        density = np.exp(-squares / (2 * variance)).sum(axis=1) / (2 * math.pi * variance)
+        alarms = max(detector.false_alarm_rate * seconds, 1e-4) / (
+            SPOT_AREA * max(in_view.sum(), 1)
+        )
+        self.weights[in_view] *= 1 - chance + chance * density / alarms
+        self.weights /= self.weights.sum()
+
+
+class Sighting(NamedTuple):
+    stamp: float
+    x: float
+    y: float
+
+
+class Confirmer:
+    """A find is a detection that enough recent frames agree with."""
+
+    def __init__(self, plan: SearchPlan) -> None:
+        detector, self._needed = plan.survey.detector, plan.options.confirmations
+        self._window = WINDOW * max(3 / detector.detection_rate, 1) * max(self._needed / 4, 1)
+        self._gate = GATE + 3 * detector.noise
+        self._frames: deque[tuple[float, Floats]] = deque()
+
+    def add(self, stamp: float, detections: Floats) -> Sighting | None:
+        while self._frames and not 0 < stamp - self._frames[0][0] <= self._window:
+            self._frames.popleft()
+        if len(detections):
+            self._frames.append((stamp, detections))
+        for point in detections:
+            agreeing = sum(
+                np.hypot(*(earlier - point).T).min() <= self._gate + WALKING * (stamp - then)
+                for then, earlier in self._frames
+            )
+            if agreeing >= self._needed and self._has_neighbour(point):
+                return Sighting(stamp, *point.tolist())
+        return None
+
+    def _has_neighbour(self, point: Floats) -> bool:
+        """Or a false alarm just after a true run of detections would be taken for the person."""
+        before = [frame for _, frame in self._frames][-2:][0]
+        return bool(np.hypot(*(before - point).T).min() <= self._gate)

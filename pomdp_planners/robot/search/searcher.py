@@ -1,0 +1,169 @@
+"""The search as a control loop: choose a room, drive to its viewpoints, and watch all the while."""
+
+from __future__ import annotations
+
+import math
+from collections import deque
+from typing import Protocol
+
+import numpy as np
+
+from pomdp_planners.arrays import Floats
+from pomdp_planners.domains.search.plan import SearchPlan
+from pomdp_planners.errors import ErrorCode, PlannerError
+from pomdp_planners.robot.navigator import Navigator, NavigatorOptions, Outcome, is_fresh
+from pomdp_planners.robot.search.choosers import Chooser
+from pomdp_planners.robot.search.person_belief import Confirmer, PersonBelief, Sighting
+from pomdp_planners.robot.search.visit import Visit
+from pomdp_planners.robot.signals import Command, PoseBelief
+from pomdp_planners.world.drivable import DrivableSpace
+from pomdp_planners.world.floor_plan import Point
+
+SILENCE = 1.5  # seconds with no frame from the detector after which the base stops
+POSES = 400  # beliefs kept, for frames that come late
+MOST_FAILURES = 3  # drives in a row
+MOST_VISITS = 15  # for each room, on average; a guard against a policy that shuns one
+
+
+class Driver(Protocol):
+    """The navigation stack, which may need a while to have a goal's policy solved."""
+
+    def navigator(self, goal: Point, now: float) -> Navigator | None:
+        """Asked at each step, with the same goal, until it gives one."""
+
+
+class Searcher:
+    """Call `step` at the control rate and send its commands, until there is an `outcome`.
+
+    With `patrol` there is none but a fault: it makes its rounds, and `sighting` is the newest.
+    """
+
+    def __init__(
+        self,
+        plan: SearchPlan,
+        space: DrivableSpace,
+        driver: Driver,
+        rng: np.random.Generator,
+        options: NavigatorOptions | None = None,
+        *,
+        patrol: bool = False,
+    ) -> None:
+        self.plan, self._space, self._driver, self._patrol = plan, space, driver, patrol
+        self._options = options or NavigatorOptions()
+        self.person, self.chooser = PersonBelief(plan), Chooser(plan, rng)
+        self.outcome: Outcome | None = None
+        self.sighting: Sighting | None = None
+        self.navigator: Navigator | None = None
+        self.target: Point | None = None
+        self.visited: list[int] = []
+        self._confirmer = Confirmer(plan)
+        self._visit: Visit | None = None
+        self._poses: deque[PoseBelief] = deque(maxlen=POSES)
+        self._frames: deque[tuple[float, Floats, bool]] = deque(maxlen=POSES)
+        self._began: float | None = None
+        self._heard = self._last_frame = self._standing_at = -math.inf
+        self._failures = 0
+
+    def add_frame(self, stamp: float, points: Floats, *, in_map: bool = False) -> None:
+        """What the detector saw, (k, 2) in the base's frame or in the map's. k may be 0."""
+        self._frames.append((stamp, points[np.isfinite(points).all(axis=1)], in_map))
+
+    def room_of(self, x: float, y: float) -> str:
+        home = self.plan.survey.home
+        return home.names[home.room[home.nearest(x, y)]]
+
+    def step(self, now: float, belief: PoseBelief | None) -> Command:
+        if self.outcome is None:
+            try:
+                return self._control(now, belief)
+            except PlannerError as error:
+                self.outcome = Outcome(error.code, str(error))
+        return Command()
+
+    def _control(self, now: float, belief: PoseBelief | None) -> Command:
+        self._began = now if self._began is None else self._began
+        if not is_fresh(belief, now, self._began, self._options) or belief is None:
+            return self._halt(now)
+        self._watch(now, belief)
+        if now - self._heard > SILENCE:
+            if now - max(self._heard, self._began) > max(self._options.patience, SILENCE):
+                message = "the detector is silent: it must also publish when it sees nobody"
+                raise PlannerError(message, ErrorCode.NO_DETECTIONS)
+            return self._halt(now)
+        if not self._patrol:
+            self._conclude()
+        if self.outcome:
+            return Command()
+        if self.navigator:
+            return self._drive(self.navigator, now, belief)
+        if self.target is None and now >= self._standing_at:
+            self.target = self._next_target(belief)
+        if self.target:
+            self.navigator = self._driver.navigator(self.target, now)
+        return Command()
+
+    def _watch(self, now: float, belief: PoseBelief) -> None:
+        """Take in each frame, once the robot's pose at its time is known."""
+        if not self._poses or belief is not self._poses[-1]:
+            self._poses.append(belief)
+        survey = self.plan.survey
+        while self._frames and self._frames[0][0] <= belief.stamp + 1e-6:
+            stamp, points, in_map = self._frames.popleft()
+            then = min(reversed(self._poses), key=lambda pose: abs(pose.stamp - stamp))
+            if stamp <= self._last_frame or abs(then.stamp - stamp) > SILENCE:
+                continue
+            seconds = min(stamp - self._last_frame, SILENCE / 2)
+            self._heard, self._last_frame = now, stamp
+            points = points if in_map else then.pose.apply(points)
+            in_view = survey.detector.sees(self._space.grid, then.pose, survey.home.points)
+            self.sighting = self._confirmer.add(stamp, points) or self.sighting
+            clues = points[:0] if self._patrol else points  # or a patrol would stay with them
+            self.person.update(seconds, in_view, clues)
+            if self._visit:
+                self._visit.note(survey.detector.chance(seconds), in_view, clues)
+
+    def _conclude(self) -> None:
+        home = self.plan.survey.home
+        if seen := self.sighting:
+            place = f"{self.room_of(seen.x, seen.y)}, at ({seen.x:.2f}, {seen.y:.2f})"
+            self.outcome = Outcome(ErrorCode.NONE, f"found the person in {place}")
+        elif self.person.missed <= self.plan.options.give_up or len(
+            self.visited
+        ) > MOST_VISITS * len(home.names):
+            message = (
+                f"nobody was found in {len(self.visited)} visits to rooms; a person at home would "
+                f"have been seen with a chance of {1 - self.person.missed:.0%}"
+            )
+            if home.unreachable:
+                message += f". Out of reach, and not searched: {', '.join(home.unreachable)}"
+            raise PlannerError(message, ErrorCode.NOT_FOUND)
+
+    def _drive(self, navigator: Navigator, now: float, belief: PoseBelief) -> Command:
+        assert self._visit is not None
+        command = navigator.step(now, belief)
+        if (failure := navigator.outcome) and failure.code:
+            self._failures += 1
+            if self._failures >= MOST_FAILURES:
+                raise PlannerError(failure.message, failure.code)
+        elif navigator.outcome or self._visit.covered or self._visit.view_spent:
+            self._failures = 0
+        else:
+            return command
+        return self._halt(now)
+
+    def _next_target(self, belief: PoseBelief) -> Point | None:
+        visit = self._visit
+        if visit and not visit.covered and (target := visit.next_view(belief.pose)):
+            return target
+        room = self.chooser.choose(self.person.rooms, bool(visit and visit.glimpsed))
+        self._visit = Visit(self.plan, room, self.person.weights)
+        self.visited.append(room)
+        return self._visit.next_view(belief.pose)
+
+    def _halt(self, now: float) -> Command:
+        """A new drive begins from a standstill, so wait out the braking."""
+        if self.navigator:
+            robot = self._space.robot
+            self._standing_at = now + robot.max_speed / robot.max_acceleration
+            self.navigator = self.target = None
+        return Command()

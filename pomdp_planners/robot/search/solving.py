@@ -1,0 +1,50 @@
+"""From a map to search plans, keeping the survey that all starts in one part share."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+from pomdp_planners.arrays import fingerprint
+from pomdp_planners.domains.search.home import Home, home_around
+from pomdp_planners.domains.search.model import SearchOptions
+from pomdp_planners.domains.search.plan import SearchPlan, plan_search
+from pomdp_planners.domains.search.survey import Survey, make_survey
+from pomdp_planners.robot.map_solver import MapSolver
+from pomdp_planners.solvers.base import Cancel, Report, Seed
+from pomdp_planners.world.detector import DetectorSpec
+from pomdp_planners.world.floor_plan import Point
+
+
+class SearchSolver:
+    def __init__(self, maps: MapSolver, detector: DetectorSpec, options: SearchOptions) -> None:
+        self.maps, self.detector, self.options = maps, detector, options
+        self._surveys: dict[str, Survey] = {}
+
+    def home(self, start: Point) -> Home:
+        solved = self.maps.solved
+        return home_around(self.maps.space, solved.plan, solved.lattice, start)
+
+    def plan(
+        self,
+        start: Point,
+        prior: Mapping[str, float],
+        policy: str,
+        *,
+        seed: Seed = 0,
+        progress: Report | None = None,
+        cancel: Cancel | None = None,
+    ) -> SearchPlan:
+        home = self.home(start)
+        if (key := fingerprint(home.points)) not in self._surveys:
+            self._surveys[key] = make_survey(self.maps.space, home, self.detector)
+        return plan_search(
+            self.maps.grid.fingerprint,
+            self._surveys[key],
+            start,
+            prior,
+            policy,
+            self.options,
+            seed=seed,
+            progress=progress,
+            cancel=cancel,
+        )

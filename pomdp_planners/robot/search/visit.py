@@ -1,0 +1,53 @@
+"""One look round one room: viewpoint after viewpoint, until enough of it has been in view."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from pomdp_planners.arrays import Floats, Mask
+from pomdp_planners.domains.search.plan import SearchPlan
+from pomdp_planners.world.floor_plan import Point
+from pomdp_planners.world.geometry import Pose
+
+SPENT = 0.1  # a viewpoint is given up on the way when only this part of its promise is left
+NEAR = 0.4  # m: viewpoints so near one that was tried are not tried
+EVEN = 1e-12  # keeps a room that the prior rules out searchable
+
+
+class Visit:
+    """Spots count by their probability as the visit begins, so a second one tries the corners."""
+
+    def __init__(self, plan: SearchPlan, room: int, weights: Floats) -> None:
+        self._survey, self.room = plan.survey, room
+        self._left = (weights + EVEN) * (plan.survey.home.room == room)
+        self._enough = (1 - plan.options.coverage) * self._left.sum()
+        self._untried = np.ones(len(plan.survey.viewpoints), bool)
+        self._view, self._promise = 0, 0.0
+        self.glimpsed = False
+
+    @property
+    def covered(self) -> bool:
+        return bool(self._left.sum() <= self._enough)
+
+    @property
+    def view_spent(self) -> bool:
+        return self._offered() <= SPENT * self._promise
+
+    def note(self, chance: float, in_view: Mask, detections: Floats) -> None:
+        home = self._survey.home
+        self._left[in_view] *= 1 - chance
+        self.glimpsed |= any(home.room[home.nearest(*point)] == self.room for point in detections)
+
+    def next_view(self, pose: Pose) -> Point | None:
+        """Where to drive, or None if every viewpoint that could help has been tried."""
+        survey, home = self._survey, self._survey.home
+        view = survey.best_view(self._left, home.ways_from(home.nearest(*pose[:2])), self._untried)
+        if view is None:
+            return None
+        self._view, places = view, home.points[survey.viewpoints]
+        self._promise = self._offered()
+        self._untried &= np.hypot(*(places - places[view]).T) > NEAR
+        return float(places[view, 0]), float(places[view, 1])
+
+    def _offered(self) -> float:
+        return float(self._left[self._survey.shown(self._view)].sum())

@@ -1,0 +1,100 @@
+"""What the executor asks of a task, and what it offers one."""
+
+from __future__ import annotations
+
+from concurrent.futures import Executor
+from dataclasses import dataclass, field
+from typing import Any, Protocol
+
+import numpy as np
+from rclpy.action import ActionClient
+from rclpy.node import Node
+
+from pomdp_planners.domains.navigation.policy import NavigationPolicy
+from pomdp_planners.errors import ErrorCode, PlannerError
+from pomdp_planners.formats.navigation import load_navigation
+from pomdp_planners.motion.planner import LegPlanner
+from pomdp_planners.robot.guides import PolicyGuide
+from pomdp_planners.robot.navigator import Navigator, NavigatorOptions, Outcome
+from pomdp_planners.robot.signals import Command, PoseBelief
+from pomdp_planners.robot.transform_tree import TransformTree
+from pomdp_planners.ros import conversions as convert
+from pomdp_planners.ros.solver_client import SolverRequest
+from pomdp_planners.world.drivable import DrivableSpace
+from pomdp_planners.world.floor_plan import Point
+from pomdp_planners_msgs.action import SolveNavigation
+
+FEEDBACK_SECONDS = 0.25
+
+
+@dataclass
+class Surroundings:
+    """What the executor has and knows, for whichever task is running."""
+
+    node: Node
+    frame: str
+    base_frame: str
+    options: NavigatorOptions
+    solver: ActionClient
+    search_solver: ActionClient
+    background: Executor
+    rng: np.random.Generator
+    frames: TransformTree = field(default_factory=TransformTree)
+    space: DrivableSpace | None = None
+    planner: LegPlanner | None = None
+    belief: PoseBelief | None = None
+
+    def ready(self, solver: ActionClient, now: float, began: float) -> bool:
+        """Whether there are a map, a belief and the solver. Raises once patience is up."""
+        if self.space is None:
+            lack = PlannerError("no map has come on the topic map", ErrorCode.NO_MAP)
+        elif self.belief is None or now - self.belief.stamp > self.options.belief_timeout:
+            message = (
+                "no belief: the tracker is absent, or lacks an initial pose, odometry or scans"
+            )
+            lack = PlannerError(message, ErrorCode.NO_BELIEF)
+        elif not solver.server_is_ready():
+            lack = PlannerError("solver_server is not running", ErrorCode.SOLVER_FAILED)
+        else:
+            return True
+        if now - began > self.options.patience:
+            raise lack
+        return False
+
+
+class Drive:
+    """One way to one `target`: its policy is asked for at once, and `poll` sets off with it."""
+
+    def __init__(self, around: Surroundings, target: Point, point: Point, now: float) -> None:
+        """`point` is the drivable one that stands for the target."""
+        goal = SolveNavigation.Goal(goal=convert.point_message(*point))
+        self._around, self.target = around, target
+        self.request = SolverRequest(around.solver, goal, now)
+        self.policy: NavigationPolicy | None = None
+        self.navigator: Navigator | None = None
+
+    def poll(self, now: float) -> Any:
+        """The server's result, once it has come and there is a `navigator`; until then None."""
+        if result := self.request.poll(now):
+            around, policy = self._around, load_navigation(result.policy_file)
+            assert around.space is not None
+            assert around.planner is not None
+            assert isinstance(policy, NavigationPolicy)
+            policy.check_fits(around.space.grid, around.space.robot, "solver_server's policy")
+            rest = (around.rng, around.options, around.background)
+            self.policy = policy
+            self.navigator = Navigator(PolicyGuide(policy), around.planner, self.target, *rest)
+        return result
+
+
+class Task(Protocol):
+    drive: Drive | None  # the newest, for display
+
+    @property
+    def outcome(self) -> Outcome | None: ...
+
+    def step(self, now: float) -> Command:
+        """The next command. Raises `PlannerError` if the task cannot go on."""
+
+    def end(self, code: ErrorCode, message: str) -> None:
+        """Answer the goal, and let go of whatever the task holds."""

@@ -1,0 +1,141 @@
+"""Many search episodes on one map, and their statistics."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from functools import lru_cache, partial
+from typing import Any
+
+import numpy as np
+
+from pomdp_planners.arrays import Floats
+from pomdp_planners.errors import ErrorCode
+from pomdp_planners.motion.planner import LegPlanner
+from pomdp_planners.robot.guides import PolicyGuide
+from pomdp_planners.robot.navigator import Navigator
+from pomdp_planners.robot.search.person_belief import Sighting
+from pomdp_planners.robot.search.searcher import Searcher
+from pomdp_planners.robot.search.solving import SearchSolver
+from pomdp_planners.sim.episode import Episode, Trip, switch_on
+from pomdp_planners.sim.person import FRAME, STEPS_PER_FRAME, SimulatedPerson, detect
+from pomdp_planners.sim.pool import run_episodes
+from pomdp_planners.sim.trials import draw_task
+from pomdp_planners.world.floor_plan import Point
+from pomdp_planners.world.geometry import Pose
+
+RIGHT_PLACE = 1.0  # m: a find counts if the person was this near the reported place
+KEPT_GUIDES = 200
+
+
+@dataclass(frozen=True)
+class SearchScene:
+    """What is not given is random. The person follows the prior that the robot is told."""
+
+    policy: str = ""
+    prior: Mapping[str, float] = field(default_factory=dict)
+    start: Pose | None = None
+    person: Point | None = None
+    empty: bool = False
+    patrol: bool = False
+    time_limit: float | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class SearchTrial:
+    """`walk` (n, 3) holds the time and the person's true x and y."""
+
+    start: Pose
+    trip: Trip
+    walk: Floats
+    sighting: Sighting | None
+    visits: list[str]
+    time_limit: float
+
+    @property
+    def success(self) -> bool:
+        return self.trip.outcome.code == ErrorCode.NONE and is_right(self.sighting, self.walk)
+
+
+def is_right(sighting: Sighting | None, walk: Floats) -> bool:
+    if sighting is None or not len(walk):
+        return False
+    then = walk[np.abs(walk[:, 0] - sighting.stamp).argmin(), 1:]
+    return math.dist(then, sighting[1:]) <= RIGHT_PLACE
+
+
+class SearchArena:
+    """Sets up and runs episodes. It is also their `Driver`, which solves at once."""
+
+    def __init__(self, solver: SearchSolver) -> None:
+        self._solver, self._space = solver, solver.maps.space
+        self._planner = LegPlanner(self._space.clearance, self._space.robot)
+        self._guide = lru_cache(KEPT_GUIDES)(
+            lambda goal: PolicyGuide(solver.maps.policy_for(*goal))
+        )
+        self._rng = np.random.default_rng(0)
+
+    def navigator(self, goal: Point, now: float) -> Navigator:
+        return Navigator(self._guide(goal), self._planner, goal, self._rng)
+
+    def trial(self, scene: SearchScene, rng: np.random.Generator) -> SearchTrial:
+        solver, space = self._solver, self._space
+        start = draw_task(space, rng, scene.start, None)[0]
+        world_rng, person_rng, sensor_rng, self._rng, choice_rng = rng.spawn(5)
+        base, tracker, guess = switch_on(space, start, world_rng)
+        plan = solver.plan(guess[:2], scene.prior, scene.policy, seed=choice_rng)
+        searcher = Searcher(plan, space, self, choice_rng, patrol=scene.patrol)
+        home = solver.home(start[:2])
+        person = SimulatedPerson(
+            home, home.prior(scene.prior), solver.options.dwell, person_rng, scene.person
+        )
+        walk = []
+
+        def sense() -> None:
+            if base.steps % STEPS_PER_FRAME == 0:
+                person.step(FRAME)
+                walk.append([base.time, *person.position])
+                present = None if scene.empty else person.position
+                frame = detect(space.grid, solver.detector, base.pose, present, sensor_rng)
+                searcher.add_frame(base.time, frame)
+
+        time_limit = scene.time_limit or 120 + 10 * float(plan.seconds[:-1].mean(axis=0).sum())
+        trip = Episode(base, tracker, searcher, sense).run(time_limit)
+        visits = [plan.survey.home.names[room] for room in searcher.visited]
+        rows = np.reshape([] if scene.empty else walk, (-1, 3))
+        return SearchTrial(start, trip, rows, searcher.sighting, visits, time_limit)
+
+
+def run_searches(
+    solver: SearchSolver,
+    scenes: list[SearchScene],
+    *,
+    seed: int = 0,
+    finished: Callable[[Any], None] | None = None,
+) -> list[SearchTrial]:
+    """One episode a scene. One seed gives every policy the same starts and the same person."""
+    solver.maps.solve_subtasks()
+    tasks = list(zip(scenes, np.random.default_rng(seed).spawn(len(scenes)), strict=True))
+    return run_episodes(partial(SearchArena, solver), tasks, finished=finished)
+
+
+def summarise_searches(trials: list[SearchTrial]) -> dict[str, Any]:
+    """The figures of `simulate`. A failure counts as its time limit."""
+    times = [t.trip.seconds if t.success else t.time_limit for t in trials]
+    return {
+        "episodes": len(trials),
+        "success_rate": sum(trial.success for trial in trials) / len(trials),
+        "contacts": sum(trial.trip.contacts for trial in trials),
+        "mean_time": float(np.mean(times)),
+        "times": times,
+        "failures": [
+            {"start": list(t.start), "seconds": t.trip.seconds, "message": failure_of(t.trip)}
+            for t in trials
+            if not t.success
+        ],
+    }
+
+
+def failure_of(trip: Trip) -> str:
+    return trip.outcome.message if trip.outcome.code else "the person was not where it reported"
