@@ -136,3 +136,15 @@ def test_the_manuals_programs_run(page, tmp_path):
     program = "\n".join(re.findall(r"```python\n(.*?)```", text, re.DOTALL))
     printed = subprocess.check_output([sys.executable, "-c", program], cwd=tmp_path, text=True)
     assert "19.37" in printed
+
+
+def test_a_controller_is_solved_refined_evaluated_and_drawn(cli):
+    ring = cli("solve walking --solver circulant --nodes 4 --out ring.npz --plot climb.png")[1]
+    free = cli("solve walking --initial ring.npz --out free.npz")[1]
+    assert (ring["size"], ring["parameters"], free["parameters"]) == (4, 13, 40)
+    assert ring["value"] <= free["value"] <= free["upper_bound"]
+    assert cli("check free.npz --model walking")[1]["value"] == pytest.approx(free["value"])
+    result = cli("evaluate walking ring.npz")[1]
+    assert result["mean"] == pytest.approx(ring["value"], abs=2 * result["ci95"])
+    for picture in ("climb.png", cli("plot ring.npz --model walking")[1]["out"]):
+        assert len(Image.open(picture).getcolors(10**6)) > 20

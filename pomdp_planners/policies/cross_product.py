@@ -274,6 +274,8 @@ def _solve(
         if _largest(residual) < error / 2 and _inner(trial, trial) < np.inf:
             _combine(x, 1.0, trial, 0.0, trial)
             continue
+        if error <= 1e-11 * _largest(x):  # what is left is rounding
+            return
         _change(chain, adjoint, start, x, 1.0, residual)
         for _ in range(RESTART):
             _combine(x, 1.0, x, 1.0, residual)

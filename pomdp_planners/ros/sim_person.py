@@ -41,13 +41,16 @@ class SimPerson:
         self._dwell = declare_options(node, "search", SearchOptions).dwell
         self._detector = declare_options(node, "detector", DetectorSpec)
         self._detections = node.create_publisher(PoseArray, "detections", 10)
+        self._detecting = declare(
+            node, "detections", True, "False leaves the topic to another node"
+        )
         self._truth = node.create_publisher(PointStamped, "person_truth", 100)
         self._frames, self._rng, self._logger = frames, rng, node.get_logger()
         self._person: SimulatedPerson | None = None
 
     def step(self, now: float, pose: Pose) -> None:
         """One frame of the detector."""
-        watched = self._detections.get_subscription_count()
+        watched = self._detecting and self._detections.get_subscription_count()
         if watched and self._present and self._person is None:
             self._arrive(pose)
         position = None

@@ -100,7 +100,7 @@ class SearchArena:
                 frame = detect(space.grid, solver.detector, base.pose, present, sensor_rng)
                 searcher.add_frame(base.time, frame)
 
-        time_limit = scene.time_limit or 120 + 10 * float(plan.seconds[:-1].mean(axis=0).sum())
+        time_limit = scene.time_limit or 120 + 4 * float(plan.seconds[:-1].mean(axis=0).sum())
         trip = Episode(base, tracker, searcher, sense).run(time_limit)
         visits = [plan.survey.home.names[room] for room in searcher.visited]
         rows = np.reshape([] if scene.empty else walk, (-1, 3))

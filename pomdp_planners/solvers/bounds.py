@@ -14,7 +14,13 @@ from pomdp_planners.models.tabular import Tables, TabularModel
 from pomdp_planners.solvers.base import Cancel
 
 SHIFTED_STEPS = 60
+FIRST_WORK = 300_000_000
 CALL_WORK = 30_000  # what the interpreter spends on a step, in nanoseconds
+
+
+def first_sweeps(model: TabularModel) -> int:
+    """As many as another solver can spare for its first bounds: under a second's work."""
+    return min(max(FIRST_WORK // len(model.tables.transition[1]), 20), 1000)
 
 
 def blind_values(model: TabularModel, tolerance: float, sweeps: int, stop: Cancel) -> Floats:
@@ -79,7 +85,11 @@ def _state_values(
     """The MDP's value (S,) with these actions, from above (`side` 1) or from below (-1)."""
     tables, extreme = model.tables, np.max if side > 0 else np.min
     rewards = tables.reward[actions.start : actions.stop]
-    values = np.full(model.states, extreme(rewards, initial=0) * model.steps)
+    # A reward that tends to end the run cannot be earned at every step.
+    ending = np.array([model.transition[action] @ tables.finished for action in actions])
+    repeats = 1 / (1 - model.discount * (1 - ending)).clip(1e-200)
+    level = extreme(rewards * repeats, initial=0)
+    values = np.full(model.states, min(level, extreme(rewards, initial=0) * model.steps, key=abs))
     if not tables.finished.any():
         # Where the states mix, all values soon move alike, and their limit can be bounded.
         new = np.empty(model.states)

@@ -1,8 +1,11 @@
-"""The POMDP of a search. Action j is to drive to room j and look round it, and costs its time.
+"""The POMDP of a search. Action j is to drive to room j and look round it.
 
 State `place * R + room` has the robot in room `place`, or at its start if that is R, and the person
-in `room`. The last state is having found them. The paper's actions are single doors; whole visits
-let a controller's node stand for a room, and its ring for a round of the home.
+in `room`. The last state is the end. The paper's actions are single doors; whole visits let a
+controller's node stand for a room, and its ring for a round of the home.
+
+A find after t seconds earns exp(-t / patience), so the best policy is about the quickest. A cost
+for time, with a discount for each action, would make it pay to put long drives off for ever.
 """
 
 from __future__ import annotations
@@ -20,7 +23,8 @@ from pomdp_planners.models.tabular import TabularModel
 from pomdp_planners.options import Options, option
 
 OBSERVATIONS = ("nothing", "glimpse", "found")  # a glimpse is a detection that was not confirmed
-DISCOUNT = 0.995  # a move's; so near 1 that a value is a time
+DISCOUNT = 0.9999  # next to none: time is discounted by a chance of ending the search
+PATIENCE = 3.0  # in rounds of the home, roughly
 PASSING = 0.5  # how much of what the way to a room shows is taken to be new
 GLIMPSE = 0.5  # the chance of one, of a person who is in the room and not found
 TRANSITIONS = 3_000_000  # in a large home the person moves only to near rooms, to keep within this
@@ -40,6 +44,10 @@ class Visits(NamedTuple):
     seconds: Floats  # (R + 1, R): driving there and looking round
     looking: Floats  # (R,): looking round alone
     found: Floats  # (R + 1, R, R): the chance of finding a person who is in each room
+
+    @property
+    def patience(self) -> float:
+        return PATIENCE * float(self.seconds[:-1].mean(axis=0).sum())
 
 
 def estimate_visits(survey: Survey, start: int, options: SearchOptions) -> Visits:
@@ -92,13 +100,15 @@ def search_model(
         seconds, found = visits.seconds[:, room].repeat(count), visits.found[:, room].ravel()
         still = np.exp(-seconds / options.dwell)
         moves = stays.multiply(still[:, None]) + jumps.multiply(1 - still[:, None])
-        missed = sparse.coo_array(moves.multiply(1 - found[:, None]))
+        going = (1 - found) * np.exp(-seconds / visits.patience)
+        missed = sparse.coo_array(moves.multiply(going[:, None]))
         rows = np.append(missed.row, np.arange(size))
         columns = np.append(missed.col + room * count, np.full(size, size - 1))
-        chances = np.concatenate([missed.data, found, [1]])
+        chances = np.concatenate([missed.data, 1 - going, [1]])
         transition.append(sparse.csr_array((chances, (rows, columns)), (size, size)))
         here = np.arange(size - 1) % count == room
-        reward[:-1, room] = found * np.where(here, visits.looking[room], seconds) / 2 - seconds
+        when = seconds - np.where(here, visits.looking[room], seconds) / 2
+        reward[:-1, room] = found * np.exp(-when / visits.patience)
         alarm = -np.expm1(-survey.detector.false_alarm_rate * visits.looking[room] / 2)
         glimpse = 1 - (1 - alarm) * (1 - GLIMPSE * here)
         observation.append(

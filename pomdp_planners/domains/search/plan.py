@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -57,7 +58,7 @@ def plan_search(
     visits = estimate_visits(survey, survey.home.nearest(*start), options)
     nodes = max(len(chances) + 1, min(2 * len(chances), 16))
     solvers: dict[str, Any] = {
-        "perseus": Perseus(max_stages=STAGES, threads=2),
+        "perseus": Perseus(max_stages=max(STAGES, 3 * len(chances)), threads=2),
         "controller": ControllerAscent(nodes=nodes),
         "circulant": CirculantAscent(nodes=nodes),
     }
@@ -67,7 +68,7 @@ def plan_search(
         solution = solvers[name].solve(
             model, seed=seed, time_limit=SECONDS, progress=progress, cancel=cancel
         )
-        policy, expected = solution.policy, -solution.value
+        policy, expected = solution.policy, -visits.patience * math.log(max(solution.value, 1e-9))
     return SearchPlan(
         map_fingerprint, survey, options, chances, visits.seconds, name, policy, expected
     )

@@ -12,9 +12,13 @@ from pomdp_planners.arrays import Floats, Ints, Mask
 from pomdp_planners.domains.search.home import Home
 from pomdp_planners.world.detector import DetectorSpec, in_sight
 from pomdp_planners.world.drivable import DrivableSpace
+from pomdp_planners.world.geometry import Pose
+from pomdp_planners.world.grid import OccupancyGrid
 
 SPACING = 0.5  # m, between viewpoints
-REACH = 0.85  # the part of the detector's range that is counted on
+# Parts of the detector's range: what a viewpoint is expected to show, and what counts as seen. The
+# robot stops near its viewpoint, not on it, and a person stands near a spot.
+REACH, SEEN = 0.8, 0.9
 STOP_SECONDS = 3.0  # what a stop at a viewpoint costs
 APPROACH = 3  # the spots before a viewpoint that tell the heading on arrival
 
@@ -39,6 +43,11 @@ class Survey:
             gains[useful] = 0.1 * gains[useful] + self._ahead(useful, weights, before)
         rates = gains / (seconds[self.viewpoints] + STOP_SECONDS)
         return int(rates.argmax()) if rates.max() > 0 else None
+
+    def in_view(self, grid: OccupancyGrid, pose: Pose) -> Mask:
+        near = np.hypot(*(self.home.points - pose[:2]).T) <= SEEN * self.detector.range
+        near[near] = self.detector.sees(grid, pose, self.home.points[near])
+        return near
 
     def shown(self, view: int) -> Ints:
         return self.sight.indices[self.sight.indptr[view] : self.sight.indptr[view + 1]]

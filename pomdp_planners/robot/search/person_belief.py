@@ -13,6 +13,8 @@ from pomdp_planners.domains.search.plan import SearchPlan
 
 SPOT_AREA = 0.0625  # m^2, about
 BLUR = 0.25  # m: added to the detector's noise, for the robot's own error and the spots' spacing
+FAIR_LOOK = 0.2  # the chance of a miss below which a spot has been looked at
+SUREST = 100.0  # evidence for a spot is held to this, so that it fades once the person has left
 WINDOW = 3.0  # detections confirm each other for this long, s, at the usual rate of 3 a second
 GATE, WALKING = 0.4, 0.8  # and within this distance, m, which grows at this speed, m/s
 
@@ -20,37 +22,51 @@ GATE, WALKING = 0.4, 0.8  # and within this distance, m, which grows at this spe
 class PersonBelief:
     """Bayes' rule over the spots, for a person who now and then moves to a spot of the prior.
 
-    `missed` is the chance that a person who is at home has been in view at no time so far.
+    `missed` is how likely the frames so far are if a person is at home, against nobody. It trusts
+    the prior and the person's moving about. `overlooked` (n,) is the same, spot by spot, for
+    someone who may be anywhere and keeps still.
     """
 
     def __init__(self, plan: SearchPlan) -> None:
         self._home, self._detector = plan.survey.home, plan.survey.detector
         self._dwell, self._prior = plan.options.dwell, self._home.by_spot(plan.prior)
         self.weights, self._unseen = self._prior.copy(), self._prior.copy()
+        self.overlooked = np.full(len(self._prior), 1 / len(self._prior))
 
     @property
     def missed(self) -> float:
         return float(self._unseen.sum())
 
     @property
+    def corners(self) -> Floats:
+        """(n,): `overlooked` where there has not been a fair look yet, and 0 elsewhere."""
+        return self.overlooked * (self.overlooked * len(self.overlooked) > FAIR_LOOK)
+
+    @property
     def rooms(self) -> Floats:
         return self._home.by_room(self.weights)
 
-    def update(self, seconds: float, in_view: Mask, detections: Floats) -> None:
-        """Take in a frame of `seconds`, with its detections (k, 2) in the map."""
+    def update(self, seconds: float, in_view: Mask, detections: Floats) -> Floats:
+        """Take in a frame of `seconds`, with its detections (k, 2) in the map.
+
+        Returns its likelihood (n,) for a person at each spot, against nobody.
+        """
         moved, detector = -math.expm1(-seconds / self._dwell), self._detector
         for weights in (self.weights, self._unseen):
             weights += moved * (weights.sum() * self._prior - weights)
-        chance = min(detector.chance(seconds), 0.99)
-        self._unseen[in_view] *= 1 - chance
-        variance = detector.noise**2 + BLUR**2
+        chance, variance = min(detector.chance(seconds), 0.99), detector.noise**2 + BLUR**2
         squares = ((self._home.points[in_view, None] - detections) ** 2).sum(axis=2)
         density = np.exp(-squares / (2 * variance)).sum(axis=1) / (2 * math.pi * variance)
-        alarms = max(detector.false_alarm_rate * seconds, 1e-4) / (
-            SPOT_AREA * max(in_view.sum(), 1)
+        area = SPOT_AREA * max(in_view.sum(), 1)
+        alarms, likelihood = (
+            max(detector.false_alarm_rate * seconds, 1e-4) / area,
+            np.ones(len(in_view)),
         )
-        self.weights[in_view] *= 1 - chance + chance * density / alarms
+        likelihood[in_view] = 1 - chance + chance * density / alarms
+        for weights in (self.weights, self._unseen, self.overlooked):
+            np.minimum(weights * likelihood, SUREST, out=weights)
         self.weights /= self.weights.sum()
+        return likelihood
 
 
 class Sighting(NamedTuple):
@@ -60,17 +76,19 @@ class Sighting(NamedTuple):
 
 
 class Confirmer:
-    """A find is a detection that enough recent frames agree with."""
+    """A find is a detection that enough recent frames agree with; a `lead` has at least two."""
 
     def __init__(self, plan: SearchPlan) -> None:
         detector, self._needed = plan.survey.detector, plan.options.confirmations
         self._window = WINDOW * max(3 / detector.detection_rate, 1) * max(self._needed / 4, 1)
         self._gate = GATE + 3 * detector.noise
+        self.lead: Floats | None = None
         self._frames: deque[tuple[float, Floats]] = deque()
 
     def add(self, stamp: float, detections: Floats) -> Sighting | None:
         while self._frames and not 0 < stamp - self._frames[0][0] <= self._window:
             self._frames.popleft()
+        self.lead = None
         if len(detections):
             self._frames.append((stamp, detections))
         for point in detections:
@@ -80,6 +98,8 @@ class Confirmer:
             )
             if agreeing >= self._needed and self._has_neighbour(point):
                 return Sighting(stamp, *point.tolist())
+            if agreeing > 1 and self._has_neighbour(point):
+                self.lead = point
         return None
 
     def _has_neighbour(self, point: Floats) -> bool:

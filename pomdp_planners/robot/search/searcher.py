@@ -21,6 +21,7 @@ from pomdp_planners.world.floor_plan import Point
 
 SILENCE = 1.5  # seconds with no frame from the detector after which the base stops
 POSES = 400  # beliefs kept, for frames that come late
+LEAD_RADIUS = 1.0  # m
 MOST_FAILURES = 3  # drives in a row
 MOST_VISITS = 15  # for each room, on average; a guard against a policy that shuns one
 
@@ -58,6 +59,7 @@ class Searcher:
         self.visited: list[int] = []
         self._confirmer = Confirmer(plan)
         self._visit: Visit | None = None
+        self._postponed: Visit | None = None  # for the sake of a lead
         self._poses: deque[PoseBelief] = deque(maxlen=POSES)
         self._frames: deque[tuple[float, Floats, bool]] = deque(maxlen=POSES)
         self._began: float | None = None
@@ -106,7 +108,6 @@ class Searcher:
         """Take in each frame, once the robot's pose at its time is known."""
         if not self._poses or belief is not self._poses[-1]:
             self._poses.append(belief)
-        survey = self.plan.survey
         while self._frames and self._frames[0][0] <= belief.stamp + 1e-6:
             stamp, points, in_map = self._frames.popleft()
             then = min(reversed(self._poses), key=lambda pose: abs(pose.stamp - stamp))
@@ -115,24 +116,35 @@ class Searcher:
             seconds = min(stamp - self._last_frame, SILENCE / 2)
             self._heard, self._last_frame = now, stamp
             points = points if in_map else then.pose.apply(points)
-            in_view = survey.detector.sees(self._space.grid, then.pose, survey.home.points)
+            in_view = self.plan.survey.in_view(self._space.grid, then.pose)
             self.sighting = self._confirmer.add(stamp, points) or self.sighting
             clues = points[:0] if self._patrol else points  # or a patrol would stay with them
-            self.person.update(seconds, in_view, clues)
-            if self._visit:
-                self._visit.note(survey.detector.chance(seconds), in_view, clues)
+            likelihood = self.person.update(seconds, in_view, clues)
+            for visit in filter(None, (self._visit, self._postponed)):
+                visit.note(likelihood, clues)
+            if (lead := self._confirmer.lead) is not None and not (self._patrol or self._postponed):
+                self._follow(lead, now)
+
+    def _follow(self, lead: Floats, now: float) -> None:
+        """Stop, and look round a likely sighting before going on."""
+        home = self.plan.survey.home
+        near = np.hypot(*(home.points - lead).T) < LEAD_RADIUS
+        self._postponed, self._visit = (
+            self._visit,
+            Visit(self.plan, home.room[home.nearest(*lead)], near * 1.0),
+        )
+        self._halt(now)
 
     def _conclude(self) -> None:
-        home = self.plan.survey.home
+        home, doubt = self.plan.survey.home, max(self.person.missed, self.person.overlooked.sum())
+        sure = doubt <= self.plan.options.give_up and not self.person.corners.any()
         if seen := self.sighting:
             place = f"{self.room_of(seen.x, seen.y)}, at ({seen.x:.2f}, {seen.y:.2f})"
             self.outcome = Outcome(ErrorCode.NONE, f"found the person in {place}")
-        elif self.person.missed <= self.plan.options.give_up or len(
-            self.visited
-        ) > MOST_VISITS * len(home.names):
+        elif sure or len(self.visited) > MOST_VISITS * len(home.names):
             message = (
                 f"nobody was found in {len(self.visited)} visits to rooms; a person at home would "
-                f"have been seen with a chance of {1 - self.person.missed:.0%}"
+                f"have been seen with a chance of {max(1 - doubt, 0):.0%}"
             )
             if home.unreachable:
                 message += f". Out of reach, and not searched: {', '.join(home.unreachable)}"
@@ -155,8 +167,19 @@ class Searcher:
         visit = self._visit
         if visit and not visit.covered and (target := visit.next_view(belief.pose)):
             return target
-        room = self.chooser.choose(self.person.rooms, bool(visit and visit.glimpsed))
-        self._visit = Visit(self.plan, room, self.person.weights)
+        if self._postponed:
+            self._visit, self._postponed = self._postponed, None
+            return self._next_target(belief)
+        plan, weights = self.plan, self.person.weights
+        if visit and not self._patrol and self.person.missed <= plan.options.give_up:
+            # Before giving up, look where the policy would not.
+            self.person.overlooked[visit.out_of_sight] = 0
+            corners = self.person.corners
+            weights = corners if corners.any() else self.person.overlooked
+            room = int((plan.survey.home.by_room(weights) / plan.seconds[visit.room]).argmax())
+        else:
+            room = self.chooser.choose(self.person.rooms, bool(visit and visit.glimpsed))
+        self._visit = Visit(plan, room, weights)
         self.visited.append(room)
         return self._visit.next_view(belief.pose)
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from pomdp_planners.arrays import Floats, Mask
 from pomdp_planners.domains.search.plan import SearchPlan
+from pomdp_planners.robot.search.person_belief import SUREST
 from pomdp_planners.world.floor_plan import Point
 from pomdp_planners.world.geometry import Pose
 
@@ -30,12 +31,18 @@ class Visit:
         return bool(self._left.sum() <= self._enough)
 
     @property
+    def out_of_sight(self) -> Mask:
+        """If it could not cover its room: the spots that no untried viewpoint shows."""
+        shown = self._untried @ self._survey.sight > 0
+        return (self._left > 0) & ~shown & (not self.covered)
+
+    @property
     def view_spent(self) -> bool:
         return self._offered() <= SPENT * self._promise
 
-    def note(self, chance: float, in_view: Mask, detections: Floats) -> None:
+    def note(self, likelihood: Floats, detections: Floats) -> None:
         home = self._survey.home
-        self._left[in_view] *= 1 - chance
+        self._left = np.minimum(self._left * likelihood, SUREST)
         self.glimpsed |= any(home.room[home.nearest(*point)] == self.room for point in detections)
 
     def next_view(self, pose: Pose) -> Point | None:

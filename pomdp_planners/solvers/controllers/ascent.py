@@ -12,6 +12,7 @@ from pomdp_planners.arrays import Floats
 from pomdp_planners.models.tabular import TabularModel
 from pomdp_planners.policies.controller import circulant_projection, unrolled
 from pomdp_planners.policies.cross_product import Gradient
+from pomdp_planners.solvers.base import Cancel
 from pomdp_planners.solvers.controllers.simplex import project
 
 GOLDEN = (math.sqrt(5) - 1) / 2
@@ -49,7 +50,7 @@ class Climb:
         self._largest = float(np.abs(model.reward).max()) or 1.0
         self._accuracy = tolerance
 
-    def run(self, first: Point) -> Iterator[Point]:
+    def run(self, first: Point, stop: Cancel) -> Iterator[Point]:
         """Yields the first point with its value, and then each one on the way up."""
         point, step, quiet = self._evaluated(*first[:2]), FIRST_STEP, 0
         start = np.zeros((len(first.actions), self._model.states))
@@ -57,7 +58,7 @@ class Climb:
         start += self._scaled * STRAY * self._model.start / len(start)
         yield point
         while quiet < PATIENCE:
-            along = self._line(point, start)
+            along = self._line(point, start, stop)
             if self._step:
                 found = along(self._step)
             elif self._scaled:
@@ -83,7 +84,7 @@ class Climb:
                 return (min(math.exp(best), LONGEST) if found.value > value else FIRST_STEP), found
             centre -= 1.5 * SPAN
 
-    def _line(self, point: Point, start: Floats) -> Callable[[float], Point]:
+    def _line(self, point: Point, start: Floats, stop: Cancel) -> Callable[[float], Point]:
         edges, evaluator = unrolled(point.edges), self._evaluator
         values = evaluator.values(point.actions, edges, self._accuracy)
         gradient = evaluator.gradient(point.actions, edges, values, start, 10 * self._tolerance)
@@ -95,9 +96,14 @@ class Climb:
             ways[1], visits[1] = circulant_projection(ways[1]), visits[1].mean(axis=0)
         if self._scaled:
             ways = _per_visit(point, ways, visits)
-        return lambda step: self._evaluated(
-            project(point.actions + step * ways[0]), project(point.edges + step * ways[1])
-        )
+
+        def along(step: float) -> Point:
+            if stop():
+                return point
+            moved = (rows + step * way for rows, way in zip(point[:2], ways, strict=True))
+            return self._evaluated(*map(project, moved))
+
+        return along
 
     def _evaluated(self, actions: Floats, edges: Floats) -> Point:
         values = self._evaluator.values(actions, unrolled(edges), self._accuracy)

@@ -38,7 +38,7 @@ class FixedStepAscent(Restarts):
     ) -> Iterator[Point]:
         first = _general(model, self.nodes, number, rng, initial)
         evaluator = DenseInverse(model, len(first.actions))
-        return Climb(model, evaluator, self.tolerance, self.step, False).run(first)
+        return Climb(model, evaluator, self.tolerance, self.step, False).run(first, stop)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -11,6 +11,7 @@ from typing import ClassVar
 
 import numpy as np
 
+from pomdp_planners.arrays import Floats
 from pomdp_planners.kernels import Threads
 from pomdp_planners.models.limits import check_size
 from pomdp_planners.models.tabular import TabularModel
@@ -27,12 +28,12 @@ from pomdp_planners.solvers.base import (
     coin_guess,
     never,
 )
-from pomdp_planners.solvers.bounds import InformedBound, qmdp_values
+from pomdp_planners.solvers.bounds import InformedBound, first_sweeps, qmdp_values
 from pomdp_planners.solvers.controllers.ascent import Climb, Point
 
-LEAN = 0.9
+LEAN, CHOICES = 0.9, 8
 RESTARTS_WORK = 25_000_000  # climbs times nodes times transitions, by default
-BOUND_SWEEPS, BOUND_WORK = 200, 5_000_000
+BOUND_WORK = 5_000_000
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -71,7 +72,7 @@ class Restarts(Options):
         )
         accuracy = 1e-5 * float(np.abs(model.reward).max())
         bound = InformedBound(
-            model, qmdp_values(model, accuracy, BOUND_SWEEPS, watch.expired), accuracy
+            model, qmdp_values(model, accuracy, first_sweeps(model), watch.expired), accuracy
         )
         bound.improve(BOUND_WORK, watch.expired)
         best: dict[int, Point] = {}
@@ -125,7 +126,7 @@ def first_point(
     Where edges are spread evenly the nodes forget everything, and all learn the same action.
     """
     rows = (model.observations,) if circulant else (nodes, model.observations)
-    point = Point(rng.dirichlet(np.ones(model.actions), nodes), rng.dirichlet(np.ones(nodes), rows))
+    point = Point(_random_rows((nodes, model.actions), rng), _random_rows((*rows, nodes), rng))
     if number % 4 == 3:
         return point
     turns = rng.integers(nodes, size=point.edges.shape[:-1])
@@ -134,10 +135,17 @@ def first_point(
     return point._replace(edges=(1 - LEAN) * point.edges + LEAN * np.eye(nodes)[turns % nodes])
 
 
+def _random_rows(shape: tuple[int, ...], rng: np.random.Generator) -> Floats:
+    """Uniform over the distributions, but for few non-zeros a row: each one costs time."""
+    rows = rng.exponential(size=shape)
+    rows *= rows >= np.sort(rows)[..., -min(CHOICES, shape[-1]), None]
+    return rows / rows.sum(axis=-1, keepdims=True)
+
+
 @cache
 def load_kernels() -> None:
     """So that compiling, or reading Numba's cache, uses up no time limit."""
     model = coin_guess()
     InformedBound(model, qmdp_values(model, 1, 1, never), 0).improve(BOUND_WORK, never)
     first = first_point(model, 2, True, 0, np.random.default_rng(0))
-    list(islice(Climb(model, CrossProduct(model, 2), 0.1, 0, True).run(first), 2))
+    list(islice(Climb(model, CrossProduct(model, 2), 0.1, 0, True).run(first, never), 2))

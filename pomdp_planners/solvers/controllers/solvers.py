@@ -38,7 +38,7 @@ class CirculantAscent(Restarts):
             first = Point(initial.actions, circulant_projection(initial.all_edges))
         evaluator = (BlockIteration if self.plain else CrossProduct)(model, len(first.actions))
         scaled = not self.plain and not self.step
-        return Climb(model, evaluator, self.tolerance, self.step, scaled).run(first)
+        return Climb(model, evaluator, self.tolerance, self.step, scaled).run(first, stop)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -59,6 +59,6 @@ class ControllerAscent(Restarts):
             point = Point(initial.actions, initial.all_edges)
         climb = Climb(model, CrossProduct(model, len(point.actions)), self.tolerance, 0, True)
         if point.edges.ndim == 2:
-            for ring in climb.run(point):
+            for ring in climb.run(point, stop):
                 yield (point := ring._replace(edges=unrolled(ring.edges)))
-        yield from climb.run(point)
+        yield from climb.run(point, stop)

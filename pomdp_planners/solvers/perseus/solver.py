@@ -27,7 +27,7 @@ from pomdp_planners.solvers.base import (
     Stopwatch,
     coin_guess,
 )
-from pomdp_planners.solvers.bounds import InformedBound, blind_values, qmdp_values
+from pomdp_planners.solvers.bounds import InformedBound, blind_values, first_sweeps, qmdp_values
 from pomdp_planners.solvers.perseus.belief_set import from_rows
 from pomdp_planners.solvers.perseus.exploration import explore, random_habits
 from pomdp_planners.solvers.perseus.fixed import fixed_stages
@@ -37,7 +37,6 @@ from pomdp_planners.solvers.perseus.value_function import ValueFunction
 PLAIN_BELIEFS, MOST_BELIEFS = 1000, 100_000
 DEEPEST = 300
 BOUND_SHARE = 0.05  # of the work, for the upper bound
-FIRST_SWEEPS = 1000  # for the blind policies and for QMDP, of which each is a bound already
 LAST_WORK = 100_000_000  # that the upper bound may take to settle, even after a quicker solve
 
 
@@ -84,8 +83,10 @@ class Perseus(Options):
         if self.plain:
             lower = np.full((1, model.states), model.reward.min() * model.steps)
         else:
-            lower = blind_values(model, accuracy, FIRST_SWEEPS, stop)
-        bound = InformedBound(model, qmdp_values(model, accuracy, FIRST_SWEEPS, stop), accuracy)
+            lower = blind_values(model, accuracy, first_sweeps(model), stop)
+        bound = InformedBound(
+            model, qmdp_values(model, accuracy, first_sweeps(model), stop), accuracy
+        )
         whole = self.plain and model.visible is None
         blocks = make_blocks(np.zeros(model.states, int)) if whole else find_blocks(model)
         with Threads(self.threads) as threads:
