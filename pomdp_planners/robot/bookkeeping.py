@@ -39,11 +39,13 @@ class Headway:
     def __init__(self, now: float) -> None:
         self.last_gain, self._best = now, math.inf
 
-    def note(self, now: float, seconds_to_goal: float) -> None:
-        if seconds_to_goal < self._best - GAIN:
+    def note(self, now: float, seconds_to_goal: float) -> bool:
+        """Whether this estimate is a new low."""
+        if gained := seconds_to_goal < self._best - GAIN:
             if math.isfinite(self._best):
                 self.last_gain = now
             self._best = seconds_to_goal
+        return gained
 
     def forget(self) -> None:
         """The robot was moved, so the next estimate is the one to beat, however high it is."""

@@ -38,7 +38,7 @@ class NavigatorOptions(Options):
         5.0, "A task fails after this long with no belief, map or solver, s", 0.05, 600
     )
     progress_timeout: float = option(60.0, "The task fails after this long no nearer, s", 1, 3600)
-    max_recoveries: int = option(6, "Recoveries in a row before the task fails", 0, 100)
+    max_recoveries: int = option(6, "Recoveries with no progress before it fails", 0, 100)
     max_deviation: float = option(0.15, "Further off its path, the robot plans anew, m", 0.02, 2)
 
 
@@ -188,10 +188,15 @@ class Navigator:
         leg, self._pending = self._pending.result(), None
         self.leg = leg
         self.replan_seconds.append(leg.computing_seconds)
-        self._headway.note(now, leg.route.seconds_to_goal)
-        if leg.on_route:
-            self._failures = 0
-        elif self._follower:  # drive the old leg to its end, and try again from there
+        if self._headway.note(now, leg.route.seconds_to_goal):
+            self._failures = 0  # not for any path on the route: backing off always yields one
+        if not leg.on_route:
+            self._fail(pose)
+        if leg.path is not None:
+            self._drive(leg, leg.path)
+
+    def _fail(self, pose: Pose) -> None:
+        if self._follower:  # drive the old leg to its end, and try again from there
             self._follower.limit = len(self._follower.path.poses) - 1
         elif self._failures >= self._options.max_recoveries:
             message = (
@@ -200,8 +205,6 @@ class Navigator:
             raise PlannerError(message, ErrorCode.NO_PATH)
         else:
             self._failures += 1
-        if leg.path is not None:
-            self._drive(leg, leg.path)
 
     def _drive(self, leg: Leg, path: Path) -> None:
         if self._follower:
