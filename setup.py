@@ -29,7 +29,7 @@ setup(
         "pyyaml",
         "pillow",
         "scikit-image>=0.22",
-        "matplotlib",
+        "matplotlib>=3.8",
         "rich",
         "transforms3d",
         'ompl==1.7.0; python_version < "3.13"',
