@@ -5,7 +5,8 @@ from __future__ import annotations
 import json
 import zipfile
 import zlib
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -60,3 +61,20 @@ def read_archive(path: Path) -> tuple[dict[str, Any], Arrays]:
     if version > VERSION:
         raise InputError(f"{path}: has format version {version}; this release reads {VERSION}")
     return header, arrays
+
+
+def read_kind(path: Path, kind: str) -> tuple[dict[str, Any], Arrays]:
+    """The same, refusing a policy of any other kind."""
+    header, arrays = read_archive(path)
+    if header.get("kind") != kind:
+        raise InputError(f"{path}: holds a policy of kind '{header.get('kind')}', not '{kind}'")
+    return header, arrays
+
+
+@contextmanager
+def reporting_damage(path: str | Path) -> Iterator[None]:
+    """Around building a policy from a header and arrays that may lack or misshape a field."""
+    try:
+        yield
+    except (KeyError, IndexError, TypeError, ValueError) as error:
+        raise InputError(f"{path}: is damaged: {error}") from error

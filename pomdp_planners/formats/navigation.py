@@ -11,8 +11,7 @@ import numpy as np
 from pomdp_planners.domains.navigation.lattice import Lattice
 from pomdp_planners.domains.navigation.model import NavigationNoise
 from pomdp_planners.domains.navigation.policy import NavigationPolicy, SolvedMap
-from pomdp_planners.errors import InputError
-from pomdp_planners.formats.archive import Arrays, read_archive, write_archive
+from pomdp_planners.formats.archive import Arrays, read_kind, reporting_damage, write_archive
 from pomdp_planners.policies.alpha_vectors import AlphaVectorPolicy
 from pomdp_planners.policies.two_level import Subtask, TwoLevelPolicy
 from pomdp_planners.world.floor_plan import Door, FloorPlan, Room
@@ -68,13 +67,9 @@ def save_navigation(policy: NavigationPolicy | SolvedMap, path: str | Path) -> N
 
 def load_navigation(path: str | Path) -> NavigationPolicy | SolvedMap:
     """What `save_navigation` stored."""
-    header, arrays = read_archive(Path(path))
-    if header.get("kind") != KIND:
-        raise InputError(f"{path}: holds a policy of kind '{header.get('kind')}', not '{KIND}'")
-    try:
+    header, arrays = read_kind(Path(path), KIND)
+    with reporting_damage(path):
         return _assemble(header, arrays)
-    except (KeyError, IndexError, TypeError, ValueError) as error:
-        raise InputError(f"{path}: is damaged: {error}") from error
 
 
 def _assemble(header: dict[str, Any], arrays: Arrays) -> NavigationPolicy | SolvedMap:

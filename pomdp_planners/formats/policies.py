@@ -10,7 +10,7 @@ from typing import Any, TypeAlias
 
 from pomdp_planners.errors import InputError
 from pomdp_planners.formats.appl import read_appl, write_appl
-from pomdp_planners.formats.archive import Arrays, read_archive, write_archive
+from pomdp_planners.formats.archive import Arrays, read_archive, reporting_damage, write_archive
 from pomdp_planners.formats.kinds import is_archive
 from pomdp_planners.formats.pomdp_solve import read_alpha, read_graph, write_alpha, write_graph
 from pomdp_planners.formats.text import check_place, read_text, suffix_of
@@ -86,11 +86,9 @@ def read_stored(path: Path) -> StoredPolicy:
 def from_archive(path: Path, header: dict[str, Any], arrays: Arrays) -> StoredPolicy:
     if str(header.get("kind")) not in KINDS:
         raise InputError(f"{path}: holds a policy of kind '{header.get('kind')}', not a model's")
-    try:
+    with reporting_damage(path):
         notes = (header[name] for name in ("fingerprint", "discount", "horizon"))
         return StoredPolicy(path, from_arrays(header["kind"], arrays), *notes)
-    except (KeyError, IndexError, TypeError, ValueError) as error:
-        raise InputError(f"{path}: is damaged: {error}") from error
 
 
 def as_arrays(policy: Policy) -> tuple[str, dict[str, Any]]:

@@ -13,8 +13,7 @@ from pomdp_planners.domains.search.home import Home
 from pomdp_planners.domains.search.model import SearchOptions
 from pomdp_planners.domains.search.plan import SearchPlan
 from pomdp_planners.domains.search.survey import Survey
-from pomdp_planners.errors import InputError
-from pomdp_planners.formats.archive import Arrays, read_archive, write_archive
+from pomdp_planners.formats.archive import Arrays, read_kind, reporting_damage, write_archive
 from pomdp_planners.formats.policies import as_arrays, from_arrays
 from pomdp_planners.world.detector import DetectorSpec
 
@@ -45,13 +44,9 @@ def save_search(plan: SearchPlan, path: str | Path) -> None:
 
 
 def load_search(path: str | Path) -> SearchPlan:
-    header, arrays = read_archive(Path(path))
-    if header.get("kind") != KIND:
-        raise InputError(f"{path}: holds a policy of kind '{header.get('kind')}', not '{KIND}'")
-    try:
+    header, arrays = read_kind(Path(path), KIND)
+    with reporting_damage(path):
         return _assemble(header, arrays)
-    except (KeyError, IndexError, TypeError, ValueError) as error:
-        raise InputError(f"{path}: is damaged: {error}") from error
 
 
 def _assemble(header: dict[str, Any], arrays: Arrays) -> SearchPlan:
