@@ -13,12 +13,11 @@ from scipy.optimize import minimize
 from pomdp_planners.arrays import Floats
 from pomdp_planners.models.tabular import TabularModel
 from pomdp_planners.options import option
-from pomdp_planners.policies.controller import Controller
 from pomdp_planners.policies.cross_product import CrossProduct
 from pomdp_planners.solvers.base import Cancel
 from pomdp_planners.solvers.controllers.ascent import Climb, Point
 from pomdp_planners.solvers.controllers.evaluators import DenseInverse, DenseTables, check_dense
-from pomdp_planners.solvers.controllers.restarts import Restarts, first_point
+from pomdp_planners.solvers.controllers.restarts import Restarts
 from pomdp_planners.solvers.controllers.simplex import project
 
 
@@ -28,15 +27,7 @@ class FixedStepAscent(Restarts):
 
     step: float = option(0.01, "The step along the gradient", 1e-12, 1e9)
 
-    def _points(
-        self,
-        model: TabularModel,
-        number: int,
-        rng: np.random.Generator,
-        initial: Controller | None,
-        stop: Cancel,
-    ) -> Iterator[Point]:
-        first = _general(model, self.nodes, number, rng, initial)
+    def _points(self, model: TabularModel, first: Point, stop: Cancel) -> Iterator[Point]:
         evaluator = DenseInverse(model, len(first.actions))
         return Climb(model, evaluator, self.tolerance, self.step, False).run(first, stop)
 
@@ -50,15 +41,7 @@ class NonlinearProgramme(Restarts):
 
     threads: int = option(1, "SciPy's SLSQP runs in one thread only", 1, 1)
 
-    def _points(
-        self,
-        model: TabularModel,
-        number: int,
-        rng: np.random.Generator,
-        initial: Controller | None,
-        stop: Cancel,
-    ) -> Iterator[Point]:
-        first = _general(model, self.nodes, number, rng, initial)
+    def _points(self, model: TabularModel, first: Point, stop: Cancel) -> Iterator[Point]:
         programme, points = Programme(model, len(first.actions)), []
 
         def note(variables: Floats) -> None:
@@ -141,15 +124,3 @@ class Programme:
     def _parts(self, variables: Floats) -> list[Floats]:
         parts = np.split(variables, self._ends[:-1])
         return [part.reshape(shape) for part, shape in zip(parts, self._shapes, strict=True)]
-
-
-def _general(
-    model: TabularModel,
-    nodes: int,
-    number: int,
-    rng: np.random.Generator,
-    initial: Controller | None,
-) -> Point:
-    if initial is None:
-        return first_point(model, nodes, False, number, rng)
-    return Point(initial.actions, initial.all_edges)

@@ -88,10 +88,9 @@ class Restarts(Options):
         def climb(number: int) -> None:
             if number and watch.expired():
                 return
-            points = self._points(
-                model, number, rngs[number], None if number else initial, watch.expired
-            )
-            for count, point in enumerate(points):
+            given = None if number else initial
+            first = self._draw(model, number, rngs[number]) if given is None else self._adopt(given)
+            for count, point in enumerate(self._points(model, first, watch.expired)):
                 if number not in best or point.value > best[number].value:
                     best[number] = point
                 report()
@@ -106,15 +105,14 @@ class Restarts(Options):
         value, converged = policy.start_value(model), len(finished) == restarts
         return Solution(policy, value, watch.seconds, converged, max(value, bound.start_value))
 
-    def _points(
-        self,
-        model: TabularModel,
-        number: int,
-        rng: np.random.Generator,
-        initial: Controller | None,
-        stop: Cancel,
-    ) -> Iterator[Point]:
-        """Climb `number`."""
+    def _draw(self, model: TabularModel, number: int, rng: np.random.Generator) -> Point:
+        """Where climb `number` begins."""
+        return first_point(model, self.nodes, False, number, rng)
+
+    def _adopt(self, initial: Controller) -> Point:
+        return Point(initial.actions, initial.all_edges)
+
+    def _points(self, model: TabularModel, first: Point, stop: Cancel) -> Iterator[Point]:
         raise NotImplementedError
 
 

@@ -24,18 +24,13 @@ class CirculantAscent(Restarts):
     step: float = option(0.0, "A fixed step along the gradient; 0 is a line search", 0, 1e9)
     plain: bool = option(False, "The paper's version: its direction, and its block iteration")
 
-    def _points(
-        self,
-        model: TabularModel,
-        number: int,
-        rng: np.random.Generator,
-        initial: Controller | None,
-        stop: Cancel,
-    ) -> Iterator[Point]:
-        if initial is None:
-            first = first_point(model, self.nodes, True, number, rng)
-        else:
-            first = Point(initial.actions, circulant_projection(initial.all_edges))
+    def _draw(self, model: TabularModel, number: int, rng: np.random.Generator) -> Point:
+        return first_point(model, self.nodes, True, number, rng)
+
+    def _adopt(self, initial: Controller) -> Point:
+        return Point(initial.actions, circulant_projection(initial.all_edges))
+
+    def _points(self, model: TabularModel, first: Point, stop: Cancel) -> Iterator[Point]:
         evaluator = (BlockIteration if self.plain else CrossProduct)(model, len(first.actions))
         scaled = not self.plain and not self.step
         return Climb(model, evaluator, self.tolerance, self.step, scaled).run(first, stop)
@@ -45,18 +40,11 @@ class CirculantAscent(Restarts):
 class ControllerAscent(Restarts):
     """The same method with no circulant constraint. Every other climb begins with it."""
 
-    def _points(
-        self,
-        model: TabularModel,
-        number: int,
-        rng: np.random.Generator,
-        initial: Controller | None,
-        stop: Cancel,
-    ) -> Iterator[Point]:
-        if initial is None:
-            point = first_point(model, self.nodes, number % 2 == 0, number // 2, rng)
-        else:
-            point = Point(initial.actions, initial.all_edges)
+    def _draw(self, model: TabularModel, number: int, rng: np.random.Generator) -> Point:
+        return first_point(model, self.nodes, number % 2 == 0, number // 2, rng)
+
+    def _points(self, model: TabularModel, first: Point, stop: Cancel) -> Iterator[Point]:
+        point = first
         climb = Climb(model, CrossProduct(model, len(point.actions)), self.tolerance, 0, True)
         if point.edges.ndim == 2:
             for ring in climb.run(point, stop):
