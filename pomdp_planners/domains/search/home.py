@@ -32,6 +32,9 @@ class Home:
     def nearest(self, x: float, y: float) -> int:
         return int(np.hypot(*(self.points - (x, y)).T).argmin())
 
+    def room_at(self, x: float, y: float) -> int:
+        return int(self.room[self.nearest(x, y)])
+
     def ways_from(self, spot: int) -> tuple[Floats, Ints]:
         """The seconds (n,) to each spot, and the spot before it on the way, or a negative."""
         return dijkstra(self.graph, indices=spot, return_predecessors=True)

@@ -72,7 +72,7 @@ class Searcher:
 
     def room_of(self, x: float, y: float) -> str:
         home = self.plan.survey.home
-        return home.names[home.room[home.nearest(x, y)]]
+        return home.names[home.room_at(x, y)]
 
     def step(self, now: float, belief: PoseBelief | None) -> Command:
         if self.outcome is None:
@@ -131,7 +131,7 @@ class Searcher:
         near = np.hypot(*(home.points - lead).T) < LEAD_RADIUS
         self._postponed, self._visit = (
             self._visit,
-            Visit(self.plan, home.room[home.nearest(*lead)], near * 1.0),
+            Visit(self.plan, home.room_at(*lead), near * 1.0),
         )
         self._halt(now)
 

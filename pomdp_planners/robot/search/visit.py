@@ -43,7 +43,7 @@ class Visit:
     def note(self, likelihood: Floats, detections: Floats) -> None:
         home = self._survey.home
         self._left = np.minimum(self._left * likelihood, SUREST)
-        self.glimpsed |= any(home.room[home.nearest(*point)] == self.room for point in detections)
+        self.glimpsed |= any(home.room_at(*point) == self.room for point in detections)
 
     def next_view(self, pose: Pose) -> Point | None:
         """Where to drive, or None if every viewpoint that could help has been tried."""
