@@ -1,4 +1,4 @@
-"""The policies in data/policies, one of each kind, and a way to run each.
+"""The policies that the first release stored, one of each kind, and a way to run each.
 
 Later releases must open these very files, so never make them anew: add others beside them.
 `solve` and `convert` wrote those for models, with small work limits. The two for a map are for the
@@ -17,7 +17,7 @@ from pomdp_planners.formats.search import load_search
 from pomdp_planners.robot.guides import PolicyGuide
 from pomdp_planners.robot.search.choosers import Chooser
 
-FOLDER = Path(__file__).parent / "data" / "policies"
+FOLDER = Path(__file__).parent / "releases" / "9125eec" / "policies"
 DOMAINS = {
     "alpha_vectors": "tiger",
     "graph": "tiger",
