@@ -11,7 +11,7 @@ import pomdp_planners as pp
 from benchmarks.measuring import print_table
 from benchmarks.memory import peak_megabytes
 from pomdp_planners.domains.healthcare import healthcare
-from pomdp_planners.parallel import process_pool
+from pomdp_planners.numerics.parallel import process_pool
 
 ROWS = [
     *(("walking", nodes) for nodes in (2, 4)),

@@ -15,11 +15,11 @@ from scipy.optimize import minimize
 
 from benchmarks.measuring import print_table
 from benchmarks.real_maps import homes, solver_for
-from pomdp_planners.arrays import Floats, Mask
 from pomdp_planners.beliefs.gaussian.space import BeliefSpace
 from pomdp_planners.domains import hand_eye as eye
 from pomdp_planners.domains import planar_navigation as planar
 from pomdp_planners.models.differentiable import DifferentiableModel, continuation
+from pomdp_planners.numerics.arrays import Floats, Mask
 from pomdp_planners.policies.feedback.episodes import fly
 from pomdp_planners.sim.dock_trials import run_docks, summarise_docks
 from pomdp_planners.sim.mishaps import Mishaps

@@ -12,7 +12,7 @@ from benchmarks.measuring import print_table, share
 from pomdp_planners.domains.corridor import corridor, gridded_corridor
 from pomdp_planners.domains.indoors.plans import IndoorModel, office, rooms
 from pomdp_planners.domains.tiger import tiger
-from pomdp_planners.parallel import core_count, process_pool
+from pomdp_planners.numerics.parallel import core_count, process_pool
 from pomdp_planners.policies.evaluation import Evaluation, evaluate
 from pomdp_planners.solvers.mcvi import MCVI
 from pomdp_planners.solvers.perseus import Perseus

@@ -6,9 +6,9 @@ import numpy as np
 from scipy import sparse
 from scipy.special import ndtr
 
-from pomdp_planners.arrays import Floats, Ints
 from pomdp_planners.models.mixture.model import MixtureModel
 from pomdp_planners.models.tabular import TabularModel
+from pomdp_planners.numerics.arrays import Floats, Ints
 from pomdp_planners.policies.mixture_simulation import World, chunks
 
 WITHIN = (np.arange(4) + 0.5) / 4 - 0.5  # where a cell is probed, along each axis

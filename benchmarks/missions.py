@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 from matplotlib.figure import Figure
 
 from benchmarks.measuring import print_table, share
-from pomdp_planners.arrays import Floats
 from pomdp_planners.domains.missions.paper import LAYOUTS, paper_mission
-from pomdp_planners.parallel import process_pool, run_jobs
+from pomdp_planners.numerics.arrays import Floats
+from pomdp_planners.numerics.parallel import process_pool, run_jobs
 from pomdp_planners.plots.maps import draw_grid
 from pomdp_planners.plots.missions import draw_missions
 from pomdp_planners.plots.saving import save_figure

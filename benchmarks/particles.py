@@ -8,7 +8,7 @@ import numpy as np
 from numba import njit
 from scipy import ndimage
 
-from pomdp_planners.arrays import Floats
+from pomdp_planners.numerics.arrays import Floats
 from pomdp_planners.robot.localisation.hypotheses import returns_of
 from pomdp_planners.robot.signals import Scan
 from pomdp_planners.world.geometry import Pose

@@ -12,10 +12,10 @@ import numpy as np
 from benchmarks.measuring import print_table
 from benchmarks.particles import ParticleFilter
 from benchmarks.real_maps import BAGS
-from pomdp_planners.arrays import Floats
 from pomdp_planners.formats.bags.reader import Bag
 from pomdp_planners.formats.bags.topics import robot_topics
 from pomdp_planners.formats.maps import load_map
+from pomdp_planners.numerics.arrays import Floats
 from pomdp_planners.robot.localisation.place_finder import finder_for
 from pomdp_planners.robot.localisation.replay import replay
 from pomdp_planners.robot.localisation.tracker import Tracker

@@ -11,8 +11,8 @@ from scipy.stats import ttest_rel
 import pomdp_planners as pp
 from benchmarks.grids import Grid
 from benchmarks.measuring import print_table
-from pomdp_planners.arrays import Floats, Ints
 from pomdp_planners.models.mixture.stack import Stack
+from pomdp_planners.numerics.arrays import Floats, Ints
 from pomdp_planners.policies.mixture_simulation import simulate_mixtures
 from pomdp_planners.solvers.mixtures.greedy import greedy_mixture_policy
 

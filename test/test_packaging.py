@@ -169,7 +169,7 @@ def test_an_installation_finds_its_own_bundled_files(wheel, tmp_path, site):
 def test_a_kernel_runs_where_no_cache_can_be_written(tmp_path):
     (blocked := tmp_path / "__pycache__").touch()  # a file, which stops root too
     (tmp_path / "sums.py").write_text(
-        "from pomdp_planners.kernels import kernel\n"
+        "from pomdp_planners.numerics.kernels import kernel\n"
         "one, two = kernel(lambda: 1), kernel(lambda: 2)\n"
     )
     nowhere = dict.fromkeys(["HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"], str(blocked))

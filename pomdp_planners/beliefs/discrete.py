@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pomdp_planners.arrays import Csr, Floats, Ints
 from pomdp_planners.errors import ImpossibleObservationError, InputError
-from pomdp_planners.kernels import int64, kernel, uint32
 from pomdp_planners.models.tabular import Tables, TabularModel
+from pomdp_planners.numerics.arrays import Csr, Floats, Ints
+from pomdp_planners.numerics.kernels import int64, kernel, uint32
 
 TINY = 1e-30  # a smaller weight is dropped: it would be a slow denormal in single precision
 

@@ -8,11 +8,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pomdp_planners.arrays import Floats, Ints
 from pomdp_planners.errors import InputError
-from pomdp_planners.kernels import int64, kernel, uint64
 from pomdp_planners.models.checks import as_finite
 from pomdp_planners.models.generative import GenerativeModel
+from pomdp_planners.numerics.arrays import Floats, Ints
+from pomdp_planners.numerics.kernels import int64, kernel, uint64
 
 OVERSAMPLING = 16  # times the particles: for a first belief, and at most for a rare observation
 NEAREST = 0.02  # the share of a refill that is kept if none of it explains the observation

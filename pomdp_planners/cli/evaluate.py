@@ -20,7 +20,7 @@ from pomdp_planners.models.continuous import ContinuousActionModel
 from pomdp_planners.models.generative import GenerativeModel
 from pomdp_planners.models.labels import Labels
 from pomdp_planners.models.tabular import TabularModel
-from pomdp_planners.parallel import current_cluster
+from pomdp_planners.numerics.parallel import current_cluster
 from pomdp_planners.policies.evaluation import evaluate
 from pomdp_planners.policies.feedback.policy import FeedbackPolicy
 from pomdp_planners.policies.graph import PolicyGraph

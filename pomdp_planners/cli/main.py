@@ -10,7 +10,7 @@ from importlib import import_module
 
 from pomdp_planners.cli.arguments import make_parser
 from pomdp_planners.errors import ErrorCode, InputError, PlannerError
-from pomdp_planners.parallel import on_cluster
+from pomdp_planners.numerics.parallel import on_cluster
 
 
 def main(argv: list[str] | None = None) -> int:

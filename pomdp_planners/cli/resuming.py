@@ -9,12 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from pomdp_planners.arrays import fingerprint
 from pomdp_planners.errors import InputError
 from pomdp_planners.formats.checkpoint import Checkpoint
 from pomdp_planners.formats.policies import load_policy, save_policy
 from pomdp_planners.models.partitioned import PartitionedModel
-from pomdp_planners.parallel import process_pool
+from pomdp_planners.numerics.arrays import fingerprint
+from pomdp_planners.numerics.parallel import process_pool
 from pomdp_planners.policies.kinds import Model
 from pomdp_planners.policies.particle.regions import RegionPolicy, SolvedWay
 from pomdp_planners.resources import cache_folder

@@ -14,7 +14,7 @@ from pomdp_planners.cli.resuming import resuming
 from pomdp_planners.errors import InputError
 from pomdp_planners.formats.disk import check_place
 from pomdp_planners.formats.policies import check_writable, load_policy, save_policy
-from pomdp_planners.parallel import current_cluster
+from pomdp_planners.numerics.parallel import current_cluster
 from pomdp_planners.policies.controller import Controller
 from pomdp_planners.policies.kinds import Model, kind_of_model
 from pomdp_planners.policies.particle.regions import RegionPolicy

@@ -6,10 +6,10 @@ import math
 
 import numpy as np
 
-from pomdp_planners.arrays import Floats, Ints
 from pomdp_planners.models.mixture.gaussians import Mixture, even_cover
 from pomdp_planners.models.mixture.model import MixtureModel
 from pomdp_planners.models.mixture.softmax import Softmax
+from pomdp_planners.numerics.arrays import Floats, Ints
 
 MOVES = {"east": (1, 0), "west": (-1, 0), "north": (0, 1), "south": (0, -1), "stay": (0, 0)}
 

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtr
 
-from pomdp_planners.arrays import Floats, Ints
 from pomdp_planners.models.generative import GenerativeModel
 from pomdp_planners.models.tabular import TabularModel
+from pomdp_planners.numerics.arrays import Floats, Ints
 
 END, STRIDE, NOISE = 10.0, 1.0, 0.1  # it runs from -END to END
 HALF_WIDTH, WANTED = 1.0, 2.5  # of a door; the third one's middle

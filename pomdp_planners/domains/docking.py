@@ -11,8 +11,8 @@ import math
 import numpy as np
 from scipy.special import expit
 
-from pomdp_planners.arrays import Floats, Ints
 from pomdp_planners.models.differentiable import DifferentiableModel
+from pomdp_planners.numerics.arrays import Floats, Ints
 from pomdp_planners.world.floor_plan import Point
 from pomdp_planners.world.geometry import Pose
 from pomdp_planners.world.minimal_sensors import GOAL_SHARE, MinimalSpec

@@ -8,8 +8,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from pomdp_planners.arrays import Floats, Ints
 from pomdp_planners.models.differentiable import DifferentiableModel, continuation
+from pomdp_planners.numerics.arrays import Floats, Ints
 
 EYE, HANDS, TARGET, OBSTACLES = 0, (1, 2), 3, (4, 5, 6, 7)
 PLACES = np.array(

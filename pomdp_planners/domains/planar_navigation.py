@@ -7,8 +7,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from pomdp_planners.arrays import Floats, Ints
 from pomdp_planners.models.differentiable import DifferentiableModel, continuation
+from pomdp_planners.numerics.arrays import Floats, Ints
 
 SIZE, ROUNDING = np.array([10.0, 9.0]), 2.0  # the room, and its corners' radius
 START, TARGET = np.array([1.6, 7.0]), np.array([6.0, 0.0])

@@ -12,7 +12,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pomdp_planners.arrays import Floats, Ints
 from pomdp_planners.errors import InputError
 from pomdp_planners.formats.numbers import finite_numbers, whole_number
 from pomdp_planners.formats.text import write_text
@@ -20,6 +19,7 @@ from pomdp_planners.formats.xml_files import Element, parse_xml
 from pomdp_planners.models.blocks import WHOLE
 from pomdp_planners.models.limits import LIMITS
 from pomdp_planners.models.tabular import TabularModel
+from pomdp_planners.numerics.arrays import Floats, Ints
 from pomdp_planners.policies.alpha_vectors import AlphaVectorPolicy
 
 PLANE = re.compile(

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from pomdp_planners.arrays import Floats, Ints
 from pomdp_planners.errors import InputError
+from pomdp_planners.numerics.arrays import Floats, Ints
 
 Arrays = Mapping[str, NDArray[Any]]
 

@@ -8,9 +8,9 @@ from pathlib import Path
 import numpy as np
 from PIL import Image, UnidentifiedImageError
 
-from pomdp_planners.arrays import Ints, Mask
 from pomdp_planners.errors import InputError
 from pomdp_planners.formats.disk import reading
+from pomdp_planners.numerics.arrays import Ints, Mask
 
 MAX_BYTES, MAX_PIXELS = 500_000_000, 64_000_000
 FORMATS = ("PPM", "PNG", "BMP", "JPEG", "GIF", "TIFF")

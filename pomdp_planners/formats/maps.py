@@ -10,7 +10,6 @@ from pathlib import Path, PureWindowsPath
 import numpy as np
 from PIL import Image
 
-from pomdp_planners.arrays import Ints
 from pomdp_planners.errors import InputError
 from pomdp_planners.formats.disk import replacing
 from pomdp_planners.formats.images import read_greys
@@ -23,6 +22,7 @@ from pomdp_planners.formats.yaml_files import (
     read_mapping,
     require_keys,
 )
+from pomdp_planners.numerics.arrays import Ints
 from pomdp_planners.world.geometry import Pose
 from pomdp_planners.world.grid import FREE, OCCUPIED, UNKNOWN, OccupancyGrid
 

@@ -7,8 +7,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pomdp_planners.arrays import Floats
 from pomdp_planners.errors import InputError
+from pomdp_planners.numerics.arrays import Floats
 
 
 def parse_number(word: str) -> float:

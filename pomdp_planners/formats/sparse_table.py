@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from pomdp_planners.arrays import Floats, Ints
 from pomdp_planners.models.limits import check_size
+from pomdp_planners.numerics.arrays import Floats, Ints
 
 logger = logging.getLogger(__name__)
 

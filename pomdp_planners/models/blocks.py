@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pomdp_planners.arrays import Ints, Mask
-from pomdp_planners.kernels import int64, kernel
 from pomdp_planners.models.tabular import Tables, TabularModel
+from pomdp_planners.numerics.arrays import Ints, Mask
+from pomdp_planners.numerics.kernels import int64, kernel
 
 WHOLE = 0
 MOST_PASSES = 50  # over the whole model; the search for blocks gives up after so much work

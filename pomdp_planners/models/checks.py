@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from pomdp_planners.arrays import Floats
 from pomdp_planners.errors import InputError
 from pomdp_planners.models.labels import Labels
+from pomdp_planners.numerics.arrays import Floats
 
 ROW_TOLERANCE = 1e-6
 LARGEST_REWARD = 1e25  # values are compared in single precision, which ends at 3e38

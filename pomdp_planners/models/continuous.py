@@ -10,10 +10,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from pomdp_planners.arrays import Floats, fingerprint
 from pomdp_planners.errors import InputError
 from pomdp_planners.models.checks import ROW_TOLERANCE, as_numbers
 from pomdp_planners.models.tabular import TabularModel
+from pomdp_planners.numerics.arrays import Floats, fingerprint
 
 PROBES = (0.13, 0.47, 0.81)  # places along the box's diagonal that are checked and fingerprinted
 

@@ -6,8 +6,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from pomdp_planners.arrays import Floats
 from pomdp_planners.errors import InputError
+from pomdp_planners.numerics.arrays import Floats
 
 NUDGE = 1e-4  # of central differences
 AGREEMENT = 1e-4  # between them and a supplied derivative, as a part of its size

@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pomdp_planners.arrays import Floats, fingerprint
 from pomdp_planners.errors import InputError
 from pomdp_planners.models.checks import as_finite, as_numbers, as_result
 from pomdp_planners.models.derivatives import check_agreement, differences
 from pomdp_planners.models.slots import covariance_slots
+from pomdp_planners.numerics.arrays import Floats, fingerprint
 
 PROBES = 3
 

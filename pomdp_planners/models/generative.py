@@ -11,10 +11,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pomdp_planners.arrays import Floats, Ints, Mask, fingerprint
 from pomdp_planners.errors import InputError
 from pomdp_planners.models.checks import as_finite, as_result
 from pomdp_planners.models.labels import Labels
+from pomdp_planners.numerics.arrays import Floats, Ints, Mask, fingerprint
 
 # By default an episode ends when the discount has shrunk a reward to this part. Each step of it
 # costs a solver many simulations, so it is coarser than the tail of an evaluation.

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from pomdp_planners.arrays import Ints
 from pomdp_planners.models.tabular import TabularModel
+from pomdp_planners.numerics.arrays import Ints
 
 STRAY_COST = 2.0  # extra seconds for a step outside the region, so that subtasks keep inside
 

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from pomdp_planners.arrays import Csr, Floats, Ints, Mask
 from pomdp_planners.errors import InputError
 from pomdp_planners.models.generative import GenerativeModel
 from pomdp_planners.models.tabular import TabularModel
+from pomdp_planners.numerics.arrays import Csr, Floats, Ints, Mask
 
 FEW_STATES = 4000
 

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pomdp_planners.arrays import Ints
 from pomdp_planners.errors import InputError
+from pomdp_planners.numerics.arrays import Ints
 
 
 def covariance_slots(blocks: str | Sequence[Sequence[int]], size: int, isotropic: bool) -> Ints:

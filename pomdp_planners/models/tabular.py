@@ -11,11 +11,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from pomdp_planners.arrays import Csr, Floats, Ints, Mask, as_csr, fingerprint
 from pomdp_planners.errors import InputError
 from pomdp_planners.models import checks
 from pomdp_planners.models.labels import Labels
 from pomdp_planners.models.visible import stays_known
+from pomdp_planners.numerics.arrays import Csr, Floats, Ints, Mask, as_csr, fingerprint
 
 
 class Tables(NamedTuple):

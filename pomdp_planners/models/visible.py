@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import sparse
 
-from pomdp_planners.arrays import Ints, row_entries
+from pomdp_planners.numerics.arrays import Ints, row_entries
 
 
 def stays_known(

@@ -6,9 +6,9 @@ import math
 
 import numpy as np
 
-from pomdp_planners.arrays import Floats
 from pomdp_planners.motion.path import Path
 from pomdp_planners.motion.route import distance_to_route
+from pomdp_planners.numerics.arrays import Floats
 from pomdp_planners.world.clearance import Clearance, distance_and_gradient
 from pomdp_planners.world.geometry import Pose
 from pomdp_planners.world.robot_spec import RobotSpec

@@ -6,8 +6,8 @@ import math
 
 import numpy as np
 
-from pomdp_planners.arrays import Floats
 from pomdp_planners.motion.path import Path
+from pomdp_planners.numerics.arrays import Floats
 from pomdp_planners.world.clearance import Clearance
 from pomdp_planners.world.geometry import Pose, wrap
 from pomdp_planners.world.robot_spec import RobotSpec

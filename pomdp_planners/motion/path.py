@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from pomdp_planners.arrays import Floats, Ints
+from pomdp_planners.numerics.arrays import Floats, Ints
 from pomdp_planners.world.geometry import Pose, arc_lengths
 
 SPACING = 0.02  # the most metres between two poses

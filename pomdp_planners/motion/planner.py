@@ -9,11 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pomdp_planners.arrays import Floats
 from pomdp_planners.motion.corridor import CUSP_SECONDS, TURNING_RESERVE, Corridor
 from pomdp_planners.motion.curves import Curves
 from pomdp_planners.motion.path import Path
 from pomdp_planners.motion.trrt import Trrt
+from pomdp_planners.numerics.arrays import Floats
 from pomdp_planners.options import Options, option
 from pomdp_planners.world.clearance import Clearance
 from pomdp_planners.world.geometry import Pose, arc_lengths

@@ -6,8 +6,8 @@ import math
 
 import numpy as np
 
-from pomdp_planners.arrays import Floats
-from pomdp_planners.kernels import compiled
+from pomdp_planners.numerics.arrays import Floats
+from pomdp_planners.numerics.kernels import compiled
 from pomdp_planners.world.clearance import Clearance, Field, distance_and_gradient
 from pomdp_planners.world.geometry import arc_lengths
 from pomdp_planners.world.robot_spec import RobotSpec

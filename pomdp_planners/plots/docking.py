@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib.figure import Figure
 
-from pomdp_planners.arrays import Floats
+from pomdp_planners.numerics.arrays import Floats
 from pomdp_planners.plots.legends import legend_below
 from pomdp_planners.plots.maps import draw_grid
 from pomdp_planners.plots.navigation import draw_felt, draw_trajectory

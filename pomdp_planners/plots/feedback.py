@@ -10,10 +10,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Circle
 
-from pomdp_planners.arrays import Floats
 from pomdp_planners.domains import hand_eye as eye
 from pomdp_planners.domains import planar_navigation as planar
 from pomdp_planners.models.differentiable import DifferentiableModel
+from pomdp_planners.numerics.arrays import Floats
 from pomdp_planners.plots.palette import BELIEF, GOAL, INK, PATH, POLICY, START
 from pomdp_planners.policies.feedback.episodes import fly
 from pomdp_planners.policies.feedback.policy import FeedbackPolicy

@@ -6,11 +6,11 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from pomdp_planners.arrays import Floats
 from pomdp_planners.domains.indoors.motion import WALL
 from pomdp_planners.domains.indoors.plans import IndoorModel
 from pomdp_planners.domains.missions.models import MissionModel
 from pomdp_planners.models.generative import GenerativeModel
+from pomdp_planners.numerics.arrays import Floats
 from pomdp_planners.plots.missions import mission_figure
 from pomdp_planners.plots.palette import PATH
 from pomdp_planners.policies.particle.runs import ParticlePolicy

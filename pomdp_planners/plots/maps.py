@@ -12,7 +12,7 @@ from matplotlib.patheffects import withStroke
 from matplotlib.transforms import Affine2D
 from scipy import ndimage
 
-from pomdp_planners.arrays import Floats, Ints
+from pomdp_planners.numerics.arrays import Floats, Ints
 from pomdp_planners.plots.palette import DOOR, INK, SOLID, room_colours
 from pomdp_planners.world.floor_plan import FloorPlan
 from pomdp_planners.world.grid import BLOCKING, OccupancyGrid

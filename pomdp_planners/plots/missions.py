@@ -9,9 +9,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Circle, Polygon
 
-from pomdp_planners.arrays import Floats
 from pomdp_planners.domains.missions.scenario import TASKS
 from pomdp_planners.domains.missions.terrain import Terrain
+from pomdp_planners.numerics.arrays import Floats
 from pomdp_planners.plots.maps import map_figure
 from pomdp_planners.plots.navigation import add_legend, draw_trajectory
 from pomdp_planners.plots.palette import DOOR, GOAL, PATH, START

@@ -8,10 +8,10 @@ from matplotlib.figure import Figure
 from matplotlib.image import AxesImage
 from matplotlib.patches import Patch
 
-from pomdp_planners.arrays import Floats, Ints
 from pomdp_planners.models.labels import Labels
 from pomdp_planners.models.mixture.model import MixtureModel
 from pomdp_planners.models.mixture.stack import Stack
+from pomdp_planners.numerics.arrays import Floats, Ints
 from pomdp_planners.plots.models import category_colour
 from pomdp_planners.policies.mixture import MixturePolicy
 

@@ -9,8 +9,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Circle
 
-from pomdp_planners.arrays import Floats
 from pomdp_planners.domains.navigation.policy import NavigationPolicy
+from pomdp_planners.numerics.arrays import Floats
 from pomdp_planners.plots.legends import legend_below
 from pomdp_planners.plots.maps import map_figure
 from pomdp_planners.plots.palette import BELIEF, DOOR, GOAL, PATH, POLICY, REVERSE, START

@@ -7,12 +7,12 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
-from pomdp_planners.arrays import Floats
 from pomdp_planners.errors import InputError
 from pomdp_planners.formats.policies import Model, Policy
 from pomdp_planners.models.blocks import WHOLE
 from pomdp_planners.models.labels import Labels
 from pomdp_planners.models.tabular import TabularModel
+from pomdp_planners.numerics.arrays import Floats
 from pomdp_planners.plots.feedback import feedback_figure
 from pomdp_planners.plots.generative import generative_figure
 from pomdp_planners.plots.graphs import draw_ring

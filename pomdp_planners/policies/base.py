@@ -10,11 +10,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from pomdp_planners.arrays import Csr, Floats, Ints, Mask, Seed
 from pomdp_planners.beliefs.discrete import draw, update
 from pomdp_planners.errors import InputError
-from pomdp_planners.kernels import kernel
 from pomdp_planners.models.tabular import Tables, TabularModel
+from pomdp_planners.numerics.arrays import Csr, Floats, Ints, Mask, Seed
+from pomdp_planners.numerics.kernels import kernel
 
 
 class BeliefRun(ABC):

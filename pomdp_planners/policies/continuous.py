@@ -5,12 +5,12 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pomdp_planners.arrays import Seed
 from pomdp_planners.beliefs.discrete import update
 from pomdp_planners.errors import InputError
 from pomdp_planners.models.checks import as_numbers, check_distribution
 from pomdp_planners.models.continuous import ContinuousActionModel
 from pomdp_planners.models.tabular import TabularModel
+from pomdp_planners.numerics.arrays import Seed
 from pomdp_planners.policies.alpha_vectors import AlphaVectorPolicy
 
 

@@ -9,13 +9,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from pomdp_planners.arrays import Csr, Floats, Seed, as_csr
 from pomdp_planners.beliefs.discrete import draw
 from pomdp_planners.errors import InputError
-from pomdp_planners.kernels import int64, kernel
 from pomdp_planners.models.checks import ROW_TOLERANCE, as_numbers
 from pomdp_planners.models.limits import check_size
 from pomdp_planners.models.tabular import Tables, TabularModel
+from pomdp_planners.numerics.arrays import Csr, Floats, Seed, as_csr
+from pomdp_planners.numerics.kernels import int64, kernel
 from pomdp_planners.policies.base import BeliefRun, Episodes, Simulator, act, check_tabular
 from pomdp_planners.policies.cross_product import CrossProduct
 

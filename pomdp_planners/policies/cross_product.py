@@ -11,9 +11,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from pomdp_planners.arrays import Csr, Floats, as_csr
-from pomdp_planners.kernels import kernel
 from pomdp_planners.models.tabular import Tables, TabularModel
+from pomdp_planners.numerics.arrays import Csr, Floats, as_csr
+from pomdp_planners.numerics.kernels import kernel
 
 DENSE = 8  # an observation that one state in so many can give is handled with whole rows
 MOST_PRODUCTS = 1_000_000

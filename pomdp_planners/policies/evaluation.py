@@ -11,7 +11,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pomdp_planners.arrays import Floats, Mask, Seed
 from pomdp_planners.errors import InputError
 from pomdp_planners.models.continuous import ContinuousActionModel
 from pomdp_planners.models.differentiable import DifferentiableModel
@@ -19,7 +18,8 @@ from pomdp_planners.models.generative import GenerativeModel
 from pomdp_planners.models.mixture.model import MixtureModel
 from pomdp_planners.models.sampled import SampledTables
 from pomdp_planners.models.tabular import TabularModel
-from pomdp_planners.parallel import InlineExecutor, run_jobs
+from pomdp_planners.numerics.arrays import Floats, Mask, Seed
+from pomdp_planners.numerics.parallel import InlineExecutor, run_jobs
 from pomdp_planners.policies.continuous import ContinuousActionPolicy
 from pomdp_planners.policies.feedback.episodes import fly
 from pomdp_planners.policies.kinds import Model, Policy, check_pair

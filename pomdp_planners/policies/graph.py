@@ -9,11 +9,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from pomdp_planners.arrays import Floats, Ints, Seed
 from pomdp_planners.errors import InputError
-from pomdp_planners.kernels import kernel
 from pomdp_planners.models.limits import check_size
 from pomdp_planners.models.tabular import Tables, TabularModel
+from pomdp_planners.numerics.arrays import Floats, Ints, Seed
+from pomdp_planners.numerics.kernels import kernel
 from pomdp_planners.policies.base import BeliefRun, Episodes, Simulator, act, check_tabular
 
 NO_EDGE = -1

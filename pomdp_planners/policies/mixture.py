@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pomdp_planners.arrays import Floats, Ints, Seed
 from pomdp_planners.beliefs.mixture.filter import first_belief, updated
 from pomdp_planners.errors import InputError
 from pomdp_planners.models.checks import as_finite
 from pomdp_planners.models.mixture.gaussians import Mixture
 from pomdp_planners.models.mixture.model import MixtureModel
 from pomdp_planners.models.mixture.stack import Stack
+from pomdp_planners.numerics.arrays import Floats, Ints, Seed
 
 
 class MixturePolicy:

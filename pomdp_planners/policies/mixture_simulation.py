@@ -7,11 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pomdp_planners.arrays import Floats, Ints
 from pomdp_planners.beliefs.mixture.filter import first_belief, updated
-from pomdp_planners.kernels import Threads
 from pomdp_planners.models.mixture.model import MixtureModel
 from pomdp_planners.models.mixture.stack import Stack
+from pomdp_planners.numerics.arrays import Floats, Ints
+from pomdp_planners.numerics.kernels import Threads
 
 CHUNK = 250  # episodes with one generator, so that the result does not depend on the threads
 

@@ -8,10 +8,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pomdp_planners.arrays import Floats, Ints, as_csr
 from pomdp_planners.errors import InputError
-from pomdp_planners.kernels import Threads
 from pomdp_planners.models.tabular import TabularModel
+from pomdp_planners.numerics.arrays import Floats, Ints, as_csr
+from pomdp_planners.numerics.kernels import Threads
 from pomdp_planners.policies.base import Episodes, TabularPolicy
 
 CHUNK = 100  # episodes with one generator, so that the result does not depend on the threads

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pomdp_planners.arrays import Floats, Ints
 from pomdp_planners.errors import ErrorCode, PlannerError
 from pomdp_planners.models.tabular import TabularModel
+from pomdp_planners.numerics.arrays import Floats, Ints
 from pomdp_planners.policies.alpha_vectors import AlphaVectorPolicy
 from pomdp_planners.policies.base import BeliefRun
 

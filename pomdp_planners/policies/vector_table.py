@@ -11,11 +11,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pomdp_planners.arrays import Floats, Ints
-from pomdp_planners.kernels import inlined, int64, kernel, uint64
 from pomdp_planners.models.blocks import WHOLE, Blocks
-from pomdp_planners.policies import lanes
-from pomdp_planners.policies.lanes import LANES
+from pomdp_planners.numerics import simd
+from pomdp_planners.numerics.arrays import Floats, Ints
+from pomdp_planners.numerics.kernels import inlined, int64, kernel, uint64
+from pomdp_planners.numerics.simd import LANES
 
 VECTORS, ENTRIES, TILES, TILED = range(4)  # the four things that a table has room for
 
@@ -182,25 +182,25 @@ def find_best(table: VectorTable, rows: Rows, count: int, oldest_tile: int) -> i
             tiled = table.tiled[table.tile_offsets[tile] :]
             for row in range(first, last):
                 entry, end = uint64(rows.starts[row]), uint64(rows.starts[row + 1])
-                even = odd = lanes.zeros()  # two sums, so that neither waits for the other
+                even = odd = simd.zeros()  # two sums, so that neither waits for the other
                 while entry + uint64(1) < end:
                     second = entry + uint64(1)
-                    even = lanes.add_scaled(
+                    even = simd.add_scaled(
                         even, rows.weights[entry], tiled, LANES * rows.places[entry]
                     )
-                    odd = lanes.add_scaled(
+                    odd = simd.add_scaled(
                         odd, rows.weights[second], tiled, LANES * rows.places[second]
                     )
                     entry += uint64(2)
                 if entry < end:
-                    even = lanes.add_scaled(
+                    even = simd.add_scaled(
                         even, rows.weights[entry], tiled, LANES * rows.places[entry]
                     )
-                scores = lanes.add(even, odd)
-                top = lanes.largest(scores)
+                scores = simd.add(even, odd)
+                top = simd.largest(scores)
                 if top > rows.score[row]:
                     rows.score[row] = top
-                    rows.best[row] = table.tile_vectors[tile, lanes.position(scores, top)]
+                    rows.best[row] = table.tile_vectors[tile, simd.position(scores, top)]
             work += int64(rows.starts[last] - rows.starts[first]) + 4 * (last - first)
             tile = table.tile_next[tile]
         first = last

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pomdp_planners.arrays import Floats
+from pomdp_planners.numerics.arrays import Floats
 from pomdp_planners.robot.signals import PoseBelief
 from pomdp_planners.world.geometry import Pose
 

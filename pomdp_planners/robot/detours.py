@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from pomdp_planners.arrays import Floats
 from pomdp_planners.errors import ErrorCode, PlannerError
+from pomdp_planners.numerics.arrays import Floats
 from pomdp_planners.robot.guides import Route
 from pomdp_planners.world.geometry import Pose, arc_lengths
 from pomdp_planners.world.grid import Raster

@@ -11,12 +11,12 @@ from concurrent.futures import Executor, Future
 
 import numpy as np
 
-from pomdp_planners.arrays import Floats
 from pomdp_planners.errors import ErrorCode, PlannerError
 from pomdp_planners.motion.follower import Follower
 from pomdp_planners.motion.path import Path
 from pomdp_planners.motion.planner import LegPlanner
-from pomdp_planners.parallel import InlineExecutor
+from pomdp_planners.numerics.arrays import Floats
+from pomdp_planners.numerics.parallel import InlineExecutor
 from pomdp_planners.robot.bookkeeping import CommandLog, Headway
 from pomdp_planners.robot.guides import Guide
 from pomdp_planners.robot.legs import Leg, Request, plan_leg, position_at

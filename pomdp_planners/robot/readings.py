@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from pomdp_planners.arrays import Floats
+from pomdp_planners.numerics.arrays import Floats
 from pomdp_planners.robot.signals import Scan
 from pomdp_planners.robot.transform_tree import TransformTree
 from pomdp_planners.world.geometry import Pose

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pomdp_planners.arrays import Floats
+from pomdp_planners.numerics.arrays import Floats
 from pomdp_planners.world.geometry import Pose, wrap
 
 LOST, SURE = 0.5, 0.99

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from pomdp_planners.arrays import Floats
+from pomdp_planners.numerics.arrays import Floats
 from pomdp_planners.world.rotations import Quaternion, rigid_transform
 
 

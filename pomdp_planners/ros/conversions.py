@@ -12,9 +12,9 @@ from nav_msgs import msg as nav
 from sensor_msgs.msg import LaserScan
 from std_msgs.msg import Header
 
-from pomdp_planners.arrays import Floats
 from pomdp_planners.errors import InputError
 from pomdp_planners.models.mixture.gaussians import Mixture
+from pomdp_planners.numerics.arrays import Floats
 from pomdp_planners.robot.intercept.target_tracker import Target
 from pomdp_planners.robot.readings import pose_from, seconds
 from pomdp_planners.robot.search.person_belief import Sighting

@@ -12,8 +12,8 @@ from nav_msgs.msg import Odometry
 from std_msgs.msg import String, UInt32
 from visualization_msgs.msg import MarkerArray
 
-from pomdp_planners.arrays import Floats
 from pomdp_planners.errors import ErrorCode, PlannerError
+from pomdp_planners.numerics.arrays import Floats
 from pomdp_planners.robot import signals
 from pomdp_planners.robot.pilot import Outcome
 from pomdp_planners.robot.readings import pose_from

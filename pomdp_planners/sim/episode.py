@@ -10,9 +10,9 @@ from typing import Any, Generic, TypeVar
 
 import numpy as np
 
-from pomdp_planners.arrays import Floats
 from pomdp_planners.errors import ErrorCode, PlannerError
 from pomdp_planners.motion.planner import LegPlanner
+from pomdp_planners.numerics.arrays import Floats
 from pomdp_planners.robot.localisation.tracker import Tracker
 from pomdp_planners.robot.pilot import NavigatorOptions, Outcome, Pilot
 from pomdp_planners.robot.safety.guard import Guard

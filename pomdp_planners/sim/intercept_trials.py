@@ -10,11 +10,11 @@ from typing import Any
 
 import numpy as np
 
-from pomdp_planners.arrays import Floats, fingerprint
 from pomdp_planners.domains.pursuit import TargetOptions
 from pomdp_planners.domains.search.home import Home
 from pomdp_planners.errors import ErrorCode
 from pomdp_planners.motion.planner import LegPlanner
+from pomdp_planners.numerics.arrays import Floats, fingerprint
 from pomdp_planners.policies.mixture import MixturePolicy
 from pomdp_planners.robot.intercept.patches import Patches
 from pomdp_planners.robot.intercept.pursuer import Pursuer

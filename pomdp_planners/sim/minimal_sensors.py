@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from pomdp_planners.arrays import Floats
+from pomdp_planners.numerics.arrays import Floats
 from pomdp_planners.robot.signals import Senses
 from pomdp_planners.sim.base import STEPS_PER_SCAN, SimulatedBase
 from pomdp_planners.world.floor_plan import Point

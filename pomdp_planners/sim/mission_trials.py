@@ -10,12 +10,12 @@ from typing import Any
 
 import numpy as np
 
-from pomdp_planners.arrays import Floats
 from pomdp_planners.domains.missions.models import MissionModel
 from pomdp_planners.domains.missions.terrain import CRASH, GOAL, Passage, Terrain
 from pomdp_planners.errors import ErrorCode, PlannerError
 from pomdp_planners.motion.planner import LegPlanner
 from pomdp_planners.motion.route import smooth_route
+from pomdp_planners.numerics.arrays import Floats
 from pomdp_planners.policies.particle.runs import ParticlePolicy
 from pomdp_planners.robot.legs import RECOVERY_EFFORT
 from pomdp_planners.robot.missions.course import Course

@@ -6,7 +6,7 @@ import threading
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from pomdp_planners.parallel import core_count, process_pool, run_jobs
+from pomdp_planners.numerics.parallel import core_count, process_pool, run_jobs
 
 _own = threading.local()  # a cluster's worker may have several threads
 

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from pomdp_planners.arrays import Floats
 from pomdp_planners.motion.planner import LegPlanner
+from pomdp_planners.numerics.arrays import Floats
 from pomdp_planners.robot.pilot import NavigatorOptions
 from pomdp_planners.robot.touch.guard import TouchGuard
 from pomdp_planners.robot.touch.tracker import TouchOptions, TouchTracker

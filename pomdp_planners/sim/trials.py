@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from pomdp_planners.arrays import Floats
 from pomdp_planners.errors import InputError
 from pomdp_planners.motion.planner import LegPlanner
+from pomdp_planners.numerics.arrays import Floats
 from pomdp_planners.robot.guides import Guide, PolicyGuide, ShortestGuide
 from pomdp_planners.robot.map_solver import MapSolver
 from pomdp_planners.robot.navigator import Navigator

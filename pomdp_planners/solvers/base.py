@@ -12,9 +12,9 @@ from typing import Any, ClassVar, Generic, TypeAlias, TypeVar
 
 import numpy as np
 
-from pomdp_planners.arrays import Seed
 from pomdp_planners.errors import InputError
 from pomdp_planners.models.tabular import TabularModel
+from pomdp_planners.numerics.arrays import Seed
 from pomdp_planners.options import Options
 
 Model = TypeVar("Model")

@@ -9,8 +9,8 @@ from typing import ClassVar
 
 import numpy as np
 
-from pomdp_planners.arrays import Floats, Seed
 from pomdp_planners.models.tabular import TabularModel
+from pomdp_planners.numerics.arrays import Floats, Seed
 from pomdp_planners.options import option
 from pomdp_planners.policies.alpha_vectors import AlphaVectorPolicy
 from pomdp_planners.solvers.base import Cancel, Progress, Report, Solution, Solver, Stopwatch

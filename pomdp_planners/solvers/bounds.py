@@ -8,9 +8,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from pomdp_planners.arrays import Floats, Ints
-from pomdp_planners.kernels import kernel
 from pomdp_planners.models.tabular import Tables, TabularModel
+from pomdp_planners.numerics.arrays import Floats, Ints
+from pomdp_planners.numerics.kernels import kernel
 from pomdp_planners.solvers.base import Cancel
 
 SHIFTED_STEPS = 60

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import numpy as np
 
-from pomdp_planners.arrays import Seed
 from pomdp_planners.errors import InputError
 from pomdp_planners.models.continuous import ContinuousActionModel
 from pomdp_planners.models.differentiable import DifferentiableModel
 from pomdp_planners.models.generative import GenerativeModel
 from pomdp_planners.models.mixture.model import MixtureModel
 from pomdp_planners.models.tabular import TabularModel
+from pomdp_planners.numerics.arrays import Seed
 from pomdp_planners.policies.alpha_vectors import AlphaVectorPolicy
 from pomdp_planners.policies.continuous import ContinuousActionPolicy
 from pomdp_planners.policies.kinds import Model, Policy

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
-from pomdp_planners.arrays import Floats, Ints
+from pomdp_planners.numerics.arrays import Floats, Ints
 
 GIVING_UP = 1e8  # seconds
 

@@ -9,11 +9,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from pomdp_planners.arrays import Ints, Seed
 from pomdp_planners.models.generative import GenerativeModel
 from pomdp_planners.models.partitioned import PartitionedModel
+from pomdp_planners.numerics.arrays import Ints, Seed
+from pomdp_planners.numerics.parallel import InlineExecutor, run_jobs, workers_of
 from pomdp_planners.options import option
-from pomdp_planners.parallel import InlineExecutor, run_jobs, workers_of
 from pomdp_planners.policies.particle.episodes import play_out
 from pomdp_planners.policies.particle.regions import RegionPolicy, SolvedWay
 from pomdp_planners.solvers.base import Cancel, Progress, Report, Solution, Solver, Stopwatch

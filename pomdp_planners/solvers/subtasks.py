@@ -15,11 +15,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from pomdp_planners.arrays import Ints, Seed
 from pomdp_planners.models.regions import RegionModel
 from pomdp_planners.models.tabular import TabularModel
+from pomdp_planners.numerics.arrays import Ints, Seed
+from pomdp_planners.numerics.parallel import InlineExecutor, run_jobs
 from pomdp_planners.options import option
-from pomdp_planners.parallel import InlineExecutor, run_jobs
 from pomdp_planners.policies.alpha_vectors import AlphaVectorPolicy
 from pomdp_planners.policies.simulation import simulate
 from pomdp_planners.policies.two_level import Subtask, TwoLevelPolicy

@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import ndimage
 
-from pomdp_planners.arrays import Floats, Mask
-from pomdp_planners.kernels import compiled, kernel, uint32
+from pomdp_planners.numerics.arrays import Floats, Mask
+from pomdp_planners.numerics.kernels import compiled, kernel, uint32
 from pomdp_planners.world.geometry import Pose
 from pomdp_planners.world.grid import OccupancyGrid, Raster
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pomdp_planners.arrays import Floats, Mask
+from pomdp_planners.numerics.arrays import Floats, Mask
 from pomdp_planners.options import Options, option
 from pomdp_planners.world.geometry import Pose
 from pomdp_planners.world.grid import OccupancyGrid

@@ -8,8 +8,8 @@ from functools import cached_property
 import numpy as np
 from scipy import ndimage
 
-from pomdp_planners.arrays import Floats, Ints
 from pomdp_planners.errors import ErrorCode, InputError
+from pomdp_planners.numerics.arrays import Floats, Ints
 from pomdp_planners.world.clearance import Clearance
 from pomdp_planners.world.grid import BLOCKING, UNKNOWN
 from pomdp_planners.world.robot_spec import RobotSpec

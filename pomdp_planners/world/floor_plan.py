@@ -8,8 +8,8 @@ import numpy as np
 from scipy import ndimage
 from skimage.draw import polygon2mask
 
-from pomdp_planners.arrays import Floats, Ints
 from pomdp_planners.errors import InputError
+from pomdp_planners.numerics.arrays import Floats, Ints
 from pomdp_planners.world.drivable import EIGHT, DrivableSpace
 from pomdp_planners.world.grid import Raster
 from pomdp_planners.world.regions import absorb_small, connected, contacts, flood

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pomdp_planners.arrays import Floats
+from pomdp_planners.numerics.arrays import Floats
 
 
 def wrap(angle: float) -> float:

@@ -9,8 +9,8 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pomdp_planners.arrays import Floats, Ints, Mask, fingerprint
 from pomdp_planners.errors import InputError
+from pomdp_planners.numerics.arrays import Floats, Ints, Mask, fingerprint
 from pomdp_planners.world.geometry import Pose
 
 FREE, OCCUPIED, UNKNOWN = 0, 100, -1

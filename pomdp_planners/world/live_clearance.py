@@ -6,8 +6,8 @@ import math
 
 import numpy as np
 
-from pomdp_planners.arrays import Floats, Mask
-from pomdp_planners.kernels import kernel
+from pomdp_planners.numerics.arrays import Floats, Mask
+from pomdp_planners.numerics.kernels import kernel
 from pomdp_planners.world.clearance import Clearance, Field
 from pomdp_planners.world.robot_spec import RobotSpec
 

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pomdp_planners.arrays import Floats
-from pomdp_planners.kernels import kernel
+from pomdp_planners.numerics.arrays import Floats
+from pomdp_planners.numerics.kernels import kernel
 from pomdp_planners.options import Options, option
 from pomdp_planners.world.drivable import DrivableSpace
 from pomdp_planners.world.floor_plan import find_rooms

@@ -7,8 +7,8 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pomdp_planners.arrays import Floats, Mask
-from pomdp_planners.kernels import compiled
+from pomdp_planners.numerics.arrays import Floats, Mask
+from pomdp_planners.numerics.kernels import compiled
 from pomdp_planners.world.grid import OccupancyGrid
 
 

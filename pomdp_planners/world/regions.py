@@ -9,7 +9,7 @@ from scipy import ndimage
 from skimage.measure import label
 from skimage.segmentation import watershed
 
-from pomdp_planners.arrays import Ints, Mask
+from pomdp_planners.numerics.arrays import Ints, Mask
 
 HALF_NEIGHBOURHOOD = ((0, 1), (1, -1), (1, 0), (1, 1))
 

@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from pomdp_planners.arrays import Floats
+from pomdp_planners.numerics.arrays import Floats
 
 Quaternion = tuple[float, float, float, float]
 

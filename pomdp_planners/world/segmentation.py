@@ -14,7 +14,7 @@ from scipy.cluster.hierarchy import DisjointSet
 from skimage.measure import regionprops
 from skimage.segmentation import watershed
 
-from pomdp_planners.arrays import Floats, Ints, Mask
+from pomdp_planners.numerics.arrays import Floats, Ints, Mask
 from pomdp_planners.options import Options, option
 from pomdp_planners.world.drivable import EIGHT, DrivableSpace
 from pomdp_planners.world.regions import absorb_small, connected, contacts

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from pomdp_planners.arrays import Floats
-from pomdp_planners.kernels import inlined
+from pomdp_planners.numerics.arrays import Floats
+from pomdp_planners.numerics.kernels import inlined
 
 
 @inlined

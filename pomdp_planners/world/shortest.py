@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 from scipy.sparse.csgraph import dijkstra
 
-from pomdp_planners.arrays import Floats, Ints, Mask
+from pomdp_planners.numerics.arrays import Floats, Ints, Mask
 from pomdp_planners.world.grid import Raster
 
 # With their opposites, 32 directions: a straight line comes out at most 1.4% too long.

@@ -6,8 +6,8 @@ import numpy as np
 from scipy import ndimage
 from skimage.draw import polygon2mask
 
-from pomdp_planners.arrays import Floats
-from pomdp_planners.kernels import kernel
+from pomdp_planners.numerics.arrays import Floats
+from pomdp_planners.numerics.kernels import kernel
 from pomdp_planners.world.clearance import Clearance
 from pomdp_planners.world.rays import cast_rays
 

@@ -6,9 +6,9 @@ import math
 
 import numpy as np
 
-from pomdp_planners.arrays import Floats
-from pomdp_planners.kernels import kernel
 from pomdp_planners.models.differentiable import DifferentiableModel
+from pomdp_planners.numerics.arrays import Floats
+from pomdp_planners.numerics.kernels import kernel
 
 TRACE = 1e-9  # of the weight stays on each side, so that both Gaussians are always defined
 ROUNDING = 1e-10  # a variance across the constraint that is this part of the others is noise

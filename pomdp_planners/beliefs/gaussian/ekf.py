@@ -6,10 +6,10 @@ import math
 
 import numpy as np
 
-from pomdp_planners.arrays import Floats
-from pomdp_planners.kernels import kernel
 from pomdp_planners.models.differentiable import DifferentiableModel, square
-from pomdp_planners.small_matrices import factorise, solve
+from pomdp_planners.numerics.arrays import Floats
+from pomdp_planners.numerics.kernels import kernel
+from pomdp_planners.numerics.small_matrices import factorise, solve
 
 
 def ekf_step(

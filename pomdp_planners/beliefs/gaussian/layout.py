@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 from scipy.special import expit
 
-from pomdp_planners.arrays import Floats, Ints
-from pomdp_planners.kernels import kernel
+from pomdp_planners.numerics.arrays import Floats, Ints
+from pomdp_planners.numerics.kernels import kernel
 
 
 class Layout:

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import numpy as np
 
-from pomdp_planners.arrays import Floats, Ints
 from pomdp_planners.beliefs.gaussian.contact import TRACE, settle
 from pomdp_planners.beliefs.gaussian.ekf import ekf_step
 from pomdp_planners.beliefs.gaussian.layout import Layout
-from pomdp_planners.kernels import kernel
 from pomdp_planners.models.differentiable import DifferentiableModel, square
-from pomdp_planners.small_matrices import factorise
+from pomdp_planners.numerics.arrays import Floats, Ints
+from pomdp_planners.numerics.kernels import kernel
+from pomdp_planners.numerics.small_matrices import factorise
 
 JITTER = 1e-3  # of the first variances: keeps sigma points smooth where a covariance is singular
 

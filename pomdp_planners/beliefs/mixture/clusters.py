@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from pomdp_planners.arrays import Floats, Ints
-from pomdp_planners.kernels import kernel
 from pomdp_planners.models.mixture.stack import plain
+from pomdp_planners.numerics.arrays import Floats, Ints
+from pomdp_planners.numerics.kernels import kernel
 
 
 def k_means(points: Floats, count: int, iterations: int) -> Ints:

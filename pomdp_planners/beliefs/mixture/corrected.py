@@ -12,13 +12,13 @@ from functools import cache
 
 import numpy as np
 
-from pomdp_planners.arrays import Floats, Ints
 from pomdp_planners.beliefs.mixture.products import product
-from pomdp_planners.kernels import inlined, kernel
 from pomdp_planners.models.mixture.gaussians import Mixture
 from pomdp_planners.models.mixture.softmax import Softmax
 from pomdp_planners.models.mixture.stack import plain
-from pomdp_planners.small_matrices import factorise, invert, solve
+from pomdp_planners.numerics.arrays import Floats, Ints
+from pomdp_planners.numerics.kernels import inlined, kernel
+from pomdp_planners.numerics.small_matrices import factorise, invert, solve
 
 NODES = ((24, 128), (60, 400), (400, 6000), (2000, 20_000))  # coarse and fine, by dimension
 SMOOTH = 2.5  # the change of a log-odds in one deviation up to which the coarse nodes do

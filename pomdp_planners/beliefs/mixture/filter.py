@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from pomdp_planners.arrays import Ints
 from pomdp_planners.beliefs.mixture.condensation import condensed
 from pomdp_planners.beliefs.mixture.corrected import corrected_moments
 from pomdp_planners.beliefs.mixture.products import weighed
@@ -10,6 +9,7 @@ from pomdp_planners.beliefs.mixture.walls import folded
 from pomdp_planners.errors import ImpossibleObservationError
 from pomdp_planners.models.mixture.model import MixtureModel
 from pomdp_planners.models.mixture.stack import Stack
+from pomdp_planners.numerics.arrays import Ints
 
 COMPONENTS = 12
 TOLERANCE = 3e-4  # nats: a cheaper merge is made even if there is room

@@ -11,11 +11,11 @@ from typing import TypeAlias
 
 import numpy as np
 
-from pomdp_planners.arrays import Floats, Ints
 from pomdp_planners.errors import InputError
 from pomdp_planners.models.mixture.gaussians import Mixture
 from pomdp_planners.models.mixture.softmax import Softmax
 from pomdp_planners.models.mixture.stack import Stack
+from pomdp_planners.numerics.arrays import Floats, Ints
 
 JITTER = 1e-12  # lets a state that is known exactly be whitened
 

@@ -11,10 +11,10 @@ from typing import Any
 
 import numpy as np
 
-from pomdp_planners.arrays import Floats, Ints
-from pomdp_planners.kernels import inlined, kernel
 from pomdp_planners.models.mixture.stack import Stack
-from pomdp_planners.small_matrices import TINY, factorise
+from pomdp_planners.numerics.arrays import Floats, Ints
+from pomdp_planners.numerics.kernels import inlined, kernel
+from pomdp_planners.numerics.small_matrices import TINY, factorise
 
 
 def merge_runs(mixtures: Stack, starts: Ints, sizes: Ints, tolerance: float = 0.0) -> None:

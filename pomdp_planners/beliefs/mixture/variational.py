@@ -10,10 +10,10 @@ from collections.abc import Hashable
 
 import numpy as np
 
-from pomdp_planners.arrays import Floats, Ints
 from pomdp_planners.beliefs.mixture.products import product
 from pomdp_planners.models.mixture.gaussians import Mixture
 from pomdp_planners.models.mixture.softmax import Softmax
+from pomdp_planners.numerics.arrays import Floats, Ints
 
 ITERATIONS = 100
 SETTLED = 1e-3  # a gain in log-evidence

@@ -6,8 +6,8 @@ import math
 
 import numpy as np
 
-from pomdp_planners.arrays import Floats
 from pomdp_planners.models.mixture.stack import Stack, added
+from pomdp_planners.numerics.arrays import Floats
 
 NEGLIGIBLE = 1e-4  # the share of a component beyond a wall that is left as it is
 

@@ -11,9 +11,9 @@ import math
 
 import numpy as np
 
-from pomdp_planners.arrays import Floats
 from pomdp_planners.domains.continuous.floor import STATES, Floor, k_means
 from pomdp_planners.models.continuous import ContinuousActionModel
+from pomdp_planners.numerics.arrays import Floats
 
 WALLS = [(3.5, 3.5, 7, 13.5), (10.5, 3.5, 13.5, 7), (10.5, 10.5, 17, 13.5)]
 GOAL = (15.0, 8.8)

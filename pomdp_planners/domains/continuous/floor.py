@@ -8,7 +8,7 @@ import numpy as np
 from scipy.cluster.vq import kmeans2
 from scipy.spatial import KDTree
 
-from pomdp_planners.arrays import Floats, Ints
+from pomdp_planners.numerics.arrays import Floats, Ints
 
 Box = tuple[float, float, float, float]  # left, bottom, right, top
 

@@ -9,9 +9,9 @@ import math
 
 import numpy as np
 
-from pomdp_planners.arrays import Floats
 from pomdp_planners.domains.continuous.floor import Floor
 from pomdp_planners.models.continuous import ContinuousActionModel
+from pomdp_planners.numerics.arrays import Floats
 
 WALLS = [(x, y, x + 0.5, y + 3) for x in (3.0, 6.5, 10.0, 16.5) for y in (0.0, 7.0)]
 GOAL = (13.5, 5.0)

@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from pomdp_planners.arrays import Floats, Ints, fingerprint
-from pomdp_planners.kernels import kernel
 from pomdp_planners.models.generative import Macro
+from pomdp_planners.numerics.arrays import Floats, Ints, fingerprint
+from pomdp_planners.numerics.kernels import kernel
 
 WALL, BEYOND = -1, -2  # cells; 0 is floor, and regions count from 1
 DIRECTIONS = ("east", "north", "west", "south")

@@ -11,11 +11,11 @@ from itertools import permutations
 import numpy as np
 from scipy import ndimage
 
-from pomdp_planners.arrays import Ints
 from pomdp_planners.domains.indoors.motion import BEYOND, WALL, Floor
 from pomdp_planners.errors import InputError
 from pomdp_planners.models.generative import GenerativeModel
 from pomdp_planners.models.partitioned import PartitionedModel, Way
+from pomdp_planners.numerics.arrays import Ints
 
 ROOMS = """
 #########################################

@@ -12,7 +12,6 @@ from typing import Any
 
 import numpy as np
 
-from pomdp_planners.arrays import Floats, Ints, fingerprint
 from pomdp_planners.domains.missions.motion import TURNS, travel
 from pomdp_planners.domains.missions.terrain import (
     MOTION,
@@ -23,6 +22,7 @@ from pomdp_planners.domains.navigation.lattice import find_squares
 from pomdp_planners.errors import ErrorCode, InputError
 from pomdp_planners.models.generative import GenerativeModel
 from pomdp_planners.models.mixture.softmax import COMPASS
+from pomdp_planners.numerics.arrays import Floats, Ints, fingerprint
 from pomdp_planners.world.geometry import Pose
 
 EXACTNESS = 0.05  # m by which even a path for the car itself may stray

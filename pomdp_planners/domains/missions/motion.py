@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 
-from pomdp_planners.arrays import Floats, Ints
 from pomdp_planners.domains.missions.terrain import (
     CRASH,
     GOAL,
@@ -14,7 +13,8 @@ from pomdp_planners.domains.missions.terrain import (
     cell_of,
     situation,
 )
-from pomdp_planners.kernels import kernel
+from pomdp_planners.numerics.arrays import Floats, Ints
+from pomdp_planners.numerics.kernels import kernel
 
 # The car's actions, in half turns.
 TURNS = {"ahead": 0.0, "left": 0.5, "right": -0.5, "hard left": 1.0, "hard right": -1.0}

@@ -13,7 +13,7 @@ import numpy as np
 from scipy import ndimage, sparse
 from scipy.sparse.csgraph import connected_components
 
-from pomdp_planners.arrays import Floats, Ints, Mask
+from pomdp_planners.numerics.arrays import Floats, Ints, Mask
 from pomdp_planners.world.drivable import DrivableSpace
 from pomdp_planners.world.floor_plan import FloorPlan, Point
 from pomdp_planners.world.grid import Raster

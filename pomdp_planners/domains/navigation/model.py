@@ -8,10 +8,10 @@ import numpy as np
 from scipy import sparse
 from scipy.special import ndtr
 
-from pomdp_planners.arrays import Floats, Ints
 from pomdp_planners.domains.navigation.lattice import MOVES, Lattice, components
 from pomdp_planners.models.regions import Gate, RegionModel
 from pomdp_planners.models.tabular import TabularModel
+from pomdp_planners.numerics.arrays import Floats, Ints
 from pomdp_planners.options import Options, option
 from pomdp_planners.world.minimal_sensors import WIDEST_DOOR
 

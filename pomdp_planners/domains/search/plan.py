@@ -7,10 +7,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from pomdp_planners.arrays import Floats, Seed
 from pomdp_planners.domains.search.model import SearchOptions, estimate_visits, search_model
 from pomdp_planners.domains.search.survey import Survey
 from pomdp_planners.errors import InputError, suggest
+from pomdp_planners.numerics.arrays import Floats, Seed
 from pomdp_planners.policies.alpha_vectors import AlphaVectorPolicy
 from pomdp_planners.policies.controller import Controller
 from pomdp_planners.solvers.base import Cancel, Report

@@ -6,12 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pomdp_planners.arrays import Floats
 from pomdp_planners.errors import InputError, suggest
 from pomdp_planners.formats.cassandra.words import END, Words
 from pomdp_planners.formats.numbers import parse_number
 from pomdp_planners.formats.sparse_table import RowError, SparseTable
 from pomdp_planners.models.limits import check_size
+from pomdp_planners.numerics.arrays import Floats
 
 ALL = -1  # the wildcard
 SETS = ("states", "actions", "observations")

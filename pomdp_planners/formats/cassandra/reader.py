@@ -9,7 +9,6 @@ from pathlib import Path
 import numpy as np
 from scipy import sparse
 
-from pomdp_planners.arrays import Ints
 from pomdp_planners.errors import InputError
 from pomdp_planners.formats.cassandra.preamble import (
     ALL,
@@ -22,6 +21,7 @@ from pomdp_planners.formats.cassandra.rewards import RewardRules
 from pomdp_planners.formats.cassandra.words import END, Words
 from pomdp_planners.formats.sparse_table import RowError, SparseTable
 from pomdp_planners.models.tabular import TabularModel, shared
+from pomdp_planners.numerics.arrays import Ints
 
 # What the format cannot say, and our writer puts in comments.
 VISIBLE = re.compile(r"^# pomdp_planners visible:((?: \d{1,9})+)[ \t]*$", re.MULTILINE)

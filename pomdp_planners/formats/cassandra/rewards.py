@@ -8,8 +8,8 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import sparse
 
-from pomdp_planners.arrays import Floats, Ints, row_entries
 from pomdp_planners.formats.cassandra.preamble import ALL
+from pomdp_planners.numerics.arrays import Floats, Ints, row_entries
 
 
 class RewardRules:

@@ -8,9 +8,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from pomdp_planners.arrays import Floats
 from pomdp_planners.errors import InputError
 from pomdp_planners.formats.numbers import parse_number
+from pomdp_planners.numerics.arrays import Floats
 
 END = ""
 PIECE = 1 << 20  # characters split at a time, so that a large file's words are never all in memory

@@ -8,12 +8,12 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from pomdp_planners.arrays import Floats, Ints
 from pomdp_planners.errors import InputError, suggest
 from pomdp_planners.formats.numbers import finite_numbers
 from pomdp_planners.formats.pomdpx.variables import Variable, check_size_at, size_of, split
 from pomdp_planners.formats.sparse_table import RowError, SparseTable
 from pomdp_planners.formats.xml_files import Element
+from pomdp_planners.numerics.arrays import Floats, Ints
 
 
 @dataclass(frozen=True)

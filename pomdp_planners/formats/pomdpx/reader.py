@@ -12,7 +12,6 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from pomdp_planners.arrays import Floats, Ints, row_entries
 from pomdp_planners.errors import InputError
 from pomdp_planners.formats.numbers import parse_number
 from pomdp_planners.formats.pomdpx.factors import Factor, read_factor
@@ -29,6 +28,7 @@ from pomdp_planners.formats.pomdpx.variables import (
 from pomdp_planners.formats.xml_files import Element, parse_xml
 from pomdp_planners.models.tabular import TabularModel, shared
 from pomdp_planners.models.visible import stays_known, with_visible_observed
+from pomdp_planners.numerics.arrays import Floats, Ints, row_entries
 
 SECTIONS = ("InitialStateBelief", "StateTransitionFunction", "ObsFunction", "RewardFunction")
 

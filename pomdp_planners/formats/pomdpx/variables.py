@@ -10,10 +10,10 @@ from itertools import product
 
 import numpy as np
 
-from pomdp_planners.arrays import Ints
 from pomdp_planners.errors import InputError, suggest
 from pomdp_planners.formats.xml_files import Element
 from pomdp_planners.models.limits import check_size
+from pomdp_planners.numerics.arrays import Ints
 
 
 @dataclass(frozen=True, eq=False)

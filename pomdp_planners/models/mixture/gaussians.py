@@ -5,10 +5,10 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pomdp_planners.arrays import Floats
 from pomdp_planners.errors import InputError
 from pomdp_planners.models.checks import as_finite
 from pomdp_planners.models.mixture.stack import Stack, added
+from pomdp_planners.numerics.arrays import Floats
 
 
 class Mixture:

@@ -7,12 +7,12 @@ from collections.abc import Callable, Hashable, Iterable, Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pomdp_planners.arrays import Floats, Ints, fingerprint
 from pomdp_planners.errors import InputError
 from pomdp_planners.models.checks import as_finite, as_numbers
 from pomdp_planners.models.labels import Labels
 from pomdp_planners.models.mixture.gaussians import Mixture, check_covariances
 from pomdp_planners.models.mixture.softmax import Softmax
+from pomdp_planners.numerics.arrays import Floats, Ints, fingerprint
 
 
 class MixtureModel:

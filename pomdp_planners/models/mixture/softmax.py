@@ -8,10 +8,10 @@ from collections.abc import Hashable, Iterable, Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pomdp_planners.arrays import Floats
 from pomdp_planners.errors import InputError
 from pomdp_planners.models.checks import as_finite
 from pomdp_planners.models.labels import Labels
+from pomdp_planners.numerics.arrays import Floats
 
 COMPASS = ("east", "north-east", "north", "north-west", "west", "south-west", "south", "south-east")
 

@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pomdp_planners.arrays import Floats
-from pomdp_planners.kernels import kernel
-from pomdp_planners.small_matrices import factorise, whiten
+from pomdp_planners.numerics.arrays import Floats
+from pomdp_planners.numerics.kernels import kernel
+from pomdp_planners.numerics.small_matrices import factorise, whiten
 
 FAR = 1400.0  # a squared Mahalanobis distance at which a density underflows
 

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pomdp_planners.arrays import Floats
 from pomdp_planners.models.differentiable import DifferentiableModel
+from pomdp_planners.numerics.arrays import Floats
 from pomdp_planners.policies.feedback.filters import drawn, noise, stepped
 from pomdp_planners.policies.feedback.policy import FeedbackPolicy, Runs
 

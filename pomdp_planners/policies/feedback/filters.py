@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from pomdp_planners.arrays import Floats
 from pomdp_planners.beliefs.gaussian.space import BeliefSpace
 from pomdp_planners.beliefs.particles import systematic
 from pomdp_planners.models.differentiable import DifferentiableModel, square
+from pomdp_planners.numerics.arrays import Floats
 
 TOUCHING = 1e-6
 FEW = 2.0  # particles' worth of weight, from which the other side of a constraint borrows

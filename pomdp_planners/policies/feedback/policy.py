@@ -7,12 +7,12 @@ from copy import copy
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pomdp_planners.arrays import Floats, Ints, Seed
 from pomdp_planners.beliefs.gaussian.layout import Layout
 from pomdp_planners.beliefs.gaussian.space import BeliefSpace
 from pomdp_planners.errors import InputError
 from pomdp_planners.models.checks import as_finite, as_numbers
 from pomdp_planners.models.differentiable import DifferentiableModel, square
+from pomdp_planners.numerics.arrays import Floats, Ints, Seed
 from pomdp_planners.policies.feedback.filters import Bootstrap, Kalman, drawn
 
 TIME_WEIGHT = 0.1  # a step off the expected one counts as this share of the plan's mean stride

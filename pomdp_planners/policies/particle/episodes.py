@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pomdp_planners.arrays import Floats, Mask
 from pomdp_planners.beliefs.particles import first_particles
 from pomdp_planners.models.generative import GenerativeModel
+from pomdp_planners.numerics.arrays import Floats, Mask
 from pomdp_planners.policies.particle.runs import ParticlePolicy
 
 CHUNK = 250

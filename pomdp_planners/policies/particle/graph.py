@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from pomdp_planners.arrays import Floats, Ints
 from pomdp_planners.beliefs.particles import Particles, first_particles
 from pomdp_planners.errors import InputError
 from pomdp_planners.models.generative import GenerativeModel
+from pomdp_planners.numerics.arrays import Floats, Ints
 from pomdp_planners.policies.particle.runs import ParticlePolicy, ParticleRun
 from pomdp_planners.policies.particle.tables import TableIndex, ValueTable, packed, unpacked
 from pomdp_planners.policies.particle.wiring import (

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pomdp_planners.arrays import Floats, Seed
 from pomdp_planners.beliefs.particles import ParticleFilter, Particles, first_particles
 from pomdp_planners.models.generative import GenerativeModel
 from pomdp_planners.models.sampled import as_generative
+from pomdp_planners.numerics.arrays import Floats, Seed
 
 PARTICLES = 256
 

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pomdp_planners.arrays import Floats, Ints, positions_in
 from pomdp_planners.beliefs.particles import keys_of
+from pomdp_planners.numerics.arrays import Floats, Ints, positions_in
 
 
 class ValueTable(NamedTuple):

@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pomdp_planners.arrays import Floats, Ints
-from pomdp_planners.kernels import kernel
 from pomdp_planners.models.generative import GenerativeModel, Repeats, Step
+from pomdp_planners.numerics.arrays import Floats, Ints
+from pomdp_planners.numerics.kernels import kernel
 
 STRAGGLERS = 0.003
 BLUR = 0.02  # of the homes' spread: how near two sharp beliefs must be to count as alike

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from pomdp_planners.arrays import Floats
 from pomdp_planners.domains.docking import Docking
 from pomdp_planners.errors import ErrorCode, InputError, chosen_policy
+from pomdp_planners.numerics.arrays import Floats
 from pomdp_planners.policies.feedback.policy import FeedbackPolicy
 from pomdp_planners.robot.localisation.tracker import check_pose
 from pomdp_planners.solvers.base import Solution

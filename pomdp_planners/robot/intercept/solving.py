@@ -5,10 +5,10 @@ from __future__ import annotations
 import logging
 from pathlib import Path
 
-from pomdp_planners.arrays import fingerprint
 from pomdp_planners.errors import ErrorCode, InputError, PlannerError
 from pomdp_planners.formats.policies import load_policy, save_policy
 from pomdp_planners.models.mixture.model import MixtureModel
+from pomdp_planners.numerics.arrays import fingerprint
 from pomdp_planners.policies.mixture import MixturePolicy
 from pomdp_planners.solvers.base import Cancel, Report
 from pomdp_planners.solvers.mixtures import VBPOMDP

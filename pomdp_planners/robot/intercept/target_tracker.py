@@ -6,10 +6,10 @@ import math
 from functools import partial
 from typing import NamedTuple
 
-from pomdp_planners.arrays import Floats
 from pomdp_planners.domains.pursuit import TargetOptions
 from pomdp_planners.errors import InputError
 from pomdp_planners.models.mixture.gaussians import Mixture
+from pomdp_planners.numerics.arrays import Floats
 from pomdp_planners.robot.detections import SILENCE, SILENT, Frames
 from pomdp_planners.robot.intercept.patches import Patches
 from pomdp_planners.robot.intercept.statements import Statement, parse_statement

@@ -5,8 +5,8 @@ from __future__ import annotations
 import math
 from typing import TypeAlias
 
-from pomdp_planners.arrays import Floats, Ints
-from pomdp_planners.kernels import kernel
+from pomdp_planners.numerics.arrays import Floats, Ints
+from pomdp_planners.numerics.kernels import kernel
 from pomdp_planners.robot.localisation.symmetric import Triple
 from pomdp_planners.world.clearance import Field, distance_and_gradient
 from pomdp_planners.world.grid import BLOCKING, OccupancyGrid

@@ -14,8 +14,8 @@ import math
 
 import numpy as np
 
-from pomdp_planners.arrays import Floats
-from pomdp_planners.kernels import compiled, kernel
+from pomdp_planners.numerics.arrays import Floats
+from pomdp_planners.numerics.kernels import compiled, kernel
 from pomdp_planners.robot.localisation.evidence import Cells, scan_fit
 from pomdp_planners.robot.localisation.scan_matching import difference, match_scan
 from pomdp_planners.robot.localisation.symmetric import (

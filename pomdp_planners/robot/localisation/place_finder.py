@@ -7,8 +7,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from pomdp_planners.arrays import Floats, Ints
-from pomdp_planners.kernels import kernel
+from pomdp_planners.numerics.arrays import Floats, Ints
+from pomdp_planners.numerics.kernels import kernel
 from pomdp_planners.robot.signals import Scan
 from pomdp_planners.world.clearance import Clearance
 from pomdp_planners.world.rays import cast_rays

@@ -6,8 +6,8 @@ from typing import TypeAlias
 
 import numpy as np
 
-from pomdp_planners.arrays import Floats
-from pomdp_planners.kernels import kernel
+from pomdp_planners.numerics.arrays import Floats
+from pomdp_planners.numerics.kernels import kernel
 
 Symmetric: TypeAlias = tuple[float, float, float, float, float, float]
 Triple: TypeAlias = tuple[float, float, float]

@@ -10,8 +10,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pomdp_planners.arrays import Floats
 from pomdp_planners.errors import InputError
+from pomdp_planners.numerics.arrays import Floats
 from pomdp_planners.options import Options, option
 from pomdp_planners.robot.localisation import hypotheses
 from pomdp_planners.robot.localisation.evidence import cells_of

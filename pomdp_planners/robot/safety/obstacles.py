@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from scipy.spatial import KDTree
 
-from pomdp_planners.arrays import Floats, Mask
+from pomdp_planners.numerics.arrays import Floats, Mask
 from pomdp_planners.robot.signals import Scan
 from pomdp_planners.world.geometry import Pose
 from pomdp_planners.world.live_clearance import LiveClearance

@@ -7,8 +7,8 @@ from collections import deque
 
 import numpy as np
 
-from pomdp_planners.arrays import Floats
 from pomdp_planners.errors import ErrorCode, PlannerError
+from pomdp_planners.numerics.arrays import Floats
 from pomdp_planners.robot.localisation.pose_log import PoseLog
 from pomdp_planners.robot.pilot import NavigatorOptions
 from pomdp_planners.robot.safety.guard import OLDEST, Guard

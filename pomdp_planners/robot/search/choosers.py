@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from pomdp_planners.arrays import Floats
 from pomdp_planners.domains.search.model import belief_at
 from pomdp_planners.domains.search.plan import SearchPlan
+from pomdp_planners.numerics.arrays import Floats
 from pomdp_planners.policies.controller import Controller
 
 TOUR_STARTS = 12

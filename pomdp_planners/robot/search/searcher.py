@@ -7,9 +7,9 @@ from typing import Protocol
 
 import numpy as np
 
-from pomdp_planners.arrays import Floats
 from pomdp_planners.domains.search.plan import SearchPlan
 from pomdp_planners.errors import ErrorCode, PlannerError
+from pomdp_planners.numerics.arrays import Floats
 from pomdp_planners.robot.detections import SILENCE, SILENT, Frames
 from pomdp_planners.robot.navigator import Navigator
 from pomdp_planners.robot.pilot import NavigatorOptions, Outcome, Pilot, is_fresh

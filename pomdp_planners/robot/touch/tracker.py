@@ -11,8 +11,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pomdp_planners.arrays import Floats
 from pomdp_planners.beliefs.particles import systematic
+from pomdp_planners.numerics.arrays import Floats
 from pomdp_planners.options import Options, option
 from pomdp_planners.robot.localisation.pose_log import PoseLog
 from pomdp_planners.robot.localisation.tracker import check_pose

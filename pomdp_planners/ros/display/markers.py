@@ -6,7 +6,7 @@ import numpy as np
 from std_msgs.msg import Header
 from visualization_msgs.msg import Marker, MarkerArray
 
-from pomdp_planners.arrays import Floats
+from pomdp_planners.numerics.arrays import Floats
 from pomdp_planners.plots import palette
 from pomdp_planners.policies.feedback.policy import FeedbackPolicy
 from pomdp_planners.robot.signals import PoseBelief

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from std_msgs.msg import ColorRGBA, Header
 from visualization_msgs.msg import Marker
 
-from pomdp_planners.arrays import Floats
+from pomdp_planners.numerics.arrays import Floats
 from pomdp_planners.plots.palette import INK
 from pomdp_planners.ros.conversions import point_message
 from pomdp_planners.world.geometry import Pose

@@ -12,7 +12,7 @@ from multiprocessing.process import BaseProcess
 from typing import Any
 
 from pomdp_planners.errors import ErrorCode, PlannerError
-from pomdp_planners.parallel import follow_parent, interrupts_held
+from pomdp_planners.numerics.parallel import follow_parent, interrupts_held
 from pomdp_planners.solvers.base import Cancel
 
 logger = logging.getLogger(__name__)

@@ -7,10 +7,10 @@ from typing import Any
 
 from geometry_msgs.msg import PointStamped, PoseStamped
 
-from pomdp_planners.arrays import Floats
 from pomdp_planners.domains.navigation.policy import NavigationPolicy
 from pomdp_planners.errors import InputError
 from pomdp_planners.formats.navigation import load_navigation
+from pomdp_planners.numerics.arrays import Floats
 from pomdp_planners.robot.guides import PolicyGuide
 from pomdp_planners.robot.navigator import Navigator
 from pomdp_planners.robot.touch.pilot import navigator_for

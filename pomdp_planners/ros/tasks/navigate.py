@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from geometry_msgs.msg import PoseStamped
 
-from pomdp_planners.arrays import Floats
+from pomdp_planners.numerics.arrays import Floats
 from pomdp_planners.robot.signals import Command
 from pomdp_planners.ros import conversions as convert
 from pomdp_planners.ros.goals import OpenGoal

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from typing import Any
 
-from pomdp_planners.arrays import Floats
 from pomdp_planners.errors import ErrorCode, InputError
 from pomdp_planners.formats.search import load_search
+from pomdp_planners.numerics.arrays import Floats
 from pomdp_planners.robot.navigator import Navigator
 from pomdp_planners.robot.pilot import Outcome
 from pomdp_planners.robot.search.searcher import Searcher

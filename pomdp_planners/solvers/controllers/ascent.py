@@ -8,8 +8,8 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from pomdp_planners.arrays import Floats
 from pomdp_planners.models.tabular import TabularModel
+from pomdp_planners.numerics.arrays import Floats
 from pomdp_planners.policies.controller import circulant_projection, unrolled
 from pomdp_planners.policies.cross_product import Gradient
 from pomdp_planners.solvers.base import Cancel

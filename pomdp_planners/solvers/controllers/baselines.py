@@ -10,8 +10,8 @@ import numpy as np
 from scipy.linalg import block_diag
 from scipy.optimize import minimize
 
-from pomdp_planners.arrays import Floats
 from pomdp_planners.models.tabular import TabularModel
+from pomdp_planners.numerics.arrays import Floats
 from pomdp_planners.options import option
 from pomdp_planners.policies.cross_product import CrossProduct
 from pomdp_planners.solvers.base import Cancel

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from pomdp_planners.arrays import Floats
 from pomdp_planners.errors import InputError
 from pomdp_planners.models.tabular import TabularModel
+from pomdp_planners.numerics.arrays import Floats
 from pomdp_planners.policies.cross_product import CrossProduct, Gradient
 
 MOST_ENTRIES = 100_000_000

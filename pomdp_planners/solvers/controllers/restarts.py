@@ -15,12 +15,12 @@ from typing import Any
 
 import numpy as np
 
-from pomdp_planners.arrays import Floats, Seed
-from pomdp_planners.kernels import Threads
 from pomdp_planners.models.limits import check_size
 from pomdp_planners.models.tabular import TabularModel
+from pomdp_planners.numerics.arrays import Floats, Seed
+from pomdp_planners.numerics.kernels import Threads
+from pomdp_planners.numerics.parallel import run_jobs
 from pomdp_planners.options import option
-from pomdp_planners.parallel import run_jobs
 from pomdp_planners.policies.controller import Controller
 from pomdp_planners.policies.cross_product import CrossProduct
 from pomdp_planners.solvers.base import (

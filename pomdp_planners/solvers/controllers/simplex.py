@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from pomdp_planners.arrays import Floats
-from pomdp_planners.kernels import kernel
+from pomdp_planners.numerics.arrays import Floats
+from pomdp_planners.numerics.kernels import kernel
 
 
 def project(rows: Floats) -> Floats:

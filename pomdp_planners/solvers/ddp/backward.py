@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pomdp_planners.arrays import Floats
-from pomdp_planners.kernels import kernel
-from pomdp_planners.small_matrices import solve
+from pomdp_planners.numerics.arrays import Floats
+from pomdp_planners.numerics.kernels import kernel
+from pomdp_planners.numerics.small_matrices import solve
 from pomdp_planners.solvers.ddp.box import Box, make_box, minimise
 from pomdp_planners.solvers.ddp.expansion import Expansion, add_bends
 

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pomdp_planners.arrays import Floats, Mask
-from pomdp_planners.kernels import kernel
-from pomdp_planners.small_matrices import TINY, factorise, solve
+from pomdp_planners.numerics.arrays import Floats, Mask
+from pomdp_planners.numerics.kernels import kernel
+from pomdp_planners.numerics.small_matrices import TINY, factorise, solve
 
 
 class Box(NamedTuple):

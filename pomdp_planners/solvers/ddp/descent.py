@@ -9,9 +9,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from pomdp_planners.arrays import Floats
 from pomdp_planners.beliefs.gaussian.space import BeliefSpace
 from pomdp_planners.models.differentiable import NotFiniteError
+from pomdp_planners.numerics.arrays import Floats
 from pomdp_planners.solvers.ddp.backward import Correction, backward
 from pomdp_planners.solvers.ddp.expansion import Expansion, convex, expand
 from pomdp_planners.solvers.ddp.plans import action_scale, first_plan, roll_out

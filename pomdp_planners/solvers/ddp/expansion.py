@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pomdp_planners.arrays import Floats
 from pomdp_planners.beliefs.gaussian.space import BeliefSpace
-from pomdp_planners.kernels import kernel
+from pomdp_planners.numerics.arrays import Floats
+from pomdp_planners.numerics.kernels import kernel
 from pomdp_planners.solvers.ddp.plans import Plan, action_scale
 
 NUDGE = 3e-4  # of each number's scale

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pomdp_planners.arrays import Floats, Mask
 from pomdp_planners.beliefs.gaussian.space import BeliefSpace
 from pomdp_planners.models.differentiable import DifferentiableModel
+from pomdp_planners.numerics.arrays import Floats, Mask
 
 PROBE = 1e-3  # of an action's scale
 

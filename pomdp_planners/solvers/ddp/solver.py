@@ -10,9 +10,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pomdp_planners.arrays import Floats, Seed
 from pomdp_planners.beliefs.gaussian.space import BeliefSpace
 from pomdp_planners.models.differentiable import DifferentiableModel
+from pomdp_planners.numerics.arrays import Floats, Seed
 from pomdp_planners.options import option
 from pomdp_planners.policies.feedback.policy import FeedbackPolicy
 from pomdp_planners.solvers.base import Progress, Report, Solution, Solver, Stopwatch

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pomdp_planners.arrays import Floats, Ints
-from pomdp_planners.kernels import kernel
+from pomdp_planners.numerics.arrays import Floats, Ints
+from pomdp_planners.numerics.kernels import kernel
 from pomdp_planners.solvers.mcvi.clouds import Entries, Move
 
 TRACE = 1e-9  # weight on every state, so that an impossible observation gets a fitting edge too

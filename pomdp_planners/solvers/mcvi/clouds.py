@@ -13,9 +13,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pomdp_planners.arrays import Floats, Ints, positions_in, sums_by
 from pomdp_planners.beliefs.particles import OVERSAMPLING, Particles, keys_of
 from pomdp_planners.models.generative import GenerativeModel, Step
+from pomdp_planners.numerics.arrays import Floats, Ints, positions_in, sums_by
 
 COPIES = 32  # samples of a recurring state's move, at least, if the move is random
 FIRST_SAMPLES, MOST_SAMPLES = 200_000, 1_000_000  # a lone cloud's errors recur at every step

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from pomdp_planners.arrays import Floats, Ints, ranges
 from pomdp_planners.models.generative import GenerativeModel
+from pomdp_planners.numerics.arrays import Floats, Ints, ranges
 from pomdp_planners.policies.particle.graph import ParticleGraph
 from pomdp_planners.policies.particle.tables import ValueTable
 from pomdp_planners.policies.particle.wiring import Wiring, blur_of, nearest_homes

@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 from scipy.spatial import KDTree
 
-from pomdp_planners.arrays import Floats, Ints
 from pomdp_planners.models.generative import GenerativeModel
+from pomdp_planners.numerics.arrays import Floats, Ints
 
 CELLS = 192
 WALKS, WALK_STEPS = 64, 30

@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pomdp_planners.arrays import Floats
 from pomdp_planners.beliefs.particles import Particles, first_particles, merged, systematic, update
 from pomdp_planners.models.generative import GenerativeModel
+from pomdp_planners.numerics.arrays import Floats
 from pomdp_planners.policies.particle.graph import ParticleGraph
 from pomdp_planners.policies.particle.tables import ValueTable
 from pomdp_planners.policies.particle.wiring import node_values

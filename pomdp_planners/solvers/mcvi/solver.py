@@ -11,11 +11,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pomdp_planners.arrays import Seed
 from pomdp_planners.errors import InputError
 from pomdp_planners.models.generative import GenerativeModel
 from pomdp_planners.models.sampled import FEW_STATES, SampledTables, as_generative
 from pomdp_planners.models.tabular import TabularModel
+from pomdp_planners.numerics.arrays import Seed
 from pomdp_planners.options import option
 from pomdp_planners.policies.alpha_vectors import AlphaVectorPolicy
 from pomdp_planners.policies.particle.graph import ParticleGraph

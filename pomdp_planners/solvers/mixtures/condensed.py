@@ -8,11 +8,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from pomdp_planners.arrays import Floats
 from pomdp_planners.beliefs.mixture.condensation import condensed
 from pomdp_planners.beliefs.mixture.walls import trimmed, unfolded
 from pomdp_planners.models.mixture.model import MixtureModel
 from pomdp_planners.models.mixture.stack import Stack, added, piled
+from pomdp_planners.numerics.arrays import Floats
 from pomdp_planners.policies.mixture import MixturePolicy, policy_of
 from pomdp_planners.solvers.base import Cancel
 from pomdp_planners.solvers.mixtures.greedy import pulled_back

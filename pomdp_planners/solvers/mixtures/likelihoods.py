@@ -7,7 +7,6 @@ from typing import TypeAlias
 
 import numpy as np
 
-from pomdp_planners.arrays import Floats
 from pomdp_planners.beliefs.mixture.corrected import corrected_moments
 from pomdp_planners.beliefs.mixture.products import weighed
 from pomdp_planners.beliefs.mixture.splitting import split_for
@@ -15,6 +14,7 @@ from pomdp_planners.beliefs.mixture.variational import variational_moments
 from pomdp_planners.models.mixture.gaussians import even_cover
 from pomdp_planners.models.mixture.softmax import Softmax
 from pomdp_planners.models.mixture.stack import Stack
+from pomdp_planners.numerics.arrays import Floats
 
 Likelihood: TypeAlias = Callable[[Stack, int], Stack]
 

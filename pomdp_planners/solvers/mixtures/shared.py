@@ -11,12 +11,12 @@ import numpy as np
 from scipy.linalg import solve
 from scipy.spatial import KDTree
 
-from pomdp_planners.arrays import Floats
 from pomdp_planners.beliefs.mixture.clusters import k_means
 from pomdp_planners.beliefs.mixture.filter import predicted
-from pomdp_planners.kernels import Threads
 from pomdp_planners.models.mixture.model import MixtureModel
 from pomdp_planners.models.mixture.stack import Stack, added
+from pomdp_planners.numerics.arrays import Floats
+from pomdp_planners.numerics.kernels import Threads
 from pomdp_planners.policies.mixture import MixturePolicy
 from pomdp_planners.solvers.base import Cancel
 from pomdp_planners.solvers.mixtures.likelihoods import Likelihood

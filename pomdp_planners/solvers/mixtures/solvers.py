@@ -13,10 +13,10 @@ from functools import partial
 
 import numpy as np
 
-from pomdp_planners.arrays import Floats, Ints, Seed
 from pomdp_planners.beliefs.mixture.filter import first_belief
 from pomdp_planners.models.mixture.model import MixtureModel
 from pomdp_planners.models.mixture.stack import Stack, piled
+from pomdp_planners.numerics.arrays import Floats, Ints, Seed
 from pomdp_planners.options import option
 from pomdp_planners.policies.mixture import MixturePolicy
 from pomdp_planners.policies.mixture_simulation import walk

@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pomdp_planners.arrays import Floats, Ints
 from pomdp_planners.beliefs.discrete import Sparse, make_sparse, predict
-from pomdp_planners.kernels import int64, kernel, uint32, uint64
 from pomdp_planners.models.blocks import WHOLE, Blocks
 from pomdp_planners.models.tabular import Tables
+from pomdp_planners.numerics.arrays import Floats, Ints
+from pomdp_planners.numerics.kernels import int64, kernel, uint32, uint64
 from pomdp_planners.policies.vector_table import Rows, VectorTable, find_best, make_rows
 
 BATCH = 4096  # entries of successor beliefs that are searched for together

@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from pomdp_planners.arrays import Floats, Ints
-from pomdp_planners.kernels import int64, kernel
 from pomdp_planners.models.blocks import Blocks
+from pomdp_planners.numerics.arrays import Floats, Ints
+from pomdp_planners.numerics.kernels import int64, kernel
 from pomdp_planners.policies.vector_table import (
     Rows,
     VectorTable,

@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from pomdp_planners.arrays import Csr, Floats, Ints, as_csr
 from pomdp_planners.beliefs.discrete import Sparse, draw, load, make_sparse, sample_step
-from pomdp_planners.kernels import int64, kernel
 from pomdp_planners.models.tabular import Tables, TabularModel
+from pomdp_planners.numerics.arrays import Csr, Floats, Ints, as_csr
+from pomdp_planners.numerics.kernels import int64, kernel
 from pomdp_planners.policies.vector_table import Rows, VectorTable, best_action, make_rows
 from pomdp_planners.solvers.perseus.belief_set import BeliefSet, make_beliefs
 

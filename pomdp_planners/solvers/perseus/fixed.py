@@ -8,9 +8,9 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import sparse
 
-from pomdp_planners.kernels import Threads
 from pomdp_planners.models.blocks import make_blocks
 from pomdp_planners.models.tabular import TabularModel
+from pomdp_planners.numerics.kernels import Threads
 from pomdp_planners.policies.alpha_vectors import AlphaVectorPolicy
 from pomdp_planners.solvers.base import Cancel, never
 from pomdp_planners.solvers.bounds import blind_values

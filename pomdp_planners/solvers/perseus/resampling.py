@@ -12,7 +12,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pomdp_planners.arrays import Ints
+from pomdp_planners.numerics.arrays import Ints
 from pomdp_planners.solvers.base import Cancel
 from pomdp_planners.solvers.bounds import InformedBound
 from pomdp_planners.solvers.perseus.exploration import Habits, explore

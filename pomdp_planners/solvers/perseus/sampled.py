@@ -13,9 +13,9 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from pomdp_planners.arrays import Floats, Seed
 from pomdp_planners.errors import InputError
 from pomdp_planners.models.continuous import ContinuousActionModel
+from pomdp_planners.numerics.arrays import Floats, Seed
 from pomdp_planners.options import option
 from pomdp_planners.policies.alpha_vectors import AlphaVectorPolicy
 from pomdp_planners.policies.continuous import ContinuousActionPolicy

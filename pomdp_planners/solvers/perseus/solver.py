@@ -12,10 +12,10 @@ from functools import cache
 
 import numpy as np
 
-from pomdp_planners.arrays import Seed
-from pomdp_planners.kernels import Threads
 from pomdp_planners.models.blocks import find_blocks, make_blocks
 from pomdp_planners.models.tabular import TabularModel
+from pomdp_planners.numerics.arrays import Seed
+from pomdp_planners.numerics.kernels import Threads
 from pomdp_planners.options import option
 from pomdp_planners.policies.alpha_vectors import AlphaVectorPolicy
 from pomdp_planners.solvers.base import (

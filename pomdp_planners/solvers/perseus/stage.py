@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pomdp_planners.arrays import Floats, Ints, Mask
-from pomdp_planners.kernels import kernel
 from pomdp_planners.models.tabular import Tables
+from pomdp_planners.numerics.arrays import Floats, Ints, Mask
+from pomdp_planners.numerics.kernels import kernel
 from pomdp_planners.policies.vector_table import (
     VectorTable,
     commit,

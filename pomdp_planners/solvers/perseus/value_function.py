@@ -7,12 +7,12 @@ from collections.abc import Callable
 
 import numpy as np
 
-from pomdp_planners.arrays import Floats, Ints, ranges
-from pomdp_planners.kernels import Threads
 from pomdp_planners.models.blocks import Blocks
 from pomdp_planners.models.tabular import TabularModel
+from pomdp_planners.numerics.arrays import Floats, Ints, ranges
+from pomdp_planners.numerics.kernels import Threads
+from pomdp_planners.numerics.simd import LANES
 from pomdp_planners.policies.alpha_vectors import AlphaVectorPolicy
-from pomdp_planners.policies.lanes import LANES
 from pomdp_planners.policies.vector_table import (
     ENTRIES,
     TILED,

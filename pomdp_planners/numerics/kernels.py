@@ -12,7 +12,7 @@ from typing import Any, TypeVar
 import numpy as np
 from numba import njit
 
-from pomdp_planners.parallel import core_count
+from pomdp_planners.numerics.parallel import core_count
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 Job = TypeVar("Job")

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import math
 
-from pomdp_planners.arrays import Floats
-from pomdp_planners.kernels import kernel
+from pomdp_planners.numerics.arrays import Floats
+from pomdp_planners.numerics.kernels import kernel
 
 TINY = 1e-300
 

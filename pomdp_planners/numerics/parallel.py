@@ -18,8 +18,8 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from pomdp_planners.cluster import Cluster, connect
 from pomdp_planners.errors import ErrorCode, PlannerError
+from pomdp_planners.numerics.cluster import Cluster, connect
 
 Result = TypeVar("Result")
 

@@ -1,0 +1,1 @@
+"""This package holds array types, compiled kernels, process pools and clusters."""
