@@ -11,12 +11,12 @@ import psutil
 
 from benchmarks.measuring import measure_command, print_table
 from benchmarks.real_maps import solver_for
-from pomdp_planners.formats.bags.reader import Bag, types
-from pomdp_planners.formats.bags.writer import BagWriter
 from pomdp_planners.resources import find_map
 from pomdp_planners.ros.local_stack import LocalStack
 from pomdp_planners.ros.nodes import node_parameters
 from pomdp_planners.ros.observer import Observer
+from pomdp_planners.world.bags.reader import Bag, types
+from pomdp_planners.world.bags.writer import BagWriter
 from pomdp_planners.world.geometry import Pose
 
 KEPT = Path(__file__).parents[1] / "test/data/house_drive.mcap"

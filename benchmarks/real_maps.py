@@ -5,11 +5,11 @@ from __future__ import annotations
 import os
 from pathlib import Path
 
-from pomdp_planners.formats.maps import load_map
-from pomdp_planners.formats.rooms import room_hints_for
 from pomdp_planners.resources import find_map
 from pomdp_planners.robot.map_solver import MapSolver
+from pomdp_planners.world.map_files import load_map
 from pomdp_planners.world.robot_spec import RobotSpec
+from pomdp_planners.world.room_files import room_hints_for
 
 # The map's file, a start (x, y, yaw) and a goal (x, y). The places were chosen by a model.
 ROUTES = {

@@ -12,16 +12,16 @@ import numpy as np
 from benchmarks.measuring import print_table
 from benchmarks.particles import ParticleFilter
 from benchmarks.real_maps import BAGS
-from pomdp_planners.formats.bags.reader import Bag
-from pomdp_planners.formats.bags.topics import robot_topics
-from pomdp_planners.formats.maps import load_map
 from pomdp_planners.numerics.arrays import Floats
 from pomdp_planners.robot.localisation.place_finder import finder_for
 from pomdp_planners.robot.localisation.replay import replay
 from pomdp_planners.robot.localisation.tracker import Tracker
 from pomdp_planners.robot.signals import PoseBelief, Scan
+from pomdp_planners.world.bags.reader import Bag
+from pomdp_planners.world.bags.topics import robot_topics
 from pomdp_planners.world.clearance import Clearance
 from pomdp_planners.world.geometry import Pose
+from pomdp_planners.world.map_files import load_map
 
 RIVALS = ((0.2, False), (0.01, False), (0.2, True), (0.02, True))  # Nav2's defaults come first
 REPEATS = 3

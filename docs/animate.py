@@ -19,8 +19,6 @@ from matplotlib.patches import Circle, Ellipse
 from PIL import Image
 from visualization_msgs.msg import MarkerArray
 
-from pomdp_planners.formats.maps import load_map
-from pomdp_planners.formats.rooms import room_hints_for
 from pomdp_planners.plots import palette
 from pomdp_planners.plots.maps import draw_grid
 from pomdp_planners.resources import find_map
@@ -30,6 +28,8 @@ from pomdp_planners.ros.local_stack import LocalStack
 from pomdp_planners.ros.nodes import node_parameters
 from pomdp_planners.ros.observer import Observer
 from pomdp_planners.world.geometry import Pose
+from pomdp_planners.world.map_files import load_map
+from pomdp_planners.world.room_files import room_hints_for
 
 HOUSE, START = find_map("house"), Pose(1.6, 7.0, -1.2)
 PERSON = {"start": [12.4, 2.2], "speed": 0.3, "pause": 5.0, "statement_period": 8.0}

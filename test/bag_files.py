@@ -8,8 +8,8 @@ from pathlib import Path
 import numpy as np
 from rosbags.rosbag2 import CompressionFormat, CompressionMode, StoragePlugin, Writer
 
-from pomdp_planners.formats.bags.reader import Bag, types
 from pomdp_planners.robot.readings import pose_from, seconds
+from pomdp_planners.world.bags.reader import Bag, types
 
 KEPT = Path(__file__).parent / "data" / "house_drive.mcap"
 START = "--start 4.7 7.85 0.4"

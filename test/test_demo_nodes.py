@@ -11,8 +11,8 @@ import pytest
 from PIL import Image
 from ros_helpers import assert_all_end, descendants
 
-from pomdp_planners.formats.maps import load_map
 from pomdp_planners.resources import find_map
+from pomdp_planners.world.map_files import load_map
 from pomdp_planners.world.rays import touches
 
 COMMAND = [sys.executable, "-m", "pomdp_planners"]

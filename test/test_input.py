@@ -9,13 +9,13 @@ from scenes import write_map
 
 from pomdp_planners import InputError, Perseus, load_model, load_policy
 from pomdp_planners.cli.arguments import make_parser
-from pomdp_planners.formats.bags import limits, reader
-from pomdp_planners.formats.maps import load_map
-from pomdp_planners.formats.rooms import load_room_hints
 from pomdp_planners.formats.scenarios import open_scenario
 from pomdp_planners.formats.text import read_text, write_text
 from pomdp_planners.formats.yaml_files import read_mapping
 from pomdp_planners.options import parse_options
+from pomdp_planners.world.bags import limits, reader
+from pomdp_planners.world.map_files import load_map
+from pomdp_planners.world.room_files import load_room_hints
 
 LAUGHS = "a0: &a0 x\n" + "".join(f"a{i + 1}: &a{i + 1} [{f'*a{i},' * 9}]\n" for i in range(12))
 

@@ -7,8 +7,8 @@ from PIL import Image
 from scenes import write_map
 
 from pomdp_planners.errors import InputError
-from pomdp_planners.formats import images
-from pomdp_planners.formats.maps import load_map
+from pomdp_planners.world import map_images
+from pomdp_planners.world.map_files import load_map
 
 GREYS = [[0, 89, 90, 150, 205, 206, 255]]
 TRINARY = [[100, 100, -1, -1, -1, 0, 0]]
@@ -147,7 +147,7 @@ def test_a_missing_truncated_or_huge_image_is_named(tmp_path, monkeypatch):
     image.write_bytes(image.read_bytes()[:100])
     with pytest.raises(InputError, match=r"map\.pgm cannot be read"):
         load_map(path)
-    monkeypatch.setattr(images, "MAX_PIXELS", 2000)
+    monkeypatch.setattr(map_images, "MAX_PIXELS", 2000)
     with pytest.raises(InputError, match="more than 2,000 pixels"):
         load_map(path)
     image.unlink()

@@ -10,7 +10,6 @@ from scenes import EAST, MIDDLE, WEST, draw, three_rooms
 from benchmarks.real_maps import ROUTES
 from pomdp_planners import Mixture
 from pomdp_planners.errors import ErrorCode
-from pomdp_planners.formats.maps import load_map
 from pomdp_planners.motion.planner import LegPlanner, PlannerOptions
 from pomdp_planners.resources import find_map
 from pomdp_planners.robot.guides import PolicyGuide, ShortestGuide
@@ -19,6 +18,7 @@ from pomdp_planners.robot.navigator import Navigator
 from pomdp_planners.robot.signals import Command, PoseBelief
 from pomdp_planners.sim.trials import Arena, run_trials, summarise
 from pomdp_planners.world.geometry import Pose
+from pomdp_planners.world.map_files import load_map
 from pomdp_planners.world.shortest import ShortestPaths
 
 START = Pose(*WEST, 0.4)

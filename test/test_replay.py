@@ -13,9 +13,9 @@ from PIL import Image
 
 from benchmarks.real_maps import BAGS
 from pomdp_planners.errors import InputError
-from pomdp_planners.formats.bags.reader import Bag
-from pomdp_planners.formats.bags.salvage import salvage
-from pomdp_planners.formats.bags.writer import BagWriter
+from pomdp_planners.world.bags.reader import Bag
+from pomdp_planners.world.bags.salvage import salvage
+from pomdp_planners.world.bags.writer import BagWriter
 
 SCANS = Bag(KEPT).topics["/scan"].messages
 

@@ -6,11 +6,11 @@ from scenes import CLOSET, EAST, MIDDLE, WALL, WEST, draw, space_of, three_rooms
 from scipy import ndimage
 
 from pomdp_planners.errors import ErrorCode, InputError
-from pomdp_planners.formats.maps import load_map
-from pomdp_planners.formats.rooms import load_room_hints, rooms_file_for
 from pomdp_planners.resources import find_map
 from pomdp_planners.world.floor_plan import find_rooms
 from pomdp_planners.world.geometry import Pose
+from pomdp_planners.world.map_files import load_map
+from pomdp_planners.world.room_files import load_room_hints, rooms_file_for
 
 
 def hinted(tmp_path, text):

@@ -6,8 +6,8 @@ from pathlib import Path
 
 from pomdp_planners.cli.report import Answer
 from pomdp_planners.errors import InputError
-from pomdp_planners.formats.bags.reader import Bag
-from pomdp_planners.formats.bags.topics import robot_topics
+from pomdp_planners.world.bags.reader import Bag
+from pomdp_planners.world.bags.topics import robot_topics
 
 
 def describe_bag(path: Path) -> Answer:

@@ -10,16 +10,16 @@ from typing import IO
 
 from pomdp_planners.cli.report import Answer, progress_bar
 from pomdp_planners.errors import InputError
-from pomdp_planners.formats.bags.reader import Bag
-from pomdp_planners.formats.bags.topics import RobotTopics, robot_topics
-from pomdp_planners.formats.maps import load_map
 from pomdp_planners.options import parse_options
 from pomdp_planners.resources import find_map
 from pomdp_planners.robot.localisation.replay import replay
 from pomdp_planners.robot.localisation.tracker import Tracker, TrackerOptions
 from pomdp_planners.robot.signals import PoseBelief
+from pomdp_planners.world.bags.reader import Bag
+from pomdp_planners.world.bags.topics import RobotTopics, robot_topics
 from pomdp_planners.world.clearance import Clearance
 from pomdp_planners.world.geometry import Pose
+from pomdp_planners.world.map_files import load_map
 
 DRAWN = 4000  # the most poses that are kept for the picture
 TABLES = {

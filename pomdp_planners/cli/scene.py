@@ -9,14 +9,14 @@ from itertools import count
 from pathlib import Path
 
 from pomdp_planners.cli.report import Show
-from pomdp_planners.formats.maps import load_map
-from pomdp_planners.formats.rooms import load_room_hints, room_hints_for
 from pomdp_planners.resources import cache_folder
 from pomdp_planners.robot.map_solver import MapSolver
 from pomdp_planners.solvers.subtasks import Subtasks
 from pomdp_planners.world.floor_plan import Point
 from pomdp_planners.world.geometry import Pose
+from pomdp_planners.world.map_files import load_map
 from pomdp_planners.world.robot_spec import RobotSpec
+from pomdp_planners.world.room_files import load_room_hints, room_hints_for
 
 
 def open_map(

@@ -14,12 +14,12 @@ from sensor_msgs.msg import LaserScan
 from tf2_msgs.msg import TFMessage
 
 from pomdp_planners.errors import InputError
-from pomdp_planners.formats.bags.reader import Bag
-from pomdp_planners.formats.bags.salvage import Record
-from pomdp_planners.formats.bags.topics import robot_topics
 from pomdp_planners.ros.conversions import stamp_message
 from pomdp_planners.ros.node import STATIC_TRANSFORMS, PlannerNode
 from pomdp_planners.ros.parameter_table import Playing
+from pomdp_planners.world.bags.reader import Bag
+from pomdp_planners.world.bags.salvage import Record
+from pomdp_planners.world.bags.topics import robot_topics
 
 TICK = 0.005  # s
 SETTLING = 0.5  # s after the first subscriber, for it to find the other topics

@@ -13,13 +13,13 @@ from launch_ros.actions import Node
 
 from launch import Action, LaunchContext, LaunchDescription
 from pomdp_planners.errors import InputError
-from pomdp_planners.formats.maps import load_map
 from pomdp_planners.formats.yaml_files import flag, numbers
 from pomdp_planners.resources import bundled, find_map
 from pomdp_planners.ros.nodes import node_parameters, replay_parameters
 from pomdp_planners.ros.parameter_values import checked, read_parameter_file, values_for
 from pomdp_planners.world.clearance import Clearance
 from pomdp_planners.world.geometry import Pose
+from pomdp_planners.world.map_files import load_map
 
 PACKAGE = "pomdp_planners"
 

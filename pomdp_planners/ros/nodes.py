@@ -5,8 +5,8 @@ from __future__ import annotations
 from pathlib import Path
 from typing import Any
 
-from pomdp_planners.formats.rooms import rooms_file_for
 from pomdp_planners.world.geometry import Pose
+from pomdp_planners.world.room_files import rooms_file_for
 
 # Holds the id of a process that a node must not outlive.
 PARENT_VARIABLE = "POMDP_PLANNERS_PARENT"

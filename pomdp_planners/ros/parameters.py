@@ -10,8 +10,6 @@ from rcl_interfaces.msg import FloatingPointRange, IntegerRange, ParameterDescri
 from rclpy.node import Node
 
 from pomdp_planners.errors import InputError
-from pomdp_planners.formats.maps import load_map
-from pomdp_planners.formats.rooms import load_room_hints
 from pomdp_planners.options import Options
 from pomdp_planners.resources import find_map
 from pomdp_planners.ros.parameter_table import MOST, Parameter, parameters_of
@@ -19,6 +17,8 @@ from pomdp_planners.ros.parameter_values import checked, is_rclpys
 from pomdp_planners.world.floor_plan import RoomHints
 from pomdp_planners.world.geometry import Pose
 from pomdp_planners.world.grid import OccupancyGrid
+from pomdp_planners.world.map_files import load_map
+from pomdp_planners.world.room_files import load_room_hints
 
 Kind = TypeVar("Kind", bound=Options)
 

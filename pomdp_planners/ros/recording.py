@@ -12,9 +12,9 @@ from nav_msgs.msg import OccupancyGrid, Odometry
 from sensor_msgs.msg import LaserScan
 from tf2_msgs.msg import TFMessage
 
-from pomdp_planners.formats.bags.writer import BagWriter
 from pomdp_planners.ros.node import STATIC_TRANSFORMS
 from pomdp_planners.ros.observer import Observer
+from pomdp_planners.world.bags.writer import BagWriter
 
 TOPICS = {
     "tf_static": TFMessage,

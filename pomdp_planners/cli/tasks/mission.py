@@ -15,7 +15,6 @@ from pomdp_planners.domains.missions.models import MissionModel
 from pomdp_planners.domains.missions.paper import LAYOUTS, paper_map
 from pomdp_planners.errors import InputError
 from pomdp_planners.formats.disk import named_file
-from pomdp_planners.formats.maps import save_map
 from pomdp_planners.formats.scenarios import is_built_in, open_scenario
 from pomdp_planners.policies.particle.lookahead import Lookahead
 from pomdp_planners.policies.particle.runs import ParticlePolicy
@@ -24,6 +23,7 @@ from pomdp_planners.robot.missions.solving import SECONDS, SOLVER, mission_model
 from pomdp_planners.sim.mission_trials import MissionTrial, run_missions, summarise_missions
 from pomdp_planners.sim.trials import draw_task
 from pomdp_planners.solvers.base import Progress
+from pomdp_planners.world.map_files import save_map
 
 
 def simulate(arguments: Namespace) -> Answer:

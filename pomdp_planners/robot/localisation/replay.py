@@ -5,11 +5,11 @@ from __future__ import annotations
 from collections.abc import Callable
 
 from pomdp_planners.errors import InputError
-from pomdp_planners.formats.bags.reader import Bag
-from pomdp_planners.formats.bags.topics import RobotTopics
 from pomdp_planners.robot.localisation.intake import Intake
 from pomdp_planners.robot.localisation.tracker import Tracker
 from pomdp_planners.robot.signals import PoseBelief
+from pomdp_planners.world.bags.reader import Bag
+from pomdp_planners.world.bags.topics import RobotTopics
 
 
 def replay(

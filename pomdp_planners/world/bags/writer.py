@@ -17,7 +17,7 @@ from rosbags.interfaces import (
 from rosbags.rosbag2 import Writer
 
 from pomdp_planners.errors import InputError
-from pomdp_planners.formats.bags.reader import types
+from pomdp_planners.world.bags.reader import types
 
 MARK = "pomdp_planners"
 NEVER = QosTime(0, 0)

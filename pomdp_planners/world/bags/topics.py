@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import NamedTuple
 
 from pomdp_planners.errors import InputError, suggest
-from pomdp_planners.formats.bags.reader import Bag
+from pomdp_planners.world.bags.reader import Bag
 
 SCAN, ODOMETRY = "sensor_msgs/msg/LaserScan", "nav_msgs/msg/Odometry"
 TRANSFORMS = "tf2_msgs/msg/TFMessage"

@@ -12,7 +12,6 @@ from PIL import Image
 
 from pomdp_planners.errors import InputError
 from pomdp_planners.formats.disk import replacing
-from pomdp_planners.formats.images import read_greys
 from pomdp_planners.formats.text import write_text
 from pomdp_planners.formats.yaml_files import (
     choice,
@@ -25,6 +24,7 @@ from pomdp_planners.formats.yaml_files import (
 from pomdp_planners.numerics.arrays import Ints
 from pomdp_planners.world.geometry import Pose
 from pomdp_planners.world.grid import FREE, OCCUPIED, UNKNOWN, OccupancyGrid
+from pomdp_planners.world.map_images import read_greys
 
 logger = logging.getLogger(__name__)
 

@@ -13,8 +13,8 @@ from typing import IO, Any, NamedTuple
 from rosbags.rosbag2.reader import zstd
 
 from pomdp_planners.errors import InputError
-from pomdp_planners.formats.bags.limits import MAX_RECORD, UNPACKERS, unpacked
 from pomdp_planners.formats.disk import reading
+from pomdp_planners.world.bags.limits import MAX_RECORD, UNPACKERS, unpacked
 
 SQLITE, MCAP = b"SQLite format 3\0", b"\x89MCAP0\r\n"
 REORDERED = 200  # messages by which the pages of a database may be out of order

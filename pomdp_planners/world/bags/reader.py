@@ -14,8 +14,8 @@ from rosbags.rosbag2 import Reader
 from rosbags.typesys import Stores, get_typestore
 
 from pomdp_planners.errors import InputError
-from pomdp_planners.formats.bags.limits import MAX_DECODED, check_files, unpacked
-from pomdp_planners.formats.bags.salvage import Record, is_storage, salvage
+from pomdp_planners.world.bags.limits import MAX_DECODED, check_files, unpacked
+from pomdp_planners.world.bags.salvage import Record, is_storage, salvage
 
 logger = logging.getLogger(__name__)
 
