@@ -14,11 +14,11 @@ import numpy as np
 from benchmarks.measuring import measure_command, print_table
 from benchmarks.real_maps import ROUTES
 from pomdp_planners import Mixture
-from pomdp_planners.domains.navigation.policy import NavigationPolicy
-from pomdp_planners.formats.navigation import load_navigation, save_navigation
 from pomdp_planners.resources import cache_folder, find_map
-from pomdp_planners.robot.guides import PolicyGuide
-from pomdp_planners.robot.map_solver import MapSolver
+from pomdp_planners.robot.driving.map_solver import MapSolver
+from pomdp_planners.robot.driving.policy import NavigationPolicy
+from pomdp_planners.robot.driving.route_planners import PolicyGuide
+from pomdp_planners.robot.driving.storage import load_navigation, save_navigation
 from pomdp_planners.sim.trials import draw_task, run_trials, summarise
 from pomdp_planners.world.map_files import load_map
 from pomdp_planners.world.room_files import room_hints_for

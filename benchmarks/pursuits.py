@@ -9,11 +9,12 @@ import numpy as np
 
 from benchmarks.measuring import against_first, print_table
 from benchmarks.real_maps import homes, solver_for
-from pomdp_planners.domains.pursuit import TargetOptions, pursuit
+from pomdp_planners.domains.pursuit import pursuit
+from pomdp_planners.robot.driving.map_solver import MapSolver
 from pomdp_planners.robot.intercept.solving import solve_pursuit
-from pomdp_planners.robot.intercept.statements import BEARINGS, NEAR
-from pomdp_planners.robot.intercept.target_tracker import TargetTracker, patches_around
-from pomdp_planners.robot.map_solver import MapSolver
+from pomdp_planners.robot.people.statements import BEARINGS, NEAR
+from pomdp_planners.robot.people.target_options import TargetOptions
+from pomdp_planners.robot.people.target_tracker import TargetTracker, patches_around
 from pomdp_planners.robot.signals import PoseBelief
 from pomdp_planners.sim.intercept_trials import PursuitScene, run_pursuits
 from pomdp_planners.sim.person import FRAME, detect

@@ -6,7 +6,7 @@ import os
 from pathlib import Path
 
 from pomdp_planners.resources import find_map
-from pomdp_planners.robot.map_solver import MapSolver
+from pomdp_planners.robot.driving.map_solver import MapSolver
 from pomdp_planners.world.map_files import load_map
 from pomdp_planners.world.robot_spec import RobotSpec
 from pomdp_planners.world.room_files import room_hints_for

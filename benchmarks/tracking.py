@@ -12,7 +12,7 @@ import numpy as np
 from benchmarks import recordings
 from benchmarks.measuring import print_table
 from benchmarks.real_maps import homes, solver_for
-from pomdp_planners.robot.map_solver import MapSolver
+from pomdp_planners.robot.driving.map_solver import MapSolver
 from pomdp_planners.sim.mishaps import Mishaps
 from pomdp_planners.sim.trials import Arena, draw_task, run_trials, summarise
 

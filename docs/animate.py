@@ -22,7 +22,7 @@ from visualization_msgs.msg import MarkerArray
 from pomdp_planners.plots import palette
 from pomdp_planners.plots.maps import draw_grid
 from pomdp_planners.resources import find_map
-from pomdp_planners.robot.map_solver import MapSolver
+from pomdp_planners.robot.driving.map_solver import MapSolver
 from pomdp_planners.robot.readings import pose_from
 from pomdp_planners.ros.local_stack import LocalStack
 from pomdp_planners.ros.nodes import node_parameters

@@ -8,7 +8,7 @@ from scenes import three_rooms, write_grid
 from small_models import TIGER
 
 from pomdp_planners.cli.main import main
-from pomdp_planners.robot.map_solver import MapSolver
+from pomdp_planners.robot.driving.map_solver import MapSolver
 from pomdp_planners.ros.local_stack import keep_ros_local
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=40)

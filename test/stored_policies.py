@@ -12,9 +12,9 @@ import numpy as np
 
 from pomdp_planners import Mixture, load_policy
 from pomdp_planners.catalog import open_model
-from pomdp_planners.formats.navigation import load_navigation
 from pomdp_planners.formats.search import load_search
-from pomdp_planners.robot.guides import PolicyGuide
+from pomdp_planners.robot.driving.route_planners import PolicyGuide
+from pomdp_planners.robot.driving.storage import load_navigation
 from pomdp_planners.robot.search.choosers import Chooser
 
 FOLDER = Path(__file__).parent / "releases" / "9125eec" / "policies"

@@ -61,7 +61,7 @@ def test_bad_input_gives_status_2_and_one_message(cli, line, cause):
 
 def test_the_library_needs_neither_ros_nor_ompl_nor_matplotlib():
     program = (
-        "import sys, pomdp_planners.robot.map_solver, pomdp_planners.cli.check\n"
+        "import sys, pomdp_planners.robot.driving.map_solver, pomdp_planners.cli.check\n"
         "print([name for name in ('rclpy', 'ompl', 'matplotlib') if name in sys.modules])"
     )
     assert subprocess.check_output([sys.executable, "-c", program], text=True) == "[]\n"

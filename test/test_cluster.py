@@ -12,7 +12,7 @@ from scenes import three_rooms
 import pomdp_planners as pp
 from pomdp_planners.domains.tiger import tiger
 from pomdp_planners.numerics.parallel import on_cluster
-from pomdp_planners.robot.map_solver import MapSolver
+from pomdp_planners.robot.driving.map_solver import MapSolver
 from pomdp_planners.sim.trials import run_trials
 
 

@@ -9,7 +9,7 @@ from pomdp_planners.domains.docking import Docking
 from pomdp_planners.errors import ErrorCode
 from pomdp_planners.robot.docking.docker import Docker
 from pomdp_planners.robot.docking.solving import solve_dock
-from pomdp_planners.robot.map_solver import MapSolver
+from pomdp_planners.robot.driving.map_solver import MapSolver
 from pomdp_planners.sim.dock_trials import run_docks
 from pomdp_planners.sim.trials import Arena
 from pomdp_planners.world.geometry import Pose

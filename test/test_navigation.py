@@ -12,9 +12,9 @@ from pomdp_planners import Mixture
 from pomdp_planners.errors import ErrorCode
 from pomdp_planners.motion.planner import LegPlanner, PlannerOptions
 from pomdp_planners.resources import find_map
-from pomdp_planners.robot.guides import PolicyGuide, ShortestGuide
-from pomdp_planners.robot.map_solver import MapSolver
-from pomdp_planners.robot.navigator import Navigator
+from pomdp_planners.robot.driving.map_solver import MapSolver
+from pomdp_planners.robot.driving.navigator import Navigator
+from pomdp_planners.robot.driving.route_planners import PolicyGuide, ShortestGuide
 from pomdp_planners.robot.signals import Command, PoseBelief
 from pomdp_planners.sim.trials import Arena, run_trials, summarise
 from pomdp_planners.world.geometry import Pose

@@ -23,9 +23,9 @@ from tf2_msgs.msg import TFMessage
 from visualization_msgs.msg import MarkerArray
 
 from pomdp_planners.errors import ErrorCode, InputError
-from pomdp_planners.formats.navigation import load_navigation
 from pomdp_planners.resources import bundled
 from pomdp_planners.robot import readings
+from pomdp_planners.robot.driving.storage import load_navigation
 from pomdp_planners.ros import conversions as convert
 from pomdp_planners.ros.client import ActionError, Client, DeadlineError
 from pomdp_planners.ros.node import LATCHED

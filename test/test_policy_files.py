@@ -6,9 +6,9 @@ from scenes import EAST, WEST, draw, three_rooms
 
 from pomdp_planners import Mixture
 from pomdp_planners.errors import InputError
-from pomdp_planners.formats.navigation import load_navigation, save_navigation
-from pomdp_planners.robot.guides import PolicyGuide
-from pomdp_planners.robot.map_solver import MapSolver
+from pomdp_planners.robot.driving.map_solver import MapSolver
+from pomdp_planners.robot.driving.route_planners import PolicyGuide
+from pomdp_planners.robot.driving.storage import load_navigation, save_navigation
 from pomdp_planners.world.robot_spec import RobotSpec
 
 

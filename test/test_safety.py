@@ -7,12 +7,12 @@ import pytest
 from scenes import EAST, WEST, draw, furnished, three_rooms
 
 from pomdp_planners.errors import ErrorCode, PlannerError
+from pomdp_planners.robot.control import NavigatorOptions
+from pomdp_planners.robot.driving.hypothesis_selector import Standpoint
+from pomdp_planners.robot.driving.map_solver import MapSolver
 from pomdp_planners.robot.localisation.tracker import Tracker
-from pomdp_planners.robot.map_solver import MapSolver
-from pomdp_planners.robot.pilot import NavigatorOptions
-from pomdp_planners.robot.safety.safeguard import Safeguard
+from pomdp_planners.robot.safety.laser_guard import Safeguard
 from pomdp_planners.robot.signals import Command, Hypothesis, PoseBelief
-from pomdp_planners.robot.standpoint import Standpoint
 from pomdp_planners.sim.base import SimulatedBase
 from pomdp_planners.sim.mishaps import Mishaps, with_box
 from pomdp_planners.sim.trials import Arena

@@ -7,12 +7,12 @@ from scenes import CLOSET, EAST, WEST, draw
 from small_models import seeds
 
 from pomdp_planners import InputError, evaluate
-from pomdp_planners.domains.search.home import parse_prior
 from pomdp_planners.domains.search.model import SearchOptions, estimate_visits, search_model
 from pomdp_planners.domains.search.plan import POLICIES
 from pomdp_planners.errors import ErrorCode
 from pomdp_planners.formats.search import load_search, save_search
-from pomdp_planners.robot.map_solver import MapSolver
+from pomdp_planners.robot.driving.map_solver import MapSolver
+from pomdp_planners.robot.people.reachable_floor import parse_prior
 from pomdp_planners.robot.search.choosers import Chooser, shortest_tour
 from pomdp_planners.robot.search.person_belief import Confirmer, PersonBelief
 from pomdp_planners.robot.search.solving import SearchSolver

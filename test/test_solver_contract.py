@@ -14,7 +14,7 @@ import pomdp_planners as pp
 from pomdp_planners.catalog import SOLVERS, solver_class
 from pomdp_planners.domains.indoors.plans import PLANS, IndoorModel
 from pomdp_planners.policies.kinds import MODELS, kind_of_model
-from pomdp_planners.robot.map_solver import MapSolver
+from pomdp_planners.robot.driving.map_solver import MapSolver
 
 LITTLE_WORK = {  # each solver takes those that it has
     "max_stages": 3,

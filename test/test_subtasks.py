@@ -13,8 +13,8 @@ from small_models import fully_observed_values
 from pomdp_planners import Mixture
 from pomdp_planners.errors import ErrorCode, PlannerError
 from pomdp_planners.numerics.parallel import process_pool
-from pomdp_planners.robot.guides import PolicyGuide
-from pomdp_planners.robot.map_solver import MapSolver
+from pomdp_planners.robot.driving.map_solver import MapSolver
+from pomdp_planners.robot.driving.route_planners import PolicyGuide
 from pomdp_planners.solvers.policy_iteration import fastest_policy
 from pomdp_planners.world.robot_spec import RobotSpec
 

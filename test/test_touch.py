@@ -10,11 +10,11 @@ from scenes import EAST, WEST, draw, space_of, three_rooms
 
 from pomdp_planners.errors import ErrorCode
 from pomdp_planners.models.mixture.gaussians import Mixture
-from pomdp_planners.robot.guides import PolicyGuide
-from pomdp_planners.robot.map_solver import MapSolver
+from pomdp_planners.robot.driving.map_solver import MapSolver
+from pomdp_planners.robot.driving.route_planners import PolicyGuide
+from pomdp_planners.robot.localisation.touch_tracker import TouchOptions, TouchTracker
+from pomdp_planners.robot.safety.touch_guard import LIGHT
 from pomdp_planners.robot.signals import Command, Senses
-from pomdp_planners.robot.touch.guard import LIGHT
-from pomdp_planners.robot.touch.tracker import TouchOptions, TouchTracker
 from pomdp_planners.sim.base import SimulatedBase
 from pomdp_planners.sim.minimal_sensors import MinimalSensors
 from pomdp_planners.sim.mishaps import Mishaps, with_box

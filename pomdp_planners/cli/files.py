@@ -44,7 +44,7 @@ def open_file(arguments: Namespace) -> Any:
 
         return search_from(path, header, arrays)
     if header.get("kind") == "navigation":
-        from pomdp_planners.formats.navigation import navigation_from
+        from pomdp_planners.robot.driving.storage import navigation_from
 
         return navigation_from(path, header, arrays)
     return from_archive(path, header, arrays)

@@ -7,7 +7,6 @@ from pathlib import Path
 
 from pomdp_planners.cli.files import model_for, open_file
 from pomdp_planners.cli.report import Answer
-from pomdp_planners.domains.navigation.policy import NavigationPolicy
 from pomdp_planners.domains.search.model import OBSERVATIONS
 from pomdp_planners.domains.search.plan import SearchPlan
 from pomdp_planners.errors import InputError
@@ -26,6 +25,7 @@ from pomdp_planners.plots.models import model_figure
 from pomdp_planners.plots.navigation import policy_figure
 from pomdp_planners.plots.policies import model_policy_figure
 from pomdp_planners.plots.saving import save_figure
+from pomdp_planners.robot.driving.policy import NavigationPolicy
 
 
 def run(arguments: Namespace) -> Answer:

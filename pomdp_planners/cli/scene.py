@@ -10,7 +10,7 @@ from pathlib import Path
 
 from pomdp_planners.cli.report import Show
 from pomdp_planners.resources import cache_folder
-from pomdp_planners.robot.map_solver import MapSolver
+from pomdp_planners.robot.driving.map_solver import MapSolver
 from pomdp_planners.solvers.subtasks import Subtasks
 from pomdp_planners.world.floor_plan import Point
 from pomdp_planners.world.geometry import Pose

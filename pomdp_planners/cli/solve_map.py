@@ -9,10 +9,10 @@ from pomdp_planners.catalog import make_solver
 from pomdp_planners.cli.files import refuse_flags
 from pomdp_planners.cli.report import Answer, interruption, progress_bar, show_solving
 from pomdp_planners.cli.scene import open_map
-from pomdp_planners.domains.navigation.policy import NavigationPolicy
-from pomdp_planners.formats.navigation import save_navigation
 from pomdp_planners.formats.policies import check_writable
 from pomdp_planners.resources import find_map
+from pomdp_planners.robot.driving.policy import NavigationPolicy
+from pomdp_planners.robot.driving.storage import save_navigation
 from pomdp_planners.solvers.subtasks import Subtasks
 
 

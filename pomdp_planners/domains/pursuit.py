@@ -2,34 +2,18 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from pomdp_planners.models.mixture.gaussians import Mixture, even_cover
 from pomdp_planners.models.mixture.model import MixtureModel
 from pomdp_planners.models.mixture.softmax import COMPASS, Softmax, compass
-from pomdp_planners.options import Options, option
+from pomdp_planners.robot.people.target_options import TargetOptions
 from pomdp_planners.world.detector import DetectorSpec
 from pomdp_planners.world.robot_spec import RobotSpec
 
 EXTENT = 8.0  # m, to each side
 STEP = 1.0  # m
-STRAIGHT_SECONDS = 2.5  # as a random walk, a person keeps their direction for this long
 HEADINGS = compass(len(COMPASS))
-
-
-@dataclass(frozen=True, kw_only=True)
-class TargetOptions(Options):
-    speed: float = option(0.3, "How fast the target tends to move, m/s", 0.01, 3)
-    reach: float = option(1.0, "It is intercepted within this distance, m", 0.5, 3)
-    near: float = option(2.0, 'What "near you" means, m', 0.3, 20)
-    trust: float = option(0.95, "The chance that a statement is no mistake", 0.01, 0.999)
-
-    @property
-    def diffusion(self) -> float:
-        """The variance that each coordinate gains in a second."""
-        return self.speed**2 * STRAIGHT_SECONDS
 
 
 def pursuit(robot: RobotSpec, detector: DetectorSpec, target: TargetOptions) -> MixtureModel:

@@ -9,11 +9,11 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Circle
 
-from pomdp_planners.domains.navigation.policy import NavigationPolicy
 from pomdp_planners.numerics.arrays import Floats
 from pomdp_planners.plots.legends import legend_below
 from pomdp_planners.plots.maps import map_figure
 from pomdp_planners.plots.palette import BELIEF, DOOR, GOAL, PATH, POLICY, REVERSE, START
+from pomdp_planners.robot.driving.policy import NavigationPolicy
 from pomdp_planners.robot.signals import Senses
 from pomdp_planners.world.geometry import Pose, arc_lengths
 

@@ -7,12 +7,12 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib.figure import Figure
 
-from pomdp_planners.domains.navigation.policy import SolvedMap
 from pomdp_planners.numerics.arrays import Floats
 from pomdp_planners.plots.maps import map_figure
 from pomdp_planners.plots.navigation import add_legend, draw_trajectory
 from pomdp_planners.plots.palette import BELIEF, GOAL
-from pomdp_planners.robot.search.person_belief import Sighting
+from pomdp_planners.robot.driving.policy import SolvedMap
+from pomdp_planners.robot.people.detections import Sighting
 
 MOST_STATEMENTS = 12
 

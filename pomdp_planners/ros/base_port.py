@@ -11,9 +11,9 @@ from sensor_msgs.msg import LaserScan
 from tf2_msgs.msg import TFMessage
 
 from pomdp_planners.robot import readings, signals
-from pomdp_planners.robot.safety.safeguard import Safeguard
+from pomdp_planners.robot.safety.laser_guard import Safeguard
+from pomdp_planners.robot.safety.touch_guard import TouchGuard
 from pomdp_planners.robot.signals import Command
-from pomdp_planners.robot.touch.guard import TouchGuard
 from pomdp_planners.robot.transform_tree import TransformTree
 from pomdp_planners.ros import conversions as convert
 from pomdp_planners.ros.diagnostics import Diagnostics, Finding, error, fine, warning

@@ -15,9 +15,9 @@ from std_msgs.msg import Header
 from pomdp_planners.errors import InputError
 from pomdp_planners.models.mixture.gaussians import Mixture
 from pomdp_planners.numerics.arrays import Floats
-from pomdp_planners.robot.intercept.target_tracker import Target
+from pomdp_planners.robot.people.detections import Sighting
+from pomdp_planners.robot.people.target_tracker import Target
 from pomdp_planners.robot.readings import pose_from, seconds
-from pomdp_planners.robot.search.person_belief import Sighting
 from pomdp_planners.robot.signals import Command, Hypothesis, PoseBelief, Scan, Senses
 from pomdp_planners.world.geometry import Pose
 from pomdp_planners.world.grid import OccupancyGrid

@@ -14,14 +14,14 @@ from geometry_msgs.msg import PointStamped, PoseStamped
 from rclpy.action import ActionClient
 from visualization_msgs.msg import MarkerArray
 
-from pomdp_planners.domains.pursuit import TargetOptions
 from pomdp_planners.errors import ErrorCode, InputError, PlannerError
 from pomdp_planners.motion.planner import LegPlanner, PlannerOptions
-from pomdp_planners.robot.map_solver import MapSolver
-from pomdp_planners.robot.pilot import NavigatorOptions
-from pomdp_planners.robot.safety.safeguard import Safeguard
+from pomdp_planners.robot.control import NavigatorOptions
+from pomdp_planners.robot.driving.map_solver import MapSolver
+from pomdp_planners.robot.people.target_options import TargetOptions
+from pomdp_planners.robot.safety.laser_guard import Safeguard
+from pomdp_planners.robot.safety.touch_guard import TouchGuard
 from pomdp_planners.robot.signals import Command
-from pomdp_planners.robot.touch.guard import TouchGuard
 from pomdp_planners.ros.base_port import BasePort
 from pomdp_planners.ros.diagnostics import Diagnostics, Finding, error, fine
 from pomdp_planners.ros.display.drive import DriveDisplay

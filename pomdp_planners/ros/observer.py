@@ -15,7 +15,7 @@ from visualization_msgs.msg import MarkerArray
 from pomdp_planners.errors import ErrorCode, PlannerError
 from pomdp_planners.numerics.arrays import Floats
 from pomdp_planners.robot import signals
-from pomdp_planners.robot.pilot import Outcome
+from pomdp_planners.robot.control import Outcome
 from pomdp_planners.robot.readings import pose_from
 from pomdp_planners.robot.readings import seconds as seconds_of
 from pomdp_planners.ros import conversions as convert

@@ -6,9 +6,9 @@ import numpy as np
 from geometry_msgs.msg import PointStamped, PoseArray
 from std_msgs.msg import String
 
-from pomdp_planners.domains.search.home import parse_prior
 from pomdp_planners.errors import InputError
-from pomdp_planners.robot.map_solver import MapSolver
+from pomdp_planners.robot.driving.map_solver import MapSolver
+from pomdp_planners.robot.people.reachable_floor import parse_prior
 from pomdp_planners.ros import conversions as convert
 from pomdp_planners.ros.node import PlannerNode
 from pomdp_planners.sim.informant import Informant

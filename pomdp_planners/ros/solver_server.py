@@ -9,11 +9,11 @@ from pathlib import Path
 
 from visualization_msgs.msg import MarkerArray
 
-from pomdp_planners.domains.navigation.model import NavigationNoise
-from pomdp_planners.domains.pursuit import TargetOptions
 from pomdp_planners.domains.search.model import SearchOptions
 from pomdp_planners.errors import ErrorCode
 from pomdp_planners.resources import cache_folder
+from pomdp_planners.robot.driving.model import NavigationNoise
+from pomdp_planners.robot.people.target_options import TargetOptions
 from pomdp_planners.ros.display.markers import room_markers
 from pomdp_planners.ros.goals import OpenGoal, serve
 from pomdp_planners.ros.node import LATCHED, PlannerNode

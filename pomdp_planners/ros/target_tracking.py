@@ -9,11 +9,11 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from std_msgs.msg import String
 from visualization_msgs.msg import MarkerArray
 
-from pomdp_planners.domains.pursuit import TargetOptions
 from pomdp_planners.errors import InputError
-from pomdp_planners.robot.intercept.patches import Patches
-from pomdp_planners.robot.intercept.target_tracker import Target, TargetTracker, patches_around
-from pomdp_planners.robot.map_solver import MapSolver
+from pomdp_planners.robot.driving.map_solver import MapSolver
+from pomdp_planners.robot.people.patches import Patches
+from pomdp_planners.robot.people.target_options import TargetOptions
+from pomdp_planners.robot.people.target_tracker import Target, TargetTracker, patches_around
 from pomdp_planners.robot.signals import PoseBelief
 from pomdp_planners.robot.transform_tree import TransformTree
 from pomdp_planners.ros.conversions import target_message

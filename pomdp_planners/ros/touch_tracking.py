@@ -8,7 +8,7 @@ import numpy as np
 from geometry_msgs.msg import PointStamped
 from rclpy.qos import qos_profile_sensor_data
 
-from pomdp_planners.robot.touch.tracker import TouchOptions, TouchTracker
+from pomdp_planners.robot.localisation.touch_tracker import TouchOptions, TouchTracker
 from pomdp_planners.ros.conversions import senses_from
 from pomdp_planners.ros.node import LATCHED, PlannerNode
 from pomdp_planners.world.minimal_sensors import MinimalSpec

@@ -12,7 +12,7 @@ import numpy as np
 from pomdp_planners.errors import InputError
 from pomdp_planners.robot.docking.docker import Docker, Poll
 from pomdp_planners.robot.docking.solving import check_dock, solve_dock
-from pomdp_planners.robot.map_solver import MapSolver
+from pomdp_planners.robot.driving.map_solver import MapSolver
 from pomdp_planners.robot.signals import PoseBelief
 from pomdp_planners.sim.episode import Trip
 from pomdp_planners.sim.mishaps import Mishaps

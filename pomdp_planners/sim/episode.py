@@ -13,10 +13,10 @@ import numpy as np
 from pomdp_planners.errors import ErrorCode, PlannerError
 from pomdp_planners.motion.planner import LegPlanner
 from pomdp_planners.numerics.arrays import Floats
+from pomdp_planners.robot.control import NavigatorOptions, Outcome, Pilot
 from pomdp_planners.robot.localisation.tracker import Tracker
-from pomdp_planners.robot.pilot import NavigatorOptions, Outcome, Pilot
 from pomdp_planners.robot.safety.guard import Guard
-from pomdp_planners.robot.safety.safeguard import Safeguard
+from pomdp_planners.robot.safety.laser_guard import Safeguard
 from pomdp_planners.robot.signals import PoseBelief
 from pomdp_planners.sim.base import SimulatedBase, rough_guess
 from pomdp_planners.world.drivable import DrivableSpace

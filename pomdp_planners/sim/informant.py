@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from pomdp_planners.domains.pursuit import TargetOptions
-from pomdp_planners.domains.search.home import Home
 from pomdp_planners.numerics.arrays import Floats
-from pomdp_planners.robot.intercept.statements import BEARINGS, NEAR, Statement
+from pomdp_planners.robot.people.reachable_floor import Home
+from pomdp_planners.robot.people.statements import BEARINGS, NEAR, Statement
+from pomdp_planners.robot.people.target_options import TargetOptions
 from pomdp_planners.world.geometry import Pose
 
 MISTAKES = 0.05

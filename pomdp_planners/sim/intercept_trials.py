@@ -10,17 +10,17 @@ from typing import Any
 
 import numpy as np
 
-from pomdp_planners.domains.pursuit import TargetOptions
-from pomdp_planners.domains.search.home import Home
 from pomdp_planners.errors import ErrorCode
 from pomdp_planners.motion.planner import LegPlanner
 from pomdp_planners.numerics.arrays import Floats, fingerprint
 from pomdp_planners.policies.mixture import MixturePolicy
-from pomdp_planners.robot.intercept.patches import Patches
+from pomdp_planners.robot.driving.map_solver import MapSolver
 from pomdp_planners.robot.intercept.pursuer import Pursuer
-from pomdp_planners.robot.intercept.target_tracker import TargetTracker, patches_around
-from pomdp_planners.robot.map_solver import MapSolver
-from pomdp_planners.robot.search.person_belief import Sighting
+from pomdp_planners.robot.people.detections import Sighting
+from pomdp_planners.robot.people.patches import Patches
+from pomdp_planners.robot.people.reachable_floor import Home
+from pomdp_planners.robot.people.target_options import TargetOptions
+from pomdp_planners.robot.people.target_tracker import TargetTracker, patches_around
 from pomdp_planners.sim.episode import Episode, Trip, place_at, switch_on
 from pomdp_planners.sim.informant import Informant
 from pomdp_planners.sim.person import FRAME, STEPS_PER_FRAME, SimulatedPerson, detect

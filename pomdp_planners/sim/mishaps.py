@@ -8,8 +8,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pomdp_planners.errors import InputError
-from pomdp_planners.robot.map_solver import MapSolver
-from pomdp_planners.robot.navigator import Navigator
+from pomdp_planners.robot.driving.map_solver import MapSolver
+from pomdp_planners.robot.driving.navigator import Navigator
 from pomdp_planners.sim.base import SimulatedBase
 from pomdp_planners.world.clearance import Clearance
 from pomdp_planners.world.drivable import DrivableSpace

@@ -17,10 +17,10 @@ from pomdp_planners.motion.planner import LegPlanner
 from pomdp_planners.motion.route import smooth_route
 from pomdp_planners.numerics.arrays import Floats
 from pomdp_planners.policies.particle.runs import ParticlePolicy
-from pomdp_planners.robot.legs import RECOVERY_EFFORT
+from pomdp_planners.robot.control import Outcome
+from pomdp_planners.robot.driving.legs import RECOVERY_EFFORT
 from pomdp_planners.robot.missions.course import Course
 from pomdp_planners.robot.missions.pilot import RANGES, MissionPilot
-from pomdp_planners.robot.pilot import Outcome
 from pomdp_planners.sim.base import STEPS_PER_SCAN
 from pomdp_planners.sim.episode import Episode, Trip, switch_on
 from pomdp_planners.sim.figures import common_figures

@@ -7,8 +7,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from pomdp_planners.domains.search.home import Home
 from pomdp_planners.numerics.arrays import Floats
+from pomdp_planners.robot.people.reachable_floor import Home
 from pomdp_planners.sim.base import STEP
 from pomdp_planners.world.detector import DetectorSpec
 from pomdp_planners.world.floor_plan import Point

@@ -13,9 +13,9 @@ import numpy as np
 from pomdp_planners.errors import ErrorCode
 from pomdp_planners.motion.planner import LegPlanner
 from pomdp_planners.numerics.arrays import Floats
-from pomdp_planners.robot.guides import PolicyGuide
-from pomdp_planners.robot.navigator import Navigator
-from pomdp_planners.robot.search.person_belief import Sighting
+from pomdp_planners.robot.driving.navigator import Navigator
+from pomdp_planners.robot.driving.route_planners import PolicyGuide
+from pomdp_planners.robot.people.detections import Sighting
 from pomdp_planners.robot.search.searcher import Searcher
 from pomdp_planners.robot.search.solving import SearchSolver
 from pomdp_planners.sim.episode import Episode, Trip, place_at, switch_on

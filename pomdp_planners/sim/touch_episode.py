@@ -9,9 +9,9 @@ import numpy as np
 
 from pomdp_planners.motion.planner import LegPlanner
 from pomdp_planners.numerics.arrays import Floats
-from pomdp_planners.robot.pilot import NavigatorOptions
-from pomdp_planners.robot.touch.guard import TouchGuard
-from pomdp_planners.robot.touch.tracker import TouchOptions, TouchTracker
+from pomdp_planners.robot.control import NavigatorOptions
+from pomdp_planners.robot.localisation.touch_tracker import TouchOptions, TouchTracker
+from pomdp_planners.robot.safety.touch_guard import TouchGuard
 from pomdp_planners.sim.base import SimOptions, SimulatedBase, rough_guess
 from pomdp_planners.sim.episode import Loop, Task
 from pomdp_planners.sim.minimal_sensors import MinimalSensors

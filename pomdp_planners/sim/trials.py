@@ -13,10 +13,10 @@ import numpy as np
 from pomdp_planners.errors import InputError
 from pomdp_planners.motion.planner import LegPlanner
 from pomdp_planners.numerics.arrays import Floats
-from pomdp_planners.robot.guides import Guide, PolicyGuide, ShortestGuide
-from pomdp_planners.robot.map_solver import MapSolver
-from pomdp_planners.robot.navigator import Navigator
-from pomdp_planners.robot.touch.pilot import navigator_for
+from pomdp_planners.robot.driving.map_solver import MapSolver
+from pomdp_planners.robot.driving.navigator import Navigator
+from pomdp_planners.robot.driving.route_planners import Guide, PolicyGuide, ShortestGuide
+from pomdp_planners.robot.driving.touch_navigator import navigator_for
 from pomdp_planners.sim.base import check_start
 from pomdp_planners.sim.episode import Episode, Loop, Trip, switch_on
 from pomdp_planners.sim.figures import common_figures

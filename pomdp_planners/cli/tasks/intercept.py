@@ -12,12 +12,13 @@ from pomdp_planners.cli.report import Answer, progress_bar
 from pomdp_planners.cli.scene import given_task, open_map, show_episodes
 from pomdp_planners.cli.tasks.people import given_person, out_of_range, sighting_of, tell_episodes
 from pomdp_planners.cli.tasks.staging import demo_answer, staged
-from pomdp_planners.domains.pursuit import TargetOptions, pursuit
+from pomdp_planners.domains.pursuit import pursuit
 from pomdp_planners.options import parse_options
 from pomdp_planners.resources import cache_folder, find_map
+from pomdp_planners.robot.driving.map_solver import MapSolver
 from pomdp_planners.robot.intercept.pursuer import pursuit_policy
 from pomdp_planners.robot.intercept.solving import solve_pursuit
-from pomdp_planners.robot.map_solver import MapSolver
+from pomdp_planners.robot.people.target_options import TargetOptions
 from pomdp_planners.sim.intercept_trials import (
     PAUSE,
     PursuitScene,

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from pomdp_planners.cli.report import Answer
-from pomdp_planners.domains.search.home import Home
 from pomdp_planners.errors import InputError
-from pomdp_planners.robot.search.person_belief import Sighting
+from pomdp_planners.robot.people.detections import Sighting
+from pomdp_planners.robot.people.reachable_floor import Home
 from pomdp_planners.sim.intercept_trials import PursuitTrial
 from pomdp_planners.sim.search_trials import SearchTrial, summarise_searches
 from pomdp_planners.world.detector import DetectorSpec

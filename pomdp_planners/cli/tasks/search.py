@@ -13,12 +13,12 @@ from pomdp_planners.cli.report import Answer, progress_bar, show_solving
 from pomdp_planners.cli.scene import given_task, open_map, show_episodes
 from pomdp_planners.cli.tasks.people import given_person, out_of_range, sighting_of, tell_episodes
 from pomdp_planners.cli.tasks.staging import demo_answer, show_subtasks, staged
-from pomdp_planners.domains.search.home import parse_prior
 from pomdp_planners.domains.search.model import SearchOptions
 from pomdp_planners.domains.search.plan import policy_name
 from pomdp_planners.errors import ErrorCode
 from pomdp_planners.options import parse_options
 from pomdp_planners.resources import find_map
+from pomdp_planners.robot.people.reachable_floor import parse_prior
 from pomdp_planners.robot.search.solving import SearchSolver
 from pomdp_planners.sim.search_trials import (
     SearchScene,

@@ -18,11 +18,11 @@ from pomdp_planners.domains.missions.terrain import (
     PRIZE,
     Terrain,
 )
-from pomdp_planners.domains.navigation.lattice import find_squares
 from pomdp_planners.errors import ErrorCode, InputError
 from pomdp_planners.models.generative import GenerativeModel
 from pomdp_planners.models.mixture.softmax import COMPASS
 from pomdp_planners.numerics.arrays import Floats, Ints, fingerprint
+from pomdp_planners.robot.driving.lattice import find_squares
 from pomdp_planners.world.geometry import Pose
 
 EXACTNESS = 0.05  # m by which even a path for the car itself may stray

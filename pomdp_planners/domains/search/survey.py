@@ -8,8 +8,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import dijkstra
 
-from pomdp_planners.domains.search.home import Home
 from pomdp_planners.numerics.arrays import Floats, Ints, Mask
+from pomdp_planners.robot.people.reachable_floor import Home
 from pomdp_planners.world.detector import DetectorSpec, in_sight
 from pomdp_planners.world.drivable import DrivableSpace
 from pomdp_planners.world.geometry import Pose

@@ -8,19 +8,18 @@ from concurrent.futures import Executor
 import numpy as np
 from scipy.spatial import KDTree
 
-from pomdp_planners.domains.search.home import Home
 from pomdp_planners.errors import ErrorCode, PlannerError, chosen_policy
 from pomdp_planners.models.mixture.gaussians import Mixture
 from pomdp_planners.motion.planner import LegPlanner
 from pomdp_planners.motion.route import distance_to_route
 from pomdp_planners.policies.mixture import MixturePolicy
-from pomdp_planners.robot.detections import SILENCE
-from pomdp_planners.robot.guides import Route
+from pomdp_planners.robot.control import NavigatorOptions, Outcome, Pilot, is_fresh
+from pomdp_planners.robot.driving.navigator import Navigator
+from pomdp_planners.robot.driving.route_planners import Route
 from pomdp_planners.robot.intercept.aiming import Aim, View
-from pomdp_planners.robot.intercept.target_tracker import Target
-from pomdp_planners.robot.navigator import Navigator
-from pomdp_planners.robot.pilot import NavigatorOptions, Outcome, Pilot, is_fresh
-from pomdp_planners.robot.search.person_belief import Sighting
+from pomdp_planners.robot.people.detections import SILENCE, Sighting
+from pomdp_planners.robot.people.reachable_floor import Home
+from pomdp_planners.robot.people.target_tracker import Target
 from pomdp_planners.robot.signals import Command, PoseBelief
 from pomdp_planners.world.geometry import arc_lengths
 

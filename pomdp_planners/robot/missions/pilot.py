@@ -11,10 +11,10 @@ import numpy as np
 from pomdp_planners.errors import ErrorCode, PlannerError
 from pomdp_planners.models.mixture.gaussians import Mixture
 from pomdp_planners.motion.planner import LegPlanner
-from pomdp_planners.robot.guides import Route, ShortestGuide
+from pomdp_planners.robot.control import NavigatorOptions, Outcome, Pilot, is_fresh
+from pomdp_planners.robot.driving.navigator import Navigator
+from pomdp_planners.robot.driving.route_planners import Route, ShortestGuide
 from pomdp_planners.robot.missions.course import Course
-from pomdp_planners.robot.navigator import Navigator
-from pomdp_planners.robot.pilot import NavigatorOptions, Outcome, Pilot, is_fresh
 from pomdp_planners.robot.signals import Command, PoseBelief
 from pomdp_planners.world.shortest import ShortestPaths
 

@@ -6,8 +6,8 @@ import math
 from abc import ABC, abstractmethod
 
 from pomdp_planners.errors import ErrorCode, PlannerError
-from pomdp_planners.robot.bookkeeping import CommandLog
-from pomdp_planners.robot.pilot import NavigatorOptions
+from pomdp_planners.robot.command_log import CommandLog
+from pomdp_planners.robot.control import NavigatorOptions
 from pomdp_planners.robot.signals import Command, PoseBelief
 from pomdp_planners.world.live_clearance import LiveClearance
 from pomdp_planners.world.robot_spec import RobotSpec

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import math
 from collections import deque
-from typing import NamedTuple
 
 import numpy as np
 
 from pomdp_planners.domains.search.plan import SearchPlan
 from pomdp_planners.numerics.arrays import Floats, Mask
+from pomdp_planners.robot.people.detections import Sighting
 
 SPOT_AREA = 0.0625  # m^2, about
 BLUR = 0.25  # m: added to the detector's noise, for the robot's own error and the spots' spacing
@@ -67,12 +67,6 @@ class PersonBelief:
             np.minimum(weights * likelihood, SUREST, out=weights)
         self.weights /= self.weights.sum()
         return likelihood
-
-
-class Sighting(NamedTuple):
-    stamp: float
-    x: float
-    y: float
 
 
 class Confirmer:

@@ -9,7 +9,7 @@ from nav_msgs.msg import Path
 from rclpy.node import Node
 from visualization_msgs.msg import MarkerArray
 
-from pomdp_planners.robot.legs import Leg
+from pomdp_planners.robot.driving.legs import Leg
 from pomdp_planners.ros.conversions import path_message
 from pomdp_planners.ros.display.markers import (
     clear_markers,

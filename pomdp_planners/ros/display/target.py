@@ -7,7 +7,7 @@ from visualization_msgs.msg import Marker, MarkerArray
 
 from pomdp_planners.models.mixture.gaussians import Mixture
 from pomdp_planners.plots import palette
-from pomdp_planners.robot.intercept.target_tracker import Effect
+from pomdp_planners.robot.people.target_tracker import Effect
 from pomdp_planners.ros.conversions import pose_message
 from pomdp_planners.ros.display.markers import clear_markers
 from pomdp_planners.ros.display.shapes import label, plain, point_list

@@ -10,11 +10,11 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
-from pomdp_planners.domains.navigation.model import NavigationNoise
-from pomdp_planners.domains.pursuit import TargetOptions
 from pomdp_planners.domains.search.model import SearchOptions
 from pomdp_planners.errors import ErrorCode, PlannerError
-from pomdp_planners.robot.map_solver import MapSolver
+from pomdp_planners.robot.driving.map_solver import MapSolver
+from pomdp_planners.robot.driving.model import NavigationNoise
+from pomdp_planners.robot.people.target_options import TargetOptions
 from pomdp_planners.robot.search.solving import SearchSolver
 from pomdp_planners.solvers.base import Cancel, Progress, Report
 from pomdp_planners.solvers.subtasks import Subtasks

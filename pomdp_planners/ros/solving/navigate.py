@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
-from pomdp_planners.formats.navigation import save_navigation
+from pomdp_planners.robot.driving.storage import save_navigation
 from pomdp_planners.ros.solving.job import Fields, Job
 
 

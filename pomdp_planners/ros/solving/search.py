@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from typing import Any
 
-from pomdp_planners.domains.search.home import parse_prior
 from pomdp_planners.formats.search import save_search
+from pomdp_planners.robot.people.reachable_floor import parse_prior
 from pomdp_planners.ros.solving.job import Fields, Job
 
 

@@ -5,10 +5,10 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from typing import Any, NamedTuple
 
-from pomdp_planners.domains.navigation.policy import NavigationPolicy
 from pomdp_planners.errors import ErrorCode, InputError
-from pomdp_planners.robot.navigator import Navigator
-from pomdp_planners.robot.pilot import Outcome
+from pomdp_planners.robot.control import Outcome
+from pomdp_planners.robot.driving.navigator import Navigator
+from pomdp_planners.robot.driving.policy import NavigationPolicy
 from pomdp_planners.robot.signals import Command
 from pomdp_planners.ros.goals import OpenGoal
 from pomdp_planners.ros.tasks.solver_request import SolverRequest

@@ -7,13 +7,13 @@ from typing import Any
 
 from geometry_msgs.msg import PointStamped, PoseStamped
 
-from pomdp_planners.domains.navigation.policy import NavigationPolicy
 from pomdp_planners.errors import InputError
-from pomdp_planners.formats.navigation import load_navigation
 from pomdp_planners.numerics.arrays import Floats
-from pomdp_planners.robot.guides import PolicyGuide
-from pomdp_planners.robot.navigator import Navigator
-from pomdp_planners.robot.touch.pilot import navigator_for
+from pomdp_planners.robot.driving.navigator import Navigator
+from pomdp_planners.robot.driving.policy import NavigationPolicy
+from pomdp_planners.robot.driving.route_planners import PolicyGuide
+from pomdp_planners.robot.driving.storage import load_navigation
+from pomdp_planners.robot.driving.touch_navigator import navigator_for
 from pomdp_planners.ros import conversions as convert
 from pomdp_planners.ros.tasks.base import Shown, Task
 from pomdp_planners.world.drivable import DrivableSpace

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 from concurrent.futures import Future
 
-from pomdp_planners.domains.search.home import Home
 from pomdp_planners.errors import ErrorCode
 from pomdp_planners.formats.policies import load_policy
 from pomdp_planners.policies.mixture import MixturePolicy
+from pomdp_planners.robot.control import Outcome
 from pomdp_planners.robot.intercept.pursuer import Pursuer, pursuit_policy
-from pomdp_planners.robot.intercept.target_tracker import Target
-from pomdp_planners.robot.pilot import Outcome
+from pomdp_planners.robot.people.reachable_floor import Home
+from pomdp_planners.robot.people.target_tracker import Target
 from pomdp_planners.robot.signals import Command
 from pomdp_planners.ros import conversions as convert
 from pomdp_planners.ros.goals import OpenGoal

@@ -7,8 +7,8 @@ from typing import Any
 from pomdp_planners.errors import ErrorCode, InputError
 from pomdp_planners.formats.search import load_search
 from pomdp_planners.numerics.arrays import Floats
-from pomdp_planners.robot.navigator import Navigator
-from pomdp_planners.robot.pilot import Outcome
+from pomdp_planners.robot.control import Outcome
+from pomdp_planners.robot.driving.navigator import Navigator
 from pomdp_planners.robot.search.searcher import Searcher
 from pomdp_planners.robot.signals import Command
 from pomdp_planners.ros import conversions as convert

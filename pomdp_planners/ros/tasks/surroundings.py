@@ -10,11 +10,11 @@ from rclpy.action import ActionClient
 from rclpy.node import Node
 from rclpy.publisher import Publisher
 
-from pomdp_planners.domains.pursuit import TargetOptions
 from pomdp_planners.errors import ErrorCode, PlannerError
 from pomdp_planners.motion.planner import LegPlanner
-from pomdp_planners.robot.map_solver import MapSolver
-from pomdp_planners.robot.pilot import NavigatorOptions
+from pomdp_planners.robot.control import NavigatorOptions
+from pomdp_planners.robot.driving.map_solver import MapSolver
+from pomdp_planners.robot.people.target_options import TargetOptions
 from pomdp_planners.robot.signals import PoseBelief, Senses
 from pomdp_planners.robot.transform_tree import TransformTree
 from pomdp_planners.world.drivable import DrivableSpace

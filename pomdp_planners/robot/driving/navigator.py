@@ -17,12 +17,13 @@ from pomdp_planners.motion.path import Path
 from pomdp_planners.motion.planner import LegPlanner
 from pomdp_planners.numerics.arrays import Floats
 from pomdp_planners.numerics.parallel import InlineExecutor
-from pomdp_planners.robot.bookkeeping import CommandLog, Headway
-from pomdp_planners.robot.guides import Guide
-from pomdp_planners.robot.legs import Leg, Request, plan_leg, position_at
-from pomdp_planners.robot.pilot import NavigatorOptions, Outcome, Pilot, is_fresh
+from pomdp_planners.robot.command_log import CommandLog
+from pomdp_planners.robot.control import NavigatorOptions, Outcome, Pilot, is_fresh
+from pomdp_planners.robot.driving.hypothesis_selector import Standpoint
+from pomdp_planners.robot.driving.legs import Leg, Request, plan_leg, position_at
+from pomdp_planners.robot.driving.progress_checker import Headway
+from pomdp_planners.robot.driving.route_planners import Guide
 from pomdp_planners.robot.signals import Command, PoseBelief
-from pomdp_planners.robot.standpoint import Standpoint
 from pomdp_planners.world.geometry import Pose
 
 HANDOVER = 0.7  # the share of a leg that is driven before the next takes over

@@ -9,16 +9,16 @@ from contextlib import nullcontext
 from functools import cached_property
 from pathlib import Path
 
-from pomdp_planners.domains.navigation.lattice import build_lattice
-from pomdp_planners.domains.navigation.model import NavigationNoise
-from pomdp_planners.domains.navigation.policy import NavigationPolicy, SolvedMap
-from pomdp_planners.domains.search.home import Home, home_around
 from pomdp_planners.errors import ErrorCode, InputError, PlannerError
 from pomdp_planners.formats.checkpoint import Checkpoint
-from pomdp_planners.formats.navigation import load_navigation, save_navigation
 from pomdp_planners.numerics.arrays import fingerprint
 from pomdp_planners.numerics.parallel import InlineExecutor, current_cluster, process_pool
 from pomdp_planners.policies.two_level import Subtask
+from pomdp_planners.robot.driving.lattice import build_lattice
+from pomdp_planners.robot.driving.model import NavigationNoise
+from pomdp_planners.robot.driving.policy import NavigationPolicy, SolvedMap
+from pomdp_planners.robot.driving.storage import load_navigation, save_navigation
+from pomdp_planners.robot.people.reachable_floor import Home, home_around
 from pomdp_planners.solvers.base import Cancel, Report
 from pomdp_planners.solvers.subtasks import Subtasks
 from pomdp_planners.world.clearance import Clearance

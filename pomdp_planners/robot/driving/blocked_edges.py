@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 from scipy import ndimage
 
-from pomdp_planners.domains.navigation.policy import NavigationPolicy
 from pomdp_planners.numerics.arrays import Floats, Ints
+from pomdp_planners.robot.driving.policy import NavigationPolicy
 from pomdp_planners.world.drivable import EIGHT
 from pomdp_planners.world.live_clearance import LiveClearance
 

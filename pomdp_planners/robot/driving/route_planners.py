@@ -8,11 +8,11 @@ from typing import Protocol
 
 import numpy as np
 
-from pomdp_planners.domains.navigation.policy import NavigationPolicy
 from pomdp_planners.errors import ErrorCode, PlannerError
 from pomdp_planners.models.mixture.gaussians import Mixture
 from pomdp_planners.numerics.arrays import Floats
-from pomdp_planners.robot.closures import Closures
+from pomdp_planners.robot.driving.blocked_edges import Closures
+from pomdp_planners.robot.driving.policy import NavigationPolicy
 from pomdp_planners.solvers.subtasks import top_level
 from pomdp_planners.world.live_clearance import LiveClearance
 from pomdp_planners.world.shortest import ShortestPaths

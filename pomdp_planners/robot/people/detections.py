@@ -18,6 +18,12 @@ SILENT = "the detector is silent: it must also publish when it sees nobody"
 KEPT = 400  # beliefs, for frames that come late; and frames, for a belief that does
 
 
+class Sighting(NamedTuple):
+    stamp: float
+    x: float
+    y: float
+
+
 class Frame(NamedTuple):
     """It stands for a look of `seconds`, and has `points` (k, 2) in the map."""
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from pomdp_planners.errors import ErrorCode, PlannerError
 from pomdp_planners.numerics.arrays import Floats
-from pomdp_planners.robot.guides import Route
+from pomdp_planners.robot.driving.route_planners import Route
 from pomdp_planners.world.geometry import Pose, arc_lengths
 from pomdp_planners.world.grid import Raster
 from pomdp_planners.world.live_clearance import LiveClearance

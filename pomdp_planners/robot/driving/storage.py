@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from pomdp_planners.domains.navigation.lattice import MOVES, Lattice
-from pomdp_planners.domains.navigation.model import NavigationNoise
-from pomdp_planners.domains.navigation.policy import NavigationPolicy, SolvedMap
 from pomdp_planners.errors import InputError
 from pomdp_planners.formats.archive import read_kind, reporting_damage, write_archive
 from pomdp_planners.formats.fields import Arrays, Fields, note
 from pomdp_planners.formats.subtasks import read_levels, read_subtasks, subtask_arrays
+from pomdp_planners.robot.driving.lattice import MOVES, Lattice
+from pomdp_planners.robot.driving.model import NavigationNoise
+from pomdp_planners.robot.driving.policy import NavigationPolicy, SolvedMap
 from pomdp_planners.world.floor_plan import Door, FloorPlan, Point, Room
 from pomdp_planners.world.geometry import Pose
 from pomdp_planners.world.grid import OCCUPIED, UNKNOWN, OccupancyGrid, Raster

@@ -7,12 +7,12 @@ from functools import cached_property
 
 import numpy as np
 
-from pomdp_planners.domains.navigation.lattice import Lattice
-from pomdp_planners.domains.navigation.model import NavigationNoise, build_model
 from pomdp_planners.errors import InputError
 from pomdp_planners.models.regions import RegionModel
 from pomdp_planners.numerics.arrays import Floats, Mask
 from pomdp_planners.policies.two_level import Subtask, TwoLevelPolicy
+from pomdp_planners.robot.driving.lattice import Lattice
+from pomdp_planners.robot.driving.model import NavigationNoise, build_model
 from pomdp_planners.world.floor_plan import FloorPlan
 from pomdp_planners.world.grid import OccupancyGrid
 from pomdp_planners.world.robot_spec import RobotSpec

@@ -9,8 +9,8 @@ import numpy as np
 
 from pomdp_planners.errors import ErrorCode, PlannerError
 from pomdp_planners.numerics.arrays import Floats
+from pomdp_planners.robot.control import NavigatorOptions
 from pomdp_planners.robot.localisation.pose_log import PoseLog
-from pomdp_planners.robot.pilot import NavigatorOptions
 from pomdp_planners.robot.safety.guard import OLDEST, Guard
 from pomdp_planners.robot.safety.obstacles import ObstacleMemory, unexplained
 from pomdp_planners.robot.signals import Command, PoseBelief, Scan

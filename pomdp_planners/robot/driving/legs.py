@@ -14,8 +14,8 @@ from pomdp_planners.motion.path import Path
 from pomdp_planners.motion.planner import LegPlanner
 from pomdp_planners.motion.recovery import move_clear, turn_in_strokes
 from pomdp_planners.motion.route import smooth_route
-from pomdp_planners.robot.detours import BEYOND, around_obstacles
-from pomdp_planners.robot.guides import Guide, Route
+from pomdp_planners.robot.driving.detours import BEYOND, around_obstacles
+from pomdp_planners.robot.driving.route_planners import Guide, Route
 from pomdp_planners.robot.signals import PoseBelief
 from pomdp_planners.world.geometry import Pose, wrap
 

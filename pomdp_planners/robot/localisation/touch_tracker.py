@@ -15,9 +15,17 @@ from pomdp_planners.beliefs.particles import systematic
 from pomdp_planners.numerics.arrays import Floats
 from pomdp_planners.options import Options, option
 from pomdp_planners.robot.localisation.pose_log import PoseLog
+from pomdp_planners.robot.localisation.touch_particles import (
+    BIAS,
+    SCALE,
+    Felt,
+    climb,
+    move,
+    weigh,
+    weigh_goal,
+)
 from pomdp_planners.robot.localisation.tracker import check_pose
 from pomdp_planners.robot.signals import PoseBelief, Senses
-from pomdp_planners.robot.touch.particles import BIAS, SCALE, Felt, climb, move, weigh, weigh_goal
 from pomdp_planners.world.clearance import Clearance
 from pomdp_planners.world.drivable import DrivableSpace
 from pomdp_planners.world.floor_plan import Point

@@ -3,38 +3,11 @@
 from __future__ import annotations
 
 import math
-from collections import deque
 
-from pomdp_planners.robot.signals import Command, PoseBelief
 from pomdp_planners.world.geometry import Pose
 
 GAIN = 1.0  # seconds off the best estimate so far that count as progress
 ELSEWHERE = 1.0  # m
-
-
-class CommandLog:
-    """The last `length` commands, which bring a slightly old belief up to date."""
-
-    def __init__(self, length: int) -> None:
-        self._sent: deque[tuple[float, Command]] = deque(maxlen=length)
-
-    def add(self, now: float, command: Command) -> None:
-        self._sent.append((now, command))
-
-    def pose_at(self, now: float, belief: PoseBelief) -> Pose:
-        return belief.pose.compose(self.motion(belief.stamp, now))
-
-    def motion(self, since: float, now: float) -> Pose:
-        pieces, end = [], now
-        for began, command in reversed(self._sent):
-            if end <= since:
-                break
-            pieces.append((command, end - max(began, since)))
-            end = began
-        pose = Pose()
-        for command, seconds in reversed(pieces):
-            pose = pose.advance(command.speed * seconds, command.turn_rate * seconds)
-        return pose
 
 
 class Headway:

@@ -8,11 +8,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pomdp_planners.domains.pursuit import TargetOptions
-from pomdp_planners.domains.search.home import Home
 from pomdp_planners.errors import InputError
 from pomdp_planners.models.mixture.softmax import COMPASS, Softmax
 from pomdp_planners.numerics.arrays import Floats, Ints
+from pomdp_planners.robot.people.reachable_floor import Home
+from pomdp_planners.robot.people.target_options import TargetOptions
 from pomdp_planners.world.geometry import Pose
 
 LONGEST = 200  # characters

@@ -6,8 +6,8 @@ import math
 from typing import Any
 
 from pomdp_planners.errors import ErrorCode
-from pomdp_planners.robot.navigator import Navigator
-from pomdp_planners.robot.pilot import Outcome
+from pomdp_planners.robot.control import Outcome
+from pomdp_planners.robot.driving.navigator import Navigator
 from pomdp_planners.robot.signals import Command, PoseBelief
 from pomdp_planners.world.robot_spec import RobotSpec
 

@@ -8,10 +8,10 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from pomdp_planners.domains.navigation.lattice import Lattice
-from pomdp_planners.domains.search.home import Home
 from pomdp_planners.models.mixture.stack import Stack
 from pomdp_planners.numerics.arrays import Floats, Ints
+from pomdp_planners.robot.driving.lattice import Lattice
+from pomdp_planners.robot.people.reachable_floor import Home
 from pomdp_planners.world.clearance import Clearance
 
 SIDE = 1.0  # m

@@ -6,15 +6,15 @@ import math
 from functools import partial
 from typing import NamedTuple
 
-from pomdp_planners.domains.pursuit import TargetOptions
 from pomdp_planners.errors import InputError
 from pomdp_planners.models.mixture.gaussians import Mixture
 from pomdp_planners.numerics.arrays import Floats
-from pomdp_planners.robot.detections import SILENCE, SILENT, Frames
-from pomdp_planners.robot.intercept.patches import Patches
-from pomdp_planners.robot.intercept.statements import Statement, parse_statement
-from pomdp_planners.robot.intercept.target_belief import TargetBelief
-from pomdp_planners.robot.map_solver import MapSolver
+from pomdp_planners.robot.driving.map_solver import MapSolver
+from pomdp_planners.robot.people.detections import SILENCE, SILENT, Frames
+from pomdp_planners.robot.people.patches import Patches
+from pomdp_planners.robot.people.statements import Statement, parse_statement
+from pomdp_planners.robot.people.target_belief import TargetBelief
+from pomdp_planners.robot.people.target_options import TargetOptions
 from pomdp_planners.robot.signals import PoseBelief
 from pomdp_planners.world.detector import DetectorSpec
 from pomdp_planners.world.floor_plan import Point

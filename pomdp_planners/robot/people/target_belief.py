@@ -11,13 +11,13 @@ from collections.abc import Callable
 
 import numpy as np
 
-from pomdp_planners.domains.pursuit import TargetOptions
 from pomdp_planners.models.mixture.gaussians import Mixture
 from pomdp_planners.models.mixture.stack import Stack
 from pomdp_planners.numerics.arrays import Floats, Ints
 from pomdp_planners.numerics.kernels import compiled
-from pomdp_planners.robot.detections import Frame
-from pomdp_planners.robot.intercept.patches import BODY, Patches
+from pomdp_planners.robot.people.detections import Frame
+from pomdp_planners.robot.people.patches import BODY, Patches
+from pomdp_planners.robot.people.target_options import TargetOptions
 from pomdp_planners.world.clearance import Field, distance_and_gradient
 from pomdp_planners.world.detector import DetectorSpec
 

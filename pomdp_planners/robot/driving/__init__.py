@@ -1,0 +1,1 @@
+"""This package drives to a point: the navigation policy, its route, and the path follower."""
