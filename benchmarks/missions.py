@@ -8,16 +8,16 @@ from typing import Any, NamedTuple
 from matplotlib.figure import Figure
 
 from benchmarks.measuring import print_table, share
-from pomdp_planners.domains.missions.paper import LAYOUTS, paper_mission
 from pomdp_planners.numerics.arrays import Floats
 from pomdp_planners.numerics.parallel import process_pool, run_jobs
 from pomdp_planners.plots.maps import draw_grid
-from pomdp_planners.plots.missions import draw_missions
 from pomdp_planners.plots.saving import save_figure
 from pomdp_planners.policies.particle.lookahead import Lookahead
 from pomdp_planners.policies.particle.runs import ParticlePolicy
 from pomdp_planners.sim.mission_trials import run_missions, summarise_missions
 from pomdp_planners.solvers.mcvi import MCVI
+from pomdp_planners.tasks.mission.paper import LAYOUTS, paper_mission
+from pomdp_planners.tasks.mission.picture import draw_missions
 
 DISCOUNTS = (0.9, 0.95, 0.99)
 EXPOSURES = [name for name in LAYOUTS if name.startswith("exposure")]

@@ -9,9 +9,7 @@ import numpy as np
 
 from benchmarks.measuring import against_first, print_table
 from benchmarks.real_maps import homes, solver_for
-from pomdp_planners.domains.pursuit import pursuit
 from pomdp_planners.robot.driving.map_solver import MapSolver
-from pomdp_planners.robot.intercept.solving import solve_pursuit
 from pomdp_planners.robot.people.statements import BEARINGS, NEAR
 from pomdp_planners.robot.people.target_options import TargetOptions
 from pomdp_planners.robot.people.target_tracker import TargetTracker, patches_around
@@ -20,6 +18,8 @@ from pomdp_planners.sim.intercept_trials import PursuitScene, run_pursuits
 from pomdp_planners.sim.person import FRAME, detect
 from pomdp_planners.sim.search_trials import summarise_searches
 from pomdp_planners.sim.trials import draw_task
+from pomdp_planners.tasks.intercept.model import pursuit
+from pomdp_planners.tasks.intercept.solving import solve_pursuit
 from pomdp_planners.world.detector import DetectorSpec
 from pomdp_planners.world.geometry import Pose
 

@@ -11,11 +11,11 @@ import numpy as np
 
 from benchmarks.measuring import against_first, print_table
 from benchmarks.real_maps import homes, solver_for
-from pomdp_planners.domains.search.model import SearchOptions
-from pomdp_planners.domains.search.plan import POLICIES
-from pomdp_planners.robot.search.solving import SearchSolver
 from pomdp_planners.sim.search_trials import SearchScene, run_searches, summarise_searches
 from pomdp_planners.sim.trials import draw_task
+from pomdp_planners.tasks.search.model import SearchOptions
+from pomdp_planners.tasks.search.plan import POLICIES
+from pomdp_planners.tasks.search.solving import SearchSolver
 from pomdp_planners.world.detector import DetectorSpec
 
 FAVOURITES = (0.45, 0.25, 0.15)  # each episode's prior gives these to three rooms at random

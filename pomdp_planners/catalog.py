@@ -23,7 +23,7 @@ DEFAULT_SECONDS = 30.0  # for a model, where the user gives no time limit
 
 
 class Domain(NamedTuple):
-    """`builder` names a function in `domains`, which gives the model for these `arguments`."""
+    """`builder` names a function of this package, which gives the model for these `arguments`."""
 
     meaning: str
     builder: str
@@ -45,33 +45,46 @@ MISSIONS = {
     "rescue-line": "The same, with no way that is always safe",
 }
 DOMAINS = {
-    "tiger": Domain("Listen, or open one of two doors", "tiger:tiger"),
-    "tag": Domain("Find and tag an opponent who moves away", "tag:tag"),
-    "rocksample": Domain("Sample the good ones of 8 rocks on 7 x 7 cells", "rocksample:rocksample"),
-    "continuous-navigation": Domain(
-        "Cross a hallway by any heading and distance", "continuous.hallway:continuous_navigation"
+    "tiger": Domain("Listen, or open one of two doors", "domains.tiger:tiger"),
+    "tag": Domain("Find and tag an opponent who moves away", "domains.tag:tag"),
+    "rocksample": Domain(
+        "Sample the good ones of 8 rocks on 7 x 7 cells", "domains.rocksample:rocksample"
     ),
-    "ctrc": Domain("Cross an aliased office by any heading", "continuous.ctrc:ctrc"),
-    "walking": Domain("Change gait with the terrain", "walking:walking"),
-    "pick-and-place": Domain("Box an object and ship it, blind", "pick_and_place:pick_and_place"),
-    "healthcare-house": Domain("Find a person among 12 regions, and stay", "healthcare:house"),
-    "healthcare-apartment": Domain("The same among 13", "healthcare:apartment"),
-    "colinear": Domain("Keep near a robber who wanders on a line", "cop_and_robber:colinear"),
-    "search-2d": Domain("Chase a robber, told only their bearing", "cop_and_robber:search_2d"),
-    "search-4d": Domain("The same, with the robber's velocity", "cop_and_robber:search_4d"),
-    "corridor": Domain("Enter the third of four doors, at a real position", "corridor:corridor"),
+    "continuous-navigation": Domain(
+        "Cross a hallway by any heading and distance",
+        "domains.continuous.hallway:continuous_navigation",
+    ),
+    "ctrc": Domain("Cross an aliased office by any heading", "domains.continuous.ctrc:ctrc"),
+    "walking": Domain("Change gait with the terrain", "domains.walking:walking"),
+    "pick-and-place": Domain(
+        "Box an object and ship it, blind", "domains.pick_and_place:pick_and_place"
+    ),
+    "healthcare-house": Domain(
+        "Find a person among 12 regions, and stay", "domains.healthcare:house"
+    ),
+    "healthcare-apartment": Domain("The same among 13", "domains.healthcare:apartment"),
+    "colinear": Domain(
+        "Keep near a robber who wanders on a line", "domains.cop_and_robber:colinear"
+    ),
+    "search-2d": Domain(
+        "Chase a robber, told only their bearing", "domains.cop_and_robber:search_2d"
+    ),
+    "search-4d": Domain("The same, with the robber's velocity", "domains.cop_and_robber:search_4d"),
+    "corridor": Domain(
+        "Enter the third of four doors, at a real position", "domains.corridor:corridor"
+    ),
     **{
-        name + car: Domain(words, "missions.paper:paper_mission", (name + car,))
+        name + car: Domain(words, "tasks.mission.paper:paper_mission", (name + car,))
         for name, meaning in MISSIONS.items()
         for car, words in (("", meaning), ("-car", "The same, as the direct model of a car"))
     },
-    "rooms": Domain("Cross 7 rooms by touch", "indoors.plans:rooms"),
-    "office": Domain("The same between 7 places in 9 rooms", "indoors.plans:office"),
+    "rooms": Domain("Cross 7 rooms by touch", "domains.indoors.plans:rooms"),
+    "office": Domain("The same between 7 places in 9 rooms", "domains.indoors.plans:office"),
     "planar-navigation": Domain(
-        "Find a target blind, by way of a wall", "planar_navigation:PlanarNavigation"
+        "Find a target blind, by way of a wall", "domains.planar_navigation:PlanarNavigation"
     ),
-    "planar-corner": Domain("The same, round a rounded corner", "planar_navigation:corner"),
-    "hand-eye": Domain("Guide two hands past obstacles with one eye", "hand_eye:hand_eye"),
+    "planar-corner": Domain("The same, round a rounded corner", "domains.planar_navigation:corner"),
+    "hand-eye": Domain("Guide two hands past obstacles with one eye", "domains.hand_eye:hand_eye"),
 }
 SOLVERS = {  # the first that fits a model is the best for it
     "perseus": Algorithm(
@@ -109,9 +122,7 @@ def is_domain(name: str) -> bool:
 def open_model(name: str, discount: float | None = None, horizon: int | None = None) -> Model:
     """A built-in domain or a model file, with another discount or a horizon if one is given."""
     if is_domain(name):
-        model = resolve_name(f"pomdp_planners.domains.{DOMAINS[name].builder}")(
-            *DOMAINS[name].arguments
-        )
+        model = resolve_name(f"pomdp_planners.{DOMAINS[name].builder}")(*DOMAINS[name].arguments)
     elif (kind := kind_of(path := named_file(name, DOMAINS))) == "model":
         model = load_model(path)
     else:

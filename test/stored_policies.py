@@ -12,10 +12,10 @@ import numpy as np
 
 from pomdp_planners import Mixture, load_policy
 from pomdp_planners.catalog import open_model
-from pomdp_planners.formats.search import load_search
 from pomdp_planners.robot.driving.route_planners import PolicyGuide
 from pomdp_planners.robot.driving.storage import load_navigation
-from pomdp_planners.robot.search.choosers import Chooser
+from pomdp_planners.tasks.search.room_selector import Chooser
+from pomdp_planners.tasks.search.storage import load_search
 
 FOLDER = Path(__file__).parent / "releases" / "9125eec" / "policies"
 DOMAINS = {

@@ -5,13 +5,13 @@ import pytest
 from scenes import WEST, draw, space_of, three_rooms
 
 import pomdp_planners as pp
-from pomdp_planners.domains.docking import Docking
 from pomdp_planners.errors import ErrorCode
-from pomdp_planners.robot.docking.docker import Docker
-from pomdp_planners.robot.docking.solving import solve_dock
 from pomdp_planners.robot.driving.map_solver import MapSolver
 from pomdp_planners.sim.dock_trials import run_docks
 from pomdp_planners.sim.trials import Arena
+from pomdp_planners.tasks.dock.controller import Docker
+from pomdp_planners.tasks.dock.model import Docking
+from pomdp_planners.tasks.dock.solving import solve_dock
 from pomdp_planners.world.geometry import Pose
 from pomdp_planners.world.minimal_sensors import MinimalSpec
 from pomdp_planners.world.smooth_field import SmoothField

@@ -9,10 +9,10 @@ from scenes import write_map
 
 from pomdp_planners import InputError, Perseus, load_model, load_policy
 from pomdp_planners.cli.arguments import make_parser
-from pomdp_planners.formats.scenarios import open_scenario
 from pomdp_planners.formats.text import read_text, write_text
 from pomdp_planners.formats.yaml_files import read_mapping
 from pomdp_planners.options import parse_options
+from pomdp_planners.tasks.mission.scenario_files import open_scenario
 from pomdp_planners.world.bags import limits, reader
 from pomdp_planners.world.map_files import load_map
 from pomdp_planners.world.room_files import load_room_hints

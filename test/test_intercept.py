@@ -7,17 +7,17 @@ import pytest
 from scenes import EAST, MIDDLE, WEST
 
 from pomdp_planners import Mixture
-from pomdp_planners.domains.pursuit import pursuit
 from pomdp_planners.errors import ErrorCode, InputError
 from pomdp_planners.motion.planner import LegPlanner
 from pomdp_planners.resources import cache_folder
-from pomdp_planners.robot.intercept.pursuer import Pursuer
-from pomdp_planners.robot.intercept.solving import solve_pursuit
 from pomdp_planners.robot.people.statements import BEARINGS, NEAR, SIDES, parse_statement
 from pomdp_planners.robot.people.target_options import TargetOptions
 from pomdp_planners.robot.people.target_tracker import Target, TargetTracker, patches_around
 from pomdp_planners.robot.signals import Command, PoseBelief
 from pomdp_planners.sim.intercept_trials import PursuitArena, PursuitScene
+from pomdp_planners.tasks.intercept.controller import Pursuer
+from pomdp_planners.tasks.intercept.model import pursuit
+from pomdp_planners.tasks.intercept.solving import solve_pursuit
 from pomdp_planners.world.detector import DetectorSpec
 from pomdp_planners.world.geometry import Pose
 

@@ -6,18 +6,18 @@ import pytest
 from scenes import EAST, MIDDLE, WEST, furnished, space_of
 
 import pomdp_planners as pp
-from pomdp_planners.domains.missions.paper import LAYOUTS, paper_mission
-from pomdp_planners.domains.missions.scenario import Scenario, ScenarioOptions
-from pomdp_planners.domains.missions.terrain import CRASH, GOAL, Terrain
 from pomdp_planners.errors import ErrorCode
-from pomdp_planners.formats.scenarios import load_scenario
 from pomdp_planners.motion.planner import LegPlanner
 from pomdp_planners.policies.particle.lookahead import Lookahead
-from pomdp_planners.robot.missions.course import Course
-from pomdp_planners.robot.missions.pilot import MissionPilot
-from pomdp_planners.robot.missions.solving import mission_model
 from pomdp_planners.robot.signals import PoseBelief
 from pomdp_planners.sim.mission_trials import run_missions, summarise_missions
+from pomdp_planners.tasks.mission.controller import MissionPilot
+from pomdp_planners.tasks.mission.course import Course
+from pomdp_planners.tasks.mission.paper import LAYOUTS, paper_mission
+from pomdp_planners.tasks.mission.scenario import Scenario, ScenarioOptions
+from pomdp_planners.tasks.mission.scenario_files import load_scenario
+from pomdp_planners.tasks.mission.solving import mission_model
+from pomdp_planners.tasks.mission.terrain import CRASH, GOAL, Terrain
 from pomdp_planners.world.geometry import Pose
 
 RESCUE = "task: rescue\ngoals: [[7.7, 2.3], [4.6, 2.6]]\nobstacles: [[5, 1], [1, 2.5]]\n"

@@ -7,10 +7,10 @@ import yaml
 
 from pomdp_planners.errors import InputError
 from pomdp_planners.resources import bundled
-from pomdp_planners.robot.missions.solving import SOLVER
 from pomdp_planners.ros.parameter_table import NODES, all_parameters, find, parameters_of
 from pomdp_planners.ros.parameter_values import checked, read_parameter_file, values_for
 from pomdp_planners.sim.person import WALKING_SPEED
+from pomdp_planners.tasks.mission.solving import SOLVER
 
 CLEAN = """# für den Roboter
 /**:

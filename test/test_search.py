@@ -7,17 +7,17 @@ from scenes import CLOSET, EAST, WEST, draw
 from small_models import seeds
 
 from pomdp_planners import InputError, evaluate
-from pomdp_planners.domains.search.model import SearchOptions, estimate_visits, search_model
-from pomdp_planners.domains.search.plan import POLICIES
 from pomdp_planners.errors import ErrorCode
-from pomdp_planners.formats.search import load_search, save_search
 from pomdp_planners.robot.driving.map_solver import MapSolver
 from pomdp_planners.robot.people.reachable_floor import parse_prior
-from pomdp_planners.robot.search.choosers import Chooser, shortest_tour
-from pomdp_planners.robot.search.person_belief import Confirmer, PersonBelief
-from pomdp_planners.robot.search.solving import SearchSolver
 from pomdp_planners.sim.person import FRAME, SimulatedPerson, detect
 from pomdp_planners.sim.search_trials import SearchArena, SearchScene, is_right
+from pomdp_planners.tasks.search.model import SearchOptions, estimate_visits, search_model
+from pomdp_planners.tasks.search.person_belief import Confirmer, PersonBelief
+from pomdp_planners.tasks.search.plan import POLICIES
+from pomdp_planners.tasks.search.room_selector import Chooser, shortest_tour
+from pomdp_planners.tasks.search.solving import SearchSolver
+from pomdp_planners.tasks.search.storage import load_search, save_search
 from pomdp_planners.world.detector import DetectorSpec
 from pomdp_planners.world.geometry import Pose
 

@@ -3,9 +3,10 @@ import pytest
 from stored_policies import FOLDER, NAMES, first_room, load, model_of, route_from_the_hall
 
 from pomdp_planners import evaluate
-from pomdp_planners.formats import navigation, search
 from pomdp_planners.formats.archive import read_archive
 from pomdp_planners.formats.policy_kinds import KINDS
+from pomdp_planners.robot.driving import storage as navigation
+from pomdp_planners.tasks.search import storage as search
 
 
 def test_every_kind_has_a_stored_policy():

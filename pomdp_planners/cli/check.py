@@ -54,8 +54,8 @@ def _describe_parameters(path: Path) -> Answer:
 
 
 def _describe_scenario(path: Path) -> Answer:
-    from pomdp_planners.domains.missions.scenario import TASKS
-    from pomdp_planners.formats.scenarios import load_scenario
+    from pomdp_planners.tasks.mission.scenario import TASKS
+    from pomdp_planners.tasks.mission.scenario_files import load_scenario
 
     scenario = load_scenario(path)
     goals, sites, cases = len(scenario.goals), len(scenario.sites), len(scenario.cases)

@@ -5,9 +5,9 @@ from __future__ import annotations
 from typing import Any
 
 from pomdp_planners.cli.report import Answer
-from pomdp_planners.domains.search.plan import SearchPlan
 from pomdp_planners.robot.driving.map_solver import MapSolver
 from pomdp_planners.robot.driving.policy import NavigationPolicy, SolvedMap
+from pomdp_planners.tasks.search.plan import SearchPlan
 from pomdp_planners.world.floor_plan import FloorPlan
 from pomdp_planners.world.grid import BLOCKING, OccupancyGrid
 

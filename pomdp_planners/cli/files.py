@@ -40,7 +40,7 @@ def open_file(arguments: Namespace) -> Any:
         return read_stored(path)
     header, arrays = read_archive(path)
     if header.get("kind") == "search":
-        from pomdp_planners.formats.search import search_from
+        from pomdp_planners.tasks.search.storage import search_from
 
         return search_from(path, header, arrays)
     if header.get("kind") == "navigation":

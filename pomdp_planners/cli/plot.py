@@ -7,8 +7,6 @@ from pathlib import Path
 
 from pomdp_planners.cli.files import model_for, open_file
 from pomdp_planners.cli.report import Answer
-from pomdp_planners.domains.search.model import OBSERVATIONS
-from pomdp_planners.domains.search.plan import SearchPlan
 from pomdp_planners.errors import InputError
 from pomdp_planners.formats.policies import StoredPolicy
 from pomdp_planners.models.continuous import ContinuousActionModel
@@ -26,6 +24,8 @@ from pomdp_planners.plots.navigation import policy_figure
 from pomdp_planners.plots.policies import model_policy_figure
 from pomdp_planners.plots.saving import save_figure
 from pomdp_planners.robot.driving.policy import NavigationPolicy
+from pomdp_planners.tasks.search.model import OBSERVATIONS
+from pomdp_planners.tasks.search.plan import SearchPlan
 
 
 def run(arguments: Namespace) -> Answer:

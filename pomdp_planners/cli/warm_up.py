@@ -9,13 +9,10 @@ import numpy as np
 
 from pomdp_planners.domains.cop_and_robber import colinear
 from pomdp_planners.domains.indoors.plans import rooms
-from pomdp_planners.domains.missions.scenario import Scenario
 from pomdp_planners.domains.tiger import tiger
 from pomdp_planners.policies.conversion import graph_of
 from pomdp_planners.policies.evaluation import evaluate
-from pomdp_planners.robot.docking.solving import solve_dock
 from pomdp_planners.robot.driving.map_solver import MapSolver
-from pomdp_planners.robot.missions.solving import mission_model
 from pomdp_planners.robot.people.detections import Frame
 from pomdp_planners.robot.people.target_belief import TargetBelief
 from pomdp_planners.robot.people.target_options import TargetOptions
@@ -28,6 +25,9 @@ from pomdp_planners.solvers.controllers import CirculantAscent
 from pomdp_planners.solvers.mcvi import MCVI
 from pomdp_planners.solvers.mixtures import VBPOMDP
 from pomdp_planners.solvers.perseus import Perseus
+from pomdp_planners.tasks.dock.solving import solve_dock
+from pomdp_planners.tasks.mission.scenario import Scenario
+from pomdp_planners.tasks.mission.solving import mission_model
 from pomdp_planners.world.detector import DetectorSpec
 from pomdp_planners.world.geometry import Pose
 from pomdp_planners.world.grid import OCCUPIED, OccupancyGrid

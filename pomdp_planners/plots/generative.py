@@ -8,12 +8,12 @@ from matplotlib.figure import Figure
 
 from pomdp_planners.domains.indoors.motion import WALL
 from pomdp_planners.domains.indoors.plans import IndoorModel
-from pomdp_planners.domains.missions.models import MissionModel
 from pomdp_planners.models.generative import GenerativeModel
 from pomdp_planners.numerics.arrays import Floats
-from pomdp_planners.plots.missions import mission_figure
 from pomdp_planners.plots.palette import PATH
 from pomdp_planners.policies.particle.runs import ParticlePolicy
+from pomdp_planners.tasks.mission.model import MissionModel
+from pomdp_planners.tasks.mission.picture import mission_figure
 
 RUNS = 40
 

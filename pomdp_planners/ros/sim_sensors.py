@@ -8,15 +8,15 @@ import numpy as np
 from geometry_msgs.msg import PointStamped
 from sensor_msgs.msg import Range
 
-from pomdp_planners.domains.missions.terrain import Terrain
 from pomdp_planners.errors import InputError
-from pomdp_planners.formats.scenarios import open_scenario
-from pomdp_planners.robot.missions.pilot import RANGES
 from pomdp_planners.ros import conversions as convert
 from pomdp_planners.ros.node import LATCHED, PlannerNode
 from pomdp_planners.sim.base import STEPS_PER_SCAN, SimulatedBase
 from pomdp_planners.sim.minimal_sensors import MinimalSensors
 from pomdp_planners.sim.mission_trials import read_ranges
+from pomdp_planners.tasks.mission.controller import RANGES
+from pomdp_planners.tasks.mission.scenario_files import open_scenario
+from pomdp_planners.tasks.mission.terrain import Terrain
 from pomdp_planners.world.clearance import Clearance
 from pomdp_planners.world.drivable import DrivableSpace
 from pomdp_planners.world.minimal_sensors import MinimalSpec, door_frames

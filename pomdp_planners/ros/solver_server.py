@@ -9,7 +9,6 @@ from pathlib import Path
 
 from visualization_msgs.msg import MarkerArray
 
-from pomdp_planners.domains.search.model import SearchOptions
 from pomdp_planners.errors import ErrorCode
 from pomdp_planners.resources import cache_folder
 from pomdp_planners.robot.driving.model import NavigationNoise
@@ -21,6 +20,7 @@ from pomdp_planners.ros.solving.job import Settings, find_rooms, run
 from pomdp_planners.ros.solving.job_queue import JobQueue
 from pomdp_planners.solvers.subtasks import Subtasks
 from pomdp_planners.tasks import SOLVER_ACTIONS, TASKS
+from pomdp_planners.tasks.search.model import SearchOptions
 from pomdp_planners.world.detector import DetectorSpec
 from pomdp_planners.world.floor_plan import FloorPlan
 from pomdp_planners.world.grid import OccupancyGrid

@@ -10,14 +10,14 @@ from typing import Any
 import numpy as np
 
 from pomdp_planners.errors import InputError
-from pomdp_planners.robot.docking.docker import Docker, Poll
-from pomdp_planners.robot.docking.solving import check_dock, solve_dock
 from pomdp_planners.robot.driving.map_solver import MapSolver
 from pomdp_planners.robot.signals import PoseBelief
 from pomdp_planners.sim.episode import Trip
 from pomdp_planners.sim.mishaps import Mishaps
 from pomdp_planners.sim.pool import run_episodes
 from pomdp_planners.sim.trials import Arena, draw_task, goal_figures
+from pomdp_planners.tasks.dock.controller import Docker, Poll
+from pomdp_planners.tasks.dock.solving import check_dock, solve_dock
 from pomdp_planners.world.drivable import DrivableSpace
 from pomdp_planners.world.floor_plan import Point
 from pomdp_planners.world.geometry import Pose

@@ -15,7 +15,6 @@ from pomdp_planners.motion.planner import LegPlanner
 from pomdp_planners.numerics.arrays import Floats, fingerprint
 from pomdp_planners.policies.mixture import MixturePolicy
 from pomdp_planners.robot.driving.map_solver import MapSolver
-from pomdp_planners.robot.intercept.pursuer import Pursuer
 from pomdp_planners.robot.people.detections import Sighting
 from pomdp_planners.robot.people.patches import Patches
 from pomdp_planners.robot.people.reachable_floor import Home
@@ -26,6 +25,7 @@ from pomdp_planners.sim.informant import Informant
 from pomdp_planners.sim.person import FRAME, STEPS_PER_FRAME, SimulatedPerson, detect
 from pomdp_planners.sim.pool import run_episodes
 from pomdp_planners.sim.trials import draw_task
+from pomdp_planners.tasks.intercept.controller import Pursuer
 from pomdp_planners.world.detector import DetectorSpec
 from pomdp_planners.world.floor_plan import Point
 from pomdp_planners.world.geometry import Pose

@@ -10,8 +10,6 @@ from typing import Any
 
 import numpy as np
 
-from pomdp_planners.domains.missions.models import MissionModel
-from pomdp_planners.domains.missions.terrain import CRASH, GOAL, Passage, Terrain
 from pomdp_planners.errors import ErrorCode, PlannerError
 from pomdp_planners.motion.planner import LegPlanner
 from pomdp_planners.motion.route import smooth_route
@@ -19,12 +17,14 @@ from pomdp_planners.numerics.arrays import Floats
 from pomdp_planners.policies.particle.runs import ParticlePolicy
 from pomdp_planners.robot.control import Outcome
 from pomdp_planners.robot.driving.legs import RECOVERY_EFFORT
-from pomdp_planners.robot.missions.course import Course
-from pomdp_planners.robot.missions.pilot import RANGES, MissionPilot
 from pomdp_planners.sim.base import STEPS_PER_SCAN
 from pomdp_planners.sim.episode import Episode, Trip, switch_on
 from pomdp_planners.sim.figures import common_figures
 from pomdp_planners.sim.pool import run_episodes
+from pomdp_planners.tasks.mission.controller import RANGES, MissionPilot
+from pomdp_planners.tasks.mission.course import Course
+from pomdp_planners.tasks.mission.model import MissionModel
+from pomdp_planners.tasks.mission.terrain import CRASH, GOAL, Passage, Terrain
 from pomdp_planners.world.geometry import Pose, arc_lengths
 
 SLOWEST = 4.0  # times the time at top speed, which the horizon's length may take

@@ -16,14 +16,14 @@ from pomdp_planners.numerics.arrays import Floats
 from pomdp_planners.robot.driving.navigator import Navigator
 from pomdp_planners.robot.driving.route_planners import PolicyGuide
 from pomdp_planners.robot.people.detections import Sighting
-from pomdp_planners.robot.search.searcher import Searcher
-from pomdp_planners.robot.search.solving import SearchSolver
 from pomdp_planners.sim.episode import Episode, Trip, place_at, switch_on
 from pomdp_planners.sim.figures import common_figures, times_of
 from pomdp_planners.sim.intercept_trials import PursuitTrial
 from pomdp_planners.sim.person import FRAME, STEPS_PER_FRAME, SimulatedPerson, detect
 from pomdp_planners.sim.pool import run_episodes
 from pomdp_planners.sim.trials import draw_task
+from pomdp_planners.tasks.search.controller import Searcher
+from pomdp_planners.tasks.search.solving import SearchSolver
 from pomdp_planners.world.floor_plan import Point
 from pomdp_planners.world.geometry import Pose
 

@@ -12,9 +12,9 @@ from pomdp_planners.cli.scene import given_task, open_map, show_episodes
 from pomdp_planners.cli.tasks.outcomes import failure_of, trials_answer
 from pomdp_planners.cli.tasks.staging import demo_answer, staged
 from pomdp_planners.resources import find_map
-from pomdp_planners.robot.docking.solving import dock_policy
 from pomdp_planners.sim.dock_trials import draw_dock, run_docks, summarise_docks
 from pomdp_planners.sim.mishaps import Mishaps
+from pomdp_planners.tasks.dock.solving import dock_policy
 from pomdp_planners.world.geometry import Pose
 
 # On the bundled house: from the living room to beside a wall of the study.
@@ -47,7 +47,7 @@ def simulate(arguments: Namespace) -> Answer:
 
 
 def demo(arguments: Namespace) -> Answer:
-    from pomdp_planners.plots.docking import dock_figure
+    from pomdp_planners.tasks.dock.picture import dock_figure
 
     map_file, rng = find_map(arguments.map), np.random.default_rng(arguments.seed)
     solver, (start, goal) = open_map(map_file, arguments), given_task(arguments)

@@ -12,12 +12,9 @@ from pomdp_planners.cli.report import Answer, progress_bar
 from pomdp_planners.cli.scene import given_task, open_map, show_episodes
 from pomdp_planners.cli.tasks.people import given_person, out_of_range, sighting_of, tell_episodes
 from pomdp_planners.cli.tasks.staging import demo_answer, staged
-from pomdp_planners.domains.pursuit import pursuit
 from pomdp_planners.options import parse_options
 from pomdp_planners.resources import cache_folder, find_map
 from pomdp_planners.robot.driving.map_solver import MapSolver
-from pomdp_planners.robot.intercept.pursuer import pursuit_policy
-from pomdp_planners.robot.intercept.solving import solve_pursuit
 from pomdp_planners.robot.people.target_options import TargetOptions
 from pomdp_planners.sim.intercept_trials import (
     PAUSE,
@@ -28,6 +25,9 @@ from pomdp_planners.sim.intercept_trials import (
 )
 from pomdp_planners.sim.search_trials import failure_of
 from pomdp_planners.sim.trials import draw_task
+from pomdp_planners.tasks.intercept.controller import pursuit_policy
+from pomdp_planners.tasks.intercept.model import pursuit
+from pomdp_planners.tasks.intercept.solving import solve_pursuit
 from pomdp_planners.world.detector import DetectorSpec
 from pomdp_planners.world.geometry import Pose
 
@@ -50,7 +50,7 @@ def simulate(arguments: Namespace) -> Answer:
 
 
 def demo(arguments: Namespace) -> Answer:
-    from pomdp_planners.plots.search import search_figure
+    from pomdp_planners.plots.people import search_figure
 
     rng = np.random.default_rng(arguments.seed)
     maps, scene, start = _open(arguments, rng)

@@ -11,18 +11,18 @@ import numpy as np
 from pomdp_planners.cli.report import Answer, progress_bar
 from pomdp_planners.cli.scene import given_task, open_map, show_episodes
 from pomdp_planners.cli.tasks.staging import demo_answer, staged
-from pomdp_planners.domains.missions.models import MissionModel
-from pomdp_planners.domains.missions.paper import LAYOUTS, paper_map
 from pomdp_planners.errors import InputError
 from pomdp_planners.formats.disk import named_file
-from pomdp_planners.formats.scenarios import is_built_in, open_scenario
 from pomdp_planners.policies.particle.lookahead import Lookahead
 from pomdp_planners.policies.particle.runs import ParticlePolicy
 from pomdp_planners.resources import cache_folder, find_map
-from pomdp_planners.robot.missions.solving import SECONDS, SOLVER, mission_model
 from pomdp_planners.sim.mission_trials import MissionTrial, run_missions, summarise_missions
 from pomdp_planners.sim.trials import draw_task
 from pomdp_planners.solvers.base import Progress
+from pomdp_planners.tasks.mission.model import MissionModel
+from pomdp_planners.tasks.mission.paper import LAYOUTS, paper_map
+from pomdp_planners.tasks.mission.scenario_files import is_built_in, open_scenario
+from pomdp_planners.tasks.mission.solving import SECONDS, SOLVER, mission_model
 from pomdp_planners.world.map_files import save_map
 
 
@@ -51,7 +51,7 @@ def simulate(arguments: Namespace) -> Answer:
 
 
 def demo(arguments: Namespace) -> Answer:
-    from pomdp_planners.plots.missions import run_figure
+    from pomdp_planners.tasks.mission.picture import run_figure
 
     arguments, rng = _settled(arguments), np.random.default_rng(arguments.seed)
     model, name = _open(arguments, rng), arguments.scenario

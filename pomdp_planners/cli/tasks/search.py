@@ -13,13 +13,10 @@ from pomdp_planners.cli.report import Answer, progress_bar, show_solving
 from pomdp_planners.cli.scene import given_task, open_map, show_episodes
 from pomdp_planners.cli.tasks.people import given_person, out_of_range, sighting_of, tell_episodes
 from pomdp_planners.cli.tasks.staging import demo_answer, show_subtasks, staged
-from pomdp_planners.domains.search.model import SearchOptions
-from pomdp_planners.domains.search.plan import policy_name
 from pomdp_planners.errors import ErrorCode
 from pomdp_planners.options import parse_options
 from pomdp_planners.resources import find_map
 from pomdp_planners.robot.people.reachable_floor import parse_prior
-from pomdp_planners.robot.search.solving import SearchSolver
 from pomdp_planners.sim.search_trials import (
     SearchScene,
     failure_of,
@@ -27,6 +24,9 @@ from pomdp_planners.sim.search_trials import (
     run_searches,
 )
 from pomdp_planners.sim.trials import draw_task
+from pomdp_planners.tasks.search.model import SearchOptions
+from pomdp_planners.tasks.search.plan import policy_name
+from pomdp_planners.tasks.search.solving import SearchSolver
 from pomdp_planners.world.detector import DetectorSpec
 from pomdp_planners.world.geometry import Pose
 
@@ -42,7 +42,7 @@ def simulate(arguments: Namespace) -> Answer:
 
 
 def demo(arguments: Namespace) -> Answer:
-    from pomdp_planners.plots.search import search_figure
+    from pomdp_planners.plots.people import search_figure
 
     rng = np.random.default_rng(arguments.seed)
     solver, scene, start = _open(arguments, rng)

@@ -6,9 +6,9 @@ import numpy as np
 from visualization_msgs.msg import Marker, MarkerArray
 
 from pomdp_planners.plots import palette
-from pomdp_planners.robot.missions.course import Course
 from pomdp_planners.ros.display.markers import clear_markers
 from pomdp_planners.ros.display.shapes import ball, label, lines
+from pomdp_planners.tasks.mission.course import Course
 
 THINNING = 12  # corners of a visibility polygon for each one shown
 

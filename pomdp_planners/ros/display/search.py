@@ -5,11 +5,11 @@ from __future__ import annotations
 import numpy as np
 from visualization_msgs.msg import Marker, MarkerArray
 
-from pomdp_planners.domains.search.model import OBSERVATIONS
 from pomdp_planners.plots import palette
 from pomdp_planners.policies.controller import Controller
-from pomdp_planners.robot.search.searcher import Searcher
 from pomdp_planners.ros.display.shapes import arrows, ball, label
+from pomdp_planners.tasks.search.controller import Searcher
+from pomdp_planners.tasks.search.model import OBSERVATIONS
 
 LEAST_EDGE = 0.2
 NODE_SPACING = 1.2  # m, round the ring

@@ -5,10 +5,10 @@ from __future__ import annotations
 from typing import Any
 
 from pomdp_planners.formats.policies import save_policy
-from pomdp_planners.robot.docking.solving import solve_dock
 from pomdp_planners.robot.readings import pose_from
 from pomdp_planners.ros.conversions import covariance_from
 from pomdp_planners.ros.solving.job import Fields, Job
+from pomdp_planners.tasks.dock.solving import solve_dock
 
 
 def solve(request: Any, job: Job) -> Fields:

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from typing import Any
 
-from pomdp_planners.domains.pursuit import pursuit
 from pomdp_planners.formats.policies import save_policy
-from pomdp_planners.robot.intercept.solving import solve_pursuit
 from pomdp_planners.ros.solving.job import Fields, Job
+from pomdp_planners.tasks.intercept.model import pursuit
+from pomdp_planners.tasks.intercept.solving import solve_pursuit
 
 
 def solve(request: Any, job: Job) -> Fields:

@@ -10,14 +10,14 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
-from pomdp_planners.domains.search.model import SearchOptions
 from pomdp_planners.errors import ErrorCode, PlannerError
 from pomdp_planners.robot.driving.map_solver import MapSolver
 from pomdp_planners.robot.driving.model import NavigationNoise
 from pomdp_planners.robot.people.target_options import TargetOptions
-from pomdp_planners.robot.search.solving import SearchSolver
 from pomdp_planners.solvers.base import Cancel, Progress, Report
 from pomdp_planners.solvers.subtasks import Subtasks
+from pomdp_planners.tasks.search.model import SearchOptions
+from pomdp_planners.tasks.search.solving import SearchSolver
 from pomdp_planners.world.detector import DetectorSpec
 from pomdp_planners.world.floor_plan import FloorPlan, RoomHints
 from pomdp_planners.world.grid import OccupancyGrid

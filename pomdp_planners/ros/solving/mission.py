@@ -6,9 +6,9 @@ from dataclasses import replace
 from typing import Any
 
 from pomdp_planners.formats.policies import save_policy
-from pomdp_planners.formats.scenarios import open_scenario
-from pomdp_planners.robot.missions.solving import SECONDS, SOLVER, mission_model
 from pomdp_planners.ros.solving.job import Fields, Job
+from pomdp_planners.tasks.mission.scenario_files import open_scenario
+from pomdp_planners.tasks.mission.solving import SECONDS, SOLVER, mission_model
 from pomdp_planners.world.geometry import Pose
 
 

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from typing import Any
 
-from pomdp_planners.formats.search import save_search
 from pomdp_planners.robot.people.reachable_floor import parse_prior
 from pomdp_planners.ros.solving.job import Fields, Job
+from pomdp_planners.tasks.search.storage import save_search
 
 
 def solve(request: Any, job: Job) -> Fields:

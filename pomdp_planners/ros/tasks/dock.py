@@ -2,11 +2,8 @@
 
 from __future__ import annotations
 
-from pomdp_planners.domains.docking import PERIOD
 from pomdp_planners.formats.policies import load_policy
 from pomdp_planners.policies.feedback.policy import FeedbackPolicy
-from pomdp_planners.robot.docking.docker import Docker, Poll, deviation_of
-from pomdp_planners.robot.docking.solving import check_dock, dock_policy
 from pomdp_planners.robot.signals import Command, PoseBelief
 from pomdp_planners.ros import conversions as convert
 from pomdp_planners.ros.display.markers import tube_markers
@@ -14,6 +11,9 @@ from pomdp_planners.ros.goals import OpenGoal
 from pomdp_planners.ros.tasks.base import Shown, Task
 from pomdp_planners.ros.tasks.drive import Drive, drive_to
 from pomdp_planners.ros.tasks.surroundings import Surroundings
+from pomdp_planners.tasks.dock.controller import Docker, Poll, deviation_of
+from pomdp_planners.tasks.dock.model import PERIOD
+from pomdp_planners.tasks.dock.solving import check_dock, dock_policy
 from pomdp_planners_msgs.action import Dock, SolveDock
 
 

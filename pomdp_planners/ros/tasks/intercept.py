@@ -8,7 +8,6 @@ from pomdp_planners.errors import ErrorCode
 from pomdp_planners.formats.policies import load_policy
 from pomdp_planners.policies.mixture import MixturePolicy
 from pomdp_planners.robot.control import Outcome
-from pomdp_planners.robot.intercept.pursuer import Pursuer, pursuit_policy
 from pomdp_planners.robot.people.reachable_floor import Home
 from pomdp_planners.robot.people.target_tracker import Target
 from pomdp_planners.robot.signals import Command
@@ -16,6 +15,7 @@ from pomdp_planners.ros import conversions as convert
 from pomdp_planners.ros.goals import OpenGoal
 from pomdp_planners.ros.tasks.base import Shown, Task, check_time_limit
 from pomdp_planners.ros.tasks.surroundings import Surroundings
+from pomdp_planners.tasks.intercept.controller import Pursuer, pursuit_policy
 from pomdp_planners_msgs.action import Intercept, SolveIntercept
 from pomdp_planners_msgs.msg import TargetBelief
 

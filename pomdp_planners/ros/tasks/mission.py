@@ -8,14 +8,9 @@ from functools import partial
 from rclpy.qos import qos_profile_sensor_data
 from sensor_msgs.msg import Range
 
-from pomdp_planners.domains.missions.models import MissionModel
 from pomdp_planners.errors import ErrorCode
 from pomdp_planners.formats.policies import load_policy
-from pomdp_planners.formats.scenarios import open_scenario
 from pomdp_planners.policies.particle.graph import ParticleGraph
-from pomdp_planners.robot.missions.course import Course
-from pomdp_planners.robot.missions.pilot import RANGES, MissionPilot
-from pomdp_planners.robot.missions.solving import mission_model
 from pomdp_planners.robot.readings import seconds
 from pomdp_planners.robot.signals import Command
 from pomdp_planners.ros import conversions as convert
@@ -23,6 +18,11 @@ from pomdp_planners.ros.display.mission import mission_markers
 from pomdp_planners.ros.goals import OpenGoal
 from pomdp_planners.ros.tasks.base import Shown, Task
 from pomdp_planners.ros.tasks.surroundings import Surroundings
+from pomdp_planners.tasks.mission.controller import RANGES, MissionPilot
+from pomdp_planners.tasks.mission.course import Course
+from pomdp_planners.tasks.mission.model import MissionModel
+from pomdp_planners.tasks.mission.scenario_files import open_scenario
+from pomdp_planners.tasks.mission.solving import mission_model
 from pomdp_planners_msgs.action import Mission, SolveMission
 
 

@@ -5,11 +5,9 @@ from __future__ import annotations
 from typing import Any
 
 from pomdp_planners.errors import ErrorCode, InputError
-from pomdp_planners.formats.search import load_search
 from pomdp_planners.numerics.arrays import Floats
 from pomdp_planners.robot.control import Outcome
 from pomdp_planners.robot.driving.navigator import Navigator
-from pomdp_planners.robot.search.searcher import Searcher
 from pomdp_planners.robot.signals import Command
 from pomdp_planners.ros import conversions as convert
 from pomdp_planners.ros.detector_link import DetectorLink
@@ -19,6 +17,8 @@ from pomdp_planners.ros.tasks.base import Shown, Task, check_time_limit
 from pomdp_planners.ros.tasks.drive import Drive
 from pomdp_planners.ros.tasks.solver_request import SolverRequest
 from pomdp_planners.ros.tasks.surroundings import Surroundings
+from pomdp_planners.tasks.search.controller import Searcher
+from pomdp_planners.tasks.search.storage import load_search
 from pomdp_planners.world.floor_plan import Point
 from pomdp_planners_msgs.action import Search, SolveSearch
 

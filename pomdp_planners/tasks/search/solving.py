@@ -4,13 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 
-from pomdp_planners.domains.search.model import SearchOptions
-from pomdp_planners.domains.search.plan import SearchPlan, plan_search
-from pomdp_planners.domains.search.survey import Survey, make_survey
 from pomdp_planners.numerics.arrays import Seed, fingerprint
 from pomdp_planners.robot.driving.map_solver import MapSolver
 from pomdp_planners.robot.people.reachable_floor import Home
 from pomdp_planners.solvers.base import Cancel, Report
+from pomdp_planners.tasks.search.model import SearchOptions
+from pomdp_planners.tasks.search.plan import SearchPlan, plan_search
+from pomdp_planners.tasks.search.survey import Survey, make_survey
 from pomdp_planners.world.detector import DetectorSpec
 from pomdp_planners.world.floor_plan import Point
 

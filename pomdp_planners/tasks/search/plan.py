@@ -7,8 +7,6 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from pomdp_planners.domains.search.model import SearchOptions, estimate_visits, search_model
-from pomdp_planners.domains.search.survey import Survey
 from pomdp_planners.errors import InputError, suggest
 from pomdp_planners.numerics.arrays import Floats, Seed
 from pomdp_planners.policies.alpha_vectors import AlphaVectorPolicy
@@ -16,6 +14,8 @@ from pomdp_planners.policies.controller import Controller
 from pomdp_planners.solvers.base import Cancel, Report
 from pomdp_planners.solvers.controllers import CirculantAscent, ControllerAscent
 from pomdp_planners.solvers.perseus import Perseus
+from pomdp_planners.tasks.search.model import SearchOptions, estimate_visits, search_model
+from pomdp_planners.tasks.search.survey import Survey
 from pomdp_planners.world.floor_plan import Point
 
 POLICIES = ("perseus", "controller", "circulant", "greedy", "tour")  # the first is the default

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from pomdp_planners.domains.search.model import belief_at
-from pomdp_planners.domains.search.plan import SearchPlan
 from pomdp_planners.numerics.arrays import Floats
 from pomdp_planners.policies.controller import Controller
+from pomdp_planners.tasks.search.model import belief_at
+from pomdp_planners.tasks.search.plan import SearchPlan
 
 TOUR_STARTS = 12
 

@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import math
 
-from pomdp_planners.domains.missions.terrain import (
+from pomdp_planners.numerics.arrays import Floats, Ints
+from pomdp_planners.numerics.kernels import kernel
+from pomdp_planners.tasks.mission.terrain import (
     CRASH,
     GOAL,
     PRIZE,
@@ -13,8 +15,6 @@ from pomdp_planners.domains.missions.terrain import (
     cell_of,
     situation,
 )
-from pomdp_planners.numerics.arrays import Floats, Ints
-from pomdp_planners.numerics.kernels import kernel
 
 # The car's actions, in half turns.
 TURNS = {"ahead": 0.0, "left": 0.5, "right": -0.5, "hard left": 1.0, "hard right": -1.0}

@@ -12,17 +12,17 @@ from typing import Any
 
 import numpy as np
 
-from pomdp_planners.domains.missions.motion import TURNS, travel
-from pomdp_planners.domains.missions.terrain import (
-    MOTION,
-    PRIZE,
-    Terrain,
-)
 from pomdp_planners.errors import ErrorCode, InputError
 from pomdp_planners.models.generative import GenerativeModel
 from pomdp_planners.models.mixture.softmax import COMPASS
 from pomdp_planners.numerics.arrays import Floats, Ints, fingerprint
 from pomdp_planners.robot.driving.lattice import find_squares
+from pomdp_planners.tasks.mission.motion import TURNS, travel
+from pomdp_planners.tasks.mission.terrain import (
+    MOTION,
+    PRIZE,
+    Terrain,
+)
 from pomdp_planners.world.geometry import Pose
 
 EXACTNESS = 0.05  # m by which even a path for the car itself may stray

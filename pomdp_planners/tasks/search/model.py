@@ -16,11 +16,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from pomdp_planners.domains.search.survey import STOP_SECONDS, Survey
 from pomdp_planners.models.limits import check_size
 from pomdp_planners.models.tabular import TabularModel
 from pomdp_planners.numerics.arrays import Floats, Ints
 from pomdp_planners.options import Options, option
+from pomdp_planners.tasks.search.survey import STOP_SECONDS, Survey
 
 OBSERVATIONS = ("nothing", "glimpse", "found")  # a glimpse is a detection that was not confirmed
 DISCOUNT = 0.9999  # next to none: time is discounted by a chance of ending the search

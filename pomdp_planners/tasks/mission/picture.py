@@ -9,12 +9,12 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Circle, Polygon
 
-from pomdp_planners.domains.missions.scenario import TASKS
-from pomdp_planners.domains.missions.terrain import Terrain
 from pomdp_planners.numerics.arrays import Floats
 from pomdp_planners.plots.maps import map_figure
 from pomdp_planners.plots.navigation import add_legend, draw_trajectory
 from pomdp_planners.plots.palette import DOOR, GOAL, PATH, START
+from pomdp_planners.tasks.mission.scenario import TASKS
+from pomdp_planners.tasks.mission.terrain import Terrain
 
 
 def mission_figure(terrain: Terrain, paths: Sequence[Floats], title: str) -> Figure:

@@ -5,8 +5,6 @@ from __future__ import annotations
 from dataclasses import fields
 from pathlib import Path
 
-from pomdp_planners.domains.missions.paper import LAYOUTS
-from pomdp_planners.domains.missions.scenario import TASKS, Scenario, ScenarioOptions
 from pomdp_planners.errors import InputError
 from pomdp_planners.formats.disk import named_file
 from pomdp_planners.formats.yaml_files import (
@@ -18,6 +16,8 @@ from pomdp_planners.formats.yaml_files import (
     read_mapping,
     require_keys,
 )
+from pomdp_planners.tasks.mission.paper import LAYOUTS
+from pomdp_planners.tasks.mission.scenario import TASKS, Scenario, ScenarioOptions
 from pomdp_planners.world.geometry import Pose
 
 

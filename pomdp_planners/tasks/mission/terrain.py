@@ -9,10 +9,10 @@ from typing import NamedTuple
 import numpy as np
 from skimage.draw import polygon2mask
 
-from pomdp_planners.domains.missions.scenario import TASKS, Scenario
 from pomdp_planners.errors import ErrorCode, InputError
 from pomdp_planners.numerics.arrays import Floats, Ints, Mask
 from pomdp_planners.numerics.kernels import kernel
+from pomdp_planners.tasks.mission.scenario import TASKS, Scenario
 from pomdp_planners.world.clearance import Field, distance_and_gradient
 from pomdp_planners.world.drivable import DrivableSpace
 from pomdp_planners.world.rays import cast_rays

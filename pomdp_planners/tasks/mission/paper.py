@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pomdp_planners.domains.missions.models import MissionModel
-from pomdp_planners.domains.missions.scenario import Scenario, ScenarioOptions
-from pomdp_planners.domains.missions.terrain import Terrain
+from pomdp_planners.tasks.mission.model import MissionModel
+from pomdp_planners.tasks.mission.scenario import Scenario, ScenarioOptions
+from pomdp_planners.tasks.mission.terrain import Terrain
 from pomdp_planners.world.clearance import Clearance
 from pomdp_planners.world.drivable import DrivableSpace
 from pomdp_planners.world.floor_plan import Point

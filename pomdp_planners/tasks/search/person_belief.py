@@ -7,9 +7,9 @@ from collections import deque
 
 import numpy as np
 
-from pomdp_planners.domains.search.plan import SearchPlan
 from pomdp_planners.numerics.arrays import Floats, Mask
 from pomdp_planners.robot.people.detections import Sighting
+from pomdp_planners.tasks.search.plan import SearchPlan
 
 SPOT_AREA = 0.0625  # m^2, about
 BLUR = 0.25  # m: added to the detector's noise, for the robot's own error and the spots' spacing

@@ -7,16 +7,16 @@ from typing import Protocol
 
 import numpy as np
 
-from pomdp_planners.domains.search.plan import SearchPlan
 from pomdp_planners.errors import ErrorCode, PlannerError
 from pomdp_planners.numerics.arrays import Floats
 from pomdp_planners.robot.control import NavigatorOptions, Outcome, Pilot, is_fresh
 from pomdp_planners.robot.driving.navigator import Navigator
 from pomdp_planners.robot.people.detections import SILENCE, SILENT, Frames, Sighting
-from pomdp_planners.robot.search.choosers import Chooser
-from pomdp_planners.robot.search.person_belief import Confirmer, PersonBelief
-from pomdp_planners.robot.search.visit import Visit
 from pomdp_planners.robot.signals import Command, PoseBelief
+from pomdp_planners.tasks.search.person_belief import Confirmer, PersonBelief
+from pomdp_planners.tasks.search.plan import SearchPlan
+from pomdp_planners.tasks.search.room_selector import Chooser
+from pomdp_planners.tasks.search.visit import Visit
 from pomdp_planners.world.drivable import DrivableSpace
 from pomdp_planners.world.floor_plan import Point
 

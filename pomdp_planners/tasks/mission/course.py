@@ -6,10 +6,10 @@ import math
 
 import numpy as np
 
-from pomdp_planners.domains.missions.models import MissionModel
 from pomdp_planners.errors import ErrorCode, PlannerError
 from pomdp_planners.numerics.arrays import Floats
 from pomdp_planners.policies.particle.runs import ParticlePolicy
+from pomdp_planners.tasks.mission.model import MissionModel
 from pomdp_planners.world.geometry import Pose, arc_lengths
 
 

@@ -10,9 +10,6 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from pomdp_planners.domains.search.model import OBSERVATIONS, SearchOptions, belief_at
-from pomdp_planners.domains.search.plan import POLICIES, SearchPlan
-from pomdp_planners.domains.search.survey import Survey
 from pomdp_planners.errors import InputError
 from pomdp_planners.formats.archive import read_kind, reporting_damage, write_archive
 from pomdp_planners.formats.fields import Arrays, Fields, note
@@ -21,6 +18,9 @@ from pomdp_planners.models.checks import check_distribution
 from pomdp_planners.policies.alpha_vectors import AlphaVectorPolicy
 from pomdp_planners.policies.controller import Controller
 from pomdp_planners.robot.people.reachable_floor import Home, with_short_indices
+from pomdp_planners.tasks.search.model import OBSERVATIONS, SearchOptions, belief_at
+from pomdp_planners.tasks.search.plan import POLICIES, SearchPlan
+from pomdp_planners.tasks.search.survey import Survey
 from pomdp_planners.world.detector import DetectorSpec
 
 KIND = "search"

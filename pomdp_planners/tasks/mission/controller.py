@@ -14,8 +14,8 @@ from pomdp_planners.motion.planner import LegPlanner
 from pomdp_planners.robot.control import NavigatorOptions, Outcome, Pilot, is_fresh
 from pomdp_planners.robot.driving.navigator import Navigator
 from pomdp_planners.robot.driving.route_planners import Route, ShortestGuide
-from pomdp_planners.robot.missions.course import Course
 from pomdp_planners.robot.signals import Command, PoseBelief
+from pomdp_planners.tasks.mission.course import Course
 from pomdp_planners.world.shortest import ShortestPaths
 
 REACHED = 0.15  # m from a waypoint at which the ranges are read, and the next one is chosen

@@ -16,11 +16,11 @@ from pomdp_planners.policies.mixture import MixturePolicy
 from pomdp_planners.robot.control import NavigatorOptions, Outcome, Pilot, is_fresh
 from pomdp_planners.robot.driving.navigator import Navigator
 from pomdp_planners.robot.driving.route_planners import Route
-from pomdp_planners.robot.intercept.aiming import Aim, View
 from pomdp_planners.robot.people.detections import SILENCE, Sighting
 from pomdp_planners.robot.people.reachable_floor import Home
 from pomdp_planners.robot.people.target_tracker import Target
 from pomdp_planners.robot.signals import Command, PoseBelief
+from pomdp_planners.tasks.intercept.aiming import Aim, View
 from pomdp_planners.world.geometry import arc_lengths
 
 POLICIES = ("vb", "peak")

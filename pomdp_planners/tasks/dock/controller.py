@@ -7,12 +7,12 @@ from collections.abc import Callable
 
 import numpy as np
 
-from pomdp_planners.domains.docking import PERIOD
 from pomdp_planners.errors import ErrorCode, PlannerError
 from pomdp_planners.policies.feedback.policy import FeedbackPolicy
 from pomdp_planners.robot.control import NavigatorOptions, Outcome, Pilot, is_fresh
 from pomdp_planners.robot.driving.navigator import Navigator
 from pomdp_planners.robot.signals import Command, PoseBelief
+from pomdp_planners.tasks.dock.model import PERIOD
 from pomdp_planners.world.drivable import DrivableSpace
 from pomdp_planners.world.floor_plan import Point
 from pomdp_planners.world.geometry import wrap

@@ -13,13 +13,13 @@ import numpy as np
 from scipy.spatial import KDTree
 from scipy.special import ndtr
 
-from pomdp_planners.domains.pursuit import EXTENT, HEADINGS
 from pomdp_planners.models.mixture.gaussians import Mixture
 from pomdp_planners.models.mixture.softmax import COMPASS
 from pomdp_planners.models.mixture.stack import Stack
 from pomdp_planners.numerics.arrays import Floats
 from pomdp_planners.policies.mixture import MixturePolicy
 from pomdp_planners.robot.people.reachable_floor import Home
+from pomdp_planners.tasks.intercept.model import EXTENT, HEADINGS
 from pomdp_planners.world.geometry import Pose
 from pomdp_planners.world.robot_spec import RobotSpec
 

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from pomdp_planners.domains.search.plan import SearchPlan
 from pomdp_planners.numerics.arrays import Floats, Mask
-from pomdp_planners.robot.search.person_belief import SUREST
+from pomdp_planners.tasks.search.person_belief import SUREST
+from pomdp_planners.tasks.search.plan import SearchPlan
 from pomdp_planners.world.floor_plan import Point
 from pomdp_planners.world.geometry import Pose
 

@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from pomdp_planners.domains.docking import Docking
 from pomdp_planners.errors import ErrorCode, InputError, chosen_policy
 from pomdp_planners.numerics.arrays import Floats
 from pomdp_planners.policies.feedback.policy import FeedbackPolicy
 from pomdp_planners.robot.localisation.tracker import check_pose
 from pomdp_planners.solvers.base import Solution
 from pomdp_planners.solvers.ddp import DDP
+from pomdp_planners.tasks.dock.model import Docking
 from pomdp_planners.world.drivable import DrivableSpace
 from pomdp_planners.world.floor_plan import Point
 from pomdp_planners.world.geometry import Pose

@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from pomdp_planners.domains.missions.models import MissionModel
-from pomdp_planners.domains.missions.scenario import Scenario
-from pomdp_planners.domains.missions.terrain import Terrain
 from pomdp_planners.solvers.mcvi import MCVI
+from pomdp_planners.tasks.mission.model import MissionModel
+from pomdp_planners.tasks.mission.scenario import Scenario
+from pomdp_planners.tasks.mission.terrain import Terrain
 from pomdp_planners.world.drivable import DrivableSpace
 from pomdp_planners.world.geometry import Pose
 
