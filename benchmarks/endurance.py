@@ -58,7 +58,7 @@ def _long_bags(folder: Path) -> Iterator[list[object]]:
 
 def _goals(folder: Path, goals: int, seed: int) -> Iterator[list[object]]:
     house, rng, reached = find_map("house"), np.random.default_rng(seed), 0
-    home = solver_for(house).home_around(START[:2])
+    home = solver_for(house).floor_around(START[:2])
     nodes = node_parameters(house, use_sim_time=True, initial_pose=START, simulated_start=START)
     nodes["sim_base"]["timing"] = {"speedup": 15.0}
     with LocalStack(nodes, folder) as stack, Observer(stack) as ros:

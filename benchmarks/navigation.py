@@ -17,7 +17,7 @@ from pomdp_planners import Mixture
 from pomdp_planners.resources import cache_folder, find_map
 from pomdp_planners.robot.driving.map_solver import MapSolver
 from pomdp_planners.robot.driving.policy import NavigationPolicy
-from pomdp_planners.robot.driving.route_planners import PolicyGuide
+from pomdp_planners.robot.driving.route_planners import PolicyRoutePlanner
 from pomdp_planners.robot.driving.storage import load_navigation, save_navigation
 from pomdp_planners.sim.trials import draw_task, run_trials, summarise
 from pomdp_planners.world.map_files import load_map
@@ -59,9 +59,9 @@ def run(arguments: Namespace) -> None:
                 "Replan p95, ms",
             ],
             (
-                [name, guide, *_driving(path, guide == "baseline", arguments)]
+                [name, route_planner, *_driving(path, route_planner == "baseline", arguments)]
                 for name, path in maps.items()
-                for guide in ("policy", "baseline")
+                for route_planner in ("policy", "baseline")
             ),
         )
         print_table(
@@ -85,7 +85,7 @@ def _solving(path: Path, seed: int) -> list[object]:
         save_navigation(solver.policy_for(*goal), file)
         policy = load_navigation(file)
         assert isinstance(policy, NavigationPolicy)
-        PolicyGuide(policy).route(Mixture([1], [start[:2]], 1e-4 * np.eye(2)), 4.0, None)
+        PolicyRoutePlanner(policy).route(Mixture([1], [start[:2]], 1e-4 * np.eye(2)), 4.0, None)
         times.append(time.perf_counter() - began)
     return [
         len(solver.solved.plan.rooms),

@@ -47,10 +47,10 @@ def _updates(maps: MapSolver, rng: np.random.Generator) -> list[object]:
     )
     tracker, points, stamps = (
         TargetTracker(patches, detector, TargetOptions()),
-        patches.home.points,
+        patches.floor.points,
         [],
     )
-    sayings = [*BEARINGS, NEAR, *(f"in the {name}" for name in patches.home.names)]
+    sayings = [*BEARINGS, NEAR, *(f"in the {name}" for name in patches.floor.names)]
     for step in range(UPDATES):
         pose, said = Pose(*rng.choice(points)), rng.choice(sayings)
         tracker.add_frame(step * FRAME, detect(maps.grid, detector, pose, rng.choice(points), rng))

@@ -36,7 +36,7 @@ def run(arguments: Namespace) -> None:
 def _policies(path: Path, arguments: Namespace) -> Iterator[list[object]]:
     maps, rng = solver_for(path), np.random.default_rng(arguments.seed)
     solver = SearchSolver(maps, DetectorSpec(), SearchOptions())
-    names = sorted(set(solver.home(draw_task(maps.space, rng, None, None)[0][:2]).names))
+    names = sorted(set(solver.floor(draw_task(maps.space, rng, None, None)[0][:2]).names))
     priors = [
         dict(zip(rng.permutation(names).tolist(), FAVOURITES, strict=False))
         for _ in range(arguments.episodes)

@@ -12,9 +12,9 @@ import numpy as np
 
 from pomdp_planners import Mixture, load_policy
 from pomdp_planners.catalog import open_model
-from pomdp_planners.robot.driving.route_planners import PolicyGuide
+from pomdp_planners.robot.driving.route_planners import PolicyRoutePlanner
 from pomdp_planners.robot.driving.storage import load_navigation
-from pomdp_planners.tasks.search.room_selector import Chooser
+from pomdp_planners.tasks.search.room_selector import RoomSelector
 from pomdp_planners.tasks.search.storage import load_search
 
 FOLDER = Path(__file__).parent / "releases" / "9125eec" / "policies"
@@ -44,8 +44,8 @@ def load(name, path=None):
 
 
 def route_from_the_hall(policy):
-    return PolicyGuide(policy).route(Mixture([1], [(8.2, 4.4)], 0.01 * np.eye(2)), 30, None)
+    return PolicyRoutePlanner(policy).route(Mixture([1], [(8.2, 4.4)], 0.01 * np.eye(2)), 30, None)
 
 
 def first_room(plan, chances):
-    return Chooser(plan, np.random.default_rng(0)).choose(np.array(chances), False)
+    return RoomSelector(plan, np.random.default_rng(0)).choose(np.array(chances), False)

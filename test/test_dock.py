@@ -9,7 +9,7 @@ from pomdp_planners.errors import ErrorCode
 from pomdp_planners.robot.driving.map_solver import MapSolver
 from pomdp_planners.sim.dock_trials import run_docks
 from pomdp_planners.sim.trials import Arena
-from pomdp_planners.tasks.dock.controller import Docker
+from pomdp_planners.tasks.dock.controller import DockingController
 from pomdp_planners.tasks.dock.model import Docking
 from pomdp_planners.tasks.dock.solving import solve_dock
 from pomdp_planners.world.geometry import Pose
@@ -89,7 +89,7 @@ def test_a_docking_that_ends_elsewhere_approaches_once_more(flat, misled, code):
         return lambda _: solve_dock(flat.space, MinimalSpec(), start, aim, name).policy
 
     episode = Arena(flat).episode(Pose(*WEST), goal, np.random.default_rng(0))
-    episode.pilot = Docker(episode.pilot, flat.space, goal, "straight", ask)
+    episode.pilot = DockingController(episode.pilot, flat.space, goal, "straight", ask)
     trip = episode.run(200)
     assert (trip.outcome.code, trip.contacts) == (code, 0)
     assert trip.miss(decoy if code else goal) < 0.05

@@ -15,7 +15,7 @@ from pomdp_planners.robot.people.target_options import TargetOptions
 from pomdp_planners.robot.people.target_tracker import Target, TargetTracker, patches_around
 from pomdp_planners.robot.signals import Command, PoseBelief
 from pomdp_planners.sim.intercept_trials import PursuitArena, PursuitScene
-from pomdp_planners.tasks.intercept.controller import Pursuer
+from pomdp_planners.tasks.intercept.controller import PursuitController
 from pomdp_planners.tasks.intercept.model import pursuit
 from pomdp_planners.tasks.intercept.solving import solve_pursuit
 from pomdp_planners.world.detector import DetectorSpec
@@ -70,28 +70,28 @@ def by_room(mixture):
     ],
 )
 def test_the_grammar(patches, text, meaning):
-    names = patches.home.names
-    assert str(parse_statement(text.format(*names), patches.home)) == meaning.format(*names)
+    names = patches.floor.names
+    assert str(parse_statement(text.format(*names), patches.floor)) == meaning.format(*names)
 
 
 @pytest.mark.parametrize("text", ["", "not", "in the attic", "up", "north of me", "x" * 10**5])
 def test_the_reply_to_anything_else_lists_what_is_understood(patches, text):
     with pytest.raises(InputError, match="not understood") as caught:
-        parse_statement(text, patches.home)
-    assert all(phrase in str(caught.value) for phrase in (*BEARINGS, NEAR, *patches.home.names))
+        parse_statement(text, patches.floor)
+    assert all(phrase in str(caught.value) for phrase in (*BEARINGS, NEAR, *patches.floor.names))
     assert len(str(caught.value)) < 1000
 
 
 @pytest.mark.parametrize("text", ["east of you", "not near you", "behind you"])
 def test_a_statement_agrees_with_bayes_rule_on_the_floors_points(patches, tracker, text):
-    home, pose = patches.home, Pose(*MIDDLE, 2.0)
-    exact = parse_statement(text, home).likelihood(
-        home, pose, TargetOptions(), home.points, home.room
+    floor, pose = patches.floor, Pose(*MIDDLE, 2.0)
+    exact = parse_statement(text, floor).likelihood(
+        floor, pose, TargetOptions(), floor.points, floor.room
     )
     assert tracker.hear(text, pose).startswith(f"understood: {text}")
     mixture = tracker._belief.mixture
-    assert mixture.mean == pytest.approx(exact @ home.points / exact.sum(), abs=0.05)
-    assert mixture.covariance == pytest.approx(np.cov(home.points.T, aweights=exact), abs=0.15)
+    assert mixture.mean == pytest.approx(exact @ floor.points / exact.sum(), abs=0.05)
+    assert mixture.covariance == pytest.approx(np.cov(floor.points.T, aweights=exact), abs=0.15)
 
 
 def test_a_bearing_and_a_side_point_the_right_way(patches):
@@ -126,8 +126,8 @@ def test_the_belief_spreads_by_the_door_and_not_through_the_wall(flat, tracker):
 
 
 def test_ten_thousand_contradictory_updates_leave_a_sound_belief(flat, patches, tracker):
-    rng, points = np.random.default_rng(0), patches.home.points
-    places = [*BEARINGS, *SIDES, NEAR, *(f"in {name}" for name in patches.home.names)]
+    rng, points = np.random.default_rng(0), patches.floor.points
+    places = [*BEARINGS, *SIDES, NEAR, *(f"in {name}" for name in patches.floor.names)]
     for step in range(2500):
         pose, place = Pose(*rng.choice(points)), rng.choice(places)
         for text in (place, f"not {place}", rng.choice(places)):
@@ -158,7 +158,7 @@ def test_the_policy_takes_the_heading_of_a_known_target(policy):
 
 def test_a_silent_detector_keeps_the_base_still_and_ends_the_pursuit(flat, patches, tracker):
     planner = LegPlanner(flat.space.clearance, flat.robot)
-    pursuer = Pursuer(patches.home, None, planner, 1.0, np.random.default_rng(0))
+    pursuer = PursuitController(patches.floor, None, planner, 1.0, np.random.default_rng(0))
     for step in range(200):
         robot = standing(0.05 * step, WEST)
         pursuer.target = tracker.step(robot) or pursuer.target

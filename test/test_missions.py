@@ -11,7 +11,7 @@ from pomdp_planners.motion.planner import LegPlanner
 from pomdp_planners.policies.particle.lookahead import Lookahead
 from pomdp_planners.robot.signals import PoseBelief
 from pomdp_planners.sim.mission_trials import run_missions, summarise_missions
-from pomdp_planners.tasks.mission.controller import MissionPilot
+from pomdp_planners.tasks.mission.controller import MissionController
 from pomdp_planners.tasks.mission.course import Course
 from pomdp_planners.tasks.mission.paper import LAYOUTS, paper_mission
 from pomdp_planners.tasks.mission.scenario import Scenario, ScenarioOptions
@@ -111,7 +111,7 @@ def test_the_base_stands_while_a_range_is_silent_and_then_the_task_ends():
     space, rng = space_of(furnished()), np.random.default_rng(0)
     model = mission_model(Scenario("rescue", (EAST, MIDDLE)), space, Pose(*WEST))
     course = Course(model, Lookahead(hopeful=True), rng)
-    pilot = MissionPilot(course, LegPlanner(space.clearance, space.robot), rng)
+    pilot = MissionController(course, LegPlanner(space.clearance, space.robot), rng)
     pilot.add_range("goal_range", 0.0, 3.0)
     times = np.arange(0, 6, 0.05)
     commands = [pilot.step(now, PoseBelief(now, Pose(*WEST), 1e-4 * np.eye(3))) for now in times]

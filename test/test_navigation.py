@@ -14,7 +14,7 @@ from pomdp_planners.motion.planner import LegPlanner, PlannerOptions
 from pomdp_planners.resources import find_map
 from pomdp_planners.robot.driving.map_solver import MapSolver
 from pomdp_planners.robot.driving.navigator import Navigator
-from pomdp_planners.robot.driving.route_planners import PolicyGuide, ShortestGuide
+from pomdp_planners.robot.driving.route_planners import PolicyRoutePlanner, ShortestRoutePlanner
 from pomdp_planners.robot.signals import Command, PoseBelief
 from pomdp_planners.sim.trials import Arena, run_trials, summarise
 from pomdp_planners.world.geometry import Pose
@@ -57,11 +57,13 @@ def test_a_slow_planner_makes_the_robot_wait_on_its_path(flat):
             return self.future
 
     episode, slow = episode_to(flat), Slow()
-    guide, planner = (
-        PolicyGuide(flat.policy_for(*EAST)),
+    route_planner, planner = (
+        PolicyRoutePlanner(flat.policy_for(*EAST)),
         LegPlanner(flat.space.clearance, flat.robot),
     )
-    episode.pilot = Navigator(guide, planner, EAST, np.random.default_rng(0), background=slow)
+    episode.pilot = Navigator(
+        route_planner, planner, EAST, np.random.default_rng(0), background=slow
+    )
     slow.due = math.inf
     while episode.pilot.outcome is None and episode.base.time < 60:
         episode.step()
@@ -100,11 +102,11 @@ def test_when_the_recoveries_fail_there_is_an_error_code(flat):
     """The guide believes in a door that the planner's map lacks."""
     shut = MapSolver(draw([(0.1, 0.1, 3.1, 3.1)]))
     episode = episode_to(shut, WEST)
-    guide, planner = (
-        PolicyGuide(flat.policy_for(*EAST)),
+    route_planner, planner = (
+        PolicyRoutePlanner(flat.policy_for(*EAST)),
         LegPlanner(shut.space.clearance, shut.robot, PlannerOptions(iterations=40)),
     )
-    episode.pilot = Navigator(guide, planner, EAST, np.random.default_rng(0))
+    episode.pilot = Navigator(route_planner, planner, EAST, np.random.default_rng(0))
     trip = episode.run(300)
     assert trip.outcome.code == ErrorCode.NO_PATH
     assert "6 recoveries" in trip.outcome.message
@@ -151,10 +153,10 @@ def test_the_maps_yaw_is_honoured():
 
 
 def test_the_baseline_takes_the_shortest_path_whatever_the_covariance(flat):
-    guide = ShortestGuide(
+    route_planner = ShortestRoutePlanner(
         ShortestPaths(flat.space.raster, flat.space.mask), np.array((2.5, 2.5)), 0.5
     )
-    route = guide.route(Mixture([1], [(0.5, 0.5)], 100 * np.eye(2)), 9, None)
+    route = route_planner.route(Mixture([1], [(0.5, 0.5)], 100 * np.eye(2)), 9, None)
     assert route.seconds_to_goal == pytest.approx(math.hypot(2, 2) / 0.5)
     assert route.points[:, 0] == pytest.approx(route.points[:, 1])
 

@@ -7,7 +7,7 @@ from scenes import EAST, WEST, draw, three_rooms
 from pomdp_planners import Mixture
 from pomdp_planners.errors import InputError
 from pomdp_planners.robot.driving.map_solver import MapSolver
-from pomdp_planners.robot.driving.route_planners import PolicyGuide
+from pomdp_planners.robot.driving.route_planners import PolicyRoutePlanner
 from pomdp_planners.robot.driving.storage import load_navigation, save_navigation
 from pomdp_planners.world.robot_spec import RobotSpec
 
@@ -21,7 +21,7 @@ def stored(flat, tmp_path):
 def test_a_stored_policy_acts_as_the_original(flat, stored):
     original, loaded = flat.policy_for(*EAST), load_navigation(stored)
     routes = [
-        PolicyGuide(p).route(Mixture([1], [WEST], 0.01 * np.eye(2)), 30, None)
+        PolicyRoutePlanner(p).route(Mixture([1], [WEST], 0.01 * np.eye(2)), 30, None)
         for p in (original, loaded)
     ]
     assert np.array_equal(routes[0].points, routes[1].points)

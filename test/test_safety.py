@@ -8,10 +8,10 @@ from scenes import EAST, WEST, draw, furnished, three_rooms
 
 from pomdp_planners.errors import ErrorCode, PlannerError
 from pomdp_planners.robot.control import NavigatorOptions
-from pomdp_planners.robot.driving.hypothesis_selector import Standpoint
+from pomdp_planners.robot.driving.hypothesis_selector import HypothesisSelector
 from pomdp_planners.robot.driving.map_solver import MapSolver
 from pomdp_planners.robot.localisation.tracker import Tracker
-from pomdp_planners.robot.safety.laser_guard import Safeguard
+from pomdp_planners.robot.safety.laser_guard import LaserGuard
 from pomdp_planners.robot.signals import Command, Hypothesis, PoseBelief
 from pomdp_planners.sim.base import SimulatedBase
 from pomdp_planners.sim.mishaps import Mishaps, with_box
@@ -44,7 +44,7 @@ def guarded(command, steps, world=None, scans=True, lost=0.0):
     """What the safeguard makes of a reckless task, on an empty map."""
     grid, robot, sent = draw([(0, 0, 12, 4)]), RobotSpec(), []
     base = SimulatedBase(world or grid, robot, Pose(2, 2), np.random.default_rng(0))
-    guard = Safeguard(LiveClearance(Clearance(grid), robot), robot, NavigatorOptions(), 0.0)
+    guard = LaserGuard(LiveClearance(Clearance(grid), robot), robot, NavigatorOptions(), 0.0)
     for step in range(steps):
         if (scan := base.scan()) and (scans or step < 20):
             guard.add_scan(base.time, scan)
@@ -141,9 +141,9 @@ def test_from_one_of_two_like_rooms_it_drives_until_it_knows_which(start):
 
 def test_near_hypotheses_enter_the_policys_belief_and_far_ones_forbid_arrival():
     rivals = Hypothesis(0.3, Pose(5, 0), SURE), Hypothesis(0.2, Pose(0.3, 0), SURE)
-    belief, standpoint = PoseBelief(0, Pose(), SURE, 0.5, rivals), Standpoint()
-    assert [h.pose.x for h in standpoint.of(belief).hypotheses] == [0, 0.3]
-    assert not standpoint.has_arrived(belief, (0, 0), 0.25)
-    assert standpoint.of(belief).pose.x == 5
-    standpoint.pass_over(belief)
-    assert standpoint.of(belief).pose.x == 0
+    belief, selector = PoseBelief(0, Pose(), SURE, 0.5, rivals), HypothesisSelector()
+    assert [h.pose.x for h in selector.of(belief).hypotheses] == [0, 0.3]
+    assert not selector.has_arrived(belief, (0, 0), 0.25)
+    assert selector.of(belief).pose.x == 5
+    selector.pass_over(belief)
+    assert selector.of(belief).pose.x == 0

@@ -15,7 +15,7 @@ from pomdp_planners.sim.search_trials import SearchArena, SearchScene, is_right
 from pomdp_planners.tasks.search.model import SearchOptions, estimate_visits, search_model
 from pomdp_planners.tasks.search.person_belief import Confirmer, PersonBelief
 from pomdp_planners.tasks.search.plan import POLICIES
-from pomdp_planners.tasks.search.room_selector import Chooser, shortest_tour
+from pomdp_planners.tasks.search.room_selector import RoomSelector, shortest_tour
 from pomdp_planners.tasks.search.solving import SearchSolver
 from pomdp_planners.tasks.search.storage import load_search, save_search
 from pomdp_planners.world.detector import DetectorSpec
@@ -60,7 +60,7 @@ def test_a_narrow_camera_finds_someone_behind_the_robot(flat):
 
 
 def test_a_prior_that_is_wrong_does_not_leave_a_room_unsearched(solver, flat):
-    names = solver.home(WEST).names
+    names = solver.floor(WEST).names
     prior = dict.fromkeys(names, 0) | {name_at(flat, WEST): 1}
     assert trial(solver, prior=prior, person=(9.0, 0.6)).success
 
@@ -91,12 +91,12 @@ def test_a_patrol_reports_the_person_and_goes_on(flat):
 def test_the_prior_decides_which_way_to_go(solver, flat):
     for place in (WEST, EAST):
         plan = solver.plan((4.6, 1.5), {name_at(flat, place): 0.9}, "perseus")
-        room = Chooser(plan, np.random.default_rng(0)).choose(plan.prior, False)
-        assert plan.survey.home.names[room] == name_at(flat, place)
+        room = RoomSelector(plan, np.random.default_rng(0)).choose(plan.prior, False)
+        assert plan.survey.floor.names[room] == name_at(flat, place)
 
 
 def test_the_model_earns_its_expected_time(plan):
-    visits = estimate_visits(plan.survey, plan.survey.home.nearest(*WEST), STILL)
+    visits = estimate_visits(plan.survey, plan.survey.floor.nearest(*WEST), STILL)
     result = evaluate(
         search_model(plan.survey, visits, plan.prior, STILL), plan.policy, episodes=4000
     )
@@ -106,8 +106,8 @@ def test_the_model_earns_its_expected_time(plan):
 
 
 def test_a_prior_by_name(solver, flat):
-    home, west = solver.home(WEST), name_at(flat, WEST)
-    chances = dict(zip(home.names, home.prior(parse_prior([f"{west}=0.6"])), strict=True))
+    floor, west = solver.floor(WEST), name_at(flat, WEST)
+    chances = dict(zip(floor.names, floor.prior(parse_prior([f"{west}=0.6"])), strict=True))
     assert sorted(chances.values()) == pytest.approx([0.2, 0.2, 0.6], abs=0.02)
     assert chances[west] == pytest.approx(0.6)
     for text, cause in [
@@ -117,7 +117,7 @@ def test_a_prior_by_name(solver, flat):
         ("room 1=nan", "a number from 0"),
     ]:
         with pytest.raises(InputError, match=cause):
-            home.prior(parse_prior([text]))
+            floor.prior(parse_prior([text]))
 
 
 @given(seeds)
@@ -143,19 +143,19 @@ def test_the_detector_misses_errs_and_cannot_see_through_walls(flat):
 
 
 def test_the_person_walks_through_doors_and_keeps_to_the_prior(solver, flat):
-    home, prior = solver.home(WEST), np.array([0.7, 0.0, 0.3])
-    person, places = SimulatedPerson(home, prior, 100, np.random.default_rng(0)), []
+    floor, prior = solver.floor(WEST), np.array([0.7, 0.0, 0.3])
+    person, places = SimulatedPerson(floor, prior, 100, np.random.default_rng(0)), []
     for _ in range(60_000):
         person.step(1.0)
         places.append(person.position)
     assert np.hypot(*np.diff(places, axis=0).T).max() <= 0.7 + 1e-9
     assert flat.space.clearance.of(places).min() > 0.1
-    rooms = [home.room[home.nearest(*place)] for place in places[::20]]
+    rooms = [floor.room[floor.nearest(*place)] for place in places[::20]]
     assert np.bincount(rooms) / len(rooms) == pytest.approx(prior, abs=0.07)
 
 
 def test_seeing_nobody_is_bayes_rule(plan):
-    belief, in_view = PersonBelief(plan), plan.survey.home.room == 0
+    belief, in_view = PersonBelief(plan), plan.survey.floor.room == 0
     for _ in range(5):
         belief.update(0.2, in_view, np.zeros((0, 2)))
     left = plan.prior * [np.exp(-3), 1, 1]
@@ -177,9 +177,9 @@ def test_only_detections_that_agree_make_a_find(plan):
 def test_a_plan_is_stored_checked_and_drawn(solver, cli, tmp_path, policy):
     save_search(plan := solver.plan(WEST, {}, policy), tmp_path / "s.npz")
     loaded = load_search(tmp_path / "s.npz")
-    choosers = [Chooser(each, np.random.default_rng(0)) for each in (plan, loaded)]
+    selectors = [RoomSelector(each, np.random.default_rng(0)) for each in (plan, loaded)]
     for chances in np.eye(3):
-        assert len({chooser.choose(chances, False) for chooser in choosers}) == 1
+        assert len({selector.choose(chances, False) for selector in selectors}) == 1
     assert (loaded.survey.sight != plan.survey.sight).nnz == 0
     assert cli("check s.npz")[1]["rooms"] == 3
     assert cli("plot s.npz")[0] == (2 if policy == "tour" else 0)

@@ -14,7 +14,7 @@ from pomdp_planners import Mixture
 from pomdp_planners.errors import ErrorCode, PlannerError
 from pomdp_planners.numerics.parallel import process_pool
 from pomdp_planners.robot.driving.map_solver import MapSolver
-from pomdp_planners.robot.driving.route_planners import PolicyGuide
+from pomdp_planners.robot.driving.route_planners import PolicyRoutePlanner
 from pomdp_planners.solvers.policy_iteration import fastest_policy
 from pomdp_planners.world.robot_spec import RobotSpec
 
@@ -22,7 +22,9 @@ SURE = 1e-6 * np.eye(2)
 
 
 def route(solver, start, goal, covariance=SURE):
-    return PolicyGuide(solver.policy_for(*goal)).route(Mixture([1], [start], covariance), 100, None)
+    return PolicyRoutePlanner(solver.policy_for(*goal)).route(
+        Mixture([1], [start], covariance), 100, None
+    )
 
 
 @given(st.integers(0, 10_000))
@@ -73,12 +75,12 @@ def test_the_top_level_predicts_the_time_of_whole_runs(flat):
 
 
 def test_the_expected_route_ends_at_the_goal_from_every_state(flat):
-    guide = PolicyGuide(flat.policy_for(*MIDDLE))
+    route_planner = PolicyRoutePlanner(flat.policy_for(*MIDDLE))
     for point in flat.solved.lattice.points:
         if point[0] < 9.3:
-            assert guide.route(Mixture([1], [point], SURE), 30, None).points[-1] == pytest.approx(
-                MIDDLE
-            )
+            assert route_planner.route(Mixture([1], [point], SURE), 30, None).points[
+                -1
+            ] == pytest.approx(MIDDLE)
 
 
 def test_the_top_level_takes_the_quicker_way_round_a_ring():

@@ -11,7 +11,7 @@ from scenes import EAST, WEST, draw, space_of, three_rooms
 from pomdp_planners.errors import ErrorCode
 from pomdp_planners.models.mixture.gaussians import Mixture
 from pomdp_planners.robot.driving.map_solver import MapSolver
-from pomdp_planners.robot.driving.route_planners import PolicyGuide
+from pomdp_planners.robot.driving.route_planners import PolicyRoutePlanner
 from pomdp_planners.robot.localisation.touch_tracker import TouchOptions, TouchTracker
 from pomdp_planners.robot.safety.touch_guard import LIGHT
 from pomdp_planners.robot.signals import Command, Senses
@@ -97,11 +97,11 @@ def test_the_policy_arrives_although_the_base_drifts(blind):
 
 def test_an_unsure_robot_heads_for_the_wall_and_a_sure_one_for_the_door():
     hall = draw([(0.1, 0.1, 4.1, 3.9), (4.2, 0.1, 6, 3.9), (4, 1.7, 4.3, 2.3)], size=(6.2, 4))
-    guide = PolicyGuide(MapSolver(hall, robot=BLIND).policy_for(5.2, 2.0))
+    route_planner = PolicyRoutePlanner(MapSolver(hall, robot=BLIND).policy_for(5.2, 2.0))
 
     def furthest_aside(spread):
         belief = Mixture([1], [[2.0, 2.0]], [np.diag([0.01, spread]) ** 2])
-        return np.abs(guide.route(belief, 5, None).points[:, 1] - 2).max()
+        return np.abs(route_planner.route(belief, 5, None).points[:, 1] - 2).max()
 
     assert furthest_aside(0.01) + 0.2 < furthest_aside(0.5)
 

@@ -14,7 +14,7 @@ from pomdp_planners.world.grid import BLOCKING, OccupancyGrid
 
 def describe(opened: MapSolver | NavigationPolicy | SolvedMap | SearchPlan) -> Answer:
     if isinstance(opened, SearchPlan):
-        names = opened.survey.home.names
+        names = opened.survey.floor.names
         about = {"kind": "policy", "fingerprint": opened.map_fingerprint, "rooms": len(names)}
         return Answer(about, f"A search of {len(names)} rooms, by the policy {opened.name}.")
     if isinstance(opened, MapSolver):

@@ -43,7 +43,7 @@ def run(arguments: Namespace) -> Answer:
     elif isinstance(opened, SearchPlan):
         if opened.policy is None:
             raise InputError(f"{arguments.file}: a search by {opened.name} has no policy to draw")
-        rooms = [f"{number}: {room}" for number, room in enumerate(opened.survey.home.names)]
+        rooms = [f"{number}: {room}" for number, room in enumerate(opened.survey.floor.names)]
         names = Labels("action", len(rooms), rooms), Labels("observation", 3, OBSERVATIONS)
         figure = model_policy_figure(opened.policy, None, name, *names)
     elif isinstance(opened, NavigationPolicy):

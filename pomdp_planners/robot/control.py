@@ -41,7 +41,7 @@ def is_fresh(
     return age <= options.belief_timeout
 
 
-class Pilot(ABC):
+class MotionController(ABC):
     """Call `step` at the control rate and send its commands, until there is an `outcome`.
 
     On a robot with minimal sensors, also set `senses` to each new reading.

@@ -11,7 +11,7 @@ from sensor_msgs.msg import LaserScan
 from tf2_msgs.msg import TFMessage
 
 from pomdp_planners.robot import readings, signals
-from pomdp_planners.robot.safety.laser_guard import Safeguard
+from pomdp_planners.robot.safety.laser_guard import LaserGuard
 from pomdp_planners.robot.safety.touch_guard import TouchGuard
 from pomdp_planners.robot.signals import Command
 from pomdp_planners.robot.transform_tree import TransformTree
@@ -44,7 +44,7 @@ class BasePort:
         node.create_subscription(kind, self._sensor, receive, qos_profile_sensor_data)
         node.create_subscription(PoseBelief, "belief", self._on_belief, 1)
 
-    def inform(self, guard: Safeguard | TouchGuard) -> None:
+    def inform(self, guard: LaserGuard | TouchGuard) -> None:
         """Of what has come since the last time."""
         while self._beliefs:
             guard.add_belief(self._beliefs.popleft())

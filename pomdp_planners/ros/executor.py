@@ -19,7 +19,7 @@ from pomdp_planners.motion.planner import LegPlanner, PlannerOptions
 from pomdp_planners.robot.control import NavigatorOptions
 from pomdp_planners.robot.driving.map_solver import MapSolver
 from pomdp_planners.robot.people.target_options import TargetOptions
-from pomdp_planners.robot.safety.laser_guard import Safeguard
+from pomdp_planners.robot.safety.laser_guard import LaserGuard
 from pomdp_planners.robot.safety.touch_guard import TouchGuard
 from pomdp_planners.robot.signals import Command
 from pomdp_planners.ros.base_port import BasePort
@@ -69,7 +69,7 @@ class Executor(PlannerNode):
         self._base = BasePort(
             self, around.frames, around.base_frame, self._robot.minimal_sensors, health
         )
-        self._guard: Safeguard | TouchGuard | None = None
+        self._guard: LaserGuard | TouchGuard | None = None
         self._task: Task | None = None
         self._stops_left = 0
         self._display = DriveDisplay(self, around.frame)
@@ -141,7 +141,7 @@ class Executor(PlannerNode):
             task.step(now)  # it waits for the map
             return Command()
         if self._guard is None:
-            kind = TouchGuard if self._robot.minimal_sensors else Safeguard
+            kind = TouchGuard if self._robot.minimal_sensors else LaserGuard
             self._guard = kind(around.planner.clearance, self._robot, around.options, now)
         self._base.inform(self._guard)
         self._guard.check(now)

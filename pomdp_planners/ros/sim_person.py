@@ -66,12 +66,12 @@ class SimPerson:
         start = given["person.start"] and tuple(given["person.start"])
         pause = given["person.pause"] or given["search.dwell"]
         try:
-            home = self._maps.home_around(pose[:2])
+            floor = self._maps.floor_around(pose[:2])
             self._informant = Informant(
-                home, given["person.statement_period"], self._rng.spawn(1)[0]
+                floor, given["person.statement_period"], self._rng.spawn(1)[0]
             )
-            prior, speed = home.prior(self._prior), given["person.speed"]
-            self._person = SimulatedPerson(home, prior, pause, self._rng, start, speed)
+            prior, speed = floor.prior(self._prior), given["person.speed"]
+            self._person = SimulatedPerson(floor, prior, pause, self._rng, start, speed)
         except InputError as error:
             self._present = False
             self._logger.error(f"nobody is at home: {error}")

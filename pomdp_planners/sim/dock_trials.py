@@ -16,7 +16,7 @@ from pomdp_planners.sim.episode import Trip
 from pomdp_planners.sim.mishaps import Mishaps
 from pomdp_planners.sim.pool import run_episodes
 from pomdp_planners.sim.trials import Arena, draw_task, goal_figures
-from pomdp_planners.tasks.dock.controller import Docker, Poll
+from pomdp_planners.tasks.dock.controller import DockingController, Poll
 from pomdp_planners.tasks.dock.solving import check_dock, solve_dock
 from pomdp_planners.world.drivable import DrivableSpace
 from pomdp_planners.world.floor_plan import Point
@@ -71,7 +71,7 @@ class DockArena:
             seconds.append(solution.seconds)
             return lambda _: solution.policy
 
-        episode.pilot = Docker(episode.pilot, space, goal, self._policy, ask)
+        episode.pilot = DockingController(episode.pilot, space, goal, self._policy, ask)
         limit = self._arena.time_for(start, goal) + DOCKING_SECONDS
         trip = episode.run(limit)
         return DockTrial(

@@ -13,10 +13,10 @@ import numpy as np
 from pomdp_planners.errors import ErrorCode, PlannerError
 from pomdp_planners.motion.planner import LegPlanner
 from pomdp_planners.numerics.arrays import Floats
-from pomdp_planners.robot.control import NavigatorOptions, Outcome, Pilot
+from pomdp_planners.robot.control import MotionController, NavigatorOptions, Outcome
 from pomdp_planners.robot.localisation.tracker import Tracker
 from pomdp_planners.robot.safety.guard import Guard
-from pomdp_planners.robot.safety.laser_guard import Safeguard
+from pomdp_planners.robot.safety.laser_guard import LaserGuard
 from pomdp_planners.robot.signals import PoseBelief
 from pomdp_planners.sim.base import SimulatedBase, rough_guess
 from pomdp_planners.world.drivable import DrivableSpace
@@ -60,7 +60,7 @@ def place_at(rows: Floats, stamp: float) -> Floats:
     return rows[np.abs(rows[:, 0] - stamp).argmin(), 1:3]
 
 
-Task = TypeVar("Task", bound=Pilot)
+Task = TypeVar("Task", bound=MotionController)
 
 
 def switch_on(
@@ -123,7 +123,7 @@ class Episode(Loop[Task]):
         planner: LegPlanner,
         sense: Callable[[], None] = lambda: None,
     ) -> None:
-        self._laser = Safeguard(planner.clearance, planner.robot, NavigatorOptions(), base.time)
+        self._laser = LaserGuard(planner.clearance, planner.robot, NavigatorOptions(), base.time)
         super().__init__(base, pilot, self._laser)
         self.tracker, self._sense = tracker, sense
 

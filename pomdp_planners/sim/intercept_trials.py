@@ -17,7 +17,7 @@ from pomdp_planners.policies.mixture import MixturePolicy
 from pomdp_planners.robot.driving.map_solver import MapSolver
 from pomdp_planners.robot.people.detections import Sighting
 from pomdp_planners.robot.people.patches import Patches
-from pomdp_planners.robot.people.reachable_floor import Home
+from pomdp_planners.robot.people.reachable_floor import ReachableFloor
 from pomdp_planners.robot.people.target_options import TargetOptions
 from pomdp_planners.robot.people.target_tracker import TargetTracker, patches_around
 from pomdp_planners.sim.episode import Episode, Trip, place_at, switch_on
@@ -25,7 +25,7 @@ from pomdp_planners.sim.informant import Informant
 from pomdp_planners.sim.person import FRAME, STEPS_PER_FRAME, SimulatedPerson, detect
 from pomdp_planners.sim.pool import run_episodes
 from pomdp_planners.sim.trials import draw_task
-from pomdp_planners.tasks.intercept.controller import Pursuer
+from pomdp_planners.tasks.intercept.controller import PursuitController
 from pomdp_planners.world.detector import DetectorSpec
 from pomdp_planners.world.floor_plan import Point
 from pomdp_planners.world.geometry import Pose
@@ -60,9 +60,9 @@ def is_caught(trip: Trip, walk: Floats, seen: Sighting | None, distance: float) 
     return math.dist(place_at(walk, seen.stamp), place_at(trip.trajectory, seen.stamp)) <= distance
 
 
-def time_to_pursue(home: Home) -> float:
+def time_to_pursue(floor: ReachableFloor) -> float:
     """Two minutes, and four times across the home."""
-    return 120 + 4 * float(home.ways_from(int(home.ways_from(0)[0].argmax()))[0].max())
+    return 120 + 4 * float(floor.ways_from(int(floor.ways_from(0)[0].argmax()))[0].max())
 
 
 class PursuitArena:
@@ -76,13 +76,13 @@ class PursuitArena:
         start = draw_task(space, rng, scene.start, None)[0]
         world_rng, person_rng, sensor_rng, talk_rng, planner_rng = rng.spawn(5)
         base, tracker, guess = switch_on(space, start, world_rng)
-        patches, home = self._around(guess[:2]), self._around(start[:2]).home
+        patches, floor = self._around(guess[:2]), self._around(start[:2]).floor
         follower = TargetTracker(patches, scene.detector, scene.target)
         reach = scene.target.reach
-        pursuer = Pursuer(patches.home, scene.policy, self._planner, reach, planner_rng)
+        pursuer = PursuitController(patches.floor, scene.policy, self._planner, reach, planner_rng)
         gait = PAUSE, person_rng, scene.person, scene.target.speed
-        person, walk = SimulatedPerson(home, home.prior({}), *gait), []
-        informant = Informant(home, scene.statement_period, talk_rng)
+        person, walk = SimulatedPerson(floor, floor.prior({}), *gait), []
+        informant = Informant(floor, scene.statement_period, talk_rng)
 
         def sense() -> None:
             said = None
@@ -98,7 +98,7 @@ class PursuitArena:
                     follower.hear(said, robot.pose)
 
         episode = Episode(base, tracker, pursuer, self._planner, sense)
-        time_limit = time_to_pursue(home)
+        time_limit = time_to_pursue(floor)
         trip = episode.run(time_limit)
         success = is_caught(
             trip, np.array(walk), pursuer.sighting, reach + space.robot.goal_tolerance

@@ -72,9 +72,9 @@ class Mischief:
             self.dropped, self._due = self.dropped + dropped, self._driven + (2 if dropped else 0.5)
 
     def _elsewhere(self, pose: Pose) -> Pose:
-        home = self._maps.home_around(pose[:2])
-        others = home.points[home.room != home.room_at(*pose[:2])]
-        x, y = self._rng.choice(others if len(others) else home.points).tolist()
+        floor = self._maps.floor_around(pose[:2])
+        others = floor.points[floor.room != floor.room_at(*pose[:2])]
+        x, y = self._rng.choice(others if len(others) else floor.points).tolist()
         return Pose(x, y, self._rng.uniform(-math.pi, math.pi))
 
     def _drop(self, navigator: Navigator) -> bool:

@@ -21,7 +21,7 @@ from pomdp_planners.sim.base import STEPS_PER_SCAN
 from pomdp_planners.sim.episode import Episode, Trip, switch_on
 from pomdp_planners.sim.figures import common_figures
 from pomdp_planners.sim.pool import run_episodes
-from pomdp_planners.tasks.mission.controller import RANGES, MissionPilot
+from pomdp_planners.tasks.mission.controller import RANGES, MissionController
 from pomdp_planners.tasks.mission.course import Course
 from pomdp_planners.tasks.mission.model import MissionModel
 from pomdp_planners.tasks.mission.terrain import CRASH, GOAL, Passage, Terrain
@@ -67,7 +67,7 @@ class MissionArena:
     def trial(self, case: int, rng: np.random.Generator) -> MissionTrial:
         world, own = rng.spawn(2)
         base, tracker, _ = switch_on(self._terrain.space, self._model.first_pose, world)
-        pilot = MissionPilot(Course(self._model, self._policy, own), self._planner, own)
+        pilot = MissionController(Course(self._model, self._policy, own), self._planner, own)
 
         def sense() -> None:
             if base.steps % STEPS_PER_SCAN == 0:

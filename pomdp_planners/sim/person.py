@@ -8,7 +8,7 @@ from __future__ import annotations
 import numpy as np
 
 from pomdp_planners.numerics.arrays import Floats
-from pomdp_planners.robot.people.reachable_floor import Home
+from pomdp_planners.robot.people.reachable_floor import ReachableFloor
 from pomdp_planners.sim.base import STEP
 from pomdp_planners.world.detector import DetectorSpec
 from pomdp_planners.world.floor_plan import Point
@@ -26,7 +26,7 @@ class SimulatedPerson:
 
     def __init__(
         self,
-        home: Home,
+        floor: ReachableFloor,
         prior: Floats,
         dwell: float,
         rng: np.random.Generator,
@@ -34,27 +34,27 @@ class SimulatedPerson:
         speed: float = WALKING_SPEED,
     ) -> None:
         self._speed = speed
-        self._home, self._chances, self._dwell, self._rng = home, home.by_spot(prior), dwell, rng
-        self.position: Floats = home.points[self._draw()] if start is None else np.array(start)
+        self._floor, self._chances, self._dwell, self._rng = floor, floor.by_spot(prior), dwell, rng
+        self.position: Floats = floor.points[self._draw()] if start is None else np.array(start)
         self._way: list[int] = []
         self._wait = rng.exponential(dwell)
         # Someone who is put where the robot cannot go, behind a narrow gap, stays there.
-        if np.hypot(*(home.points[home.nearest(*self.position)] - self.position)) > 0.5:
+        if np.hypot(*(floor.points[floor.nearest(*self.position)] - self.position)) > 0.5:
             self._wait = np.inf
 
     def step(self, seconds: float) -> None:
-        home, left = self._home, self._speed * seconds
+        floor, left = self._floor, self._speed * seconds
         self._wait -= seconds * (not self._way)
         if self._wait <= 0:
             self._wait, before = (
                 self._rng.exponential(self._dwell),
-                home.ways_from(home.nearest(*self.position))[1],
+                floor.ways_from(floor.nearest(*self.position))[1],
             )
             self._way = [self._draw()]
             while before[self._way[-1]] >= 0:
                 self._way.append(int(before[self._way[-1]]))
         while self._way and left > 0:
-            offset = home.points[self._way[-1]] - self.position
+            offset = floor.points[self._way[-1]] - self.position
             distance = float(np.hypot(*offset))
             self.position = self.position + offset * (1 if distance <= left else left / distance)
             if (left := left - distance) >= 0:

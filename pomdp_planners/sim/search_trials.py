@@ -14,7 +14,7 @@ from pomdp_planners.errors import ErrorCode
 from pomdp_planners.motion.planner import LegPlanner
 from pomdp_planners.numerics.arrays import Floats
 from pomdp_planners.robot.driving.navigator import Navigator
-from pomdp_planners.robot.driving.route_planners import PolicyGuide
+from pomdp_planners.robot.driving.route_planners import PolicyRoutePlanner
 from pomdp_planners.robot.people.detections import Sighting
 from pomdp_planners.sim.episode import Episode, Trip, place_at, switch_on
 from pomdp_planners.sim.figures import common_figures, times_of
@@ -22,7 +22,7 @@ from pomdp_planners.sim.intercept_trials import PursuitTrial
 from pomdp_planners.sim.person import FRAME, STEPS_PER_FRAME, SimulatedPerson, detect
 from pomdp_planners.sim.pool import run_episodes
 from pomdp_planners.sim.trials import draw_task
-from pomdp_planners.tasks.search.controller import Searcher
+from pomdp_planners.tasks.search.controller import SearchController
 from pomdp_planners.tasks.search.solving import SearchSolver
 from pomdp_planners.world.floor_plan import Point
 from pomdp_planners.world.geometry import Pose
@@ -77,7 +77,10 @@ class SearchArena:
 
     def navigator(self, goal: Point, now: float) -> Navigator:
         return Navigator(
-            PolicyGuide(self._policy(goal), self._planner.clearance), self._planner, goal, self._rng
+            PolicyRoutePlanner(self._policy(goal), self._planner.clearance),
+            self._planner,
+            goal,
+            self._rng,
         )
 
     def trial(self, scene: SearchScene, rng: np.random.Generator) -> SearchTrial:
@@ -86,10 +89,10 @@ class SearchArena:
         world_rng, person_rng, sensor_rng, self._rng, choice_rng = rng.spawn(5)
         base, tracker, guess = switch_on(space, start, world_rng)
         plan = solver.plan(guess[:2], scene.prior, scene.policy, seed=choice_rng)
-        searcher = Searcher(plan, space, self, choice_rng, patrol=scene.patrol)
-        home = solver.home(start[:2])
+        searcher = SearchController(plan, space, self, choice_rng, patrol=scene.patrol)
+        floor = solver.floor(start[:2])
         person = SimulatedPerson(
-            home, home.prior(scene.prior), solver.options.dwell, person_rng, scene.person
+            floor, floor.prior(scene.prior), solver.options.dwell, person_rng, scene.person
         )
         walk = []
 
@@ -103,7 +106,7 @@ class SearchArena:
 
         time_limit = scene.time_limit or 120 + 4 * float(plan.seconds[:-1].mean(axis=0).sum())
         trip = Episode(base, tracker, searcher, self._planner, sense).run(time_limit)
-        visits = [plan.survey.home.names[room] for room in searcher.visited]
+        visits = [plan.survey.floor.names[room] for room in searcher.visited]
         rows = np.reshape([] if scene.empty else walk, (-1, 3))
         return SearchTrial(start, trip, rows, searcher.sighting, visits, time_limit)
 

@@ -15,7 +15,11 @@ from pomdp_planners.motion.planner import LegPlanner
 from pomdp_planners.numerics.arrays import Floats
 from pomdp_planners.robot.driving.map_solver import MapSolver
 from pomdp_planners.robot.driving.navigator import Navigator
-from pomdp_planners.robot.driving.route_planners import Guide, PolicyGuide, ShortestGuide
+from pomdp_planners.robot.driving.route_planners import (
+    PolicyRoutePlanner,
+    RoutePlanner,
+    ShortestRoutePlanner,
+)
 from pomdp_planners.robot.driving.touch_navigator import navigator_for
 from pomdp_planners.sim.base import check_start
 from pomdp_planners.sim.episode import Episode, Loop, Trip, switch_on
@@ -81,12 +85,12 @@ class Arena:
         space, robot, planner = self._space, self._robot, self._planner
         world_rng, planner_rng = rng.spawn(2)
         target = space.goal_point(*goal, start[:2])
-        guide: Guide
+        route_planner: RoutePlanner
         if self._baseline:
-            guide = ShortestGuide(self._drivable_paths, target, robot.max_speed)
+            route_planner = ShortestRoutePlanner(self._drivable_paths, target, robot.max_speed)
         else:
-            guide = PolicyGuide(self._solver.policy_for(*target), planner.clearance)
-        navigator = navigator_for(robot)(guide, planner, goal, planner_rng)
+            route_planner = PolicyRoutePlanner(self._solver.policy_for(*target), planner.clearance)
+        navigator = navigator_for(robot)(route_planner, planner, goal, planner_rng)
         if robot.minimal_sensors:
             rest = navigator, planner, world_rng, self._mishaps
             touch = TouchEpisode(space, self._frames, start, *rest)

@@ -54,8 +54,8 @@ def demo(arguments: Namespace) -> Answer:
 
     rng = np.random.default_rng(arguments.seed)
     maps, scene, start = _open(arguments, rng)
-    home, policy = maps.home_around(start[:2]), pursuit_policy(arguments.policy or "")
-    place = scene.person or out_of_range(home, {}, scene.detector, start, rng)
+    floor, policy = maps.floor_around(start[:2]), pursuit_policy(arguments.policy or "")
+    place = scene.person or out_of_range(floor, {}, scene.detector, start, rng)
     shared = {
         "person": {
             "start": list(place),
@@ -74,7 +74,7 @@ def demo(arguments: Namespace) -> Answer:
             show(f"pursuing: {feedback.action}{heard}" if pursuing else "solving", 0, None)
 
         trip, result = observer.perform(
-            "intercept", tell, policy=policy, time_limit=time_to_pursue(home)
+            "intercept", tell, policy=policy, time_limit=time_to_pursue(floor)
         )
     seen = None if trip.outcome.code else sighting_of(result.target)
     walk, near = np.reshape(observer.walk, (-1, 3)), scene.target.reach + maps.robot.goal_tolerance

@@ -11,7 +11,7 @@ import numpy as np
 from pomdp_planners.cli.report import Answer
 from pomdp_planners.errors import InputError
 from pomdp_planners.robot.people.detections import Sighting
-from pomdp_planners.robot.people.reachable_floor import Home
+from pomdp_planners.robot.people.reachable_floor import ReachableFloor
 from pomdp_planners.sim.intercept_trials import PursuitTrial
 from pomdp_planners.sim.search_trials import SearchTrial, summarise_searches
 from pomdp_planners.world.detector import DetectorSpec
@@ -28,16 +28,16 @@ def given_person(arguments: Namespace, grid: OccupancyGrid) -> Point | None:
 
 
 def out_of_range(
-    home: Home,
+    floor: ReachableFloor,
     prior: Mapping[str, float],
     detector: DetectorSpec,
     start: Pose,
     rng: np.random.Generator,
 ) -> Point:
     """A place by the prior that leaves something to search for, if the home is large enough."""
-    far = np.hypot(*(home.points - start[:2]).T) > 1.5 * detector.range
-    chances = home.by_spot(home.prior(prior)) * (far + 1e-9)
-    x, y = rng.choice(home.points, p=chances / chances.sum()).tolist()
+    far = np.hypot(*(floor.points - start[:2]).T) > 1.5 * detector.range
+    chances = floor.by_spot(floor.prior(prior)) * (far + 1e-9)
+    x, y = rng.choice(floor.points, p=chances / chances.sum()).tolist()
     return x, y
 
 

@@ -49,7 +49,7 @@ def demo(arguments: Namespace) -> Answer:
     person: dict[str, Any] = {"present": not scene.empty, "prior": arguments.prior or [""]}
     person["start"] = list(
         scene.person
-        or out_of_range(solver.home(start[:2]), scene.prior, solver.detector, start, rng)
+        or out_of_range(solver.floor(start[:2]), scene.prior, solver.detector, start, rng)
     )
     shared = {"person": person, "detector": asdict(solver.detector)}
     with staged(arguments, solver.maps.robot, start, rng, **shared) as (observer, show):
@@ -94,7 +94,7 @@ def _open(arguments: Namespace, rng: np.random.Generator) -> tuple[SearchSolver,
         maps, parse_options(DetectorSpec, arguments.detector or []), SearchOptions()
     )
     start, prior = draw_task(maps.space, rng, given, None)[0], parse_prior(arguments.prior or [])
-    solver.home(start[:2]).prior(prior)
+    solver.floor(start[:2]).prior(prior)
     person = given_person(arguments, maps.grid)
     scene = SearchScene(
         policy_name(arguments.policy or ""), prior, given, person, bool(arguments.empty)

@@ -11,7 +11,7 @@ from pomdp_planners.world.drivable import EIGHT
 from pomdp_planners.world.live_clearance import LiveClearance
 
 
-class Closures:
+class BlockedEdges:
     """`cut` has the pairs of an entrance and a subtask that no longer join."""
 
     def __init__(self, policy: NavigationPolicy, clearance: LiveClearance) -> None:

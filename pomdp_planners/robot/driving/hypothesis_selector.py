@@ -12,7 +12,7 @@ LOYALTY = 0.2  # the one driven by is kept while it has this share of the heavie
 NEIGHBOURS = 1.0  # m within which other hypotheses enter the policy's belief
 
 
-class Standpoint:
+class HypothesisSelector:
     """It keeps to one hypothesis, so that the robot does not dither between two.
 
     If that one is at the goal and too much of the belief is not, the next heaviest takes over.

@@ -15,7 +15,7 @@ from pomdp_planners.motion.planner import LegPlanner
 from pomdp_planners.motion.recovery import move_clear, turn_in_strokes
 from pomdp_planners.motion.route import smooth_route
 from pomdp_planners.robot.driving.detours import BEYOND, around_obstacles
-from pomdp_planners.robot.driving.route_planners import Guide, Route
+from pomdp_planners.robot.driving.route_planners import Route, RoutePlanner
 from pomdp_planners.robot.signals import PoseBelief
 from pomdp_planners.world.geometry import Pose, wrap
 
@@ -52,16 +52,18 @@ class Leg:
     computing_seconds: float
 
 
-def plan_leg(guide: Guide, planner: LegPlanner, request: Request, rng: np.random.Generator) -> Leg:
+def plan_leg(
+    route_planner: RoutePlanner, planner: LegPlanner, request: Request, rng: np.random.Generator
+) -> Leg:
     """After failures it takes turns at searching harder, turning on the spot and moving clear."""
     began = time.perf_counter()
     length = LOOKAHEAD * planner.leg_length
     clearance, robot = planner.clearance, planner.robot
     if len(clearance.points):
-        route = guide.route(request.position, length + BEYOND, request.stage)
+        route = route_planner.route(request.position, length + BEYOND, request.stage)
         route = around_obstacles(route, clearance, robot, length)
     else:
-        route = guide.route(request.position, length, request.stage)
+        route = route_planner.route(request.position, length, request.stage)
     poses, start = smooth_route(route.points, clearance, robot), request.start
     heading = float(poses[min(2, len(poses) - 1), 2])
     if robot.differential and not request.direction and abs(wrap(heading - start.yaw)) > ASKEW:

@@ -18,7 +18,7 @@ from pomdp_planners.robot.driving.lattice import build_lattice
 from pomdp_planners.robot.driving.model import NavigationNoise
 from pomdp_planners.robot.driving.policy import NavigationPolicy, SolvedMap
 from pomdp_planners.robot.driving.storage import load_navigation, save_navigation
-from pomdp_planners.robot.people.reachable_floor import Home, home_around
+from pomdp_planners.robot.people.reachable_floor import ReachableFloor, floor_around
 from pomdp_planners.solvers.base import Cancel, Report
 from pomdp_planners.solvers.subtasks import Subtasks
 from pomdp_planners.world.clearance import Clearance
@@ -124,9 +124,9 @@ class MapSolver:
         levels = self._solver.for_goal(solved.model, solved.subtasks, state, seed=self._seed)
         return NavigationPolicy(solved, goal, levels)
 
-    def home_around(self, start: Point) -> Home:
+    def floor_around(self, start: Point) -> ReachableFloor:
         """The part of the map that the robot can reach from there."""
-        return home_around(self.space, self.solved.plan, self.solved.lattice, start)
+        return floor_around(self.space, self.solved.plan, self.solved.lattice, start)
 
     def _save(self) -> None:
         if self._file:

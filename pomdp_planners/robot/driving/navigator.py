@@ -18,11 +18,11 @@ from pomdp_planners.motion.planner import LegPlanner
 from pomdp_planners.numerics.arrays import Floats
 from pomdp_planners.numerics.parallel import InlineExecutor
 from pomdp_planners.robot.command_log import CommandLog
-from pomdp_planners.robot.control import NavigatorOptions, Outcome, Pilot, is_fresh
-from pomdp_planners.robot.driving.hypothesis_selector import Standpoint
+from pomdp_planners.robot.control import MotionController, NavigatorOptions, Outcome, is_fresh
+from pomdp_planners.robot.driving.hypothesis_selector import HypothesisSelector
 from pomdp_planners.robot.driving.legs import Leg, Request, plan_leg, position_at
-from pomdp_planners.robot.driving.progress_checker import Headway
-from pomdp_planners.robot.driving.route_planners import Guide
+from pomdp_planners.robot.driving.progress_checker import ProgressChecker
+from pomdp_planners.robot.driving.route_planners import RoutePlanner
 from pomdp_planners.robot.signals import Command, PoseBelief
 from pomdp_planners.world.geometry import Pose
 
@@ -34,7 +34,7 @@ IN_TIME = 1.2  # m: a blocked path can be left without a stop from this far befo
 GUARD_MARGIN = 0.25  # the share of the safety margin at which the robot stops and plans again
 
 
-class Navigator(Pilot):
+class Navigator(MotionController):
     """Planning runs on `background`, which must run one job at a time; by default, within `step`.
 
     With no `goal` it follows a guide whose aim moves, and never arrives.
@@ -42,14 +42,19 @@ class Navigator(Pilot):
 
     def __init__(
         self,
-        guide: Guide,
+        route_planner: RoutePlanner,
         planner: LegPlanner,
         goal: tuple[float, float] | None,
         rng: np.random.Generator,
         options: NavigatorOptions | None = None,
         background: Executor | None = None,
     ) -> None:
-        self._guide, self._planner, self._goal, self._rng = guide, planner, goal, rng
+        self._route_planner, self._planner, self._goal, self._rng = (
+            route_planner,
+            planner,
+            goal,
+            rng,
+        )
         self._robot, self._options = planner.robot, options or NavigatorOptions()
         self._least_clearance = self._robot.radius + GUARD_MARGIN * self._robot.safety_margin
         self._background = background or InlineExecutor()
@@ -63,7 +68,7 @@ class Navigator(Pilot):
         self._failures = 0
         self._sent = CommandLog(math.ceil(self._options.belief_timeout / self.period) + 2)
         self._began: float | None = None
-        self._headway, self._standpoint = Headway(math.inf), Standpoint()
+        self._progress, self._selector = ProgressChecker(math.inf), HypothesisSelector()
         self._resting_until = -math.inf
         self._stuck_since: float | None = None
 
@@ -110,11 +115,11 @@ class Navigator(Pilot):
 
     def _control(self, now: float, belief: PoseBelief | None) -> Command:
         if self._began is None:
-            self._began, self._headway = now, Headway(now)
+            self._began, self._progress = now, ProgressChecker(now)
         if not is_fresh(belief, now, self._began, self._options) or belief is None:
             self._drop_path()
             return Command()
-        own = self._standpoint.of(belief)
+        own = self._selector.of(belief)
         pose = self._sent.pose_at(now, own)
         self._collect(now, pose, belief)
         command = self._follow(now, pose, own) if self._follower else Command()
@@ -132,11 +137,11 @@ class Navigator(Pilot):
 
     def _arrive(self, belief: PoseBelief, miss: float) -> None:
         assert self._goal is not None
-        if self._standpoint.has_arrived(belief, self._goal, self._robot.goal_tolerance):
+        if self._selector.has_arrived(belief, self._goal, self._robot.goal_tolerance):
             self.outcome = Outcome(ErrorCode.NONE, f"arrived {miss:.2f} m from the goal")
 
     def _check_progress(self, now: float, pose: Pose, belief: PoseBelief) -> None:
-        if self.outcome is None and now - self._headway.last_gain > self._options.progress_timeout:
+        if self.outcome is None and now - self._progress.last_gain > self._options.progress_timeout:
             message = f"no nearer to the goal for {self._options.progress_timeout:g} s"
             doubt = ", or at another place that looks the same" * (belief.status != "localised")
             raise PlannerError(f"{message}, at {_place(pose)}{doubt}", ErrorCode.NO_PROGRESS)
@@ -151,7 +156,7 @@ class Navigator(Pilot):
             math.hypot(*follower.error[:2]) > self._options.max_deviation
             or abs(follower.error.yaw) > 1
         ):
-            self._headway.forget()
+            self._progress.forget()
             self._drop_path()
             return Command()
         if self._would_graze(pose, speed, curvature) or self._must_stop_short(follower, pose):
@@ -195,7 +200,7 @@ class Navigator(Pilot):
         self._handover = None
         self.recoveries += request.failures > 0
         self._pending = self._background.submit(
-            plan_leg, self._guide, self._planner, request, self._rng
+            plan_leg, self._route_planner, self._planner, request, self._rng
         )
 
     def _collect(self, now: float, pose: Pose, belief: PoseBelief) -> None:
@@ -205,15 +210,15 @@ class Navigator(Pilot):
         try:
             leg = pending.result()
         except PlannerError as error:
-            self._standpoint.pass_over(belief)
+            self._selector.pass_over(belief)
             self._wait_out(now, error)
             return
         if self.leg and leg.route.revision != self.leg.route.revision:
-            self._headway.forget()
+            self._progress.forget()
         self.leg, self._stuck_since = leg, None
         self.replan_seconds.append(leg.computing_seconds)
-        headway, left = self._headway, leg.route.seconds_to_goal
-        if headway.note(now, left) if self._goal else headway.note_place(now, pose):
+        progress, left = self._progress, leg.route.seconds_to_goal
+        if progress.note(now, left) if self._goal else progress.note_place(now, pose):
             self._failures = 0  # not for any path on the route: backing off always yields one
         if not leg.on_route:
             self._fail(pose)

@@ -10,7 +10,7 @@ GAIN = 1.0  # seconds off the best estimate so far that count as progress
 ELSEWHERE = 1.0  # m
 
 
-class Headway:
+class ProgressChecker:
     """`last_gain` is when the estimate of the time to the goal last reached a new low."""
 
     def __init__(self, now: float) -> None:

@@ -11,7 +11,7 @@ import numpy as np
 from pomdp_planners.errors import ErrorCode, PlannerError
 from pomdp_planners.models.mixture.gaussians import Mixture
 from pomdp_planners.numerics.arrays import Floats
-from pomdp_planners.robot.driving.blocked_edges import Closures
+from pomdp_planners.robot.driving.blocked_edges import BlockedEdges
 from pomdp_planners.robot.driving.policy import NavigationPolicy
 from pomdp_planners.solvers.subtasks import top_level
 from pomdp_planners.world.live_clearance import LiveClearance
@@ -37,12 +37,12 @@ class Route:
         return self.stages[int(np.hypot(*(self.points - (x, y)).T).argmin())]
 
 
-class Guide(Protocol):
+class RoutePlanner(Protocol):
     def route(self, position: Mixture, length: float, stage: int | None) -> Route:
         """About `length` metres from the first component, resuming an earlier route's `stage`."""
 
 
-class PolicyGuide:
+class PolicyRoutePlanner:
     """The policy's expected execution: every move succeeds and gives its likeliest observation.
 
     When obstacles cut a way across a room, the top level is solved again without it.
@@ -81,15 +81,15 @@ class PolicyGuide:
     def _open_stage(self, belief: Floats, mean: Floats, stage: int | None) -> int | None:
         if self._obstacles is None or not (len(self._obstacles.points) or self._cut):
             return stage
-        closures, chain = Closures(self._policy, self._obstacles), self._levels.subtasks
-        if closures.cut != self._cut:
-            self._cut, self._revision = closures.cut, self._revision + 1
-            self._levels = top_level(self._policy.solved.model, chain, closures.cut)
+        blocked, chain = BlockedEdges(self._policy, self._obstacles), self._levels.subtasks
+        if blocked.cut != self._cut:
+            self._cut, self._revision = blocked.cut, self._revision + 1
+            self._levels = top_level(self._policy.solved.model, chain, blocked.cut)
         seconds = {
             index: self._levels.seconds_to_goal(index, belief) - LOYALTY * (index == stage)
             for index, subtask in enumerate(chain)
             if subtask.region == self._levels.region[belief.argmax()]
-            and closures.is_open(index, mean)
+            and blocked.is_open(index, mean)
         }
         if not np.isfinite(min(seconds.values(), default=np.inf)):
             message = "obstacles that the map lacks shut every way to the goal from"
@@ -108,7 +108,7 @@ class PolicyGuide:
         raise _out_of_reach(position.means[0])
 
 
-class ShortestGuide:
+class ShortestRoutePlanner:
     """The baseline: the shortest path from the most likely position, blind to uncertainty."""
 
     def __init__(self, paths: ShortestPaths, goal: Floats, speed: float) -> None:

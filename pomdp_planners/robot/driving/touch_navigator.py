@@ -55,7 +55,7 @@ class TouchNavigator(Navigator):
 
     def _back_off(self, now: float) -> None:
         self._drop_path()
-        self._headway.forget()
+        self._progress.forget()
         way, steering = WAYS_OUT[self._tries % len(WAYS_OUT)]
         speed = way * math.copysign(min(BACKING_SPEED, self._robot.max_speed), self._moving.speed)
         curvature = self._moving.turn_rate / self._moving.speed

@@ -11,7 +11,7 @@ from scipy.sparse.csgraph import connected_components
 from pomdp_planners.models.mixture.stack import Stack
 from pomdp_planners.numerics.arrays import Floats, Ints
 from pomdp_planners.robot.driving.lattice import Lattice
-from pomdp_planners.robot.people.reachable_floor import Home
+from pomdp_planners.robot.people.reachable_floor import ReachableFloor
 from pomdp_planners.world.clearance import Clearance
 
 SIDE = 1.0  # m
@@ -26,24 +26,24 @@ class Patches:
     `even` is the uniform belief, and `room` and `areas` are by patch.
     """
 
-    def __init__(self, home: Home, lattice: Lattice, clearance: Clearance) -> None:
-        self.home, self.clearance = home, clearance
-        side = max(SIDE, lattice.step * (len(home.points) / MOST) ** 0.5)
-        keys = np.column_stack([home.points // side, home.room])
-        links = home.graph.tocoo()
+    def __init__(self, floor: ReachableFloor, lattice: Lattice, clearance: Clearance) -> None:
+        self.floor, self.clearance = floor, clearance
+        side = max(SIDE, lattice.step * (len(floor.points) / MOST) ** 0.5)
+        keys = np.column_stack([floor.points // side, floor.room])
+        links = floor.graph.tocoo()
         inner = (keys[links.row] == keys[links.col]).all(axis=1)
         joined = (links.data[inner], (links.row[inner], links.col[inner]))
         count, patch = connected_components(sparse.csr_matrix(joined, links.shape))
         of_state = np.full(len(lattice.points), -1, np.int32)
-        of_state[lattice.state_at.at(home.points, outside=0)] = patch
+        of_state[lattice.state_at.at(floor.points, outside=0)] = patch
         self._raster = replace(lattice.state_at, cells=of_state[lattice.state_at.cells])
-        order = np.argsort(-clearance.of(home.points), kind="stable")
+        order = np.argsort(-clearance.of(floor.points), kind="stable")
         roomiest = order[np.unique(patch[order], return_index=True)[1]]
-        self._hearts, self.room = home.points[roomiest], home.room[roomiest]
+        self._hearts, self.room = floor.points[roomiest], floor.room[roomiest]
         spots = np.full(len(patch), 1 / len(patch))
         square = np.tile(lattice.step**2 / 12 * np.eye(2), (len(patch), 1, 1))
         self._count, self.areas = count, np.bincount(patch) * lattice.step**2
-        self.even = self.gathered(Stack(spots, home.points, square), patch)
+        self.even = self.gathered(Stack(spots, floor.points, square), patch)
 
     def __len__(self) -> int:
         return self._count

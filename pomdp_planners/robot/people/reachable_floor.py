@@ -20,7 +20,7 @@ LEFT_OVER = 0.02  # the least probability that the rooms share which a prior lea
 
 
 @dataclass(frozen=True, eq=False)
-class Home:
+class ReachableFloor:
     """n spots in R rooms. The pieces of an overlarge named room are rooms with one name."""
 
     points: Floats  # (n, 2)
@@ -79,7 +79,9 @@ def parse_prior(settings: Iterable[str]) -> dict[str, float]:
     return prior
 
 
-def home_around(space: DrivableSpace, plan: FloorPlan, lattice: Lattice, start: Point) -> Home:
+def floor_around(
+    space: DrivableSpace, plan: FloorPlan, lattice: Lattice, start: Point
+) -> ReachableFloor:
     """The largest connected part that a robot can enter from `start`."""
     parts = replace(space.raster, cells=space.parts).at(lattice.points, outside=0)
     rooms = plan.labels.at(lattice.points, outside=-1)
@@ -92,7 +94,9 @@ def home_around(space: DrivableSpace, plan: FloorPlan, lattice: Lattice, start: 
     present, room = np.unique(rooms[spots], return_inverse=True)
     names = tuple(plan.rooms[index].name for index in present)
     others = dict.fromkeys(other.name for other in plan.rooms if other.name not in names)
-    return Home(lattice.points[spots], room, with_short_indices(graph), names, tuple(others))
+    return ReachableFloor(
+        lattice.points[spots], room, with_short_indices(graph), names, tuple(others)
+    )
 
 
 def with_short_indices(graph: sparse.csr_array) -> sparse.csr_array:

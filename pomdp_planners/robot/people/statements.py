@@ -11,7 +11,7 @@ import numpy as np
 from pomdp_planners.errors import InputError
 from pomdp_planners.models.mixture.softmax import COMPASS, Softmax
 from pomdp_planners.numerics.arrays import Floats, Ints
-from pomdp_planners.robot.people.reachable_floor import Home
+from pomdp_planners.robot.people.reachable_floor import ReachableFloor
 from pomdp_planners.robot.people.target_options import TargetOptions
 from pomdp_planners.world.geometry import Pose
 
@@ -46,10 +46,12 @@ class Statement:
     def __str__(self) -> str:
         return "not " * self.negated + "in " * self.is_room + self.place
 
-    def holds(self, points: Floats, rooms: Ints, home: Home, pose: Pose, near: float) -> Floats:
+    def holds(
+        self, points: Floats, rooms: Ints, floor: ReachableFloor, pose: Pose, near: float
+    ) -> Floats:
         """The chance (n,) that a careful speaker would agree, for a robot at `pose`."""
         if self.is_room:
-            agreed = 1.0 * (np.array(home.names) == self.place)[rooms]
+            agreed = 1.0 * (np.array(floor.names) == self.place)[rooms]
         elif self.place == NEAR:
             agreed = Softmax.near(pose[:2], near).probabilities(points)[:, 1]
         else:
@@ -58,22 +60,22 @@ class Statement:
         return 1 - agreed if self.negated else agreed
 
     def likelihood(
-        self, home: Home, pose: Pose, options: TargetOptions, points: Floats, rooms: Ints
+        self, floor: ReachableFloor, pose: Pose, options: TargetOptions, points: Floats, rooms: Ints
     ) -> Floats:
         """A mistaken speaker says it anywhere, so no statement rules a place out."""
-        return 1 - options.trust * (1 - self.holds(points, rooms, home, pose, options.near))
+        return 1 - options.trust * (1 - self.holds(points, rooms, floor, pose, options.near))
 
 
-def parse_statement(text: str, home: Home) -> Statement:
+def parse_statement(text: str, floor: ReachableFloor) -> Statement:
     """Raises `InputError`, with a reply that lists what is understood."""
     opening = OPENING.fullmatch(_words(text)) if len(text) <= LONGEST else None
     if opening:
         place, negated = opening["place"], bool(opening["no"])
         if re.fullmatch(r"far( away)?( from you)?", place):
             return Statement(NEAR, negated=not negated)
-        for name in (*home.names, *home.unreachable):
+        for name in (*floor.names, *floor.unreachable):
             if re.fullmatch(rf"(in|inside|at) (the )?{re.escape(_words(name))}", place):
-                if name not in home.names:
+                if name not in floor.names:
                     raise InputError(f"not used: the robot cannot reach {name}")
                 return Statement(name, True, negated)
         for pattern, phrase in SYNONYMS.items():
@@ -81,7 +83,7 @@ def parse_statement(text: str, home: Home) -> Statement:
         for phrase in (NEAR, *BEARINGS, *SIDES):
             if re.sub(r"\W", "", phrase) == place.replace(" ", ""):
                 return Statement(phrase, negated=negated)
-    rooms = list(dict.fromkeys(home.names))
+    rooms = list(dict.fromkeys(floor.names))
     raise InputError(
         f"not understood: {text[:LONGEST]!r}. Say [she is] [not] and then one of: "
         f"{', '.join([*BEARINGS, *SIDES, NEAR])}, far from you, in the ROOM. The rooms are "

@@ -41,7 +41,7 @@ class Effect(NamedTuple):
 
 
 def patches_around(maps: MapSolver, start: Point) -> Patches:
-    return Patches(maps.home_around(start), maps.solved.lattice, maps.space.clearance)
+    return Patches(maps.floor_around(start), maps.solved.lattice, maps.space.clearance)
 
 
 class TargetTracker:
@@ -72,12 +72,12 @@ class TargetTracker:
 
     def hear(self, text: str, pose: Pose) -> str:
         """Take in a statement, and give the reply."""
-        home, before = self._belief.patches.home, self._belief.mixture
+        floor, before = self._belief.patches.floor, self._belief.mixture
         try:
-            statement = parse_statement(text, home)
+            statement = parse_statement(text, floor)
         except InputError as error:
             return str(error)
-        evidence = self._belief.weigh(partial(statement.likelihood, home, pose, self._options))
+        evidence = self._belief.weigh(partial(statement.likelihood, floor, pose, self._options))
         factors = self._belief.mixture.weights / before.weights
         self.effect = Effect(statement, pose, before.means, factors)
         expected = max(0.0, 1 - (1 - evidence) / self._options.trust)

@@ -23,7 +23,7 @@ JUMP = 0.3  # m between two beliefs, beyond what the base can drive
 PROBES = 24
 
 
-class Safeguard(Guard):
+class LaserGuard(Guard):
     """`lack` can say why no scans come."""
 
     def __init__(

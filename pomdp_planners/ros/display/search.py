@@ -8,17 +8,17 @@ from visualization_msgs.msg import Marker, MarkerArray
 from pomdp_planners.plots import palette
 from pomdp_planners.policies.controller import Controller
 from pomdp_planners.ros.display.shapes import arrows, ball, label
-from pomdp_planners.tasks.search.controller import Searcher
+from pomdp_planners.tasks.search.controller import SearchController
 from pomdp_planners.tasks.search.model import OBSERVATIONS
 
 LEAST_EDGE = 0.2
 NODE_SPACING = 1.2  # m, round the ring
 
 
-def search_markers(searcher: Searcher, frame: str) -> MarkerArray:
-    home, markers = searcher.plan.survey.home, []
+def search_markers(searcher: SearchController, frame: str) -> MarkerArray:
+    floor, markers = searcher.plan.survey.floor, []
     for room, chance in enumerate(searcher.person.rooms.tolist()):
-        x, y = home.points[home.room == room].mean(axis=0) - (0, 0.5)
+        x, y = floor.points[floor.room == room].mean(axis=0) - (0, 0.5)
         disc = ball(frame, "probability", (x, y), 0.05 + 1.5 * chance**0.5, palette.BELIEF)
         disc.scale.z, disc.color.a = 0.02, 0.5
         markers += [disc, label(frame, "percent", (x, y), f"{chance:.0%}", 0.25)]
@@ -30,19 +30,19 @@ def search_markers(searcher: Searcher, frame: str) -> MarkerArray:
     return MarkerArray(markers=markers)
 
 
-def _ring(searcher: Searcher, controller: Controller, frame: str) -> list[Marker]:
+def _ring(searcher: SearchController, controller: Controller, frame: str) -> list[Marker]:
     """Beside the map. Each observation's edges are a namespace, with a colour and a key."""
-    home, count, markers = searcher.plan.survey.home, len(controller), []
+    floor, count, markers = searcher.plan.survey.floor, len(controller), []
     radius, angles = (
         max(1.5, NODE_SPACING * count / (2 * np.pi)),
         2 * np.pi * np.arange(count) / count,
     )
-    centre = np.array([home.points[:, 0].max() + radius + 3, home.points[:, 1].mean()])
+    centre = np.array([floor.points[:, 0].max() + radius + 3, floor.points[:, 1].mean()])
     outwards = np.column_stack([np.sin(angles), np.cos(angles)])
     places = centre + radius * outwards
     for node, chances in enumerate(controller.actions):
-        colour = palette.START if node == searcher.chooser.node else palette.POLICY
-        text = home.names[chances.argmax()] + f" {chances.max():.0%}" * bool(chances.max() < 0.95)
+        colour = palette.START if node == searcher.selector.node else palette.POLICY
+        text = floor.names[chances.argmax()] + f" {chances.max():.0%}" * bool(chances.max() < 0.95)
         markers += [
             ball(frame, "nodes", places[node], 0.45, colour),
             label(frame, "actions", places[node] + 0.8 * outwards[node], text, 0.22),

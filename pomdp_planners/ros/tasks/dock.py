@@ -11,7 +11,7 @@ from pomdp_planners.ros.goals import OpenGoal
 from pomdp_planners.ros.tasks.base import Shown, Task
 from pomdp_planners.ros.tasks.drive import Drive, drive_to
 from pomdp_planners.ros.tasks.surroundings import Surroundings
-from pomdp_planners.tasks.dock.controller import Docker, Poll, deviation_of
+from pomdp_planners.tasks.dock.controller import DockingController, Poll, deviation_of
 from pomdp_planners.tasks.dock.model import PERIOD
 from pomdp_planners.tasks.dock.solving import check_dock, dock_policy
 from pomdp_planners_msgs.action import Dock, SolveDock
@@ -22,7 +22,7 @@ class DockTask(Task):
         super().__init__(goal, around)
         self._policy = dock_policy(goal.request.policy)
         self._drive: Drive | None = None
-        self._docker: Docker | None = None
+        self._docker: DockingController | None = None
 
     @property
     def shown(self) -> Shown | None:
@@ -41,7 +41,7 @@ class DockTask(Task):
         elif (solved := drive.poll(now)) and drive.navigator and around.space:
             result.solve_seconds += solved.solve_seconds
             rest = drive.target, self._policy, self._ask_for_plan, around.options
-            self._docker = Docker(drive.navigator, around.space, *rest)
+            self._docker = DockingController(drive.navigator, around.space, *rest)
         return command
 
     def _ask_for_plan(self, belief: PoseBelief, name: str, now: float) -> Poll:

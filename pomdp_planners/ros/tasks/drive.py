@@ -11,7 +11,7 @@ from pomdp_planners.errors import InputError
 from pomdp_planners.numerics.arrays import Floats
 from pomdp_planners.robot.driving.navigator import Navigator
 from pomdp_planners.robot.driving.policy import NavigationPolicy
-from pomdp_planners.robot.driving.route_planners import PolicyGuide
+from pomdp_planners.robot.driving.route_planners import PolicyRoutePlanner
 from pomdp_planners.robot.driving.storage import load_navigation
 from pomdp_planners.robot.driving.touch_navigator import navigator_for
 from pomdp_planners.ros import conversions as convert
@@ -47,7 +47,10 @@ class Drive:
             rest = (around.rng, around.options, around.background)
             self.policy = policy
             self.navigator = navigator_for(around.space.robot)(
-                PolicyGuide(policy, around.planner.clearance), around.planner, self.target, *rest
+                PolicyRoutePlanner(policy, around.planner.clearance),
+                around.planner,
+                self.target,
+                *rest,
             )
         return result
 

@@ -8,14 +8,14 @@ from pomdp_planners.errors import ErrorCode
 from pomdp_planners.formats.policies import load_policy
 from pomdp_planners.policies.mixture import MixturePolicy
 from pomdp_planners.robot.control import Outcome
-from pomdp_planners.robot.people.reachable_floor import Home
+from pomdp_planners.robot.people.reachable_floor import ReachableFloor
 from pomdp_planners.robot.people.target_tracker import Target
 from pomdp_planners.robot.signals import Command
 from pomdp_planners.ros import conversions as convert
 from pomdp_planners.ros.goals import OpenGoal
 from pomdp_planners.ros.tasks.base import Shown, Task, check_time_limit
 from pomdp_planners.ros.tasks.surroundings import Surroundings
-from pomdp_planners.tasks.intercept.controller import Pursuer, pursuit_policy
+from pomdp_planners.tasks.intercept.controller import PursuitController, pursuit_policy
 from pomdp_planners_msgs.action import Intercept, SolveIntercept
 from pomdp_planners_msgs.msg import TargetBelief
 
@@ -25,8 +25,8 @@ class InterceptTask(Task):
         super().__init__(goal, around)
         check_time_limit(goal.request.time_limit)
         self._solved = "intercept" if pursuit_policy(goal.request.policy) == "vb" else None
-        self._home: Future[Home] | None = None
-        self._pursuer: Pursuer | None = None
+        self._floor: Future[ReachableFloor] | None = None
+        self._pursuer: PursuitController | None = None
         self._target: Target | None = None
         self._listener = around.node.create_subscription(TargetBelief, "target", self._on_target, 1)
 
@@ -42,10 +42,10 @@ class InterceptTask(Task):
         command = Command()
         if self._pursuer:
             command = self._pursue(self._pursuer, now)
-        elif self._home is None:
+        elif self._floor is None:
             self._prepare(now)
         else:
-            self._set_off(self._home, now)
+            self._set_off(self._floor, now)
         return command
 
     def end(self, code: ErrorCode, message: str) -> None:
@@ -57,13 +57,13 @@ class InterceptTask(Task):
     def _prepare(self, now: float) -> None:
         around = self.around
         if around.ready(self._solved, now, self.began) and around.maps and around.belief:
-            self._home = around.background.submit(around.maps.home_around, around.belief.pose[:2])
+            self._floor = around.background.submit(around.maps.floor_around, around.belief.pose[:2])
             if self._solved:
                 self.ask(self._solved, SolveIntercept.Goal(), now)
 
-    def _set_off(self, home: Future[Home], now: float) -> None:
+    def _set_off(self, floor: Future[ReachableFloor], now: float) -> None:
         around, solved, policy = self.around, self.request and self.request.poll(now), None
-        if not home.done() or (self.request and not solved):
+        if not floor.done() or (self.request and not solved):
             return
         if solved:
             policy = load_policy(solved.policy_file)
@@ -71,10 +71,10 @@ class InterceptTask(Task):
         assert policy is None or isinstance(policy, MixturePolicy)
         assert around.planner is not None
         rest = around.target.reach, around.rng, around.options, around.background
-        self._pursuer = Pursuer(home.result(), policy, around.planner, *rest)
+        self._pursuer = PursuitController(floor.result(), policy, around.planner, *rest)
         self.began = now
 
-    def _pursue(self, pursuer: Pursuer, now: float) -> Command:
+    def _pursue(self, pursuer: PursuitController, now: float) -> Command:
         pursuer.target = self._target
         command, limit = pursuer.step(now, self.around.belief), self.goal.request.time_limit
         self.goal.result.pursuit_seconds = seconds = now - self.began

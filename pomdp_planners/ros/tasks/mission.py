@@ -18,7 +18,7 @@ from pomdp_planners.ros.display.mission import mission_markers
 from pomdp_planners.ros.goals import OpenGoal
 from pomdp_planners.ros.tasks.base import Shown, Task
 from pomdp_planners.ros.tasks.surroundings import Surroundings
-from pomdp_planners.tasks.mission.controller import RANGES, MissionPilot
+from pomdp_planners.tasks.mission.controller import RANGES, MissionController
 from pomdp_planners.tasks.mission.course import Course
 from pomdp_planners.tasks.mission.model import MissionModel
 from pomdp_planners.tasks.mission.scenario_files import open_scenario
@@ -32,7 +32,7 @@ class MissionTask(Task):
         self._scenario = open_scenario(goal.request.scenario)
         self._model: Future[MissionModel] | None = None
         self._course: Future[Course] | None = None
-        self._pilot: MissionPilot | None = None
+        self._pilot: MissionController | None = None
         self._drawn = -1.0
         self._listeners = [
             around.node.create_subscription(
@@ -60,7 +60,7 @@ class MissionTask(Task):
         elif self._course.done():
             assert around.planner is not None
             rest = around.planner, around.rng, around.options, around.background
-            self._pilot, self.began = MissionPilot(self._course.result(), *rest), now
+            self._pilot, self.began = MissionController(self._course.result(), *rest), now
         return command
 
     def end(self, code: ErrorCode, message: str) -> None:

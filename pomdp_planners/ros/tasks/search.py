@@ -17,7 +17,7 @@ from pomdp_planners.ros.tasks.base import Shown, Task, check_time_limit
 from pomdp_planners.ros.tasks.drive import Drive
 from pomdp_planners.ros.tasks.solver_request import SolverRequest
 from pomdp_planners.ros.tasks.surroundings import Surroundings
-from pomdp_planners.tasks.search.controller import Searcher
+from pomdp_planners.tasks.search.controller import SearchController
 from pomdp_planners.tasks.search.storage import load_search
 from pomdp_planners.world.floor_plan import Point
 from pomdp_planners_msgs.action import Search, SolveSearch
@@ -32,7 +32,7 @@ class SearchTask(Task):
         super().__init__(goal, around)
         check_time_limit(goal.request.time_limit)
         self._drive: Drive | None = None
-        self._searcher: Searcher | None = None
+        self._searcher: SearchController | None = None
         self._markers, self._shown = around.markers["search"], 0.0
         self._solving: SolverRequest | None = None
         frames = around.frame, around.base_frame
@@ -62,9 +62,9 @@ class SearchTask(Task):
     def end(self, code: ErrorCode, message: str) -> None:
         self._detector.close()
         if searcher := self._searcher:
-            result, home = self.goal.result, searcher.plan.survey.home
-            result.visited = [home.names[room] for room in searcher.visited]
-            result.unreachable = list(home.unreachable)
+            result, floor = self.goal.result, searcher.plan.survey.floor
+            result.visited = [floor.names[room] for room in searcher.visited]
+            result.unreachable = list(floor.unreachable)
             result.room = searcher.room_of(*searcher.sighting[1:]) if searcher.sighting else ""
             self._tell_sighting(searcher, result)
         if code == ErrorCode.NO_DETECTIONS:
@@ -84,9 +84,11 @@ class SearchTask(Task):
         if plan.map_fingerprint != around.space.grid.fingerprint:
             raise InputError("solver_server's search was solved for another map")
         rng, patrol = around.rng.spawn(1)[0], self.goal.request.patrol
-        self._searcher = Searcher(plan, around.space, self, rng, around.options, patrol=patrol)
+        self._searcher = SearchController(
+            plan, around.space, self, rng, around.options, patrol=patrol
+        )
 
-    def _search(self, searcher: Searcher, now: float) -> Command:
+    def _search(self, searcher: SearchController, now: float) -> Command:
         request, command = self.goal.request, searcher.step(now, self.around.belief)
         self.goal.result.search_seconds = seconds = now - self.began
         self.outcome = searcher.outcome
@@ -111,14 +113,14 @@ class SearchTask(Task):
         if self._solving:
             self._solving.copy_progress(message)
         if (searcher := self._searcher) and searcher.visited:
-            names = searcher.plan.survey.home.names
+            names = searcher.plan.survey.floor.names
             message.phase, message.searching = message.SEARCHING, names[searcher.visited[-1]]
             message.rooms, message.probabilities = list(names), searcher.person.rooms.tolist()
-            message.node = searcher.chooser.node
+            message.node = searcher.selector.node
             self._tell_sighting(searcher, message)
         return message
 
-    def _tell_sighting(self, searcher: Searcher, message: Any) -> None:
+    def _tell_sighting(self, searcher: SearchController, message: Any) -> None:
         if seen := searcher.sighting:
             message.found, message.person = True, convert.sighting_message(seen, self.around.frame)
 

@@ -94,18 +94,20 @@ class Search:
     def descend(self, number: int, depth: int, stop: Cancel) -> None:
         """One descent of at most `depth` actions, and its backups."""
         self._count = int(self._particles * min(max(number / COARSE, 1), FINEST))
-        guide = GUIDES[number % len(GUIDES)]
+        route_planner = GUIDES[number % len(GUIDES)]
         path: list[tuple[_Visit, int]] = []
         belief: _Belief | None = self._root
         reach = 1.0
-        if guide == "the bound":  # it can go to and fro for ever, hoping to be told the state
+        if (
+            route_planner == "the bound"
+        ):  # it can go to and fro for ever, hoping to be told the state
             depth = min(depth, math.ceil(self._length))
         while belief and len(path) < depth and not stop():
             visit = self._visit(belief)
-            action = self._choose(visit, guide)
+            action = self._choose(visit, route_planner)
             belief, reach = self._next(visit, action, reach)
             path.append((visit, action))
-        if guide != "the bound":
+        if route_planner != "the bound":
             self._length += (len(path) - self._length) / min(number + 1, 10)
         for visit, action in reversed(path):
             if stop():
@@ -148,12 +150,12 @@ class Search:
             belief.node, belief.value = int(cloud.nodes[values.argmax()]), float(values.max())
         return _Visit(belief, cloud, weights, moves)
 
-    def _choose(self, visit: _Visit, guide: str) -> int:
+    def _choose(self, visit: _Visit, route_planner: str) -> int:
         (belief, _, weights, moves), rng, bounded = visit, self._rng, self._model.has_bound
         assert belief.upper is not None
-        if bounded and guide == "the bound":
+        if bounded and route_planner == "the bound":
             return int(belief.upper.argmax())
-        if guide == "the policy" and belief.node >= len(self.growth.blind):
+        if route_planner == "the policy" and belief.node >= len(self.growth.blind):
             if rng.random() > EXPLORING:
                 return int(self.growth.wiring.actions[belief.node])
             if bounded and len(hopeful := np.flatnonzero(belief.upper > belief.value)):

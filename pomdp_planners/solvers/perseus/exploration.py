@@ -25,8 +25,8 @@ class Habits(NamedTuple):
 
     depth: int
     random: float  # the mean chance of a random action; each walk draws its own
-    guided: float  # the chance that a walk has a stretch in which `guide` chooses
-    guide: Floats  # (A, S): the actions' values in the state that the walk has drawn
+    guided: float  # the chance that a walk has a stretch in which `route_planner` chooses
+    route_planner: Floats  # (A, S): the actions' values in the state that the walk has drawn
 
 
 def random_habits(depth: int) -> Habits:
@@ -83,7 +83,7 @@ def _walk(
             elif guided_from <= step < guided_to:
                 action = 0
                 for other in range(actions):
-                    if habits.guide[other, state] > habits.guide[action, state]:
+                    if habits.route_planner[other, state] > habits.route_planner[action, state]:
                         action = other
             else:
                 action = best_action(table, belief.states[:length], belief.weights[:length], rows)

@@ -9,7 +9,7 @@ import numpy as np
 
 from pomdp_planners.errors import ErrorCode, PlannerError
 from pomdp_planners.policies.feedback.policy import FeedbackPolicy
-from pomdp_planners.robot.control import NavigatorOptions, Outcome, Pilot, is_fresh
+from pomdp_planners.robot.control import MotionController, NavigatorOptions, Outcome, is_fresh
 from pomdp_planners.robot.driving.navigator import Navigator
 from pomdp_planners.robot.signals import Command, PoseBelief
 from pomdp_planners.tasks.dock.model import PERIOD
@@ -29,7 +29,7 @@ Poll = Callable[[float], FeedbackPolicy | None]
 Ask = Callable[[PoseBelief, str, float], Poll]
 
 
-class Docker(Pilot):
+class DockingController(MotionController):
     """It approaches by `navigator`.
 
     `ask` starts solving a named policy from a belief. A plan expects every reading, so after one

@@ -18,7 +18,7 @@ from pomdp_planners.models.mixture.softmax import COMPASS
 from pomdp_planners.models.mixture.stack import Stack
 from pomdp_planners.numerics.arrays import Floats
 from pomdp_planners.policies.mixture import MixturePolicy
-from pomdp_planners.robot.people.reachable_floor import Home
+from pomdp_planners.robot.people.reachable_floor import ReachableFloor
 from pomdp_planners.tasks.intercept.model import EXTENT, HEADINGS
 from pomdp_planners.world.geometry import Pose
 from pomdp_planners.world.robot_spec import RobotSpec
@@ -42,10 +42,16 @@ class View:
     """The belief as seen from a robot that moves in the `direction` 1, -1 or 0."""
 
     def __init__(
-        self, home: Home, spots: KDTree, robot: RobotSpec, pose: Pose, direction: int, of: Mixture
+        self,
+        floor: ReachableFloor,
+        spots: KDTree,
+        robot: RobotSpec,
+        pose: Pose,
+        direction: int,
+        of: Mixture,
     ) -> None:
-        self._home, self._belief = home, of
-        seconds, self._before = home.ways_from(int(spots.query(pose[:2])[1]))
+        self._floor, self._belief = floor, of
+        seconds, self._before = floor.ways_from(int(spots.query(pose[:2])[1]))
         lengths, self._spots = seconds * robot.max_speed, spots.query(of.means)[1]
         first = np.where(lengths <= FIRST_LEG, np.arange(len(lengths)), self._before)
         for _ in range(len(first).bit_length()):
@@ -53,7 +59,7 @@ class View:
         self._offsets = of.means - pose[:2]
         self._straight, way = np.hypot(*self._offsets.T) + 1e-9, lengths[self._spots]
         self._open = way < 1.15 * self._straight + 0.6  # no wall lies between
-        legs = home.points[first[self._spots]] - pose[:2]
+        legs = floor.points[first[self._spots]] - pose[:2]
         legs = np.where(self._open[:, None], self._offsets, legs)
         self._bearings = legs / (np.hypot(*legs.T)[:, None] + 1e-9)
         self._far_enough = way >= min(LEAST_WAY, way.max())
@@ -86,4 +92,4 @@ class View:
         way = [spot := int(self._spots[np.where(self._far_enough, merits, -np.inf).argmax()])]
         while self._before[way[-1]] >= 0:
             way.append(self._before[way[-1]])
-        return Aim(spot, self._home.points[way[::-1]], action)
+        return Aim(spot, self._floor.points[way[::-1]], action)

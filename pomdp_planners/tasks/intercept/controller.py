@@ -13,11 +13,11 @@ from pomdp_planners.models.mixture.gaussians import Mixture
 from pomdp_planners.motion.planner import LegPlanner
 from pomdp_planners.motion.route import distance_to_route
 from pomdp_planners.policies.mixture import MixturePolicy
-from pomdp_planners.robot.control import NavigatorOptions, Outcome, Pilot, is_fresh
+from pomdp_planners.robot.control import MotionController, NavigatorOptions, Outcome, is_fresh
 from pomdp_planners.robot.driving.navigator import Navigator
 from pomdp_planners.robot.driving.route_planners import Route
 from pomdp_planners.robot.people.detections import SILENCE, Sighting
-from pomdp_planners.robot.people.reachable_floor import Home
+from pomdp_planners.robot.people.reachable_floor import ReachableFloor
 from pomdp_planners.robot.people.target_tracker import Target
 from pomdp_planners.robot.signals import Command, PoseBelief
 from pomdp_planners.tasks.intercept.aiming import Aim, View
@@ -33,7 +33,7 @@ def pursuit_policy(name: str) -> str:
     return chosen_policy(name, POLICIES, "a pursuit")
 
 
-class Pursuer(Pilot):
+class PursuitController(MotionController):
     """Set `target` to each new belief over it.
 
     With no `policy` it is the baseline. It is also its navigator's guide.
@@ -41,7 +41,7 @@ class Pursuer(Pilot):
 
     def __init__(
         self,
-        home: Home,
+        floor: ReachableFloor,
         policy: MixturePolicy | None,
         planner: LegPlanner,
         reach: float,
@@ -49,7 +49,7 @@ class Pursuer(Pilot):
         options: NavigatorOptions | None = None,
         background: Executor | None = None,
     ) -> None:
-        self._home, self._spots, self._policy = home, KDTree(home.points), policy
+        self._floor, self._spots, self._policy = floor, KDTree(floor.points), policy
         self._robot, self._reach, self._options = (
             planner.robot,
             reach,
@@ -70,14 +70,14 @@ class Pursuer(Pilot):
     def route(self, position: Mixture, length: float, stage: int | None) -> Route:
         assert self.aim is not None
         mean = position.means[0]
-        seconds, onwards = self._home.ways_from(self.aim.spot)
+        seconds, onwards = self._floor.ways_from(self.aim.spot)
         way = [first := int(self._spots.query(mean)[1])]
         enough = length / self._robot.max_speed
         while onwards[way[-1]] >= 0 and (
             len(way) < 3 or seconds[first] - seconds[way[-1]] < enough
         ):
             way.append(onwards[way[-1]])
-        points = np.vstack([mean, self._home.points[way[1:] or way]])
+        points = np.vstack([mean, self._floor.points[way[1:] or way]])
         return Route(points, [0] * len(points), onwards[way[-1]] < 0, float(seconds[first]))
 
     def _control(self, now: float, belief: PoseBelief | None) -> Command:
@@ -102,7 +102,7 @@ class Pursuer(Pilot):
         return command
 
     def _consider(self, now: float, belief: PoseBelief, target: Target) -> None:
-        place = self._home, self._spots, self._robot, belief.pose, self._direction
+        place = self._floor, self._spots, self._robot, belief.pose, self._direction
         view = View(*place, target.mixture)
         self.within_reach, (x, y) = view.within(self._reach)
         if self.within_reach >= SURE:

@@ -11,9 +11,9 @@ import numpy as np
 from pomdp_planners.errors import ErrorCode, PlannerError
 from pomdp_planners.models.mixture.gaussians import Mixture
 from pomdp_planners.motion.planner import LegPlanner
-from pomdp_planners.robot.control import NavigatorOptions, Outcome, Pilot, is_fresh
+from pomdp_planners.robot.control import MotionController, NavigatorOptions, Outcome, is_fresh
 from pomdp_planners.robot.driving.navigator import Navigator
-from pomdp_planners.robot.driving.route_planners import Route, ShortestGuide
+from pomdp_planners.robot.driving.route_planners import Route, ShortestRoutePlanner
 from pomdp_planners.robot.signals import Command, PoseBelief
 from pomdp_planners.tasks.mission.course import Course
 from pomdp_planners.world.shortest import ShortestPaths
@@ -33,7 +33,9 @@ class Waypoints:
         robot, end = self._space.robot, self._course.route[-1, :2]
         line = np.linspace(position.means[0], end, 12)
         if self._space.clearance.of(line).min() < robot.radius:
-            return ShortestGuide(self._paths, end, robot.max_speed).route(position, math.inf, stage)
+            return ShortestRoutePlanner(self._paths, end, robot.max_speed).route(
+                position, math.inf, stage
+            )
         return Route(line, [0] * len(line), True, math.dist(line[0], end) / robot.max_speed)
 
     @cached_property
@@ -41,7 +43,7 @@ class Waypoints:
         return ShortestPaths(self._space.raster, self._space.mask)
 
 
-class MissionPilot(Pilot):
+class MissionController(MotionController):
     """Give it each range that is read."""
 
     def __init__(

@@ -9,13 +9,13 @@ import numpy as np
 
 from pomdp_planners.errors import ErrorCode, PlannerError
 from pomdp_planners.numerics.arrays import Floats
-from pomdp_planners.robot.control import NavigatorOptions, Outcome, Pilot, is_fresh
+from pomdp_planners.robot.control import MotionController, NavigatorOptions, Outcome, is_fresh
 from pomdp_planners.robot.driving.navigator import Navigator
 from pomdp_planners.robot.people.detections import SILENCE, SILENT, Frames, Sighting
 from pomdp_planners.robot.signals import Command, PoseBelief
 from pomdp_planners.tasks.search.person_belief import Confirmer, PersonBelief
 from pomdp_planners.tasks.search.plan import SearchPlan
-from pomdp_planners.tasks.search.room_selector import Chooser
+from pomdp_planners.tasks.search.room_selector import RoomSelector
 from pomdp_planners.tasks.search.visit import Visit
 from pomdp_planners.world.drivable import DrivableSpace
 from pomdp_planners.world.floor_plan import Point
@@ -32,7 +32,7 @@ class Driver(Protocol):
         """Asked at each step, with the same goal, until it gives one."""
 
 
-class Searcher(Pilot):
+class SearchController(MotionController):
     """Call `step` at the control rate and send its commands, until there is an `outcome`.
 
     With `patrol` there is none but a fault: it makes its rounds, and `sighting` is the newest.
@@ -50,7 +50,7 @@ class Searcher(Pilot):
     ) -> None:
         self.plan, self._space, self._driver, self._patrol = plan, space, driver, patrol
         self._options = options or NavigatorOptions()
-        self.person, self.chooser = PersonBelief(plan), Chooser(plan, rng)
+        self.person, self.selector = PersonBelief(plan), RoomSelector(plan, rng)
         self.sighting: Sighting | None = None
         self.navigator: Navigator | None = None
         self.target: Point | None = None
@@ -68,8 +68,8 @@ class Searcher(Pilot):
         self._frames.add(stamp, points, in_map)
 
     def room_of(self, x: float, y: float) -> str:
-        home = self.plan.survey.home
-        return home.names[home.room_at(x, y)]
+        floor = self.plan.survey.floor
+        return floor.names[floor.room_at(x, y)]
 
     def _control(self, now: float, belief: PoseBelief | None) -> Command:
         self._began = now if self._began is None else self._began
@@ -107,27 +107,27 @@ class Searcher(Pilot):
 
     def _follow(self, lead: Floats, now: float) -> None:
         """Stop, and look round a likely sighting before going on."""
-        home = self.plan.survey.home
-        near = np.hypot(*(home.points - lead).T) < LEAD_RADIUS
+        floor = self.plan.survey.floor
+        near = np.hypot(*(floor.points - lead).T) < LEAD_RADIUS
         self._postponed, self._visit = (
             self._visit,
-            Visit(self.plan, home.room_at(*lead), near * 1.0),
+            Visit(self.plan, floor.room_at(*lead), near * 1.0),
         )
         self._halt(now)
 
     def _conclude(self) -> None:
-        home, doubt = self.plan.survey.home, max(self.person.missed, self.person.overlooked.sum())
+        floor, doubt = self.plan.survey.floor, max(self.person.missed, self.person.overlooked.sum())
         sure = doubt <= self.plan.options.give_up and not self.person.corners.any()
         if seen := self.sighting:
             place = f"{self.room_of(seen.x, seen.y)}, at ({seen.x:.2f}, {seen.y:.2f})"
             self.outcome = Outcome(ErrorCode.NONE, f"found the person in {place}")
-        elif sure or len(self.visited) > MOST_VISITS * len(home.names):
+        elif sure or len(self.visited) > MOST_VISITS * len(floor.names):
             message = (
                 f"nobody was found in {len(self.visited)} visits to rooms; a person at home would "
                 f"have been seen with a chance of {max(1 - doubt, 0):.0%}"
             )
-            if home.unreachable:
-                message += f". Out of reach, and not searched: {', '.join(home.unreachable)}"
+            if floor.unreachable:
+                message += f". Out of reach, and not searched: {', '.join(floor.unreachable)}"
             raise PlannerError(message, ErrorCode.NOT_FOUND)
 
     def _drive(self, navigator: Navigator, now: float, belief: PoseBelief) -> Command:
@@ -156,9 +156,9 @@ class Searcher(Pilot):
             self.person.overlooked[visit.out_of_sight] = 0
             corners = self.person.corners
             weights = corners if corners.any() else self.person.overlooked
-            room = int((plan.survey.home.by_room(weights) / plan.seconds[visit.room]).argmax())
+            room = int((plan.survey.floor.by_room(weights) / plan.seconds[visit.room]).argmax())
         else:
-            room = self.chooser.choose(self.person.rooms, bool(visit and visit.glimpsed))
+            room = self.selector.choose(self.person.rooms, bool(visit and visit.glimpsed))
         self._visit = Visit(plan, room, weights)
         self.visited.append(room)
         return self._visit.next_view(belief.pose)

@@ -52,14 +52,14 @@ class Visits(NamedTuple):
 
 def estimate_visits(survey: Survey, start: int, options: SearchOptions) -> Visits:
     """By the viewpoints that cover each room, and the quickest ways between rooms."""
-    home, count = survey.home, len(survey.home.names)
+    floor, count = survey.floor, len(survey.floor.names)
     check_size("entries", 2 * count**3)
     firsts, lasts, looking = zip(*(_cover(survey, r, options) for r in range(count)), strict=True)
     seconds, found = np.zeros((count + 1, count)), np.zeros((count + 1, count, count))
-    shares = sparse.csr_array((home.by_spot(np.ones(count)), (range(len(home.room)), home.room)))
+    shares = sparse.csr_array((floor.by_spot(np.ones(count)), (range(len(floor.room)), floor.room)))
     nearest = survey.nearest_views()
     for place, origin in enumerate([*lasts, start]):
-        away, before = home.ways_from(origin)
+        away, before = floor.ways_from(origin)
         seconds[place] = away[list(firsts)] + looking
         passed = np.zeros((count, len(survey.viewpoints)), np.float32)
         rooms, spots = np.arange(count), np.array(firsts)
@@ -74,16 +74,16 @@ def estimate_visits(survey: Survey, start: int, options: SearchOptions) -> Visit
 
 def _cover(survey: Survey, room: int, options: SearchOptions) -> tuple[int, int, float]:
     """The first and the last viewpoint of a look round a room, as spots, and its seconds."""
-    weights = (survey.home.room == room) * 1.0
+    weights = (survey.floor.room == room) * 1.0
     enough = (1 - options.coverage) * weights.sum()
     view: int | None = int((survey.sight @ weights).argmax())
     first = last = int(survey.viewpoints[view])
-    seconds, ways = 0.0, survey.home.ways_from(first)
+    seconds, ways = 0.0, survey.floor.ways_from(first)
     while view is not None:
         last = int(survey.viewpoints[view])
         seconds += ways[0][last] + STOP_SECONDS
         weights[survey.shown(view)] = 0
-        ways = survey.home.ways_from(last)
+        ways = survey.floor.ways_from(last)
         view = survey.best_view(weights, ways) if weights.sum() > enough else None
     return first, last, seconds * (360 / survey.detector.field_of_view) ** 0.5
 

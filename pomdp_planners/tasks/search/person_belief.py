@@ -28,8 +28,8 @@ class PersonBelief:
     """
 
     def __init__(self, plan: SearchPlan) -> None:
-        self._home, self._detector = plan.survey.home, plan.survey.detector
-        self._dwell, self._prior = plan.options.dwell, self._home.by_spot(plan.prior)
+        self._floor, self._detector = plan.survey.floor, plan.survey.detector
+        self._dwell, self._prior = plan.options.dwell, self._floor.by_spot(plan.prior)
         self.weights, self._unseen = self._prior.copy(), self._prior.copy()
         self.overlooked = np.full(len(self._prior), 1 / len(self._prior))
 
@@ -44,7 +44,7 @@ class PersonBelief:
 
     @property
     def rooms(self) -> Floats:
-        return self._home.by_room(self.weights)
+        return self._floor.by_room(self.weights)
 
     def update(self, seconds: float, in_view: Mask, detections: Floats) -> Floats:
         """Take in a frame of `seconds`, with its detections (k, 2) in the map.
@@ -55,7 +55,7 @@ class PersonBelief:
         for weights in (self.weights, self._unseen):
             weights += moved * (weights.sum() * self._prior - weights)
         chance, variance = min(detector.chance(seconds), 0.99), detector.noise**2 + BLUR**2
-        squares = ((self._home.points[in_view, None] - detections) ** 2).sum(axis=2)
+        squares = ((self._floor.points[in_view, None] - detections) ** 2).sum(axis=2)
         density = np.exp(-squares / (2 * variance)).sum(axis=1) / (2 * math.pi * variance)
         area = SPOT_AREA * max(in_view.sum(), 1)
         alarms, likelihood = (

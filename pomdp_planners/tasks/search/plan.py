@@ -54,8 +54,8 @@ def plan_search(
     progress: Report | None = None,
     cancel: Cancel | None = None,
 ) -> SearchPlan:
-    name, chances = policy_name(name), survey.home.prior(prior)
-    visits = estimate_visits(survey, survey.home.nearest(*start), options)
+    name, chances = policy_name(name), survey.floor.prior(prior)
+    visits = estimate_visits(survey, survey.floor.nearest(*start), options)
     nodes = max(len(chances) + 1, min(2 * len(chances), 16))
     solvers: dict[str, Any] = {
         "perseus": Perseus(max_stages=max(STAGES, 3 * len(chances)), threads=2),

@@ -12,7 +12,7 @@ from pomdp_planners.tasks.search.plan import SearchPlan
 TOUR_STARTS = 12
 
 
-class Chooser:
+class RoomSelector:
     """`room` is the last choice, and `node` a controller's active one."""
 
     def __init__(self, plan: SearchPlan, rng: np.random.Generator) -> None:

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 
 from pomdp_planners.numerics.arrays import Seed, fingerprint
 from pomdp_planners.robot.driving.map_solver import MapSolver
-from pomdp_planners.robot.people.reachable_floor import Home
+from pomdp_planners.robot.people.reachable_floor import ReachableFloor
 from pomdp_planners.solvers.base import Cancel, Report
 from pomdp_planners.tasks.search.model import SearchOptions
 from pomdp_planners.tasks.search.plan import SearchPlan, plan_search
@@ -20,8 +20,8 @@ class SearchSolver:
         self.maps, self.detector, self.options = maps, detector, options
         self._surveys: dict[str, Survey] = {}
 
-    def home(self, start: Point) -> Home:
-        return self.maps.home_around(start)
+    def floor(self, start: Point) -> ReachableFloor:
+        return self.maps.floor_around(start)
 
     def plan(
         self,
@@ -33,9 +33,9 @@ class SearchSolver:
         progress: Report | None = None,
         cancel: Cancel | None = None,
     ) -> SearchPlan:
-        home = self.home(start)
-        if (key := fingerprint(home.points)) not in self._surveys:
-            self._surveys[key] = make_survey(self.maps.space, home, self.detector)
+        floor = self.floor(start)
+        if (key := fingerprint(floor.points)) not in self._surveys:
+            self._surveys[key] = make_survey(self.maps.space, floor, self.detector)
         return plan_search(
             self.maps.grid.fingerprint,
             self._surveys[key],

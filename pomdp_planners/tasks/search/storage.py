@@ -17,7 +17,7 @@ from pomdp_planners.formats.policy_kinds import KINDS, as_arrays
 from pomdp_planners.models.checks import check_distribution
 from pomdp_planners.policies.alpha_vectors import AlphaVectorPolicy
 from pomdp_planners.policies.controller import Controller
-from pomdp_planners.robot.people.reachable_floor import Home, with_short_indices
+from pomdp_planners.robot.people.reachable_floor import ReachableFloor, with_short_indices
 from pomdp_planners.tasks.search.model import OBSERVATIONS, SearchOptions, belief_at
 from pomdp_planners.tasks.search.plan import POLICIES, SearchPlan
 from pomdp_planners.tasks.search.survey import Survey
@@ -29,23 +29,23 @@ TINY = 1e-9  # seconds and weights are above 0
 
 
 def save_search(plan: SearchPlan, path: str | Path) -> None:
-    survey, home = plan.survey, plan.survey.home
+    survey, floor = plan.survey, plan.survey.floor
     kind, own = (None, {}) if plan.policy is None else as_arrays(plan.policy)
     header = {
         "kind": KIND,
         "fingerprint": plan.map_fingerprint,
         "detector": asdict(survey.detector),
         "options": asdict(plan.options),
-        "names": home.names,
-        "unreachable": home.unreachable,
+        "names": floor.names,
+        "unreachable": floor.unreachable,
         "name": plan.name,
         "policy": kind,
         "expected_seconds": plan.expected_seconds,
     }
     arrays = {f"policy.{name}": array for name, array in own.items()}
-    arrays |= {"points": home.points, "room": home.room, "viewpoints": survey.viewpoints}
+    arrays |= {"points": floor.points, "room": floor.room, "viewpoints": survey.viewpoints}
     arrays |= {"prior": plan.prior, "seconds": plan.seconds}
-    for name, matrix in (("graph", home.graph), ("sight", survey.sight)):
+    for name, matrix in (("graph", floor.graph), ("sight", survey.sight)):
         arrays |= {f"{name}.{part}": getattr(matrix, part) for part in SPARSE}
     write_archive(Path(path), header, arrays)
 
@@ -60,17 +60,17 @@ def search_from(path: Path, header: dict[str, Any], arrays: Arrays) -> SearchPla
 
 
 def _assemble(header: dict[str, Any], fields: Fields) -> SearchPlan:
-    home = _home(header, fields)
-    rooms, viewpoints = len(home.names), fields.ints("viewpoints", "V", "N")
+    floor = _floor(header, fields)
+    rooms, viewpoints = len(floor.names), fields.ints("viewpoints", "V", "N")
     if not len(viewpoints) or (np.diff(viewpoints) <= 0).any():
         raise InputError("viewpoints must be spots, in rising order")
-    sight = _matrix(fields.within("sight."), len(viewpoints), len(home.points))
+    sight = _matrix(fields.within("sight."), len(viewpoints), len(floor.points))
     check_distribution(prior := fields.floats("prior", "R"), rooms, "prior")
     if header["name"] not in POLICIES:
         raise InputError("its policy has no known name")
     return SearchPlan(
         note(header, "fingerprint", str),
-        Survey(home, DetectorSpec(**header["detector"]), viewpoints, sight),
+        Survey(floor, DetectorSpec(**header["detector"]), viewpoints, sight),
         SearchOptions(**header["options"]),
         prior,
         fields.floats("seconds", f"{rooms + 1} R", TINY),
@@ -80,7 +80,7 @@ def _assemble(header: dict[str, Any], fields: Fields) -> SearchPlan:
     )
 
 
-def _home(header: dict[str, Any], fields: Fields) -> Home:
+def _floor(header: dict[str, Any], fields: Fields) -> ReachableFloor:
     names, others = (tuple(note(header, key, list)) for key in ("names", "unreachable"))
     points, room = fields.floats("points", "N 2"), fields.ints("room", "N", len(names))
     if not all(isinstance(name, str) for name in names + others):
@@ -88,7 +88,7 @@ def _home(header: dict[str, Any], fields: Fields) -> Home:
     graph = _matrix(fields.within("graph."), len(points), len(points))
     if len(np.unique(room)) < len(names) or connected_components(graph, True, "strong")[0] != 1:
         raise InputError("each room needs a spot, and each spot a way to the others")
-    return Home(points, room, graph, names, others)
+    return ReachableFloor(points, room, graph, names, others)
 
 
 def _matrix(fields: Fields, rows: int, columns: int) -> sparse.csr_array:

@@ -9,7 +9,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import dijkstra
 
 from pomdp_planners.numerics.arrays import Floats, Ints, Mask
-from pomdp_planners.robot.people.reachable_floor import Home
+from pomdp_planners.robot.people.reachable_floor import ReachableFloor
 from pomdp_planners.world.detector import DetectorSpec, in_sight
 from pomdp_planners.world.drivable import DrivableSpace
 from pomdp_planners.world.geometry import Pose
@@ -27,7 +27,7 @@ APPROACH = 3  # the spots before a viewpoint that tell the heading on arrival
 class Survey:
     """`viewpoints` (v,) are spots, and row k of `sight` (v, n) marks what the k-th shows."""
 
-    home: Home
+    floor: ReachableFloor
     detector: DetectorSpec
     viewpoints: Ints
     sight: sparse.csr_array
@@ -35,7 +35,7 @@ class Survey:
     def best_view(
         self, weights: Floats, ways: tuple[Floats, Ints], allowed: Mask | bool = True
     ) -> int | None:
-        """The viewpoint that shows most of `weights` (n,) a second, by `Home.ways_from`."""
+        """The viewpoint that shows most of `weights` (n,) a second, by `ReachableFloor.ways_from`."""
         seconds, before = ways
         gains = self.sight @ weights * allowed
         if self.detector.field_of_view < 360:
@@ -45,8 +45,8 @@ class Survey:
         return int(rates.argmax()) if rates.max() > 0 else None
 
     def in_view(self, grid: OccupancyGrid, pose: Pose) -> Mask:
-        near = np.hypot(*(self.home.points - pose[:2]).T) <= SEEN * self.detector.range
-        near[near] = self.detector.sees(grid, pose, self.home.points[near])
+        near = np.hypot(*(self.floor.points - pose[:2]).T) <= SEEN * self.detector.range
+        near[near] = self.detector.sees(grid, pose, self.floor.points[near])
         return near
 
     def shown(self, view: int) -> Ints:
@@ -54,13 +54,13 @@ class Survey:
 
     def nearest_views(self) -> Ints:
         """(n,): each spot's nearest viewpoint by the way there."""
-        graph = self.home.graph
+        graph = self.floor.graph
         found = dijkstra(graph, indices=self.viewpoints, min_only=True, return_predecessors=True)
         return np.searchsorted(self.viewpoints, found[2])
 
     def _ahead(self, views: Ints, weights: Floats, before: Ints) -> Floats:
         """The weight that each of these has in the field of view, for a robot that drives up."""
-        points, earlier = self.home.points, self.viewpoints[views]
+        points, earlier = self.floor.points, self.viewpoints[views]
         here = points[earlier]
         for _ in range(APPROACH):
             earlier = np.where(before[earlier] < 0, earlier, before[earlier])
@@ -72,9 +72,9 @@ class Survey:
         )
 
 
-def make_survey(space: DrivableSpace, home: Home, detector: DetectorSpec) -> Survey:
+def make_survey(space: DrivableSpace, floor: ReachableFloor, detector: DetectorSpec) -> Survey:
     """The roomiest spot of each small square if it is roomy, and more until all spots are shown."""
-    points, clearance = home.points, space.clearance.of(home.points)
+    points, clearance = floor.points, space.clearance.of(floor.points)
     order = np.argsort(-clearance, kind="stable")
     roomiest = order[np.unique(points[order] // SPACING, axis=0, return_index=True)[1]]
     rows, shown = {}, np.zeros(len(points), bool)
@@ -92,4 +92,4 @@ def make_survey(space: DrivableSpace, home: Home, detector: DetectorSpec) -> Sur
     columns = [rows[spot] for spot in viewpoints]
     starts = np.cumsum([0, *map(len, columns)])
     arrays = (np.ones(starts[-1], np.float32), np.concatenate(columns), starts)
-    return Survey(home, detector, viewpoints, sparse.csr_array(arrays, (len(rows), len(points))))
+    return Survey(floor, detector, viewpoints, sparse.csr_array(arrays, (len(rows), len(points))))

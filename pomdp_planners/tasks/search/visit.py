@@ -20,7 +20,7 @@ class Visit:
 
     def __init__(self, plan: SearchPlan, room: int, weights: Floats) -> None:
         self._survey, self.room = plan.survey, room
-        self._left = (weights + EVEN) * (plan.survey.home.room == room)
+        self._left = (weights + EVEN) * (plan.survey.floor.room == room)
         self._enough = (1 - plan.options.coverage) * self._left.sum()
         self._untried = np.ones(len(plan.survey.viewpoints), bool)
         self._view, self._promise = 0, 0.0
@@ -41,17 +41,19 @@ class Visit:
         return self._offered() <= SPENT * self._promise
 
     def note(self, likelihood: Floats, detections: Floats) -> None:
-        home = self._survey.home
+        floor = self._survey.floor
         self._left = np.minimum(self._left * likelihood, SUREST)
-        self.glimpsed |= any(home.room_at(*point) == self.room for point in detections)
+        self.glimpsed |= any(floor.room_at(*point) == self.room for point in detections)
 
     def next_view(self, pose: Pose) -> Point | None:
         """Where to drive, or None if every viewpoint that could help has been tried."""
-        survey, home = self._survey, self._survey.home
-        view = survey.best_view(self._left, home.ways_from(home.nearest(*pose[:2])), self._untried)
+        survey, floor = self._survey, self._survey.floor
+        view = survey.best_view(
+            self._left, floor.ways_from(floor.nearest(*pose[:2])), self._untried
+        )
         if view is None:
             return None
-        self._view, places = view, home.points[survey.viewpoints]
+        self._view, places = view, floor.points[survey.viewpoints]
         self._promise = self._offered()
         self._untried &= np.hypot(*(places - places[view]).T) > NEAR
         return float(places[view, 0]), float(places[view, 1])
