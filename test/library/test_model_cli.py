@@ -151,7 +151,7 @@ def test_ctrl_c_keeps_the_best_policy(tmp_path):
 
 @pytest.mark.parametrize("page", ["README.md", "docs/python.md"])
 def test_the_manuals_programs_run(page, tmp_path):
-    text = (Path(__file__).parent.parent / page).read_text("utf-8")
+    text = (Path(__file__).parents[2] / page).read_text("utf-8")
     program = "\n".join(re.findall(r"```python\n(.*?)```", text, re.DOTALL))
     printed = subprocess.check_output([sys.executable, "-c", program], cwd=tmp_path, text=True)
     assert "19.37" in printed

@@ -15,7 +15,7 @@ from pathlib import Path
 import pytest
 from catkin_pkg.package import parse_package
 
-ROOT = Path(__file__).parent.parent
+ROOT = Path(__file__).parents[2]
 INTERFACES = ROOT / "pomdp_planners_msgs"
 MANUAL = ROOT / "docs/install.md"
 

@@ -47,7 +47,7 @@ def test_a_controller_finds_the_person_with_feedback_and_markers(ros):
 
 
 def test_the_example_finds_the_person(ros):
-    example = Path(__file__).parents[1] / "examples/find_person.py"
+    example = Path(__file__).parents[2] / "examples/find_person.py"
     environment = os.environ | {"ROS_DOMAIN_ID": str(ros.stack.domain)}
     command = [sys.executable, example, "home"]
     with subprocess.Popen(command, env=environment, stdout=subprocess.PIPE, text=True) as program:

@@ -10,7 +10,7 @@ import pytest
 
 import pomdp_planners as pp
 
-ROOT = Path(__file__).parent.parent
+ROOT = Path(__file__).parents[2]
 
 
 def example(name):
