@@ -1,41 +1,52 @@
-"""Options declared once, with default, meaning and range, for Python, files and ROS parameters."""
+"""Options are declared once, with default, meaning and range, for Python, files and ROS."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Iterable
 from contextlib import suppress
-from dataclasses import dataclass, field, fields
+from dataclasses import MISSING, Field, dataclass, field, fields
 from numbers import Integral, Real
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from pomdp_planners.errors import InputError, suggest
 
-Value = TypeVar("Value", bound=float)
+Value = TypeVar("Value", bound=float | str)
+
+CHECKED_TYPES: dict[type, tuple[type, str]] = {
+    bool: (bool, "true or false"),
+    int: (Integral, "a whole number"),
+    float: (Real, "a number"),
+    str: (str, "text"),
+}
 
 
 def option(default: Value, meaning: str, low: float = 0, high: float = math.inf) -> Value:
-    """A field of an `Options` class. Its type is its default's; the range includes both ends."""
+    """Declare a field of a solver that is checked, and that `list` describes by its `meaning`.
+
+    Its type is its default's: bool, int, float or str. A number must lie from `low` to `high`,
+    both included. A plain dataclass field works too, and is not checked.
+    """
+    if type(default) not in CHECKED_TYPES:
+        raise TypeError(f"an option's default is a bool, int, float or str, not {default!r}")
     return field(default=default, metadata={"meaning": meaning, "low": low, "high": high})
 
 
 @dataclass(frozen=True, kw_only=True)
 class Options:
-    """A frozen set of options that checks itself."""
+    """This is a frozen dataclass that checks each field that `option` declared."""
 
     def __post_init__(self) -> None:
         for declared in fields(self):
+            if "low" not in declared.metadata:
+                continue
             name, value = declared.name, getattr(self, declared.name)
             kind: type = type(declared.default)
-            wanted, words = {
-                bool: (bool, "true or false"),
-                int: (Integral, "a whole number"),
-                float: (Real, "a number"),
-            }[kind]
+            wanted, words = CHECKED_TYPES[kind]
             if not isinstance(value, wanted) or (kind is not bool and isinstance(value, bool)):
                 raise InputError(f"{name} must be {words}, not {value!r}")
             low, high = declared.metadata["low"], declared.metadata["high"]
-            if not low <= kind(value) <= high:
+            if kind is not str and not low <= kind(value) <= high:
                 raise InputError(f"{name} must be between {low:g} and {high:g}, not {value}")
             object.__setattr__(self, name, kind(value))  # 1 and 1.0 must hash alike
 
@@ -44,20 +55,31 @@ Chosen = TypeVar("Chosen", bound=Options)
 
 
 def parse_options(kind: type[Chosen], settings: Iterable[str]) -> Chosen:
-    """From texts of the form `name=value`."""
-    defaults, values = {declared.name: declared.default for declared in fields(kind)}, {}
+    """Make options from texts of the form `name=value`."""
+    return kind(**parse_settings(kind, settings))
+
+
+def parse_settings(kind: type[Options], settings: Iterable[str]) -> dict[str, Any]:
+    """Return the values, by field, of texts of the form `name=value`."""
+    declared, values = {each.name: each for each in fields(kind) if each.init}, {}
     for setting in settings:
         name, equals, text = (part.strip() for part in setting.partition("="))
         name = name.replace("-", "_")
-        if name not in defaults:
-            raise InputError(f"{kind.__name__} has no option '{name}'; {suggest(name, defaults)}")
+        if name not in declared:
+            raise InputError(f"{kind.__name__} has no option '{name}'; {suggest(name, declared)}")
         if not equals:
-            raise InputError(f"the option {name} needs a value, as in {name}={defaults[name]}")
-        values[name] = _value_of(text)
-    return kind(**values)
+            example = "VALUE" if declared[name].default is MISSING else declared[name].default
+            raise InputError(f"the option {name} needs a value, as in {name}={example}")
+        values[name] = _value_of(text, declared[name])
+    for name, each in declared.items():
+        if name not in values and each.default is each.default_factory:  # both are missing
+            raise InputError(f"{kind.__name__} needs the option {name}")
+    return values
 
 
-def _value_of(text: str) -> object:
+def _value_of(text: str, declared: Field[Any]) -> object:
+    if type(declared.default) is str or declared.type in (str, "str"):
+        return text
     with suppress(ValueError):
         return int(text)
     with suppress(ValueError):

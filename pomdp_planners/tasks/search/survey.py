@@ -35,7 +35,7 @@ class Survey:
     def best_view(
         self, weights: Floats, ways: tuple[Floats, Ints], allowed: Mask | bool = True
     ) -> int | None:
-        """The viewpoint that shows most of `weights` (n,) a second, by `ReachableFloor.ways_from`."""
+        """Return the viewpoint that shows most of `weights` (n,) a second, travel included."""
         seconds, before = ways
         gains = self.sight @ weights * allowed
         if self.detector.field_of_view < 360:
