@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import inspect
 import math
 from collections.abc import Iterable
 from contextlib import suppress
@@ -49,6 +50,28 @@ class Options:
             if kind is not str and not low <= kind(value) <= high:
                 raise InputError(f"{name} must be between {low:g} and {high:g}, not {value}")
             object.__setattr__(self, name, kind(value))  # 1 and 1.0 must hash alike
+
+
+def documented(kind: type[Options]) -> str | None:
+    """Return a class's docstring with a list of its options, their defaults and their meanings.
+
+    The class's own fields are read from its body, as `dataclass` has yet to see it.
+    """
+    declared = {each.name: each for each in fields(kind)}
+    for name, annotation in inspect.get_annotations(kind).items():
+        if not any(marker in str(annotation) for marker in ("ClassVar", "KW_ONLY")):
+            value = vars(kind).get(name, MISSING)
+            declared[name] = value if isinstance(value, Field) else field(default=value)
+    lines = []
+    for name, each in declared.items():
+        default = "" if each.default is MISSING else f"={each.default!r}"
+        meaning = f": {each.metadata['meaning']}" if "meaning" in each.metadata else ""
+        if each.init:
+            lines.append(f"    {name}{default}{meaning}")
+    text = inspect.cleandoc(kind.__doc__ or "")  # there is none under `python -OO`
+    if not lines or "Options:" in text.splitlines():
+        return kind.__doc__
+    return "\n".join([text, "", "Options:", *lines]).lstrip()
 
 
 Chosen = TypeVar("Chosen", bound=Options)

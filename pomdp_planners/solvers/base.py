@@ -15,7 +15,7 @@ import numpy as np
 from pomdp_planners.errors import InputError
 from pomdp_planners.models.tabular import TabularModel
 from pomdp_planners.numerics.arrays import Seed
-from pomdp_planners.options import Options
+from pomdp_planners.options import Options, documented
 
 Model = TypeVar("Model")
 Policy = TypeVar("Policy")
@@ -91,6 +91,10 @@ class Solver(Options, ABC, Generic[Model, Policy]):
     makes: ClassVar[type]
     unit: ClassVar[str]
     uses_executor: ClassVar[bool] = False
+
+    def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
+        cls.__doc__ = documented(cls)
 
     def solve(
         self,
