@@ -11,7 +11,7 @@ from scipy import sparse
 from pomdp_planners.errors import InputError
 from pomdp_planners.models.labels import Labels
 from pomdp_planners.models.limits import check_size
-from pomdp_planners.models.tabular import TabularModel, shared
+from pomdp_planners.models.tabular import TabularModel, deduplicated
 
 Distribution = Mapping[Any, float]
 
@@ -54,7 +54,7 @@ def model_from_functions(
     parts: dict[Hashable, int] = {}
     return TabularModel(
         transition=moves,
-        observation=shared(sensors),
+        observation=deduplicated(sensors),
         reward=[[reward(s, a) for a in choices] for s in places],
         discount=discount,
         start=None if start is None else _table(places, [("start", start)]).toarray()[0],

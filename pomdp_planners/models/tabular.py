@@ -191,7 +191,7 @@ class TabularModel:
         return int(horizon)
 
 
-def shared(tables: list[sparse.csr_array]) -> list[sparse.csr_array]:
+def deduplicated(tables: list[sparse.csr_array]) -> list[sparse.csr_array]:
     """The same list, in which equal tables are one object, so that a model keeps them once."""
     distinct: dict[str, sparse.csr_array] = {}
     return [distinct.setdefault(fingerprint(table), table) for table in tables]

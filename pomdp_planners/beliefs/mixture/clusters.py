@@ -4,16 +4,16 @@ from __future__ import annotations
 
 import numpy as np
 
-from pomdp_planners.models.mixture.stack import plain
+from pomdp_planners.models.mixture.stack import c_order
 from pomdp_planners.numerics.arrays import Floats, Ints
 from pomdp_planners.numerics.kernels import kernel
 
 
 def k_means(points: Floats, count: int, iterations: int) -> Ints:
     """The cluster (n,) of each point (n, d). Some of the `count` clusters may be empty."""
-    centres = plain(points[np.linspace(0, len(points) - 1, count).astype(int)])
+    centres = c_order(points[np.linspace(0, len(points) - 1, count).astype(int)])
     cluster = np.zeros(len(points), np.int64)
-    _lloyd(plain(points), centres, iterations, np.zeros(count), cluster)
+    _lloyd(c_order(points), centres, iterations, np.zeros(count), cluster)
     return cluster
 
 

@@ -15,7 +15,7 @@ import numpy as np
 from pomdp_planners.beliefs.mixture.products import product
 from pomdp_planners.models.mixture.gaussians import Mixture
 from pomdp_planners.models.mixture.softmax import Softmax
-from pomdp_planners.models.mixture.stack import plain
+from pomdp_planners.models.mixture.stack import c_order
 from pomdp_planners.numerics.arrays import Floats, Ints
 from pomdp_planners.numerics.kernels import inlined, kernel
 from pomdp_planners.numerics.small_matrices import factorise, invert, solve
@@ -37,7 +37,8 @@ def corrected_moments(
     out = np.empty(count), np.zeros((count, r)), np.empty((count, r, r))
     coarse, fine = (lattice_rule(size, r) for size in NODES[min(r, len(NODES)) - 1])
     scratch = np.empty(m), np.empty((2, r)), np.empty((r, r))
-    _fit_all(plain(logits), plain(slopes), classes.astype(np.int64), coarse, fine, *scratch, *out)
+    inputs = c_order(logits), c_order(slopes), classes.astype(np.int64)
+    _fit_all(*inputs, coarse, fine, *scratch, *out)
     return out
 
 

@@ -20,7 +20,7 @@ from pomdp_planners.formats.cassandra.preamble import (
 from pomdp_planners.formats.cassandra.rewards import RewardRules
 from pomdp_planners.formats.cassandra.words import END, Words
 from pomdp_planners.formats.sparse_table import RowError, SparseTable
-from pomdp_planners.models.tabular import TabularModel, shared
+from pomdp_planners.models.tabular import TabularModel, deduplicated
 from pomdp_planners.numerics.arrays import Ints
 
 # What the format cannot say, and our writer puts in comments.
@@ -34,7 +34,7 @@ def read_pomdp(text: str, path: Path) -> TabularModel:
         preamble = read_preamble(words)
         body = _Body(words, preamble, path)
         body.read()
-        transition, observation = body.tables("T"), shared(body.tables("O"))
+        transition, observation = body.tables("T"), deduplicated(body.tables("O"))
     except InputError as error:
         raise InputError(f"{path}, line {words.line}: {error}") from error
     visible, horizon = VISIBLE.search(text), HORIZON.search(text)

@@ -26,7 +26,7 @@ from pomdp_planners.formats.pomdpx.variables import (
     split,
 )
 from pomdp_planners.formats.xml_files import Element, parse_xml
-from pomdp_planners.models.tabular import TabularModel, shared
+from pomdp_planners.models.tabular import TabularModel, deduplicated
 from pomdp_planners.models.visible import stays_known, with_visible_observed
 from pomdp_planners.numerics.arrays import Floats, Ints, row_entries
 
@@ -78,7 +78,7 @@ def read_pomdpx(text: str, path: Path) -> TabularModel:
     try:
         return TabularModel(
             transition=transition,
-            observation=shared(observation),
+            observation=deduplicated(observation),
             reward=reward,
             discount=discount,
             start=_Cases({}, np.ones(1)).extended(first).table([], before).toarray()[0],

@@ -48,7 +48,7 @@ class Stack(NamedTuple):
     def overlaps(self, means: Floats, covariances: Floats) -> Floats:
         """(B, N): the integral of each mixture times each of N Gaussians (equation 8)."""
         out, d = np.zeros((len(self.weights), len(means))), means.shape[1]
-        _overlaps(*map(plain, (*self, means, covariances, np.empty((d, d)), np.empty(d), out)))
+        _overlaps(*map(c_order, (*self, means, covariances, np.empty((d, d)), np.empty(d), out)))
         return out
 
     def inner(self, other: Stack) -> Floats:
@@ -60,7 +60,7 @@ class Stack(NamedTuple):
         return each @ weights
 
 
-def plain(array: Floats) -> Floats:
+def c_order(array: Floats) -> Floats:
     """In the one layout that the kernels are compiled for."""
     return np.require(array, float, ["C", "W"])
 
@@ -70,7 +70,7 @@ def added(stacks: Sequence[Stack]) -> Stack:
     return Stack(*(np.concatenate(arrays, axis=1) for arrays in zip(*stacks, strict=True)))
 
 
-def piled(stacks: Sequence[Stack]) -> Stack:
+def stacked(stacks: Sequence[Stack]) -> Stack:
     """All their rows."""
     width = max(stack.weights.shape[1] for stack in stacks)
     padded = []

@@ -11,7 +11,7 @@ import numpy as np
 from pomdp_planners.beliefs.mixture.condensation import condensed
 from pomdp_planners.beliefs.mixture.walls import trimmed, unfolded
 from pomdp_planners.models.mixture.model import MixtureModel
-from pomdp_planners.models.mixture.stack import Stack, added, piled
+from pomdp_planners.models.mixture.stack import Stack, added, stacked
 from pomdp_planners.numerics.arrays import Floats
 from pomdp_planners.policies.mixture import MixturePolicy, policy_of
 from pomdp_planners.solvers.base import Cancel
@@ -24,7 +24,7 @@ BELIEF_COMPONENTS = 4
 class CondensedFunctions:
     def __init__(self, model: MixtureModel, likelihood: Likelihood, size: int) -> None:
         self._model, self._likelihood, self._size = model, likelihood, size
-        self._rewards = trimmed(piled([r._stack for r in model.reward]), model.low, model.high)
+        self._rewards = trimmed(stacked([r._stack for r in model.reward]), model.low, model.high)
         self.functions, self._actions = self._rewards, np.arange(model.actions)
 
     def use_beliefs(self, beliefs: Stack) -> None:
@@ -39,7 +39,7 @@ class CondensedFunctions:
         for seen, product in enumerate(self._products()):
             after = condensed(product, 2 * self._size)
             after = unfolded(after, model.low, model.high).scaled(model.discount)
-            before = piled([pulled_back(model, after, a) for a in range(model.actions)])
+            before = stacked([pulled_back(model, after, a) for a in range(model.actions)])
             parts.append(trimmed(before, model.low, model.high))
             if expired():
                 return None

@@ -7,16 +7,16 @@ import numpy as np
 from pomdp_planners.beliefs.mixture.walls import trimmed, unfolded
 from pomdp_planners.errors import InputError
 from pomdp_planners.models.mixture.model import MixtureModel
-from pomdp_planners.models.mixture.stack import Stack, piled
+from pomdp_planners.models.mixture.stack import Stack, stacked
 from pomdp_planners.policies.mixture import MixturePolicy, policy_of
 
 
 def greedy_mixture_policy(model: MixtureModel) -> MixturePolicy:
     """The best expected reward now or, if no action changes that, in the next state."""
-    rewards = piled([reward._stack for reward in model.reward])
+    rewards = stacked([reward._stack for reward in model.reward])
     if all((array == array[0]).all() for array in rewards):
         after = unfolded(trimmed(rewards.take([0]), model.low, model.high), model.low, model.high)
-        rewards = piled([pulled_back(model, after, action) for action in range(model.actions)])
+        rewards = stacked([pulled_back(model, after, action) for action in range(model.actions)])
     return policy_of(rewards, np.arange(model.actions), model.base_reward)
 
 

@@ -15,7 +15,7 @@ import numpy as np
 
 from pomdp_planners.beliefs.mixture.filter import first_belief
 from pomdp_planners.models.mixture.model import MixtureModel
-from pomdp_planners.models.mixture.stack import Stack, piled
+from pomdp_planners.models.mixture.stack import Stack, stacked
 from pomdp_planners.numerics.arrays import Floats, Ints, Seed
 from pomdp_planners.options import option
 from pomdp_planners.policies.mixture import MixturePolicy
@@ -127,7 +127,7 @@ def _explore(
             met.append(step.beliefs)
         if expired():
             break
-    beliefs = piled(met)
+    beliefs = stacked(met)
     return beliefs.take(np.append(0, 1 + rng.permutation(len(beliefs.weights) - 1)[: count - 1]))
 
 
