@@ -20,7 +20,7 @@ from pomdp_planners.domains import hand_eye as eye
 from pomdp_planners.domains import planar_navigation as planar
 from pomdp_planners.models.differentiable import DifferentiableModel, continuation
 from pomdp_planners.numerics.arrays import Floats, Mask
-from pomdp_planners.policies.feedback.episodes import fly
+from pomdp_planners.policies.feedback.episodes import simulate_feedback
 from pomdp_planners.sim.dock_trials import run_docks, summarise_docks
 from pomdp_planners.sim.mishaps import Mishaps
 from pomdp_planners.solvers.base import Progress
@@ -175,7 +175,7 @@ def _runs(arguments: Namespace) -> Iterator[list[object]]:
         if model.constrained:
             policies["on 300 particles"] = policy.executed(particles=300)
         for label, each in policies.items():
-            rewards, states = fly(
+            rewards, states = simulate_feedback(
                 model, each, arguments.runs, np.random.default_rng(arguments.seed)
             )
             last, touched = states[:, -1], f"{np.mean(states[..., 0].min(axis=1) < 1e-6):.0%}"

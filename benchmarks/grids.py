@@ -9,7 +9,7 @@ from scipy.special import ndtr
 from pomdp_planners.models.mixture.model import MixtureModel
 from pomdp_planners.models.tabular import TabularModel
 from pomdp_planners.numerics.arrays import Floats, Ints
-from pomdp_planners.policies.mixture_simulation import World, chunks
+from pomdp_planners.policies.mixture_simulation import TrueStates, chunks
 
 WITHIN = (np.arange(4) + 0.5) / 4 - 0.5  # where a cell is probed, along each axis
 
@@ -45,7 +45,7 @@ class Grid:
         table, totals = vectors.T.astype(np.float32), []
         moves, sensor = np.array(self._moves, np.float32), self._sensor.T.astype(np.float32)
         for size, rng in chunks(episodes, seed):
-            world, total = World(self._model, size, rng), np.zeros(size)
+            world, total = TrueStates(self._model, size, rng), np.zeros(size)
             beliefs = np.tile(self.tabular.start.astype(np.float32), (size, 1))
             for _ in range(horizon):
                 chosen = actions[(beliefs @ table).argmax(axis=1)]

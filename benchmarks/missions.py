@@ -53,7 +53,7 @@ def _measure(case: Case, arguments: Namespace) -> tuple[list[Any], list[Floats]]
     model = paper_mission(case.name + "-car" * (case.policy == "direct")).with_discount(
         case.discount
     )
-    policy: ParticlePolicy = Lookahead(hopeful=True)
+    policy: ParticlePolicy = Lookahead(qmdp=True)
     seconds = ""
     if case.policy != "QMDP":
         solution = MCVI().solve(model, seed=arguments.seed, time_limit=arguments.seconds)

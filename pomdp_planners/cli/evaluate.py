@@ -94,7 +94,7 @@ def _open_policy(model: Model, arguments: Namespace) -> tuple[Model, Policy]:
         raise InputError(f"{name} is for discrete states; this model's baseline is greedy")
     if name != "qmdp":
         raise InputError(f"{name} is for discrete states; this model's are greedy and qmdp")
-    return model, Lookahead(hopeful=True)
+    return model, Lookahead(qmdp=True)
 
 
 def _bounded(model: Model, arguments: Namespace) -> Model:

@@ -15,7 +15,7 @@ from pomdp_planners.domains import planar_navigation as planar
 from pomdp_planners.models.differentiable import DifferentiableModel
 from pomdp_planners.numerics.arrays import Floats
 from pomdp_planners.plots.palette import BELIEF, GOAL, INK, PATH, POLICY, START
-from pomdp_planners.policies.feedback.episodes import fly
+from pomdp_planners.policies.feedback.episodes import simulate_feedback
 from pomdp_planners.policies.feedback.policy import FeedbackPolicy
 from pomdp_planners.solvers.ddp import DDP
 from pomdp_planners.world.geometry import ellipse
@@ -89,7 +89,7 @@ def hand_eye_figure(model: eye.HandEye, policy: FeedbackPolicy) -> Figure:
     figure = Figure(figsize=(13, 4.8), layout="constrained")
     scene, planned, shifted = figure.subplots(1, 3, sharey=True)
     moved = model.start_mean + np.append(np.zeros(6), [0.3, 0] + [0.3, 0.1] * 2 + [-0.3, 0.1] * 2)
-    run = fly(model, policy, 1, np.random.default_rng(0), moved[None]).states[0]
+    run = simulate_feedback(model, policy, 1, np.random.default_rng(0), moved[None]).states[0]
     _draw_things(shifted, model.start_mean, POLICY, POLICY)
     titles = "the scene", "the plan", "a run among shifted obstacles"
     for axes, title, states in zip(

@@ -21,7 +21,7 @@ from pomdp_planners.models.tabular import TabularModel
 from pomdp_planners.numerics.arrays import Floats, Mask, Seed
 from pomdp_planners.numerics.parallel import InlineExecutor, run_jobs
 from pomdp_planners.policies.continuous import ContinuousActionPolicy
-from pomdp_planners.policies.feedback.episodes import fly
+from pomdp_planners.policies.feedback.episodes import simulate_feedback
 from pomdp_planners.policies.kinds import Model, Policy, check_pair
 from pomdp_planners.policies.mixture import MixturePolicy
 from pomdp_planners.policies.mixture_simulation import simulate_mixtures
@@ -118,7 +118,9 @@ def _simulate(
     if isinstance(model, DifferentiableModel):
         each = max(1, PARTICLES // (policy.particles or 1))
         sizes = [min(each, episodes - first) for first in range(0, episodes, each)]
-        return _Sums(np.concatenate([fly(model, policy, n, rng).rewards for n in sizes]), None)
+        return _Sums(
+            np.concatenate([simulate_feedback(model, policy, n, rng).rewards for n in sizes]), None
+        )
     if isinstance(model, GenerativeModel):
         ends = play_out(model, policy, episodes, rng, horizon, progress)
         return _Sums(ends.discounted, ends.success if ends.done.any() or model.forfeit else None)

@@ -18,7 +18,7 @@ CHUNK = 250  # episodes with one generator, so that the result does not depend o
 Choose = Callable[[Stack], Ints]
 
 
-class World:
+class TrueStates:
     """The true `states` (E, d). One seed gives every policy the same luck."""
 
     def __init__(self, model: MixtureModel, episodes: int, rng: np.random.Generator) -> None:
@@ -43,10 +43,10 @@ class Step(NamedTuple):
     rewards: Floats
 
 
-def walk(
+def simulate_steps(
     model: MixtureModel, choose: Choose, episodes: int, horizon: int, rng: np.random.Generator
 ) -> Iterator[Step]:
-    world, beliefs = World(model, episodes, rng), first_belief(model).take([0] * episodes)
+    world, beliefs = TrueStates(model, episodes, rng), first_belief(model).take([0] * episodes)
     for left in reversed(range(horizon)):
         states, actions = world.states, choose(beliefs)
         rewards, observations = world.step(actions)
@@ -73,7 +73,7 @@ def simulate_mixtures(
 
     def run(chunk: tuple[int, np.random.Generator]) -> Floats:
         sums = np.zeros((2, chunk[0]))
-        for time, step in enumerate(walk(model, choose, chunk[0], horizon, chunk[1])):
+        for time, step in enumerate(simulate_steps(model, choose, chunk[0], horizon, chunk[1])):
             sums += np.outer([model.discount**time, 1], step.rewards)
         return sums
 

@@ -34,7 +34,7 @@ def greedy_policy(model: Model, *, seed: Seed = 0) -> Policy:
     if isinstance(model, MixtureModel):
         return greedy_mixture_policy(model)
     if isinstance(model, GenerativeModel):
-        return Lookahead(hopeful=False)
+        return Lookahead(qmdp=False)
     if isinstance(model, DifferentiableModel):
         return DDP(certain=True).solve(model).policy
     raise InputError(f"a {type(model).__name__} is not a model")

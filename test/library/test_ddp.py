@@ -7,7 +7,7 @@ import pomdp_planners as pp
 from pomdp_planners.beliefs.gaussian.space import BeliefSpace
 from pomdp_planners.domains import hand_eye as eye
 from pomdp_planners.domains import planar_navigation as planar
-from pomdp_planners.policies.feedback.episodes import fly
+from pomdp_planners.policies.feedback.episodes import simulate_feedback
 from pomdp_planners.solvers.ddp.box import make_box, minimise
 from pomdp_planners.solvers.ddp.expansion import expand
 from pomdp_planners.solvers.ddp.plans import first_plan, roll_out
@@ -96,7 +96,9 @@ def test_the_robot_goes_to_the_wall_unprompted_and_halves_its_error(room):
     assert policy.means[:, 0].min() < 0.1
     blind = pp.DDP(certain=True).solve(model).policy
     errors = [
-        np.hypot(*(fly(model, each, 100, rng()).states[:, -1] - planar.TARGET).T).mean()
+        np.hypot(
+            *(simulate_feedback(model, each, 100, rng()).states[:, -1] - planar.TARGET).T
+        ).mean()
         for each in (blind, policy, policy.executed(nearest=True), policy.executed(particles=100))
     ]
     assert max(errors[1:]) < errors[0] / 2

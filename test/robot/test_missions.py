@@ -79,7 +79,7 @@ def test_the_car_follows_the_reduction_and_beats_qmdp(square):
     solution = pp.MCVI(max_descents=100).solve(square)
     ours, rival = (
         run_missions(square, policy, 40, exact=True, workers=1)
-        for policy in (solution.policy, Lookahead(hopeful=True))
+        for policy in (solution.policy, Lookahead(qmdp=True))
     )
     found = summarise_missions(ours, square.terrain)
     assert found["success_rate"] == 1
@@ -110,7 +110,7 @@ def test_the_simulated_base_finds_each_goal_on_a_turned_map():
 def test_the_base_stands_while_a_range_is_silent_and_then_the_task_ends():
     space, rng = space_of(furnished()), np.random.default_rng(0)
     model = mission_model(Scenario("rescue", (EAST, MIDDLE)), space, Pose(*WEST))
-    course = Course(model, Lookahead(hopeful=True), rng)
+    course = Course(model, Lookahead(qmdp=True), rng)
     pilot = MissionController(course, LegPlanner(space.clearance, space.robot), rng)
     pilot.add_range("goal_range", 0.0, 3.0)
     times = np.arange(0, 6, 0.05)

@@ -29,7 +29,7 @@ from pomdp_planners.world.map_files import save_map
 def simulate(arguments: Namespace) -> Answer:
     rng, episodes = np.random.default_rng(arguments.seed), arguments.episodes
     model = _open(_settled(arguments), rng)
-    policy: ParticlePolicy = Lookahead(hopeful=True)
+    policy: ParticlePolicy = Lookahead(qmdp=True)
     with progress_bar() as show:
 
         def report(progress: Progress) -> None:

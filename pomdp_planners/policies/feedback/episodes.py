@@ -14,18 +14,18 @@ from pomdp_planners.policies.feedback.policy import FeedbackPolicy, Runs
 PATIENCE = 1.5  # horizons that a run by the nearest belief may take
 
 
-class Flights(NamedTuple):
+class Rollouts(NamedTuple):
     rewards: Floats  # (n,)
     states: Floats  # (n, steps + 1, D); a run that is done stays where it is
 
 
-def fly(
+def simulate_feedback(
     model: DifferentiableModel,
     policy: FeedbackPolicy,
     episodes: int,
     rng: np.random.Generator,
     first: Floats | None = None,
-) -> Flights:
+) -> Rollouts:
     """From the true states `first` (n, D), or draws. One seed gives every policy the same luck."""
     world, own = rng.spawn(2)
     usual = drawn(model, model.start_mean, model.start_covariance, episodes, world)
@@ -42,4 +42,4 @@ def fly(
             actions, seen + noise(model.observation_noise(states[-1], actions), seen.shape, world)
         )
         going &= runs.steps < len(policy)
-    return Flights(rewards + model.call("final_reward", (), states[-1]), np.stack(states, axis=1))
+    return Rollouts(rewards + model.call("final_reward", (), states[-1]), np.stack(states, axis=1))

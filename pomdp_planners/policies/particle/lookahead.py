@@ -11,14 +11,14 @@ from pomdp_planners.policies.particle.runs import ParticlePolicy, ParticleRun
 
 
 class Lookahead(ParticlePolicy):
-    """Greedy for the reward; `hopeful`, it adds the upper bound: QMDP, if that is the MDP's."""
+    """Greedy for the reward; `qmdp`, it adds the upper bound: QMDP, if that is the MDP's."""
 
-    def __init__(self, *, hopeful: bool) -> None:
-        self.hopeful = hopeful
+    def __init__(self, *, qmdp: bool) -> None:
+        self.qmdp = qmdp
 
     def check_fits(self, model: object) -> GenerativeModel:
         fitting = super().check_fits(model)
-        if self.hopeful and not fitting.has_bound:
+        if self.qmdp and not fitting.has_bound:
             raise InputError("qmdp needs a model with an upper_bound")
         return fitting
 
@@ -26,19 +26,19 @@ class Lookahead(ParticlePolicy):
         self, model: GenerativeModel, first: Particles, rng: np.random.Generator, usual: bool = True
     ) -> ParticleRun:
         run = _Run(model, first, self.particles, rng)
-        run.hopeful = self.hopeful
+        run.qmdp = self.qmdp
         return run
 
 
 class _Run(ParticleRun):
-    hopeful: bool
+    qmdp: bool
 
     def choice(self) -> int:
         model, (states, weights) = self.model, self.belief.drawn(self._count, self._rng)
         actions = np.arange(model.actions).repeat(len(states))
         step = model.simulate(np.tile(states, (model.actions, 1)), actions, self._rng)
         values = step.rewards
-        if self.hopeful:
+        if self.qmdp:
             later = model.discount**step.durations * model.upper_bound(step.states)
             values = values + later * ~step.done
         return int((values.reshape(model.actions, -1) @ weights).argmax())

@@ -19,7 +19,7 @@ from pomdp_planners.models.mixture.stack import Stack, stacked
 from pomdp_planners.numerics.arrays import Floats, Ints, Seed
 from pomdp_planners.options import option
 from pomdp_planners.policies.mixture import MixturePolicy
-from pomdp_planners.policies.mixture_simulation import walk
+from pomdp_planners.policies.mixture_simulation import simulate_steps
 from pomdp_planners.solvers.base import Cancel, Progress, Report, Solution, Solver, Stopwatch
 from pomdp_planners.solvers.mixtures.condensed import CondensedFunctions
 from pomdp_planners.solvers.mixtures.greedy import greedy_mixture_policy
@@ -122,7 +122,9 @@ def _explore(
 
     horizon = min(math.ceil(1.5 / (1 - model.discount)) + 1, 200)
     met = [first_belief(model)]
-    for time, step in enumerate(walk(model, choose, math.ceil(2 * count / horizon), horizon, rng)):
+    for time, step in enumerate(
+        simulate_steps(model, choose, math.ceil(2 * count / horizon), horizon, rng)
+    ):
         if time:
             met.append(step.beliefs)
         if expired():
