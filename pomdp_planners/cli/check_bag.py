@@ -1,4 +1,4 @@
-"""`check` for a bag."""
+"""This module is the command `check` for a bag."""
 
 from __future__ import annotations
 
@@ -11,6 +11,7 @@ from pomdp_planners.world.bags.topics import robot_topics
 
 
 def describe_bag(path: Path) -> Answer:
+    """Read a whole bag, and report its topics, its duration and whether `replay` can use it."""
     bag, first, last, count = Bag(path), 0, 0, 0
     for count, record in enumerate(bag.records(bag.topics), 1):
         first, last = first if count > 1 else record.nanoseconds, record.nanoseconds
@@ -29,5 +30,6 @@ def describe_bag(path: Path) -> Answer:
         "damaged": bag.damaged,
     }
     rows = [f"  {name}: {n} of {kind}" for name, (kind, n) in bag.topics.items()]
-    top = f"A{' damaged' * bag.damaged} bag of {count} messages over {data['duration']:.1f} s."
+    kind = "damaged bag" if bag.damaged else "bag"
+    top = f"A {kind} of {count} messages over {data['duration']:.1f} s."
     return Answer(data, "\n".join([top, *rows, verdict]))

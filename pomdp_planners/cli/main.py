@@ -1,4 +1,4 @@
-"""The entry point. Exit status 1 is a task that failed, 2 is bad input, 130 an interruption."""
+"""This module is the entry point of the command line."""
 
 from __future__ import annotations
 
@@ -14,6 +14,7 @@ from pomdp_planners.numerics.parallel import on_cluster
 
 
 def main(argv: list[str] | None = None) -> int:
+    """Run a command. The exit status is 1 if a task failed, 2 for bad input, 130 if interrupted."""
     words = sys.argv[1:] if argv is None else argv
     as_json = "--json" in words
     logging.basicConfig(format="warning: %(message)s")

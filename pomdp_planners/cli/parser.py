@@ -1,4 +1,4 @@
-"""An argument parser that takes no abbreviations, and names what a misspelt word may have meant."""
+"""This module parses arguments with no abbreviations, and suggests what a misspelt word meant."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ from pomdp_planners.errors import InputError, nearest, suggest
 
 
 class Parser(ArgumentParser):
-    """Every fault is an `InputError`."""
+    """This parser raises `InputError` for every fault, where argparse would exit."""
 
     def __init__(self, **settings: Any) -> None:
         super().__init__(**settings, allow_abbrev=False)
@@ -24,7 +24,7 @@ class Parser(ArgumentParser):
     def parse_known_args(  # type: ignore[override]
         self, args: Iterable[str], namespace: Namespace | None = None
     ) -> tuple[Namespace, list[str]]:
-        """An unknown flag is reported first, because other faults follow from it."""
+        """Parse, reporting an unknown flag first, because other faults follow from it."""
         words = list(args)
         own = takewhile(lambda word: word[:1] == "-" if self._subparsers else word != "--", words)
         for word in own:
@@ -37,7 +37,8 @@ class Parser(ArgumentParser):
             return
         if close := nearest(name, (flag[2:] for flag in flags if flag.startswith("--"))):
             self.error(f"unknown flag {word}; did you mean '--{close}'?")
-        self.error(f"unknown flag {word}" + "; flags follow the command" * bool(self._subparsers))
+        hint = "; flags follow the command" if self._subparsers else ""
+        self.error(f"unknown flag {word}{hint}")
 
     def _check_value(self, action: Action, value: Any) -> None:
         if action.choices is not None and value not in action.choices:

@@ -1,4 +1,4 @@
-"""`replay`: the tracker on a recording."""
+"""This module is the command `replay`, which runs the tracker on a recording."""
 
 from __future__ import annotations
 
@@ -29,7 +29,7 @@ TABLES = {
 
 
 class _Log:
-    """Writes each belief, and keeps an even `sample` of them."""
+    """A `_Log` writes each belief to the tables, and keeps an even `sample` of them."""
 
     def __init__(self, poses: IO[str], beliefs: IO[str]) -> None:
         self._poses, self._beliefs, self._stride = poses, beliefs, 1
@@ -38,11 +38,11 @@ class _Log:
 
     def add(self, belief: PoseBelief) -> None:
         stamp, status, (x, y, yaw) = f"{belief.stamp:.6f}", belief.status, belief.pose
-        spreads = ",".join(f"{value:.4f}" for value in belief.covariance.diagonal() ** 0.5)
+        deviations = ",".join(f"{value:.4f}" for value in belief.covariance.diagonal() ** 0.5)
         self._poses.write(f"{stamp},{x:.4f},{y:.4f},{yaw:.5f}\n")
         self._beliefs.write(
             f"{stamp},{status},{belief.confidence:.4f},{belief.lost:.4f},"
-            f"{len(belief.hypotheses)},{spreads}\n"
+            f"{len(belief.hypotheses)},{deviations}\n"
         )
         if self.statuses.total() % self._stride == 0:
             self.sample.append((belief.pose, status))
@@ -53,6 +53,7 @@ class _Log:
 
 
 def run(arguments: Namespace) -> Answer:
+    """Track the robot through a bag, and write the tables and the picture."""
     from pomdp_planners.plots.replay import replay_figure
     from pomdp_planners.plots.saving import save_figure
 
@@ -67,9 +68,8 @@ def run(arguments: Namespace) -> Answer:
     began = time.perf_counter()
     log = _track(bag, topics, tracker, out)
     seconds, scans, last = time.perf_counter() - began, log.statuses.total(), log.last
-    save_figure(
-        replay_figure(grid, log.sample, last, f"{bag.path.name}: {scans} scans"), out / "run.png"
-    )
+    figure = replay_figure(grid, log.sample, last, f"{bag.path.name}: {scans} scans")
+    save_figure(figure, out / "run.png")
     data = {
         "scans": scans,
         "final_pose": list(last.pose),
@@ -95,7 +95,7 @@ def run(arguments: Namespace) -> Answer:
 
 
 def _track(bag: Bag, topics: RobotTopics, tracker: Tracker, out: Path) -> _Log:
-    """Earlier tables are replaced only if it succeeds."""
+    """Replay the bag into new tables, which replace earlier ones only if it succeeds."""
     drafts = [out / f"{name}.part" for name in TABLES]
     try:
         out.mkdir(parents=True, exist_ok=True)

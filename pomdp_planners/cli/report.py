@@ -1,4 +1,4 @@
-"""What a command gives back, and how it shows progress and takes Ctrl-C meanwhile."""
+"""This module holds a command's answer, and shows progress and takes Ctrl-C while it runs."""
 
 from __future__ import annotations
 
@@ -21,7 +21,7 @@ Show = Callable[[str, float, float | None], None]
 
 @dataclass(frozen=True)
 class Answer:
-    """`data` is printed with `--json`, and `text` without."""
+    """An `Answer` is a command's result: `data` is printed with `--json`, and `text` without."""
 
     data: dict[str, Any]
     text: str
@@ -30,7 +30,7 @@ class Answer:
 
 @contextmanager
 def progress_bar() -> Iterator[Show]:
-    """Gives `show(text, done, total)`: a bar on a terminal, and now and then a line elsewhere."""
+    """Yield `show(text, done, total)`: a bar on a terminal, and now and then a line elsewhere."""
     if not sys.stderr.isatty():
         yield _line_printer()
         return
@@ -46,7 +46,7 @@ def progress_bar() -> Iterator[Show]:
 
 
 def show_solving(show: Show) -> Report:
-    """The progress of a solver of subtasks."""
+    """Return a progress callback that shows how many subtasks are solved."""
     return lambda p: show(f"solving subtasks: {p.done} of {p.total}", p.done, p.total)
 
 
@@ -64,7 +64,7 @@ def _line_printer() -> Show:
 
 @contextmanager
 def interruption() -> Iterator[Callable[[], bool]]:
-    """The first Ctrl-C asks the solver to stop, so that its work is kept; a second one insists."""
+    """Yield a cancel check that the first Ctrl-C sets, so that work is kept. A second raises."""
     asked = []
 
     def ask(*_: object) -> None:

@@ -1,4 +1,4 @@
-"""APPL's `.policy` files: the XML that SARSOP writes, and the text of its older versions.
+"""This module reads and writes APPL's `.policy` files: SARSOP's XML, and its older text.
 
 Each vector is for one value of the fully observed variables, and spans only the other ones.
 """
@@ -36,6 +36,7 @@ class _Plane(NamedTuple):
 
 
 def read_appl(text: str, path: Path) -> AlphaVectorPolicy:
+    """Read the alpha vectors in the text of a file of either form. `path` is for messages."""
     if text[:4096].lstrip().startswith("<"):
         return _read_xml(parse_xml(text, path))
     text = re.sub(r"#.*", "", text)
@@ -118,7 +119,7 @@ def _assemble(
 
 
 def write_appl(policy: AlphaVectorPolicy, path: Path, model: TabularModel | None) -> None:
-    """In parts if the model's states are numbered by their visible part, as POMDPX's are.
+    """Write the XML, in parts if the model's states are ordered by visible part, as in POMDPX.
 
     Without a model, the policy's blocks stand for those parts.
     """

@@ -1,4 +1,4 @@
-"""Saving a long solve's work as it goes, so that it can resume however it ends."""
+"""This module saves a long solve's work as it goes, so that it can resume however it ends."""
 
 from __future__ import annotations
 
@@ -12,17 +12,18 @@ from pomdp_planners.errors import InputError
 logger = logging.getLogger(__name__)
 
 SECONDS = 2.0  # between two saves, at least
-PATIENCE = 20  # and so many times as long as one takes
+COST_FACTOR = 20  # the time between two saves is also at least so many times as long as one takes
 
 
 class Checkpoint(AbstractContextManager["Checkpoint"]):
-    """Calls `save` now and then after a change, and on leaving. A failed save is only a warning."""
+    """This context calls `save` now and then after a change, and on leaving. Failure only warns."""
 
     def __init__(self, save: Callable[[], None]) -> None:
         self._save, self._due = save, time.monotonic() + SECONDS
         self._unsaved = self._failed = False
 
     def changed(self) -> None:
+        """Note that there is unsaved work, and save it if a save is due."""
         self._unsaved = True
         if time.monotonic() > self._due:
             self._flush()
@@ -38,4 +39,4 @@ class Checkpoint(AbstractContextManager["Checkpoint"]):
             except InputError as error:
                 self._failed = True
                 logger.warning(f"{error}; going on without the cache")
-            self._due = time.monotonic() + max(SECONDS, PATIENCE * (time.monotonic() - began))
+            self._due = time.monotonic() + max(SECONDS, COST_FACTOR * (time.monotonic() - began))

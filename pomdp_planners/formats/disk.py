@@ -1,4 +1,4 @@
-"""Opening files: only regular ones, within a limit, and written whole or not at all."""
+"""This module opens files: only regular ones, within a limit, and written whole or not at all."""
 
 from __future__ import annotations
 
@@ -15,12 +15,12 @@ from pomdp_planners.errors import InputError, suggest
 
 
 def suffix_of(path: Path) -> str:
-    """The suffix in lower case, looking past `.gz`."""
+    """Return the suffix in lower case, looking past `.gz`."""
     return Path(path.name.lower().removesuffix(".gz")).suffix
 
 
 def named_file(name: str, built_in: Iterable[str]) -> Path:
-    """The path, unless it is neither a file nor looks like one: that is a misspelt built-in."""
+    """Return a name as a path. If it is no file and looks like none, it is a misspelt built-in."""
     path = Path(os.path.expanduser(name))
     if not os.path.exists(path) and not path.suffix and len(path.parts) < 2:
         raise InputError(f"'{name}' is neither a file nor a built-in; {suggest(name, built_in)}")
@@ -29,7 +29,7 @@ def named_file(name: str, built_in: Iterable[str]) -> Path:
 
 @contextmanager
 def reading(path: Path, max_bytes: int | None = None) -> Iterator[BufferedReader]:
-    """An open file. A pipe or a device is refused unopened, since it may never answer or end."""
+    """Open a file to read. A pipe or a device is refused, since it may never answer or end."""
     try:
         status = path.stat()
         if not stat.S_ISREG(status.st_mode):
@@ -53,7 +53,7 @@ def check_place(path: Path) -> None:
 
 @contextmanager
 def replacing(path: Path) -> Iterator[BinaryIO]:
-    """A file to write to, which takes the place of `path` only once it is complete."""
+    """Yield a file to write to, which takes the place of `path` only once it is complete."""
     check_place(path)
     partial = path.parent / f".{path.name}.{uuid.uuid4().hex}"
     try:

@@ -1,4 +1,4 @@
-"""Model files of either format, told apart by their content."""
+"""This module loads and saves model files, whose format it tells by their content."""
 
 from __future__ import annotations
 

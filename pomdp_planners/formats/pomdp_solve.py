@@ -1,4 +1,4 @@
-"""pomdp-solve's policy files: alpha vectors (`.alpha`) and policy graphs (`.pg`)."""
+"""This module reads and writes pomdp-solve's alpha vectors (`.alpha`) and graphs (`.pg`)."""
 
 from __future__ import annotations
 
@@ -15,7 +15,7 @@ from pomdp_planners.policies.graph import NO_EDGE, PolicyGraph
 
 
 def read_alpha(text: str, path: Path) -> AlphaVectorPolicy:
-    """Each vector is a line with its action, then a line with its entries."""
+    """Read vectors, each of which is a line with its action and then a line with its entries."""
     lines, actions, vectors = _lines(text, path), [], []
     for where, words in lines:
         actions.append(whole_number(" ".join(words), "an action's number", where))
@@ -29,12 +29,13 @@ def read_alpha(text: str, path: Path) -> AlphaVectorPolicy:
 
 
 def write_alpha(policy: AlphaVectorPolicy, path: Path) -> None:
+    """Write each vector over all the states, under a line with its action."""
     rows = zip(policy.actions, policy.vectors, strict=True)
     write_text(path, (f"{a}\n{' '.join(map(repr, vector.tolist()))}\n\n" for a, vector in rows))
 
 
 def read_graph(text: str, path: Path) -> PolicyGraph:
-    """A line has a node, its action, and the next node for each observation, or `-` or `X`."""
+    """Read a graph. A line has a node, its action, and each observation's next node, `-` or `X`."""
     lines = list(_lines(text, path))
     actions, edges = np.full(len(lines), -1), [[NO_EDGE]] * len(lines)
     for where, words in lines:
@@ -52,6 +53,7 @@ def read_graph(text: str, path: Path) -> PolicyGraph:
 
 
 def write_graph(graph: PolicyGraph, path: Path) -> None:
+    """Write a line for each node, with `-` for an observation that has no edge."""
     rows = (
         " ".join("-" if to == NO_EDGE else str(to) for to in row) for row in graph.edges.tolist()
     )

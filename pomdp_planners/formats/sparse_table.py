@@ -1,4 +1,4 @@
-"""A sparse table that a model file fills in by statements, of which later ones override."""
+"""This module holds a sparse table that a file fills in by statements; later ones override."""
 
 from __future__ import annotations
 
@@ -30,7 +30,7 @@ class RowError(Exception):
 
 
 class SparseTable:
-    """A whole row is kept as a reference to a pattern, so a wildcard costs nothing until it counts.
+    """A `SparseTable` keeps a whole row as a reference to a pattern, so that wildcards are cheap.
 
     Every method takes the statement's line, for messages.
     """
@@ -44,28 +44,32 @@ class SparseTable:
         self._cell_keys, self._cell_values, self._cell_lines = array("q"), array("d"), array("i")
 
     def add_patterns(self, dense: Floats) -> Ints:
-        """Numbers (n,) for the rows of `dense` (n, columns)."""
+        """Store the rows of `dense` (n, columns) as patterns, and return their numbers (n,)."""
         rows, columns = np.nonzero(dense)
         return self._add(np.bincount(rows, minlength=len(dense)), columns, dense[rows, columns])
 
     def add_identity(self) -> Ints:
-        """Numbers for the patterns that have a single 1, in the order of its column."""
+        """Store the patterns that have a single 1, and return their numbers by its column."""
         return self._add(np.ones(self.columns), np.arange(self.columns), np.ones(self.columns))
 
     def add_constant(self, value: float) -> Ints:
+        """Store the pattern that has one value in every column, and return its number (1,)."""
         return self.add_patterns(np.full((1, self.columns), value)) if value else np.zeros(1, int)
 
     def set_rows(self, rows: Ints, patterns: ArrayLike, lines: ArrayLike) -> None:
+        """Replace whole rows with patterns, overriding any cells that were set in them."""
         self._pattern[rows], self._lines[rows] = patterns, lines
         if self._cell_keys:
             self._cells_before[rows] = len(self._cell_keys)
 
     def set_cell(self, row: int, column: int, value: float, line: int) -> None:
+        """Override one entry, which is much quicker than `set_cells` is for one."""
         self._cell_keys.append(row * self.columns + column)
         self._cell_values.append(value)
         self._cell_lines.append(line)
 
     def set_cells(self, rows: Ints, columns: ArrayLike, values: ArrayLike, line: int) -> None:
+        """Override many entries. The rows, the columns and the values broadcast together."""
         check_size("entries", len(self._cell_keys) + np.broadcast(rows, columns).size)
         keys = rows * self.columns + np.asarray(columns)
         _extend(self._cell_keys, keys)
@@ -74,13 +78,12 @@ class SparseTable:
 
     def check_size(self) -> None:
         """Refuse a table whose wildcards stand for too much, without writing them out."""
-        counts, pieces = (
-            np.asarray(self._counts),
-            np.array_split(self._pattern, self.rows // PIECE + 1),
-        )
+        counts = np.asarray(self._counts)
+        pieces = np.array_split(self._pattern, self.rows // PIECE + 1)
         check_size("entries", sum(int(counts[p].sum()) for p in pieces) + len(self._cell_keys))
 
     def matrix(self) -> sparse.csr_array:
+        """Write out the patterns, and apply the cells that were set after them."""
         self.check_size()
         counts = np.asarray(self._counts)
         patterns = sparse.csr_array(
@@ -98,7 +101,7 @@ class SparseTable:
         return sparse.csr_array(table - overridden + cells)
 
     def distributions(self, describe: Callable[[int], str]) -> sparse.csr_array:
-        """The matrix with its rounding evened out. Raises `RowError` for a faulty row."""
+        """Return the matrix with its rounding evened out. Raise `RowError` for a faulty row."""
         given = self._lines > 0
         given[np.asarray(self._cell_keys) // self.columns] = True
         if not given.all():

@@ -1,4 +1,4 @@
-"""A two-level policy's subtasks and top level, to and from arrays."""
+"""This module converts a two-level policy's subtasks and top level to and from arrays."""
 
 from __future__ import annotations
 
@@ -19,7 +19,7 @@ PARTS = ("states", "targets", "vectors", "actions", "seconds", "outcomes")
 
 
 def subtask_arrays(subtasks: Mapping[int, Subtask]) -> tuple[list[dict[str, Any]], dict[str, Any]]:
-    """The header's entries, and one array for each part: thousands of small ones would be slow."""
+    """Return the header's entries, and one array a part: thousands of small ones are slow."""
     parts = [
         {**vars(subtask), "vectors": subtask.policy.vectors, "actions": subtask.policy.actions}
         for subtask in subtasks.values()
@@ -35,19 +35,18 @@ def subtask_arrays(subtasks: Mapping[int, Subtask]) -> tuple[list[dict[str, Any]
 
 
 def read_subtasks(entries: list[Any], fields: Fields, model: RegionModel) -> dict[int, Subtask]:
-    """By gate, and after the last gate the one for the goal. Each must be the model's."""
+    """Read the subtasks by gate, with the goal's after the last. Each must fit the model."""
 
     @cache
-    def around(region: int) -> tuple[Any, tuple[int, int]]:
-        ways = len(model.entrances(region)), len(model.exits(region)) + 1
-        return model.states_around(region), ways
+    def expected(region: int) -> tuple[Any, tuple[int, int]]:
+        shape = len(model.entrances(region)), len(model.exits(region)) + 1
+        return model.states_around(region), shape
 
     subtasks, gates = {}, model.gates
-    for entry, part in zip(
-        entries, _parts(entries, fields.within("subtasks."), model), strict=True
-    ):
+    parts = _parts(entries, fields.within("subtasks."), model)
+    for entry, part in zip(entries, parts, strict=True):
         index, region = note(entry, "index", int), note(entry, "region", int)
-        (states, ways), targets = around(region), part["targets"]
+        (states, shape), targets = expected(region), part["targets"]
         if 0 <= index < len(gates):
             aimed = gates[index].source == region and np.array_equal(targets, gates[index].states)
         else:
@@ -57,7 +56,7 @@ def read_subtasks(entries: list[Any], fields: Fields, model: RegionModel) -> dic
             and index not in subtasks
             and np.array_equal(part["states"], states)
             and part["vectors"].shape == (*part["actions"].shape, len(states))
-            and part["outcomes"].shape == (*part["seconds"].shape, ways[1]) == ways
+            and part["outcomes"].shape == (*part["seconds"].shape, shape[1]) == shape
             and (part["outcomes"].sum(axis=1) <= 1 + 1e-6).all()
         ):
             raise InputError(f"subtask {index} does not fit its room and doors")
@@ -71,6 +70,7 @@ def read_subtasks(entries: list[Any], fields: Fields, model: RegionModel) -> dic
 def read_levels(
     subtasks: Mapping[int, Subtask], last: Subtask | None, fields: Fields, model: RegionModel
 ) -> TwoLevelPolicy:
+    """Read the top level, and join it with the gates' subtasks and the `last`, the goal's."""
     count = len(model.gates)
     if last is None or len(subtasks) < count:
         raise InputError("it has a goal, and not every subtask")

@@ -1,4 +1,4 @@
-"""Text files as people save them."""
+"""This module reads and writes text files, in the forms in which people save them."""
 
 from __future__ import annotations
 
@@ -24,7 +24,7 @@ XML_ENCODING = re.compile(rb"""\s*<\?xml[^>]{0,100}encoding=["']([\w-]+)""")
 
 
 def read_text(path: Path, max_bytes: int) -> str:
-    """The content, unpacked if it is gzipped, in whichever common encoding and line ending."""
+    """Return a file's text, unpacked if it is gzipped, from any common encoding and line ending."""
     data = _unpacked(path, max_bytes)
     try:
         text, strays = _decode(data)
@@ -42,6 +42,7 @@ def read_text(path: Path, max_bytes: int) -> str:
 
 
 def line_at(text: str, position: int) -> int:
+    """Return the number, from 1, of the line that holds a position in the text."""
     return text.count("\n", 0, position) + 1
 
 
@@ -60,7 +61,7 @@ def _unpacked(path: Path, max_bytes: int) -> bytes:
 
 
 def _decode(data: bytes) -> tuple[str, bool]:
-    """The text, and whether it holds stray bytes."""
+    """Return the text, and whether it holds stray bytes."""
     if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
         return data.decode("utf-32"), False
     if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):

@@ -1,4 +1,4 @@
-"""XML whose elements know their lines, with no entity expansion."""
+"""This module parses XML into elements that know their lines, with no entity expansion."""
 
 from __future__ import annotations
 
@@ -13,6 +13,8 @@ MAX_DEPTH = 100
 
 @dataclass(slots=True)
 class Element:
+    """An `Element` is an XML element with its file and line, which its errors name."""
+
     tag: str
     attributes: dict[str, str]
     path: Path
@@ -22,36 +24,43 @@ class Element:
 
     @property
     def words(self) -> list[str]:
+        """Return the element's own text, split at white space."""
         return "".join(self.pieces).split()
 
     @property
     def where(self) -> str:
+        """Return the file and the line, with which a message begins."""
         return f"{self.path}, line {self.line}"
 
     def all(self, tag: str) -> list[Element]:
+        """Return the children that have a tag, in the file's order."""
         return [child for child in self.children if child.tag == tag]
 
     def one(self, tag: str) -> Element:
+        """Return the child that has a tag, or raise `InputError` unless there is just one."""
         if len(found := self.all(tag)) != 1:
             raise self.fault(f"<{self.tag}> needs one <{tag}>, and has {len(found)}")
         return found[0]
 
     def attribute(self, name: str) -> str:
+        """Return an attribute's stripped value, or raise `InputError` if it is missing."""
         if name not in self.attributes:
             raise self.fault(f"<{self.tag}> needs the attribute {name}")
         return self.attributes[name].strip()
 
     def check_children(self, *tags: str) -> None:
+        """Raise `InputError` for a child that has none of these tags."""
         for child in self.children:
             if child.tag not in tags:
                 raise child.fault(f"unknown element <{child.tag}>; {suggest(child.tag, tags)}")
 
     def fault(self, message: str) -> InputError:
+        """Return an error that puts the file and the line before a message."""
         return InputError(f"{self.where}: {message}")
 
 
 def parse_xml(text: str, path: Path) -> Element:
-    """The root. The text is already decoded."""
+    """Return the root element of a text that is already decoded."""
     body = text.lstrip()
     skipped = text.count("\n", 0, len(text) - len(body))
     parser, stack = expat.ParserCreate("utf-8"), [Element("", {}, path, 1)]

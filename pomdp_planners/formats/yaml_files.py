@@ -1,4 +1,4 @@
-"""Reading YAML as people save it, with messages that name the file and the field."""
+"""This module reads YAML as people save it, with messages that name the file and the field."""
 
 from __future__ import annotations
 
@@ -21,7 +21,7 @@ Kind = TypeVar("Kind", bound=Options)
 
 
 class _Loader(yaml.BaseLoader):
-    """Leaves every scalar as text, since YAML 1.1 reads `5e-2` as a word and `no` as false."""
+    """This leaves every scalar as text, since YAML 1.1 reads `5e-2` as a word and `no` as false."""
 
     def __init__(self, text: str, max_values: int) -> None:
         super().__init__(text)
@@ -60,7 +60,7 @@ def _fault(problem: str, place: Any) -> yaml.MarkedYAMLError:
 
 
 def read_mapping(path: Path) -> dict[str, Any]:
-    """A YAML file's top-level mapping. Its scalars are strings: convert them with `number`."""
+    """Return a file's top-level mapping. Its scalars are strings: convert them with `number`."""
     content = read_yaml(path, MAX_BYTES)
     if not isinstance(content, dict | None):
         raise InputError(f"{path}: expected lines of the form 'name: value'")
@@ -68,7 +68,7 @@ def read_mapping(path: Path) -> dict[str, Any]:
 
 
 def read_yaml(path: Path, max_bytes: int) -> Any:
-    """None if the file has only comments."""
+    """Return a file's content, with every scalar as text, or None if it has only comments."""
     typed = read_text(path, max_bytes)
     text = typed.expandtabs(2)
     try:
@@ -89,6 +89,7 @@ def _show(value: object) -> str:
 
 
 def number(value: object, where: str) -> float:
+    """Convert a scalar to a finite number, or raise `InputError` that begins with `where`."""
     try:
         if isinstance(value, str) and math.isfinite(parsed := float(value)):
             return parsed
@@ -98,19 +99,21 @@ def number(value: object, where: str) -> float:
 
 
 def numbers(value: object, names: str, where: str) -> tuple[float, ...]:
-    """A list of as many numbers as `names`, such as "x, y", has commas plus one."""
+    """Convert a list that must have a number for each of the `names`, such as "x, y"."""
     if not isinstance(value, list) or len(value) != names.count(",") + 1:
         raise InputError(f"{where} must be a list [{names}]")
     return tuple(number(item, where) for item in value)
 
 
 def points(entry: object, fewest: int, where: str) -> tuple[tuple[float, float], ...]:
+    """Convert a list of at least `fewest` pairs [x, y]."""
     if not isinstance(entry, list) or len(entry) < fewest:
         raise InputError(f"{where} must be a list of at least {fewest} [x, y]")
     return tuple((x, y) for x, y in (numbers(point, "x, y", where) for point in entry))
 
 
 def flag(value: object, where: str) -> bool:
+    """Convert a scalar such as `1`, `true` or `off` to a boolean."""
     word = value.strip().lower() if isinstance(value, str) else None
     if word in ("1", "1.0", "true", "yes", "on"):
         return True
@@ -120,7 +123,7 @@ def flag(value: object, where: str) -> bool:
 
 
 def choice(value: object, valid: Iterable[str], where: str) -> str:
-    """One of some words, given in any case."""
+    """Return which of the `valid` words a scalar is, in any case."""
     names, word = list(valid), value.strip().lower() if isinstance(value, str) else ""
     if word not in names:
         raise InputError(f"{where} cannot be {_show(value)}; {suggest(word, names)}")
@@ -128,6 +131,7 @@ def choice(value: object, valid: Iterable[str], where: str) -> str:
 
 
 def check_keys(mapping: dict[str, Any], valid: Iterable[str], where: str) -> None:
+    """Raise `InputError` for a key that is not valid, and suggest the nearest that is."""
     names = list(valid)
     for key in mapping:
         if key not in names:
@@ -135,7 +139,7 @@ def check_keys(mapping: dict[str, Any], valid: Iterable[str], where: str) -> Non
 
 
 def require_keys(mapping: dict[str, Any], required: Sequence[str], where: str) -> None:
-    """Names each missing key, and any other that may be its misspelling."""
+    """Raise `InputError` naming each missing key, and any other that may be its misspelling."""
     meant = {nearest(key, required): key for key in mapping if key not in required}
     missing = [
         f"a line '{key}:'" + (f" (is '{meant[key]}' a misspelling of it?)" if key in meant else "")
@@ -147,7 +151,7 @@ def require_keys(mapping: dict[str, Any], required: Sequence[str], where: str) -
 
 
 def options_from(kind: type[Kind], mapping: dict[str, Any], where: str) -> Kind:
-    """Options from a mapping that `read_mapping` gave."""
+    """Make options of a class from a mapping that `read_mapping` gave."""
     types = {declared.name: type(declared.default) for declared in fields(kind)}
     check_keys(mapping, types, where)
     values: dict[str, Any] = {}

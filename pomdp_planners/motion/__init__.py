@@ -1,1 +1,1 @@
-"""Paths for a car-like base: planning and following."""
+"""This package plans and follows paths for a car-like base."""

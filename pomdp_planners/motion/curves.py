@@ -1,4 +1,4 @@
-"""Reeds-Shepp curves between poses, from OMPL's state space."""
+"""This module makes Reeds-Shepp curves between poses, with OMPL's state space."""
 
 from __future__ import annotations
 
@@ -13,20 +13,22 @@ from pomdp_planners.motion.path import SPACING, Path
 from pomdp_planners.world.geometry import Pose, wrap
 
 CUSP_PRECISION = 5e-4  # metres
-LEAST_STEP = 0.01  # metres between two looks at the clearance
+LEAST_STEP = 0.01  # metres between two checks of the clearance
 
 
 def read(state: Any) -> Pose:
+    """Return the pose that an OMPL state holds."""
     return Pose(state.getX(), state.getY(), state.getYaw())
 
 
 def write(state: Any, pose: Pose) -> None:
+    """Set an OMPL state to a pose."""
     state.setXY(pose.x, pose.y)
     state.setYaw(wrap(pose.yaw))
 
 
 class Curves:
-    """The shortest curves of one turning radius. Not for two threads at once."""
+    """`Curves` gives the shortest curves of one turning radius. It is not thread-safe."""
 
     def __init__(self, turning_radius: float) -> None:
         self.space = base.ReedsSheppStateSpace(turning_radius)
@@ -34,9 +36,9 @@ class Curves:
         self._from, self._to, self._between = (owner() for owner in self._owners)
 
     def is_clear(self, start: Pose, end: Pose, spare: Callable[[float, float], float]) -> bool:
-        """Whether `spare(x, y)`, the clearance left over, stays positive along the curve.
+        """Return whether `spare(x, y)`, the clearance left over, stays positive on the curve.
 
-        Clearance changes no faster than one moves, so each look vouches for that much more curve.
+        Clearance changes no faster than one moves, so each check covers that much more curve.
         """
         length = self._select(start, end)
         if spare(end.x, end.y) < 0:
@@ -50,7 +52,7 @@ class Curves:
         return True
 
     def between(self, start: Pose, end: Pose, spacing: float = SPACING) -> Path:
-        """The curve as a path, with a pose on every cusp."""
+        """Return the curve as a path, with a pose on every cusp."""
         length = self._select(start, end)
         count = max(1, math.ceil(length / spacing))
         poses = [start]

@@ -1,4 +1,4 @@
-"""Steering along a path, forwards and backwards, with a stop at every cusp."""
+"""This module steers along a path, forwards and backwards, with a stop at every cusp."""
 
 from __future__ import annotations
 
@@ -19,7 +19,7 @@ BRAKING = 0.7  # the share of the acceleration limit that planned slowing uses
 
 
 class Follower:
-    """Follows `path` as far as its pose `limit`; `index` is the pose last passed.
+    """A `Follower` tracks `path` as far as its pose `limit`; `index` is the pose last passed.
 
     The curvature is the path's, corrected by the sideways and heading errors so that they die away,
     critically damped, over distance. The sign of the speed makes the same law hold in reverse.
@@ -40,18 +40,18 @@ class Follower:
         self.finished = False
 
     def turn_rate_to_begin(self, pose: Pose) -> float:
-        """For a base that can turn on the spot, until it first faces as the path does; then 0."""
+        """Return the rate at which a differential base first turns to face the path; then 0."""
         error = wrap(self.path.heading[0] - pose.yaw)
         self._turning = self._turning and abs(error) > FACING
         rate = min(4 * abs(error), SPINNING * self._robot.max_turn_rate)
-        return math.copysign(rate, error) * self._turning
+        return math.copysign(rate, error) if self._turning else 0.0
 
     def step(self, pose: Pose, period: float) -> tuple[float, float]:
-        """The signed speed and the curvature to hold for the next `period` seconds."""
+        """Return the signed speed and the curvature to hold for the next `period` seconds."""
         path, robot = self.path, self._robot
         stop = min([self.limit, *path.cusps[path.cusps > self.index][:1].tolist()])
         driven = self._locate(pose, stop)
-        way, left = int(path.direction[self.index]), path.along[stop] - driven
+        sign, left = int(path.direction[self.index]), path.along[stop] - driven
         if left < ARRIVED:
             self._speed, self._rested = 0.0, self._rested + period
             self.finished = stop == self.limit
@@ -70,12 +70,12 @@ class Follower:
         stride = max(self._speed * period, 1e-3)
         before, after = np.interp([driven, driven + stride], path.along[ahead], path.heading[ahead])
         curvature = (
-            way * (after - before) / stride
+            sign * (after - before) / stride
             - self.error.y / self._settling**2
-            - 2 * way * self.error.yaw / self._settling
+            - 2 * sign * self.error.yaw / self._settling
         )
         tightest = 1 / robot.turning_radius
-        return way * self._speed, float(min(max(curvature, -tightest), tightest))
+        return sign * self._speed, float(min(max(curvature, -tightest), tightest))
 
     def _adopt(self, path: Path) -> None:
         self.path: Path = path
@@ -86,13 +86,13 @@ class Follower:
         """Move `index` up to the robot, but not to `stop`; return the distance along the path."""
         path = self.path
         while True:
-            way = int(path.direction[self.index])
-            passed = way * path.pose(self.index).to(pose).x
+            sign = int(path.direction[self.index])
+            passed = sign * path.pose(self.index).to(pose).x
             step = path.along[self.index + 1] - path.along[self.index]
             if passed < step or self.index + 1 >= stop:
                 break
             self.index += 1
         turn = (path.heading[self.index + 1] - path.heading[self.index]) / step
         on_path = min(max(passed, 0.0), step)
-        self.error = path.pose(self.index).advance(way * on_path, turn * on_path).to(pose)
+        self.error = path.pose(self.index).advance(sign * on_path, turn * on_path).to(pose)
         return float(path.along[self.index] + passed)

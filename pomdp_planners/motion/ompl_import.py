@@ -1,4 +1,4 @@
-"""The one place that imports OMPL."""
+"""This module is the one place that imports OMPL."""
 
 from pomdp_planners.errors import PlannerError
 

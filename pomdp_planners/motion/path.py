@@ -1,4 +1,4 @@
-"""A path that a car can drive, forwards and backwards."""
+"""This module holds a path that a car can drive, forwards and backwards."""
 
 from __future__ import annotations
 
@@ -13,7 +13,7 @@ SPACING = 0.02  # the most metres between two poses
 
 
 class Path:
-    """Closely spaced `poses` (n, 3), and for each of the n - 1 steps its `direction`, 1 or -1.
+    """A `Path` has close `poses` (n, 3), and a `direction`, 1 or -1, for each of its n - 1 steps.
 
     `along` (n,) is the distance driven to each pose.
     """
@@ -27,21 +27,23 @@ class Path:
 
     @property
     def length(self) -> float:
+        """Return the metres that are driven, in either direction."""
         return float(self.along[-1])
 
     @cached_property
     def cusps(self) -> Ints:
-        """The poses at which the direction changes."""
+        """Return the indices of the poses at which the direction changes."""
         return np.flatnonzero(np.diff(self.direction)) + 1
 
     @cached_property
     def heading(self) -> Floats:
-        """The yaw at each pose, without jumps."""
+        """Return the yaw at each pose, unwrapped so that it has no jumps."""
         return np.unwrap(self.poses[:, 2])
 
     def pose(self, index: int) -> Pose:
+        """Return one row of `poses` as a `Pose`."""
         return Pose(*self.poses[index].tolist())
 
     def index_at(self, distance: float) -> int:
-        """The first pose at or beyond a distance along the path, or else the last."""
+        """Return the first pose at or beyond a distance along the path, or else the last."""
         return min(int(np.searchsorted(self.along, distance)), len(self.along) - 1)

@@ -1,4 +1,4 @@
-"""The next leg of a drive: a car's path that keeps to a route (Grady et al. 2015, Algorithm 1)."""
+"""This module plans a leg: a car's path along a route (Grady et al. 2015, Algorithm 1)."""
 
 from __future__ import annotations
 
@@ -28,20 +28,19 @@ ATTEMPTS = 3
 
 @dataclass(frozen=True, kw_only=True)
 class PlannerOptions(Options):
+    """These options say how far ahead each leg is planned, and how long TRRT searches."""
+
     leg_length: float = option(2.5, "How far along the route each path is planned, m", 0.5, 20)
     iterations: int = option(150, "TRRT's iterations in one search", 1, 100_000)
 
 
-class _Way(NamedTuple):
+class _Candidate(NamedTuple):
     seconds: float
     poses: tuple[Pose, ...]
 
 
 class LegPlanner:
-    """Plans one leg after another, clear of the map and of `clearance.points`.
-
-    Not for two threads at once.
-    """
+    """A `LegPlanner` plans paths clear of the map and `clearance.points`. It is not thread-safe."""
 
     def __init__(
         self, clearance: Clearance, robot: RobotSpec, options: PlannerOptions | None = None
@@ -63,13 +62,13 @@ class LegPlanner:
         ends_at_goal: bool = False,
         effort: int = 1,
     ) -> Path | None:
-        """A path from `start` to a pose of `route` (n, 3), as far along it as one can be found.
+        """Return a path from `start` to a pose of `route` (n, 3), as far along as it can.
 
         `direction` is the one in which the robot will reach `start`, or 0 if it stands there.
         """
         along = arc_lengths(route)
         ends = [int(np.searchsorted(along, share * self.leg_length)) for share in SHORTER_LEGS]
-        if ends_at_goal and along[-1] < 1.3 * self.leg_length:  # leave no awkward last scrap
+        if ends_at_goal and along[-1] < 1.3 * self.leg_length:  # avoid a very short last leg
             ends.insert(0, len(route) - 1)
         facing_away = math.cos(start.yaw - route[min(3, len(route) - 1), 2]) < 0.3
         for end in dict.fromkeys(min(end, len(route) - 1) for end in ends):
@@ -77,21 +76,21 @@ class LegPlanner:
             x, y, yaw = route[end].tolist()
             later = 0.0 if ends_at_goal and end == len(route) - 1 else TURNING_SECONDS
             goals = [(Pose(x, y, yaw), 0.0), (Pose(x, y, yaw + math.pi), later)]
-            ways = [
-                _Way(way.seconds + extra, way.poses)
+            candidates = [
+                _Candidate(found.seconds + extra, found.poses)
                 for goal, extra in goals[: 2 if facing_away or effort > 1 else 1]
-                if (way := self._best_way(corridor, goal, direction, effort, rng))
+                if (found := self._search(corridor, goal, direction, effort, rng))
             ]
-            if ways:
-                curves = [self._curves.between(a, b).poses for a, b in pairwise(min(ways).poses)]
-                path = Path(np.concatenate(curves))
+            if candidates:
+                pairs = pairwise(min(candidates).poses)
+                path = Path(np.concatenate([self._curves.between(a, b).poses for a, b in pairs]))
                 return path if path.length > 0 else None
         return None
 
-    def _best_way(
+    def _search(
         self, corridor: Corridor, goal: Pose, direction: int, effort: int, rng: np.random.Generator
-    ) -> _Way | None:
-        """Search again while the way found is much slower than the route itself."""
+    ) -> _Candidate | None:
+        """Search again while the best candidate is much slower than the route itself."""
         line = Path(corridor.route)
         good, best = 1.15 * corridor.seconds(line) + 0.5, None
         for attempt in range(ATTEMPTS):
@@ -100,16 +99,16 @@ class LegPlanner:
             )
             if vertices is None:
                 break
-            way = self._shortcut(corridor, vertices, direction)
-            best = min(best or way, way)
+            found = self._shortcut(corridor, vertices, direction)
+            best = min(best or found, found)
             if best.seconds < good:
                 break
         return best
 
-    def _shortcut(self, corridor: Corridor, vertices: list[Pose], direction: int) -> _Way:
-        """The quickest way through some of the vertices, by dynamic programming."""
-        ways: list[dict[int, _Way]] = [{} for _ in vertices]  # by direction of arrival
-        ways[0][direction] = _Way(0.0, (vertices[0],))
+    def _shortcut(self, corridor: Corridor, vertices: list[Pose], direction: int) -> _Candidate:
+        """Find the quickest path through some of the vertices, by dynamic programming."""
+        candidates: list[dict[int, _Candidate]] = [{} for _ in vertices]  # by direction of arrival
+        candidates[0][direction] = _Candidate(0.0, (vertices[0],))
         for last in range(1, len(vertices)):
             for first in range(max(0, last - SKIP), last):
                 a, b = vertices[first], vertices[last]
@@ -117,11 +116,9 @@ class LegPlanner:
                     continue
                 curve = self._curves.between(a, b, corridor.turning_radius / 4)
                 seconds = corridor.seconds(curve)
-                for arrival, way in ways[first].items():
-                    leaving, ending = (
-                        curve.direction[[0, -1]] if curve.length else (arrival, arrival)
-                    )
-                    total = way.seconds + seconds + CUSP_SECONDS * (arrival == -leaving != 0)
-                    longer = _Way(total, (*way.poses, b))
-                    ways[last][ending] = min(ways[last].get(ending, longer), longer)
-        return min(ways[-1].values())
+                for arrival, found in candidates[first].items():
+                    leaving, ending = curve.direction[[0, -1]] if curve.length else [arrival] * 2
+                    total = found.seconds + seconds + CUSP_SECONDS * (arrival == -leaving != 0)
+                    longer = _Candidate(total, (*found.poses, b))
+                    candidates[last][ending] = min(candidates[last].get(ending, longer), longer)
+        return min(candidates[-1].values())

@@ -1,4 +1,4 @@
-"""A route: the line that a robot free to move in any direction is expected to take."""
+"""This module smooths a route: the line that a holonomic robot is expected to take."""
 
 from __future__ import annotations
 
@@ -18,9 +18,9 @@ SWEEPS = 60
 
 
 def smooth_route(points: Floats, clearance: Clearance, robot: RobotSpec) -> Floats:
-    """Evenly spaced poses (n, 3) near a polyline, with its ends, but none of a lattice's corners.
+    """Return evenly spaced poses (n, 3) near a polyline, with its ends but without its corners.
 
-    An elastic band (Quinlan and Khatib 1993): it never moves to the other side of an obstacle.
+    This is an elastic band (Quinlan and Khatib 1993), so it never crosses an obstacle.
     """
     along = arc_lengths(points)
     ticks = np.linspace(0, along[-1], max(2, math.ceil(along[-1] / (robot.clearance / 2)) + 1))
@@ -41,15 +41,15 @@ def _relax(band: Floats, field: Field, needed: float, comfort: float) -> None:
             mx, my = band[i - 1, 0] + dx / 2, band[i - 1, 1] + dy / 2
             offset, lowest = (band[i, 0] - mx) * nx + (band[i, 1] - my) * ny, np.inf
             for trial in (offset, offset - step, offset + step):
-                room = distance_and_gradient(field, mx + trial * nx, my + trial * ny)[0]
-                energy = STIFFNESS * trial**2 + max(comfort - room, 0) ** 2 + max(needed - room, 0)
+                gap = distance_and_gradient(field, mx + trial * nx, my + trial * ny)[0]
+                energy = STIFFNESS * trial**2 + max(comfort - gap, 0) ** 2 + max(needed - gap, 0)
                 if energy < lowest:
                     lowest, band[i, 0], band[i, 1] = energy, mx + trial * nx, my + trial * ny
 
 
 @compiled
 def distance_to_route(route: Floats, x: float, y: float) -> float:
-    """The distance from a point to the polyline through the first two columns of `route`."""
+    """Return the distance from a point to the polyline in the first two columns of `route`."""
     least = np.inf
     for i in range(len(route) - 1):
         least = min(least, squared_distance(route, i, x, y))

@@ -1,4 +1,4 @@
-"""OMPL's TRRT (Jaillet, Cortés and Siméon 2010) in a Reeds-Shepp space, along a route.
+"""This module runs OMPL's TRRT (Jaillet, Cortés and Siméon 2010) on Reeds-Shepp curves.
 
 Every sample comes from the caller's generator and the limit is on iterations, so that one seed
 gives one result.
@@ -23,7 +23,7 @@ WAYPOINT_STRIDE = 5  # route poses between two of the first samples
 
 
 class Trrt:
-    """A planner for one query after another. Not for two threads at once."""
+    """A `Trrt` answers one query along a route after another. It is not thread-safe."""
 
     def __init__(self, curves: Curves) -> None:
         self._curves = curves
@@ -50,7 +50,7 @@ class Trrt:
         *,
         scattered: bool = False,
     ) -> list[Pose] | None:
-        """Poses from the corridor's start exactly to `goal`, joined by free curves; or None.
+        """Return poses from the corridor's start exactly to `goal`, on free curves; or None.
 
         Unless `scattered`, the first samples are the route's own poses, which often suffice.
         """
@@ -100,7 +100,7 @@ def _samples(
 
 
 class _Query:
-    """What OMPL's callbacks need to know of the current search."""
+    """A `_Query` holds what OMPL's callbacks need to know of the current search."""
 
     corridor: Corridor
     samples: Iterator[Pose]

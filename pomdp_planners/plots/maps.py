@@ -1,4 +1,4 @@
-"""Pictures of a map with its rooms and doors."""
+"""This module draws a map with its rooms and doors."""
 
 from __future__ import annotations
 
@@ -21,7 +21,7 @@ MAX_LABELS = 40
 
 
 def map_figure(grid: OccupancyGrid, plan: FloorPlan | None, title: str) -> tuple[Figure, Axes]:
-    """A figure, cropped to the free space, for the caller to draw on and to save."""
+    """Return a figure of the map, cropped to its free space, to draw on and to save."""
     low, high = _bounds(grid)
     width, height = (high - low) * 10 / max(high - low)
     figure = Figure(figsize=(max(width, 6.5) + 0.8, height + 1.5), layout="constrained")
@@ -32,6 +32,7 @@ def map_figure(grid: OccupancyGrid, plan: FloorPlan | None, title: str) -> tuple
 
 
 def draw_grid(axes: Axes, grid: OccupancyGrid, plan: FloorPlan | None) -> None:
+    """Draw a map on the axes. With a `plan`, tint and name its rooms and mark its doors."""
     low, high = _bounds(grid)
     axes.set_facecolor(SOLID)
     shades = np.where(grid.cells >= BLOCKING, -2, -3)
@@ -58,7 +59,7 @@ def _bounds(grid: OccupancyGrid) -> tuple[Floats, Floats]:
 
 
 def _rooms_of(points: Floats, plan: FloorPlan) -> Ints:
-    """The rooms' raster stops half a cell short of the walls, so it is widened."""
+    """Return each point's room, widening the rooms' raster, which ends half a cell from walls."""
     labels = replace(plan.labels, cells=ndimage.grey_dilation(plan.labels.cells, 3))
     labels.cells[plan.labels.cells >= 0] = plan.labels.cells[plan.labels.cells >= 0]
     return labels.at(points, outside=-1)

@@ -1,4 +1,4 @@
-"""Pictures of a navigation policy, and of a drive."""
+"""This module draws a navigation policy, and a drive."""
 
 from __future__ import annotations
 
@@ -15,13 +15,14 @@ from pomdp_planners.plots.maps import map_figure
 from pomdp_planners.plots.palette import BELIEF, DOOR, GOAL, PATH, POLICY, REVERSE, START
 from pomdp_planners.robot.driving.policy import NavigationPolicy
 from pomdp_planners.robot.signals import Senses
-from pomdp_planners.world.geometry import Pose, arc_lengths
+from pomdp_planners.world.geometry import arc_lengths
 
 MAX_ARROWS = 1200
 OUTLINES = 14
 
 
 def draw_policy(axes: Axes, policy: NavigationPolicy) -> None:
+    """Draw the policy's moves as arrows, thinned out on a large map."""
     tails, heads = policy.arrows
     lattice = policy.solved.lattice
     stride = int(np.ceil(np.sqrt(len(tails) / MAX_ARROWS))) or 1
@@ -44,6 +45,7 @@ def draw_policy(axes: Axes, policy: NavigationPolicy) -> None:
 
 
 def policy_figure(policy: NavigationPolicy, title: str) -> Figure:
+    """Return a picture of the policy and its goal on the map."""
     figure, axes = map_figure(policy.solved.grid, policy.solved.plan, title)
     draw_policy(axes, policy)
     _finish(figure, axes, policy.goal)
@@ -55,18 +57,19 @@ def drive_figure(
     trajectory: Floats,
     goal: tuple[float, float],
     title: str,
-    felt: Sequence[Senses] = (),
+    readings: Sequence[Senses] = (),
 ) -> Figure:
-    """The true trajectory (n, 4) of time, x, y and yaw, over the policy that was followed."""
+    """Return a picture of the true trajectory (n, 4) of time, x, y and yaw, over the policy."""
     figure, axes = map_figure(policy.solved.grid, policy.solved.plan, title)
     draw_policy(axes, policy)
     draw_trajectory(axes, trajectory, policy.solved.robot.radius)
-    draw_felt(axes, trajectory, felt, policy.solved.robot.radius)
+    draw_felt(axes, trajectory, readings, policy.solved.robot.radius)
     _finish(figure, axes, np.array(goal))
     return figure
 
 
 def draw_trajectory(axes: Axes, trajectory: Floats, radius: float) -> None:
+    """Draw a trajectory (n, 4) with its start, its reversing, and some outlines of the robot."""
     poses = trajectory[:, 1:]
     steps, yaws = np.diff(poses[:, :2], axis=0), poses[:-1, 2]
     reversing = np.append(steps[:, 0] * np.cos(yaws) + steps[:, 1] * np.sin(yaws) < -1e-9, False)
@@ -76,21 +79,19 @@ def draw_trajectory(axes: Axes, trajectory: Floats, radius: float) -> None:
         axes.plot(*backwards.T, color=REVERSE, linewidth=2.4, label="in reverse", zorder=4)
     along = arc_lengths(poses)
     for row in np.searchsorted(along, np.linspace(0, along[-1], OUTLINES)):
-        pose = Pose(*poses[row])
-        axes.add_patch(
-            Circle(pose[:2], radius, facecolor="white", edgecolor=PATH, alpha=0.7, zorder=3)
-        )
+        x, y = poses[row, :2]
+        axes.add_patch(Circle((x, y), radius, fc="white", ec=PATH, alpha=0.7, zorder=3))
     axes.plot(*poses[0, :2], "o", color=START, ms=9, mec="white", label="start", zorder=5)
 
 
-def draw_felt(axes: Axes, trajectory: Floats, felt: Sequence[Senses], radius: float) -> None:
-    """A stroke from the rim for each proximity sensor that fired, and the frames and the bumps."""
-    rows = np.searchsorted(trajectory[:-1, 0], [senses.stamp for senses in felt])
-    fired = np.array([(*s.proximity, s.door, s.bumper) for s in felt], bool).reshape(-1, 6)
+def draw_felt(axes: Axes, trajectory: Floats, readings: Sequence[Senses], radius: float) -> None:
+    """Draw a stroke from the rim for each proximity sensor that fired; mark frames and bumps."""
+    rows = np.searchsorted(trajectory[:-1, 0], [senses.stamp for senses in readings])
+    fired = np.array([(*s.proximity, s.door, s.bumper) for s in readings], bool).reshape(-1, 6)
     places, (numbers, sides) = trajectory[rows, 1:3] @ (1, 1j), np.nonzero(fired[:, :4])
     if len(numbers):
-        ways = np.exp(1j * (trajectory[rows[numbers], 3] + sides * np.pi / 2))
-        strokes = (places[numbers, None] + ways[:, None] * radius * [1, 2, np.nan]).ravel()
+        rays = np.exp(1j * (trajectory[rows[numbers], 3] + sides * np.pi / 2))
+        strokes = (places[numbers, None] + rays[:, None] * radius * [1, 2, np.nan]).ravel()
         axes.plot(strokes.real, strokes.imag, color=BELIEF, lw=1, label="felt a wall", zorder=4)
     for column, mark, colour, name in ((4, "s", DOOR, "saw a frame"), (5, "X", GOAL, "bumped")):
         if len(where := places[fired[:, column]]):

@@ -1,4 +1,4 @@
-"""The colours that pictures and RViz markers share. Importing this needs no matplotlib."""
+"""This module holds the colours that pictures and RViz markers share. It needs no matplotlib."""
 
 from __future__ import annotations
 
@@ -17,7 +17,7 @@ ROOMS = ("#dbeafe", "#fdecc8", "#d9f2dd", "#f9dfe4", "#e7e0f7", "#d3f0f0", "#f1f
 
 
 def room_colours(plan: FloorPlan) -> list[str]:
-    """A colour for each room that differs, if it can, from those of its neighbours."""
+    """Return a colour for each room that differs, if it can, from those of its neighbours."""
     chosen: list[str] = []
     for index in range(len(plan.rooms)):
         taken = {chosen[min(door.rooms)] for door in plan.doors if max(door.rooms) == index}

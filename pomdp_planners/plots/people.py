@@ -1,4 +1,4 @@
-"""A picture of a search or a pursuit."""
+"""This module draws a search or a pursuit."""
 
 from __future__ import annotations
 
@@ -8,8 +8,9 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from pomdp_planners.numerics.arrays import Floats
+from pomdp_planners.plots.legends import legend_below
 from pomdp_planners.plots.maps import map_figure
-from pomdp_planners.plots.navigation import add_legend, draw_trajectory
+from pomdp_planners.plots.navigation import draw_trajectory
 from pomdp_planners.plots.palette import BELIEF, GOAL
 from pomdp_planners.robot.driving.policy import SolvedMap
 from pomdp_planners.robot.people.detections import Sighting
@@ -25,9 +26,9 @@ def search_figure(
     title: str,
     statements: Sequence[tuple[float, str]] = (),
 ) -> Figure:
-    """The robot's true trajectory (n, 4) and the person's `walk` (m, 3), each with its time.
+    """Return a picture of the robot's trajectory (n, 4) and the person's `walk` (m, 3).
 
-    Each statement is written where the robot heard it.
+    The first column of each is the time. Each statement is written where the robot heard it.
     """
     figure, axes = map_figure(solved.grid, solved.plan, title)
     draw_trajectory(axes, trajectory, solved.robot.radius)
@@ -49,5 +50,5 @@ def search_figure(
             parse_math=False,
             zorder=6,
         )
-    add_legend(figure)
+    legend_below(figure)
     return figure

@@ -1,4 +1,4 @@
-"""A picture of a tracked recording."""
+"""This module draws a tracked recording."""
 
 from __future__ import annotations
 
@@ -7,8 +7,8 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib.figure import Figure
 
+from pomdp_planners.plots.legends import legend_below
 from pomdp_planners.plots.maps import map_figure
-from pomdp_planners.plots.navigation import add_legend
 from pomdp_planners.plots.palette import BELIEF, DOOR, GOAL, PATH, START
 from pomdp_planners.robot.signals import PoseBelief
 from pomdp_planners.world.geometry import Pose
@@ -20,7 +20,7 @@ JUMP = 2.0  # m between two poses that no line joins
 def replay_figure(
     grid: OccupancyGrid, track: Sequence[tuple[Pose, str]], last: PoseBelief, title: str
 ) -> Figure:
-    """`track` has the heaviest hypothesis and the status at some of the scans."""
+    """Return a picture of `track`: the heaviest hypothesis and the status at some of the scans."""
     figure, axes = map_figure(grid, None, title)
     points, statuses = np.array([pose[:2] for pose, _ in track]), np.array([s for _, s in track])
     sure = statuses == "localised"
@@ -33,5 +33,5 @@ def replay_figure(
     for number, (weight, pose, _) in enumerate(last.hypotheses):
         label = None if number else "last hypotheses"
         axes.plot(pose.x, pose.y, "*", color=BELIEF, ms=6 + 11 * weight, mec="white", label=label)
-    add_legend(figure)
+    legend_below(figure)
     return figure

@@ -1,4 +1,4 @@
-"""Writing a picture."""
+"""This module writes pictures to files."""
 
 from __future__ import annotations
 
@@ -10,6 +10,7 @@ from pomdp_planners.errors import InputError
 
 
 def save_figure(figure: Figure, path: Path) -> None:
+    """Write a figure in the format of the path's suffix, making its folder if need be."""
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         figure.savefig(path, dpi=130)

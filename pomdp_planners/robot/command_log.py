@@ -9,18 +9,21 @@ from pomdp_planners.world.geometry import Pose
 
 
 class CommandLog:
-    """The last `length` commands, which bring a slightly old belief up to date."""
+    """A `CommandLog` keeps the last `length` commands, to bring an old belief up to date."""
 
     def __init__(self, length: int) -> None:
         self._sent: deque[tuple[float, Command]] = deque(maxlen=length)
 
     def add(self, now: float, command: Command) -> None:
+        """Record a command, which holds from `now` until the next one."""
         self._sent.append((now, command))
 
     def pose_at(self, now: float, belief: PoseBelief) -> Pose:
+        """Return the belief's pose, moved on by the commands sent since its stamp."""
         return belief.pose.compose(self.motion(belief.stamp, now))
 
     def motion(self, since: float, now: float) -> Pose:
+        """Return the displacement that was commanded between two times, in the base's frame."""
         pieces, end = [], now
         for began, command in reversed(self._sent):
             if end <= since:

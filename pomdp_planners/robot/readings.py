@@ -1,4 +1,4 @@
-"""From sensor messages to the project's own types.
+"""This module converts sensor messages to the project's own types.
 
 A message is anything with ROS's fields, so one from `rclpy` does as well as one from a bag.
 """
@@ -20,21 +20,24 @@ BASES = ("base_link", "base_footprint")
 
 
 def seconds(stamp: Any) -> float:
+    """Return a `Time` message as seconds."""
     return float(stamp.sec + stamp.nanosec * 1e-9)
 
 
 def planar(position: Any, turn: Any) -> Pose:
+    """Return the planar pose of a position and a quaternion, as seen from above."""
     x, y, z, w = turn.x, turn.y, turn.z, turn.w
-    return Pose(
-        position.x, position.y, math.atan2(2 * (w * z + x * y), w * w + x * x - y * y - z * z)
-    )
+    yaw = math.atan2(2 * (w * z + x * y), w * w + x * x - y * y - z * z)
+    return Pose(position.x, position.y, yaw)
 
 
 def pose_from(message: Any) -> Pose:
+    """Return the planar pose of a `Pose` message."""
     return planar(message.position, message.orientation)
 
 
 def add_transforms(frames: TransformTree, message: Any) -> None:
+    """Add the transforms of a `TFMessage` to the tree, leaving out any that is not finite."""
     for link in message.transforms:
         at, turn = link.transform.translation, link.transform.rotation
         numbers = (at.x, at.y, at.z), (turn.x, turn.y, turn.z, turn.w)
@@ -43,7 +46,7 @@ def add_transforms(frames: TransformTree, message: Any) -> None:
 
 
 def laser_mount(frames: TransformTree, laser: str, *bases: str) -> Floats | None:
-    """In the first of the bases, or of the usual ones, that a transform joins it to."""
+    """Return the laser's pose in the first base, given or usual, that a transform joins it to."""
     for base in filter(None, (*bases, *BASES)):
         if (mount := frames.find(base, laser)) is not None:
             return mount
@@ -51,11 +54,12 @@ def laser_mount(frames: TransformTree, laser: str, *bases: str) -> Floats | None
 
 
 def no_mount(laser: str, base: str) -> str:
+    """Return the message for a laser whose place on the base is unknown."""
     return f"no transform joins the laser's frame '{laser}' to '{base}'"
 
 
 def scan_from(message: Any, mount: Floats) -> Scan:
-    """`mount` (4, 4) takes the laser's frame into the base's; the laser may be upside down."""
+    """Convert a `LaserScan`. `mount` (4, 4) is the laser's pose on the base, maybe upside down."""
     with np.errstate(invalid="ignore"):  # a signalling NaN
         ranges = np.array(message.ranges, float)
     if message.range_max > 0:

@@ -1,4 +1,4 @@
-"""What passes between the base, the tracker and the executor. Stamps are in seconds."""
+"""This module holds what passes between base, tracker and executor. Stamps are in seconds."""
 
 from __future__ import annotations
 
@@ -16,7 +16,7 @@ NEAR = 0.5  # m and rad
 
 
 class Command(NamedTuple):
-    """A velocity for the base, in m/s and rad/s. The default stands still."""
+    """A `Command` is a velocity for the base, in m/s and rad/s. The default stands still."""
 
     speed: float = 0.0
     turn_rate: float = 0.0
@@ -24,7 +24,7 @@ class Command(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Scan:
-    """An infinite range met nothing, and NaN is unknown. `mount` is in the base's frame."""
+    """A `Scan` is from a laser at `mount` on the base. Infinity met nothing, and NaN is unknown."""
 
     stamp: float
     angles: Floats
@@ -32,14 +32,14 @@ class Scan:
     mount: Pose = field(default_factory=Pose)
 
     def points(self) -> Floats:
-        """The returns (n, 2) in the base's frame."""
+        """Return the points (n, 2) that the beams hit, in the base's frame."""
         hit = np.isfinite(self.ranges) & (self.ranges > 0)
         rays = np.column_stack([np.cos(self.angles[hit]), np.sin(self.angles[hit])])
         return self.mount.apply(rays * self.ranges[hit, None])
 
 
 class Senses(NamedTuple):
-    """A reading of the minimal sensors. `compass` is the yaw in the map, or NaN."""
+    """`Senses` are one reading of the minimal sensors. `compass` is the yaw in the map, or NaN."""
 
     stamp: float
     proximity: tuple[bool, bool, bool, bool]  # ahead, left, behind, right
@@ -50,7 +50,7 @@ class Senses(NamedTuple):
 
 
 class Hypothesis(NamedTuple):
-    """A Gaussian over x, y and yaw in the map, with `covariance` (3, 3)."""
+    """A `Hypothesis` is a weighted Gaussian over x, y and yaw in the map, of covariance (3, 3)."""
 
     weight: float
     pose: Pose
@@ -59,7 +59,7 @@ class Hypothesis(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class PoseBelief:
-    """A mixture: the heaviest hypothesis, and its `rivals`. Their weights sum to 1.
+    """A `PoseBelief` is a mixture of the heaviest hypothesis and its `rivals`, of total weight 1.
 
     `lost` is the chance that the robot is at none of them.
     """
@@ -73,20 +73,23 @@ class PoseBelief:
 
     @property
     def hypotheses(self) -> tuple[Hypothesis, ...]:
+        """Return every component of the mixture, the heaviest first."""
         return Hypothesis(self.weight, self.pose, self.covariance), *self.rivals
 
     @property
     def confidence(self) -> float:
-        """The chance that the robot is about where the heaviest says."""
-        near = sum(rival.weight for rival in self.rivals if is_near(rival.pose, self.pose))
+        """Return the chance that the robot is about where the heaviest hypothesis says."""
+        near = sum(other.weight for other in self.rivals if is_near(other.pose, self.pose))
         return (1 - self.lost) * (self.weight + near)
 
     @property
     def status(self) -> str:
+        """Return "localised", "ambiguous" if several places fit, or "lost" if none does."""
         if self.lost > LOST:
             return "lost"
         return "localised" if self.confidence >= SURE else "ambiguous"
 
 
 def is_near(a: Pose, b: Pose) -> bool:
+    """Return whether two poses are close enough to count as one place."""
     return math.dist(a[:2], b[:2]) < NEAR and abs(wrap(a.yaw - b.yaw)) < NEAR

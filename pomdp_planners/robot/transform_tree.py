@@ -1,4 +1,4 @@
-"""The newest transform between each frame and its parent: enough to find a sensor on a robot."""
+"""This module is as much of tf as it takes to find a sensor on a robot."""
 
 from __future__ import annotations
 
@@ -9,17 +9,19 @@ from pomdp_planners.world.rotations import Quaternion, rigid_transform
 
 
 class TransformTree:
+    """A `TransformTree` keeps the newest transform between each frame and its parent."""
+
     def __init__(self) -> None:
         self._links: dict[str, tuple[str, tuple[float, float, float], Quaternion]] = {}
 
     def add(
         self, parent: str, child: str, at: tuple[float, float, float], turn: Quaternion
     ) -> None:
-        """Where `child` is in `parent`."""
+        """Record the position and the rotation of `child` in `parent`."""
         self._links[child.lstrip("/")] = (parent.lstrip("/"), at, turn)
 
     def find(self, target: str, source: str) -> Floats | None:
-        """The matrix that takes points of `source` into `target`, if the frames are joined."""
+        """Return the matrix that takes points of `source` into `target`, if they are joined."""
         from_target = self._ancestors(target)
         for frame, from_source in self._ancestors(source).items():
             if frame in from_target:

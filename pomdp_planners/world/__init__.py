@@ -1,1 +1,1 @@
-"""Occupancy grids and their geometry."""
+"""This package holds occupancy grids and their geometry, and reads map files and bags."""

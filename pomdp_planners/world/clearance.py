@@ -1,4 +1,4 @@
-"""The distance from any point to the edge of free space."""
+"""This module gives the distance from any point to the edge of free space."""
 
 from __future__ import annotations
 
@@ -23,7 +23,7 @@ Field: TypeAlias = tuple[Floats, tuple[float, float, float, float, float]]
 
 
 class Clearance:
-    """Signed distance to the nearest cell that is not free: negative inside such cells.
+    """A `Clearance` is the signed distance to the nearest cell that is not free, negative in one.
 
     Cells count as squares, not as points. The samples lie on cell corners and between them, where
     a distance transform is exact, and are interpolated bilinearly.
@@ -46,18 +46,19 @@ class Clearance:
         self.field: Field = (samples, placement)
 
     def at(self, x: float, y: float) -> float:
+        """Return the clearance of one world point, in metres."""
         return float(distance_and_gradient(self.field, x, y)[0])
 
     def of(self, points: ArrayLike) -> Floats:
-        """The clearance (...) of world points (..., 2)."""
+        """Return the clearance (...) of world points (..., 2)."""
         points = np.asarray(points, float)
         flat = np.ascontiguousarray(points.reshape(-1, 2))
         return _distances(self.field, flat).reshape(points.shape[:-1])
 
     def resample(self, spacing: float) -> tuple[Raster, Floats]:
-        """A raster of the free cells, with centres on the map's cell corners; their clearance."""
-        samples, (*_, own) = self.field
-        shape = [int((n - 1) * own / spacing) + 1 for n in samples.shape]
+        """Return a raster of free space, centred on the map's cell corners, and its clearance."""
+        samples, (*_, sample_spacing) = self.field
+        shape = [int((n - 1) * sample_spacing / spacing) + 1 for n in samples.shape]
         origin = self._corner.compose(Pose(-spacing / 2, -spacing / 2))
         blank = Raster(np.zeros(shape, np.int8), spacing, origin)
         values = self.of(blank.centres(*np.indices(shape, np.int32)))
@@ -70,7 +71,7 @@ def _inner_corners(mask: Mask) -> Mask:
 
 @kernel
 def distance_and_gradient(field: Field, x: float, y: float) -> tuple[float, float, float]:
-    """The clearance at a world point, and its derivatives by x and y."""
+    """Return the clearance at a world point, and its derivatives by x and y."""
     samples, (x0, y0, cos, sin, spacing) = field
     cos, sin = cos / spacing, sin / spacing
     u, v = cos * (x - x0) + sin * (y - y0), cos * (y - y0) - sin * (x - x0)

@@ -1,4 +1,4 @@
-"""A detector of people: what it can see, and how it errs."""
+"""This module models a detector of people: what it can see, and how it errs."""
 
 from __future__ import annotations
 
@@ -16,7 +16,7 @@ from pomdp_planners.world.rays import cast_rays
 
 @dataclass(frozen=True, kw_only=True)
 class DetectorSpec(Options):
-    """It looks ahead from the robot's centre, and whatever the map holds blocks its view."""
+    """The detector looks ahead from the robot's centre, and the map's obstacles block its view."""
 
     range: float = option(3.0, "How far it detects a person, m", 0.5, 30)
     field_of_view: float = option(360.0, "Its angle, about the robot's heading, degrees", 20, 360)
@@ -25,22 +25,22 @@ class DetectorSpec(Options):
     noise: float = option(0.1, "Error of a detection's position, m", 0.01, 1)
 
     def chance(self, seconds: float) -> float:
-        """Of detecting a person who is in view for so long."""
+        """Return the probability of detecting a person who is in view for so long."""
         return -math.expm1(-self.detection_rate * seconds)
 
     def faces(self, bearings: Floats) -> Mask:
-        """Whether angles from the heading are in the field of view."""
+        """Return which angles from the heading are in the field of view."""
         return np.cos(bearings) >= math.cos(math.radians(self.field_of_view) / 2)
 
     def sees(self, grid: OccupancyGrid, pose: Pose, points: Floats) -> Mask:
-        """Which of the points (n, 2) are in view."""
+        """Return which of the points (n, 2) are in view from a pose."""
         offsets, seen = points - pose[:2], in_sight(grid, pose[:2], points, self.range)
         seen[seen] = self.faces(np.arctan2(offsets[seen, 1], offsets[seen, 0]) - pose.yaw)
         return seen
 
 
 def in_sight(grid: OccupancyGrid, origin: tuple[float, ...], points: Floats, reach: float) -> Mask:
-    """Which of the points (n, 2) are within reach, with nothing between."""
+    """Return which of the points (n, 2) are within reach of `origin`, with nothing between."""
     offsets = points - origin
     distances = np.hypot(offsets[:, 0], offsets[:, 1])
     seen = distances <= reach

@@ -1,4 +1,4 @@
-"""Where a robot of a given size can be."""
+"""This module finds where on a map a robot of a given size can be."""
 
 from __future__ import annotations
 
@@ -14,21 +14,22 @@ from pomdp_planners.world.clearance import Clearance
 from pomdp_planners.world.grid import BLOCKING, UNKNOWN
 from pomdp_planners.world.robot_spec import RobotSpec
 
-EIGHT = np.ones((3, 3), bool)
+EIGHT_CONNECTED = np.ones((3, 3), bool)
 MAX_CELLS = 40_000_000
 
 
 class DrivableSpace:
-    """The positions that leave a robot its safety margin, on a raster fine enough for that robot.
+    """A `DrivableSpace` holds the positions that leave a robot its safety margin.
 
-    `raster` marks free space, `distance` is its clearance, and `mask` is what is drivable.
+    `raster` marks free space, finely enough for that robot. `distance` is its clearance, and
+    `mask` is what is drivable.
     """
 
     def __init__(self, clearance: Clearance, robot: RobotSpec) -> None:
         self.grid, self.clearance, self.robot = clearance.grid, clearance, robot
         spacing = min(round(robot.radius / 3, 3), 0.1)
-        samples, (*_, own) = clearance.field
-        if (area := samples.size * own**2) > MAX_CELLS * spacing**2:
+        samples, (*_, sample_spacing) = clearance.field
+        if (area := samples.size * sample_spacing**2) > MAX_CELLS * spacing**2:
             raise InputError(
                 f"the map's free space spans {area:,.0f} m^2, and the limit for a robot of radius "
                 f"{robot.radius} m is {MAX_CELLS * spacing**2:,.0f} m^2. Is its resolution right?"
@@ -38,11 +39,11 @@ class DrivableSpace:
 
     @cached_property
     def parts(self) -> Ints:
-        """Drivable cells numbered from 1 by connected part; 0 elsewhere."""
-        return ndimage.label(self.mask, EIGHT)[0]
+        """Return each drivable cell's connected component, from 1, and 0 for other cells."""
+        return ndimage.label(self.mask, EIGHT_CONNECTED)[0]
 
     def goal_point(self, x: float, y: float, start: tuple[float, float] | None = None) -> Floats:
-        """Where to drive for the goal (x, y): itself, or a drivable point well within tolerance.
+        """Return where to drive for the goal: to it, or to a point well within tolerance.
 
         Raises `InputError` if there is none, or if `start` is unusable or cut off from it.
         """
@@ -68,6 +69,7 @@ class DrivableSpace:
         return np.array([x, y]) if self.clearance.at(x, y) >= self.robot.clearance else points[0]
 
     def check_not_empty(self) -> None:
+        """Raise `InputError` if the robot fits nowhere on the map."""
         if not self.mask.any():
             raise InputError(
                 f"the map has no free space with the {self.robot.clearance:.2f} m of clearance "
@@ -75,7 +77,7 @@ class DrivableSpace:
             )
 
     def parts_near(self, x: float, y: float) -> Ints:
-        """The parts that a robot starting at (x, y) can enter, nearest first; never none."""
+        """Return the parts that a robot at (x, y) can enter, nearest first; raise if none."""
         self._check_free("start", x, y, ErrorCode.START_OUTSIDE_MAP, ErrorCode.START_OCCUPIED)
         _, parts = self._nearby(x, y, 2 * self.robot.clearance)
         if not len(parts):
@@ -87,7 +89,7 @@ class DrivableSpace:
         return parts
 
     def _nearby(self, x: float, y: float, reach: float) -> tuple[Floats, Ints]:
-        """The drivable points in sight and within reach, nearest first, and their parts."""
+        """Return the drivable points in sight and in reach, nearest first, and their parts."""
         column, row = self.raster.to_cells((x, y)).astype(int)
         half = math.ceil(reach / self.raster.resolution) + 1
         top, left = max(row - half, 0), max(column - half, 0)

@@ -1,8 +1,8 @@
-"""A map's rooms and doors: found automatically, then named or overridden by the user."""
+"""This module finds a map's rooms and doors, and lets the user name or override them."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from scipy import ndimage
@@ -10,7 +10,7 @@ from skimage.draw import polygon2mask
 
 from pomdp_planners.errors import InputError
 from pomdp_planners.numerics.arrays import Floats, Ints
-from pomdp_planners.world.drivable import EIGHT, DrivableSpace
+from pomdp_planners.world.drivable import EIGHT_CONNECTED, DrivableSpace
 from pomdp_planners.world.grid import Raster
 from pomdp_planners.world.regions import absorb_small, connected, contacts, flood
 from pomdp_planners.world.segmentation import RoomOptions, cut_overlarge, segment
@@ -20,7 +20,7 @@ Point = tuple[float, float]
 
 @dataclass(frozen=True)
 class NamedRoom:
-    """The user's word on a room: points that lie in it, or its outline."""
+    """A `NamedRoom` is a room as the user gives it: by points that lie in it, or by its outline."""
 
     name: str
     points: tuple[Point, ...] = ()
@@ -29,7 +29,7 @@ class NamedRoom:
 
 @dataclass(frozen=True)
 class RoomHints:
-    """The content of a rooms file. `source` names it in messages."""
+    """`RoomHints` hold the content of a rooms file, which `source` names in messages."""
 
     rooms: tuple[NamedRoom, ...] = ()
     options: RoomOptions = field(default_factory=RoomOptions)
@@ -38,7 +38,7 @@ class RoomHints:
 
 @dataclass(frozen=True)
 class Room:
-    """`centre` is a drivable point. The pieces of an overlarge named room share its name."""
+    """A `Room` has a drivable `centre`. The pieces of an overlarge named room share its name."""
 
     name: str
     centre: Point
@@ -47,7 +47,7 @@ class Room:
 
 @dataclass(frozen=True)
 class Door:
-    """An opening between two rooms, given by their indices."""
+    """A `Door` is an opening between two rooms, which are given by their indices."""
 
     rooms: tuple[int, int]
     ends: tuple[Point, Point]
@@ -55,13 +55,14 @@ class Door:
 
 @dataclass(frozen=True, eq=False)
 class FloorPlan:
-    """`labels` holds each free cell's index into `rooms`, and -1 where there is no room."""
+    """A `FloorPlan` is a map's rooms and doors. `labels` has each cell's room index, or -1."""
 
     labels: Raster
     rooms: tuple[Room, ...]
     doors: tuple[Door, ...]
 
     def room_at(self, x: float, y: float) -> Room | None:
+        """Return the room that holds a world point, or None if it is in none."""
         index = int(self.labels.at((x, y), outside=-1))
         return self.rooms[index] if index >= 0 else None
 
@@ -71,9 +72,7 @@ def find_rooms(space: DrivableSpace, hints: RoomHints | None = None) -> FloorPla
     hints = hints or RoomHints()
     raster, options = space.raster, hints.options
     if not space.mask.any():
-        return FloorPlan(
-            Raster(raster.cells * np.int32(0) - 1, raster.resolution, raster.origin), (), ()
-        )
+        return FloorPlan(replace(raster, cells=np.full(space.mask.shape, -1, np.int32)), (), ())
     rooms = cut_overlarge(segment(space, options), raster.resolution, options)
     rooms, owner = _apply_hints(rooms, space, hints)
     rooms = _without_pockets(rooms, owner, options.min_room_area / raster.resolution**2)
@@ -89,12 +88,12 @@ def find_rooms(space: DrivableSpace, hints: RoomHints | None = None) -> FloorPla
         row, column = deep[np.hypot(*(deep - np.argwhere(inside).mean(axis=0)).T).argmin()]
         centre = raster.centres(row + box[0].start, column + box[1].start)
         described.append(Room(name, _point(centre), round(float(areas[number]), 2)))
-    labels = Raster(floor.astype(np.int32) - 1, raster.resolution, raster.origin)
+    labels = replace(raster, cells=floor.astype(np.int32) - 1)
     return FloorPlan(labels, tuple(described), _find_doors(rooms, space))
 
 
 def _apply_hints(rooms: Ints, space: DrivableSpace, hints: RoomHints) -> tuple[Ints, Ints]:
-    """The rooms as the user wants them, and each cell's position in `hints.rooms`, from 1."""
+    """Return the rooms as the user wants them, and each cell's place in `hints.rooms`, from 1."""
     raster = space.raster
     seeds, owner = np.zeros_like(rooms), np.zeros_like(rooms)
     if not hints.rooms:
@@ -147,15 +146,15 @@ def _find_doors(rooms: Ints, space: DrivableSpace) -> tuple[Door, ...]:
         local = (rows - rows.min(), columns - columns.min())
         border = np.zeros([axis.max() + 1 for axis in local], bool)
         border[local] = True
-        opening = ndimage.label(border, EIGHT)[0][local]
+        opening = ndimage.label(border, EIGHT_CONNECTED)[0][local]
         for number in np.unique(opening):
             points = space.raster.centres(rows[opening == number], columns[opening == number])
-            doors.append(Door((a - 1, b - 1), _jambs(points, space)))
+            doors.append(Door((a - 1, b - 1), _door_ends(points, space)))
     return tuple(doors)
 
 
-def _jambs(border: Floats, space: DrivableSpace) -> tuple[Point, Point]:
-    """The ends of the line through a border's points, carried on towards the walls."""
+def _door_ends(border: Floats, space: DrivableSpace) -> tuple[Point, Point]:
+    """Return the ends of the line through a border's points, extended towards the walls."""
     centre = border.mean(axis=0)
     if np.ptp(border, axis=0).max() > 4 * space.raster.resolution:
         axis = np.linalg.svd(border - centre, full_matrices=False)[2][0]

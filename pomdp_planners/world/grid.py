@@ -1,4 +1,4 @@
-"""Rasters placed in the world, and the occupancy grid."""
+"""This module holds rasters that are placed in the world, and the occupancy grid."""
 
 from __future__ import annotations
 
@@ -20,23 +20,23 @@ BLOCKING = 50
 
 @dataclass(frozen=True, eq=False)
 class Raster:
-    """Square cells (rows, columns). Row 0 is the lowest; `origin` is its outer left corner."""
+    """A `Raster` has square cells (rows, columns), from `origin`, its lower left corner."""
 
     cells: Ints
     resolution: float
     origin: Pose
 
     def to_cells(self, points: ArrayLike) -> Floats:
-        """World points (..., 2) as fractional (column, row), measured from the origin."""
+        """Return world points (..., 2) as fractional (column, row), measured from the origin."""
         return self.origin.inverse().apply(points) / self.resolution
 
     def centres(self, rows: ArrayLike, columns: ArrayLike) -> Floats:
-        """The world positions (..., 2) of cells' centres."""
+        """Return the world positions (..., 2) of the centres of cells."""
         cells = np.stack([np.asarray(columns), np.asarray(rows)], axis=-1)
         return self.origin.apply((cells + 0.5) * self.resolution)
 
     def at(self, points: ArrayLike, outside: int) -> Ints:
-        """The cell values (...) under world points (..., 2)."""
+        """Return the cell values (...) under world points (..., 2), or `outside` off the edge."""
         cells = self.to_cells(points)
         inside = np.all((cells >= 0) & (cells < self.cells.shape[::-1]), axis=-1)
         index = np.where(inside[..., None], cells, 0).astype(np.intp)
@@ -45,7 +45,7 @@ class Raster:
 
 @dataclass(frozen=True, eq=False)
 class OccupancyGrid(Raster):
-    """A map with ROS's cell values: 0 (free) to 100 (occupied), and -1 for unknown."""
+    """An `OccupancyGrid` is a map with ROS's values: 0 (free) to 100 (occupied), -1 if unknown."""
 
     def __post_init__(self) -> None:
         if np.ndim(self.cells) != 2 or not np.size(self.cells):
@@ -63,9 +63,10 @@ class OccupancyGrid(Raster):
 
     @cached_property
     def free(self) -> Mask:
-        """Where a robot may be. Unknown space is not drivable."""
+        """Return the mask of the cells where a robot may be. Unknown space is not drivable."""
         return (self.cells >= FREE) & (self.cells < BLOCKING)
 
     @cached_property
     def fingerprint(self) -> str:
+        """Return a hash of the cells and their placement, which identifies the map."""
         return fingerprint(self.cells, self.resolution, tuple(self.origin))

@@ -1,4 +1,4 @@
-"""A map's clearance, less the obstacles that it lacks."""
+"""This module adds the obstacles that a map lacks to its clearance."""
 
 from __future__ import annotations
 
@@ -13,9 +13,9 @@ from pomdp_planners.world.robot_spec import RobotSpec
 
 
 class LiveClearance(Clearance):
-    """`points` (n, 2) are the obstacles, and `revision` counts their changes.
+    """A `LiveClearance` is the distance to the map's walls and to the obstacles `points` (n, 2).
 
-    The clearance is capped, so that a point changes it only nearby.
+    It is capped, so that a point changes it only nearby. `revision` counts the changes.
     """
 
     def __init__(self, mapped: Clearance, robot: RobotSpec) -> None:
@@ -26,12 +26,12 @@ class LiveClearance(Clearance):
         self.revision = 0
 
     def blocks(self, places: Floats, needed: float) -> Mask:
-        """Where (n,) an obstacle, and not the map, leaves less clearance than is needed."""
-        room = self.of(places)
-        return (room < needed) & (room < self.mapped.of(places) - 1e-3)
+        """Return where (n,) an obstacle, and not the map, leaves less clearance than needed."""
+        clearance = self.of(places)
+        return (clearance < needed) & (clearance < self.mapped.of(places) - 1e-3)
 
     def change(self, gone: Floats, new: Floats, points: Floats) -> None:
-        """`points` are all that there now are."""
+        """Remove the obstacles `gone` and add the `new` ones; `points` are all that result."""
         if len(gone) or len(new):
             self.points, self.revision = points, self.revision + 1
         if len(gone):

@@ -1,4 +1,4 @@
-"""Maps in the format of Nav2's map_server: a YAML file beside an image."""
+"""This module reads and writes maps as Nav2's map_server does: a YAML file beside an image."""
 
 from __future__ import annotations
 
@@ -75,7 +75,7 @@ def load_map(path: str | Path, *, keep_unknown: bool = True) -> OccupancyGrid:
 
 
 def _cells_by_grey(mode: str, negate: bool, free: float, occupied: float) -> Ints:
-    """(256,). In single precision, so that a grey on a threshold falls as it does in Nav2."""
+    """Return each grey's cell value (256,). Single precision makes thresholds fall as in Nav2."""
     grey = np.arange(256, dtype=np.float32)
     if mode == "raw":
         return np.where(grey <= OCCUPIED, grey, UNKNOWN).astype(np.int8)
@@ -102,7 +102,7 @@ def _find_image(path: Path, entry: object) -> Path:
 
 
 def save_map(grid: OccupancyGrid, path: Path) -> None:
-    """A map whose cells are free or not, as a YAML file and a PNG of the same name."""
+    """Write a map as a YAML file and a PNG of the same name, with each cell free or occupied."""
     image = path.with_suffix(".png")
     with replacing(image) as file:
         Image.fromarray(np.where(grid.free, 254, 0).astype(np.uint8)[::-1]).save(file, "PNG")

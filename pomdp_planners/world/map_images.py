@@ -1,4 +1,4 @@
-"""A map's image as grey levels."""
+"""This module reads a map's image as grey levels."""
 
 from __future__ import annotations
 
@@ -18,7 +18,7 @@ PNG_DEPTH = 24  # the byte that holds the bits of a sample
 
 
 def read_greys(path: Path) -> tuple[Ints, Mask]:
-    """Levels from 0 to 255, and where the image is at all transparent; the top row first."""
+    """Return the levels from 0 to 255, and where the image is at all transparent, top row first."""
     with reading(path, MAX_BYTES) as file, warnings.catch_warnings():
         warnings.simplefilter("ignore", Image.DecompressionBombWarning)
         head = file.peek(PNG_DEPTH + 1)

@@ -1,4 +1,4 @@
-"""Exact geometry on the grid's own cells: ray casting, and whether a disc touches anything."""
+"""This module casts rays and tests a disc for contact, exactly, on the grid's own cells."""
 
 from __future__ import annotations
 
@@ -13,9 +13,9 @@ from pomdp_planners.world.grid import OccupancyGrid
 
 
 def cast_rays(grid: OccupancyGrid, points: ArrayLike, angles: ArrayLike, reach: float) -> Floats:
-    """Ranges (n, m) from points (n, 2) along world angles (m,) to the first cell that is not free.
+    """Return the ranges (n, m) from points (n, 2) along world angles (m,).
 
-    A ray that meets nothing within `reach` gives infinity. The map's edge stops a ray.
+    A ray stops at a cell that is not free, or the map's edge. Beyond `reach` it gives infinity.
     """
     starts = grid.to_cells(np.reshape(points, (-1, 2)))
     local = np.asarray(angles, float) - grid.origin.yaw
@@ -23,7 +23,7 @@ def cast_rays(grid: OccupancyGrid, points: ArrayLike, angles: ArrayLike, reach: 
 
 
 def touches(grid: OccupancyGrid, x: float, y: float, radius: float) -> bool:
-    """Whether a disc overlaps a cell that is not free, or the map's edge."""
+    """Return whether a disc overlaps a cell that is not free, or the map's edge."""
     u, v = grid.to_cells((x, y))
     return bool(_overlaps(grid.free, u, v, radius / grid.resolution))
 
@@ -35,7 +35,7 @@ def _is_free(free: Mask, row: int, column: int) -> bool:
 
 @compiled
 def _cast(free: Mask, starts: Floats, angles: Floats, reach: float) -> Floats:
-    """Amanatides and Woo's (1987) walk from cell edge to cell edge, in units of cells."""
+    """Walk from cell edge to cell edge (Amanatides and Woo 1987), in units of cells."""
     ranges = np.empty((len(starts), len(angles)))
     for j, angle in enumerate(angles):
         du, dv = math.cos(angle), math.sin(angle)

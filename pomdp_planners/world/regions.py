@@ -1,4 +1,4 @@
-"""Operations on label images, in which 0 is background and each region is 8-connected."""
+"""This module works on label images, in which 0 is background and each region is 8-connected."""
 
 from __future__ import annotations
 
@@ -26,7 +26,7 @@ def flood(seeds: Ints, mask: Mask) -> Ints:
 
 
 def contacts(labels: Ints) -> tuple[Ints, Ints]:
-    """Flat indices of every pair of neighbouring cells in two different regions."""
+    """Return the flat indices of every pair of neighbouring cells in two different regions."""
     height, width = labels.shape
     firsts, seconds = [], []
     for down, right in HALF_NEIGHBOURHOOD:

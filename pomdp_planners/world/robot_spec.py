@@ -1,4 +1,4 @@
-"""The robot's size and limits."""
+"""This module describes the robot's size and limits."""
 
 from __future__ import annotations
 
@@ -13,7 +13,7 @@ from pomdp_planners.options import Options, option
 
 @dataclass(frozen=True, kw_only=True)
 class RobotSpec(Options):
-    """A disc that drives forwards and backwards like a car, or that also turns on the spot."""
+    """The robot is a disc that drives both ways like a car, and may also turn on the spot."""
 
     radius: float = option(0.15, "Radius of the disc that holds the robot, m", 0.03, 2)
     turning_radius: float = option(0.3, "Tightest turn, m", 0.01, 10)
@@ -27,15 +27,15 @@ class RobotSpec(Options):
 
     @property
     def clearance(self) -> float:
-        """What the robot's centre needs on a route."""
+        """Return the distance that a route must leave between the robot's centre and a wall."""
         return self.radius + self.safety_margin
 
     @property
     def comfort(self) -> float:
-        """The clearance from which the robot drives at its top speed."""
+        """Return the clearance from which the robot drives at its top speed."""
         return self.radius + 4 * self.safety_margin
 
     def speed_at(self, clearance: ArrayLike) -> Floats:
-        """The speed limit, which falls to a quarter as the gap shrinks to the safety margin."""
+        """Return the speed limit, which falls to a quarter as the gap shrinks to the margin."""
         share = (np.asarray(clearance) - self.radius) / (self.comfort - self.radius)
         return self.max_speed * np.clip(share, 0.25, 1.0)

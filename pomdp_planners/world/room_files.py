@@ -1,4 +1,4 @@
-"""The rooms file, which names a map's rooms or overrides how they are found."""
+"""This module reads the rooms file, which names a map's rooms or overrides how they are found."""
 
 from __future__ import annotations
 
@@ -12,18 +12,19 @@ from pomdp_planners.world.segmentation import RoomOptions
 
 
 def rooms_file_for(map_path: str | Path) -> Path | None:
-    """`house.rooms.yaml` beside `house.yaml`, if there is one."""
+    """Return the `house.rooms.yaml` beside `house.yaml`, if there is one."""
     path = Path(map_path).with_suffix(".rooms.yaml")
     return path if path.is_file() else None
 
 
 def room_hints_for(map_path: str | Path) -> RoomHints:
-    """The content of that file, or no hints."""
+    """Read the rooms file beside a map, or return empty hints if there is none."""
     path = rooms_file_for(map_path)
     return load_room_hints(path) if path else RoomHints()
 
 
 def load_room_hints(path: str | Path) -> RoomHints:
+    """Read a rooms file. A fault is an `InputError` that names the file and the room."""
     path = Path(path)
     entries = read_mapping(path)
     check_keys(entries, ["rooms", *(option.name for option in fields(RoomOptions))], str(path))

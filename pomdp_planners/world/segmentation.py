@@ -1,4 +1,4 @@
-"""Finding rooms in a map, by a watershed of its clearance.
+"""This module finds the rooms of a map, by a watershed of its clearance.
 
 A door is a saddle of the clearance that is narrow, and clearly narrower than the spaces on both its
 sides. Nothing here assumes straight or aligned walls.
@@ -16,7 +16,7 @@ from skimage.segmentation import watershed
 
 from pomdp_planners.numerics.arrays import Floats, Ints, Mask
 from pomdp_planners.options import Options, option
-from pomdp_planners.world.drivable import EIGHT, DrivableSpace
+from pomdp_planners.world.drivable import EIGHT_CONNECTED, DrivableSpace
 from pomdp_planners.world.regions import absorb_small, connected, contacts
 
 NARROWING = 0.8  # a door's width, as a share of the smaller side's, is below this
@@ -24,7 +24,7 @@ NARROWING = 0.8  # a door's width, as a share of the smaller side's, is below th
 
 @dataclass(frozen=True, kw_only=True)
 class RoomOptions(Options):
-    """What counts as a room. Areas are drivable areas."""
+    """These options say what counts as a room. Areas are drivable areas."""
 
     max_door_width: float = option(1.4, "A wider opening joins two spaces into one room, m", 0, 20)
     min_room_area: float = option(1.5, "A smaller space joins its neighbour, m^2", 0, 1000)
@@ -34,11 +34,12 @@ class RoomOptions(Options):
 
 
 def segment(space: DrivableSpace, options: RoomOptions) -> Ints:
-    """Room numbers from 1 on the drivable cells of `space.raster`."""
+    """Return room numbers, from 1, on the drivable cells of `space.raster`."""
     spacing = space.raster.resolution
     openness = _openness(space.raster.cells > 0, spacing, options.max_clutter_size)
     peaks = space.mask & (ndimage.maximum_filter(openness * space.mask, 3) == openness)
-    basins = watershed(-openness, ndimage.label(peaks, EIGHT)[0], mask=space.mask, connectivity=2)
+    seeds = ndimage.label(peaks, EIGHT_CONNECTED)[0]
+    basins = watershed(-openness, seeds, mask=space.mask, connectivity=2)
     rooms = _join_basins(basins, openness, options.max_door_width / 2)
     return connected(absorb_small(rooms, options.min_room_area / spacing**2))
 
@@ -68,8 +69,8 @@ def cut_overlarge(rooms: Ints, spacing: float, options: RoomOptions) -> Ints:
 
 
 def _openness(free: Mask, spacing: float, clutter_size: float) -> Floats:
-    """The clearance that the map would have without chair legs, small furniture and specks."""
-    obstacles = ndimage.label(~free, EIGHT)[0]
+    """Return the clearance of the map without its chair legs, small furniture and specks."""
+    obstacles = ndimage.label(~free, EIGHT_CONNECTED)[0]
     clutter = [
         blob.label
         for blob in regionprops(obstacles)
@@ -95,14 +96,12 @@ def _join_basins(basins: Ints, openness: Floats, widest: float) -> Ints:
 
 
 def _bisect(points: Floats, spacing: float, options: RoomOptions) -> Mask | None:
-    """The points beyond the shortest straight cut near the middle; None if no cut is needed."""
+    """Return the points beyond the shortest straight cut near the middle, if a cut is needed."""
     angles = np.arange(24) * np.pi / 24
     along = points @ np.array([np.cos(angles), np.sin(angles)])
     lengths = np.ptp(along, axis=0)
-    if (
-        len(points) * spacing**2 <= options.max_room_area
-        and max(lengths) <= options.max_room_length
-    ):
+    area = len(points) * spacing**2
+    if area <= options.max_room_area and max(lengths) <= options.max_room_length:
         return None
     best, far_side = np.inf, None
     for position in along.T[lengths > 0.6 * max(lengths)]:

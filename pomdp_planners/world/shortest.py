@@ -1,4 +1,4 @@
-"""Shortest paths for a point that may move in any direction: the yardstick and the baseline."""
+"""This module finds the shortest paths of a holonomic point, as a yardstick and a baseline."""
 
 from __future__ import annotations
 
@@ -17,7 +17,7 @@ STEPS = [(r, c) for r in range(4) for c in range(-3, 4) if math.gcd(r, c) == 1 a
 
 
 class ShortestPaths:
-    """A graph on the marked cells of a raster, whose positions are `points` (N, 2)."""
+    """This graph joins the marked cells of a raster, whose positions are `points` (N, 2)."""
 
     def __init__(self, raster: Raster, mask: Mask) -> None:
         rows, columns = np.nonzero(mask)
@@ -30,8 +30,9 @@ class ShortestPaths:
         self._graph = sparse.csr_matrix((lengths, (starts, ends[starts, steps])), (len(rows),) * 2)
 
     def nearest(self, point: ArrayLike) -> int:
+        """Return the index of the node that is nearest to a world point."""
         return int(np.sum((self.points - np.asarray(point)) ** 2, axis=1).argmin())
 
     def towards(self, point: ArrayLike) -> tuple[Floats, Ints]:
-        """Each node's distance (N,) to a point, and the next node on its way, or a negative."""
+        """Return each node's distance (N,) to a point, and its next node there, or a negative."""
         return dijkstra(self._graph, False, self.nearest(point), return_predecessors=True)

@@ -1,4 +1,4 @@
-"""The distance to the walls around a place, smooth enough to be differentiated twice."""
+"""This module gives a distance to the nearby walls that can be differentiated twice."""
 
 from __future__ import annotations
 
@@ -16,16 +16,15 @@ RAYS = 720
 
 
 class SmoothField:
-    """A cubic B-spline. What no `views` (n, 2) see is solid, so no wall has a far side."""
+    """This field is a cubic B-spline. What no `views` (n, 2) see is solid: no wall has a back."""
 
     def __init__(self, clearance: Clearance, views: Floats) -> None:
         self._corner, size = views[0] - REACH - 4 * SPACING, round(2 * REACH / SPACING) + 9
         angles = np.linspace(0, 2 * np.pi, RAYS, endpoint=False)
-        ways, seen = np.column_stack([np.cos(angles), np.sin(angles)]), np.zeros((size, size), bool)
-        for view, ranges in zip(
-            views, cast_rays(clearance.grid, views, angles, REACH), strict=True
-        ):
-            outline = view + np.minimum(ranges, REACH)[:, None] * ways
+        rays, seen = np.column_stack([np.cos(angles), np.sin(angles)]), np.zeros((size, size), bool)
+        scans = cast_rays(clearance.grid, views, angles, REACH)
+        for view, ranges in zip(views, scans, strict=True):
+            outline = view + np.minimum(ranges, REACH)[:, None] * rays
             seen |= polygon2mask(seen.shape, (outline - self._corner) / SPACING)
         seen[:3] = seen[-3:] = seen[:, :3] = seen[:, -3:] = False
         mapped = clearance.of(self._corner + SPACING * np.moveaxis(np.indices(seen.shape), 0, -1))
@@ -34,7 +33,7 @@ class SmoothField:
         self._knots[outside > 1.5 * SPACING] = 0.5 * SPACING - outside[outside > 1.5 * SPACING]
 
     def at(self, points: Floats) -> Floats:
-        """(n, 3): the signed distance, and its derivatives by x and y."""
+        """Return each point's signed distance and its derivatives by x and y, as (n, 3)."""
         found = np.empty((len(points), 3))
         _evaluate(self._knots, (points[:, :2] - self._corner) / SPACING, found)
         return found
@@ -60,9 +59,7 @@ def _evaluate(knots: Floats, places: Floats, found: Floats) -> None:
             for b in range(4):
                 row += knots[i + a - 1, j + b - 1] * up[b]
                 slope += knots[i + a - 1, j + b - 1] * dy[b]
-            value, by_x, by_y = (
-                value + across[a] * row,
-                by_x + dx[a] * row,
-                by_y + across[a] * slope,
-            )
+            value += across[a] * row
+            by_x += dx[a] * row
+            by_y += across[a] * slope
         found[n, 0], found[n, 1], found[n, 2] = value, by_x / SPACING, by_y / SPACING

@@ -1,4 +1,4 @@
-"""Anthony Cassandra's `.pomdp` model files."""
+"""This package reads and writes Anthony Cassandra's `.pomdp` model files."""
 
 from pomdp_planners.formats.cassandra.reader import read_pomdp
 from pomdp_planners.formats.cassandra.writer import write_pomdp

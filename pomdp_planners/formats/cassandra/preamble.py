@@ -1,4 +1,4 @@
-"""The statements of a `.pomdp` file that come before its tables."""
+"""This module reads the statements of a `.pomdp` file that come before its tables."""
 
 from __future__ import annotations
 
@@ -19,15 +19,16 @@ KEYWORDS = ("discount", "values", *SETS, "start", "T", "O", "R")
 
 
 class Members:
-    """The states, actions or observations that a file declares: so many, or by name."""
+    """`Members` are the states, actions or observations of a file, declared by count or by name."""
 
-    def __init__(self, plural: str, given: list[str]) -> None:
-        counted = len(given) == 1 and given[0].isdecimal()
-        self.count = int(given[0][:30]) if counted else len(given)
-        self.names = None if counted else given
+    def __init__(self, plural: str, declared: list[str]) -> None:
+        counted = len(declared) == 1 and declared[0].isdecimal()
+        self.count = int(declared[0][:30]) if counted else len(declared)
+        self.names = None if counted else declared
         self._kind = plural[:-1]
         check_size(plural, self.count)
-        if not self.count or (len(given) == 1 and not counted and parse_number(given[0]) < np.inf):
+        bad_count = len(declared) == 1 and not counted and parse_number(declared[0]) < np.inf
+        if not self.count or bad_count:
             raise InputError(f"{plural} needs a count of at least 1, or a list of names")
         self._positions = {"*": ALL}
         for position, name in enumerate(self.names or ()):
@@ -35,7 +36,7 @@ class Members:
                 raise InputError(f"the name '{name}' is taken")
 
     def find(self, word: str) -> int:
-        """The position that a name or a number stands for, or `ALL`."""
+        """Return the position that a name or a number stands for, or `ALL`."""
         if (position := self._positions.get(word)) is not None:
             return position
         if word.isdecimal() and len(word) < 20:
@@ -46,12 +47,13 @@ class Members:
         raise InputError(f"unknown {self._kind} '{word[:40]}'; {hint}")
 
     def show(self, position: int) -> str:
+        """Return the name at a position, or its number if there are no names."""
         return self.names[position] if self.names else str(position)
 
 
 @dataclass(frozen=True)
 class Preamble:
-    """A missing discount is 1, and a missing start uniform. `sign` turns costs into rewards."""
+    """A `Preamble` holds what a file declares. `sign` turns its costs into rewards."""
 
     discount: float
     sign: float
@@ -62,6 +64,7 @@ class Preamble:
 
 
 def read_preamble(words: Words) -> Preamble:
+    """Read up to the first T, O or R. A missing discount is 1, and a missing start is uniform."""
     discount, sign, start, seen = 1.0, 1.0, None, set()
     sets: dict[str, Members] = {}
     while words.peek() not in ("T", "O", "R", END):
@@ -98,6 +101,7 @@ def read_preamble(words: Words) -> Preamble:
 
 
 def unknown_statement(word: str) -> InputError:
+    """Return the error for a word that stands where a statement should begin."""
     if parse_number(word) < np.inf:
         return InputError(f"the number {word[:40]} is one too many for the statement before it")
     if word in KEYWORDS:

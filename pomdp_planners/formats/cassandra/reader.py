@@ -1,4 +1,4 @@
-"""Reading `.pomdp` files. Later statements override earlier ones, and the tables stay sparse."""
+"""This module reads `.pomdp` files. Later statements override earlier ones; tables stay sparse."""
 
 from __future__ import annotations
 
@@ -29,6 +29,7 @@ HORIZON = re.compile(r"^# pomdp_planners horizon: (\d{1,9})[ \t]*$", re.MULTILIN
 
 
 def read_pomdp(text: str, path: Path) -> TabularModel:
+    """Return the model in a file's text. A fault is an `InputError` that names the line."""
     words = Words(text)
     try:
         preamble = read_preamble(words)
@@ -56,7 +57,7 @@ def read_pomdp(text: str, path: Path) -> TabularModel:
 
 
 class _Body:
-    """The T, O and R statements. Row `action * S + state` of a table is one distribution."""
+    """This reads the T, O and R statements. Row `action * S + state` is one distribution."""
 
     def __init__(self, words: Words, preamble: Preamble, path: Path) -> None:
         self._words, self._preamble, self._path = words, preamble, path
@@ -90,7 +91,7 @@ class _Body:
             table.check_size()
 
     def tables(self, kind: str) -> list[sparse.csr_array]:
-        """One for each action."""
+        """Return the matrices of T or of O, one for each action."""
 
         def describe(row: int) -> str:
             action, state = divmod(row, self._states)
@@ -115,7 +116,7 @@ class _Body:
         return place
 
     def _rows(self, action: int, state: int) -> Ints:
-        """The rows that a statement covers, as actions by states."""
+        """Return the rows that a statement covers, as actions by states."""
         actions = np.arange(self._preamble.actions.count) if action == ALL else np.array([action])
         states = np.arange(self._states) if state == ALL else state
         return actions[:, None] * self._states + states

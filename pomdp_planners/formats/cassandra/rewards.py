@@ -1,4 +1,4 @@
-"""From a `.pomdp` file's R(action, state, next state, observation) to expected rewards."""
+"""This module turns a `.pomdp` file's R(action, state, next state, observation) into R(s, a)."""
 
 from __future__ import annotations
 
@@ -13,20 +13,20 @@ from pomdp_planners.numerics.arrays import Floats, Ints, row_entries
 
 
 class RewardRules:
-    """Wildcards are never expanded: each outcome that can occur looks up the last rule it fits."""
+    """These rules keep their wildcards: each possible outcome looks up the last rule it fits."""
 
     def __init__(self) -> None:
         self._places, self._values = array("q"), array("d")
 
     def add(self, place: Sequence[int], value: float) -> None:
-        """`place` is an action, a state, a next state and an observation; any may be `ALL`."""
+        """Add a rule for an action, state, next state and observation; any may be `ALL`."""
         self._places.extend(place)
         self._values.append(value)
 
     def expected(
         self, transition: list[sparse.csr_array], observation: list[sparse.csr_array]
     ) -> Floats:
-        """The reward (S, A), averaged over next states and observations."""
+        """Return the reward (S, A), averaged over next states and observations."""
         places, values = np.asarray(self._places).reshape(-1, 4), np.append(self._values, 0.0)
         states, observations = observation[0].shape
         by_action = np.argsort(places[:, 0], kind="stable")
@@ -43,15 +43,14 @@ class RewardRules:
                 chances = chances[source] * chance
             depth = outcomes.shape[1]
             strides = np.array([states * observations, observations, 1])[:depth]
-            last = np.append(rules, -1)[
-                _last_fitting(places[rules, 1 : depth + 1], outcomes, strides)
-            ]
+            fitting = _last_fitting(places[rules, 1 : depth + 1], outcomes, strides)
+            last = np.append(rules, -1)[fitting]
             reward[:, action] = np.bincount(outcomes[:, 0], chances * values[last], states)
         return reward
 
 
 def _last_fitting(rules: Ints, outcomes: Ints, strides: Ints) -> Ints:
-    """For each outcome the position of the last rule that fits it, or -1."""
+    """Return for each outcome the position of the last rule that fits it, or -1."""
     last = np.full(len(outcomes), -1)
     for named in np.unique(rules != ALL, axis=0):
         alike = np.flatnonzero(((rules != ALL) == named).all(axis=1))[::-1]

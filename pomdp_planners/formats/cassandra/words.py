@@ -1,4 +1,4 @@
-"""A `.pomdp` file as a stream of words, each with its line."""
+"""This module splits a `.pomdp` file into words, each with its line."""
 
 from __future__ import annotations
 
@@ -18,7 +18,7 @@ STATEMENT = re.compile(r"\n(?=[ \t]*[TOR][ \t]*:)")
 
 
 class Words:
-    """`line` is that of the word last taken."""
+    """`Words` is the tokeniser of one file. `line` is that of the word last taken."""
 
     def __init__(self, text: str) -> None:
         self._pieces = _pieces(text)
@@ -28,13 +28,14 @@ class Words:
         self.line = 1
 
     def peek(self, ahead: int = 0) -> str:
+        """Return the next word, or one further `ahead`, without taking it; at the end, `END`."""
         try:
             return self._words[self._at + ahead]
         except IndexError:
             return self.peek(ahead) if self._read_on() else END
 
     def take(self, wanted: str) -> str:
-        """The next word. `wanted` says what it should be, in case the file ends."""
+        """Take the next word. `wanted` says what it should be, in case the file ends."""
         if (word := self.peek()) == END:
             raise InputError(f"the file ends where {wanted} should follow")
         self.line = self._lines[self._at]
@@ -46,24 +47,26 @@ class Words:
         return self.peek() == word and bool(self.take(word))
 
     def expect(self, word: str) -> None:
+        """Take the next word, and raise `InputError` unless it is this one."""
         if (found := self.take(f"'{word}'")) != word:
             raise InputError(f"expected '{word}', not '{found[:40]}'")
 
     def at_statement(self) -> bool:
-        """Whether the file ends here, or the next word begins a statement."""
+        """Return whether the file ends here, or the next word begins a statement."""
         word, after = self.peek(), self.peek(1)
         if word == "start" and after in ("include", "exclude"):
             return True
         return word == END or after == ":"
 
     def rest_of_statement(self) -> list[tuple[str, int]]:
-        """The words up to the next statement, with their lines."""
+        """Take the words up to the next statement, with their lines."""
         found = []
         while not self.at_statement():
             found.append((self.take("a word"), self.line))
         return found
 
     def number(self, what: str, *, probability: bool) -> float:
+        """Take a finite number, which as a `probability` must be from 0 to 1."""
         word = self.take(what)
         value = parse_number(word)
         if not math.isfinite(value):
@@ -73,7 +76,7 @@ class Words:
         return value
 
     def matrix(self, rows: int, columns: int, *, probability: bool) -> tuple[Floats, list[int]]:
-        """So many numbers, and the line on which each row starts."""
+        """Take a matrix of numbers, and return it with the line on which each row starts."""
         count, began = rows * columns, self.line
         self.peek(count - 1)
         span = slice(self._at, self._at + count)

@@ -1,4 +1,4 @@
-"""Writing `.pomdp` files, one entry a line, in the part of the grammar that every reader has."""
+"""This module writes `.pomdp` files, one entry a line, in the grammar that every reader has."""
 
 from __future__ import annotations
 
@@ -22,6 +22,7 @@ RESERVED = {*KEYWORDS, "uniform", "identity", "reset", "include", "exclude", "re
 
 
 def write_pomdp(model: TabularModel, path: Path) -> None:
+    """Write a model. Its visible part and its horizon, which the format lacks, go in comments."""
     if model.openings.shape[0] > 1:
         logger.warning(
             f"{path}: the format cannot say that a part of the first state is seen. "
@@ -60,13 +61,13 @@ def _entries(prefix: str, table: sparse.csr_array) -> str:
 
 
 def _decimal(value: float) -> str:
-    """Exact, and with no exponent, which older readers lack."""
+    """Return a number's exact text, with no exponent, which older readers cannot parse."""
     text = repr(value)
     return np.format_float_positional(value, trim="0") if "e" in text else text
 
 
 def _declaration(labels: Labels) -> str:
-    """The names if the format allows them all, and otherwise their count."""
+    """Return the names if the format allows them all, and otherwise their count."""
     names = [re.sub(r"[^A-Za-z0-9_-]+", "_", str(label)).strip("_") for label in labels]
     if len(set(names) - RESERVED) == len(names) and all(map(NAME.fullmatch, names)):
         return " ".join(names)

@@ -1,4 +1,4 @@
-"""APPL's factored XML model files, with table parameters."""
+"""This package reads POMDPX, APPL's factored XML model files, with table parameters."""
 
 from pomdp_planners.formats.pomdpx.reader import read_pomdpx
 

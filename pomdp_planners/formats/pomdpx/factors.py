@@ -1,4 +1,4 @@
-"""A POMDPX `<CondProb>` or `<Func>`: a sparse table with a row for each value of its parents."""
+"""This module reads a POMDPX `<CondProb>` or `<Func>` as a sparse table."""
 
 from __future__ import annotations
 
@@ -18,7 +18,7 @@ from pomdp_planners.numerics.arrays import Floats, Ints
 
 @dataclass(frozen=True)
 class Factor:
-    """A reward function has no `children`, and one column."""
+    """A `Factor` has a row for each value of its parents. A reward has no children: one column."""
 
     parents: list[Variable]
     children: list[Variable]
@@ -27,7 +27,7 @@ class Factor:
 
 
 def read_factor(element: Element, children: list[Variable], parents: list[Variable]) -> Factor:
-    """`children` and `parents` are the variables that the section allows in each place."""
+    """Read a factor. `children` and `parents` are the variables that its section allows as such."""
     rewards = element.tag == "Func"
     children = [] if rewards else _listed(element.one("Var"), children)
     parents = _listed(element.one("Parent"), parents) if element.all("Parent") else []
@@ -43,7 +43,7 @@ def read_factor(element: Element, children: list[Variable], parents: list[Variab
     def describe(row: int) -> str:
         values = split(parents, np.array(row))
         given = ", ".join(f"{v.name}={v.values[values[v]]}" for v in parents)
-        return f"p({' '.join(v.name for v in children)}{given and ' | '}{given})"
+        return f"p({' '.join(v.name for v in children)}{' | ' if given else ''}{given})"
 
     try:
         if rewards:
@@ -103,18 +103,17 @@ def _apply(
 
 
 def _covered(variables: list[Variable], words: list[str], where: Element) -> Ints:
-    """The joint values that the words cover: a row for each value of the '-' ones."""
+    """Return the joint values that the words cover, with a row for each value of the '-' ones."""
     fixed, stride = 0, 1
-    spread = dict.fromkeys("-*", np.zeros(1, np.int64))
+    offsets = dict.fromkeys("-*", np.zeros(1, np.int64))
     for variable, word in zip(reversed(variables), reversed(words), strict=True):
-        if word in spread:
-            spread[word] = (
-                stride * np.arange(len(variable.values))[:, None] + spread[word]
-            ).ravel()
+        if word in offsets:
+            steps = stride * np.arange(len(variable.values))
+            offsets[word] = (steps[:, None] + offsets[word]).ravel()
         else:
             fixed += stride * variable.find(word, where)
         stride *= len(variable.values)
-    return fixed + spread["-"][:, None] + spread["*"]
+    return fixed + offsets["-"][:, None] + offsets["*"]
 
 
 def _numbers(source: Element, shape: tuple[int, int]) -> Floats:

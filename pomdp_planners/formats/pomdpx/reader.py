@@ -1,4 +1,4 @@
-"""Multiplying a POMDPX file's factors out into sparse tables, one action at a time.
+"""This module multiplies a POMDPX file's factors out into sparse tables, one action at a time.
 
 The fully observed variables come first in a state's number, as they do in APPL, and become the
 model's `visible`.
@@ -34,7 +34,7 @@ SECTIONS = ("InitialStateBelief", "StateTransitionFunction", "ObsFunction", "Rew
 
 
 class _Cases(NamedTuple):
-    """Joint values of some variables, with their probabilities."""
+    """`_Cases` are joint values of some variables, with their probabilities."""
 
     values: dict[Variable, Ints]
     chances: Floats
@@ -60,6 +60,7 @@ class _Cases(NamedTuple):
 
 
 def read_pomdpx(text: str, path: Path) -> TabularModel:
+    """Return the flat model of a file's text. A fault is an `InputError` that names the line."""
     root = parse_xml(text, path)
     if root.tag != "pomdpx":
         raise root.fault(f"the root element is <{root.tag}>, not <pomdpx>")
@@ -106,7 +107,7 @@ def _tables(
     before, after, actions = declared.before, declared.after, declared.actions
     seen, states = declared.observations, size_of(before)
     moves = _conditionals(root, "StateTransitionFunction", after, actions + before)
-    senses = _conditionals(root, "ObsFunction", seen, actions + after) if seen else []
+    sensors = _conditionals(root, "ObsFunction", seen, actions + after) if seen else []
     (section := root.one("RewardFunction")).check_children("Func")
     payoffs = [read_factor(f, [], actions + before + after + seen) for f in section.children]
     amounts = [payoff.table.toarray()[:, 0] for payoff in payoffs]
@@ -116,12 +117,12 @@ def _tables(
         chosen = split(actions, np.array(action))
         cases = _Cases(chosen | leaving, np.ones(states)).extended(moves)
         transition.append(cases.table(before, after))
-        sensed = _Cases(chosen | arriving, np.ones(states)).extended(senses)
+        sensed = _Cases(chosen | arriving, np.ones(states)).extended(sensors)
         observation.append(sensed.table(after, seen))
         for tables in (transition, observation):
             check_size_at(root, "entries", sum(table.nnz for table in tables))
         if any(parent in seen for payoff in payoffs for parent in payoff.parents):
-            cases = cases.extended(senses)
+            cases = cases.extended(sensors)
         for payoff, amount in zip(payoffs, amounts, strict=True):
             earned = cases.chances * amount[cases.joint(payoff.parents)]
             reward[:, action] += np.bincount(cases.joint(before), earned, states)
@@ -129,15 +130,15 @@ def _tables(
 
 
 def _conditionals(
-    root: Element, tag: str, children: list[Variable], given: list[Variable]
+    root: Element, tag: str, children: list[Variable], inputs: list[Variable]
 ) -> list[Factor]:
-    """A section's factors, each after those of its parents."""
+    """Return a section's factors, each after those of its parents."""
     (section := root.one(tag)).check_children("CondProb")
-    waiting = [read_factor(element, children, given + children) for element in section.children]
+    waiting = [read_factor(element, children, inputs + children) for element in section.children]
     for child in children:
         if (count := sum(child in factor.children for factor in waiting)) != 1:
             raise section.fault(f"<{tag}> needs one <CondProb> for {child.name}, and has {count}")
-    ordered, known = [], set(given)
+    ordered, known = [], set(inputs)
     while waiting:
         ready = [factor for factor in waiting if known.issuperset(factor.parents)]
         if not ready:

@@ -1,4 +1,4 @@
-"""The variables that a POMDPX file declares."""
+"""This module reads the variables of a POMDPX file. In a joint value the last changes fastest."""
 
 from __future__ import annotations
 
@@ -18,10 +18,13 @@ from pomdp_planners.numerics.arrays import Ints
 
 @dataclass(frozen=True, eq=False)
 class Variable:
+    """A `Variable` is one factor of the state, action or observation, with its values' names."""
+
     name: str
     values: tuple[str, ...]
 
     def find(self, word: str, where: Element) -> int:
+        """Return the position of a value, or raise `InputError` at the element `where`."""
         if word not in self._positions:
             raise where.fault(f"{self.name} has no value '{word}'; {suggest(word, self.values)}")
         return self._positions[word]
@@ -33,7 +36,7 @@ class Variable:
 
 @dataclass(frozen=True)
 class Variables:
-    """The first `observed` state variables are the fully observed ones."""
+    """These are a file's variables. The first `observed` state variables are fully observed."""
 
     before: list[Variable]
     after: list[Variable]
@@ -43,15 +46,17 @@ class Variables:
 
 
 def size_of(variables: Sequence[Variable]) -> int:
+    """Return the number of joint values that the variables have."""
     return math.prod(len(variable.values) for variable in variables)
 
 
 def names_of(variables: Sequence[Variable]) -> list[str]:
-    """Of the joint values. Here and below, the last variable changes fastest."""
+    """Return a name for each joint value, made of its variables' values."""
     return [",".join(values) or "none" for values in product(*(v.values for v in variables))]
 
 
 def split(variables: Sequence[Variable], joint: Ints) -> dict[Variable, Ints]:
+    """Return each variable's value in each of the joint values."""
     parts = {}
     for variable in reversed(variables):
         joint, parts[variable] = np.divmod(joint, len(variable.values))
@@ -59,6 +64,7 @@ def split(variables: Sequence[Variable], joint: Ints) -> dict[Variable, Ints]:
 
 
 def join(variables: Sequence[Variable], parts: dict[Variable, Ints], count: int) -> Ints:
+    """Return the `count` joint values that the variables' values make. This undoes `split`."""
     joint = np.zeros(count, np.int64)
     for variable in variables:
         joint *= len(variable.values)
@@ -67,6 +73,7 @@ def join(variables: Sequence[Variable], parts: dict[Variable, Ints], count: int)
 
 
 def read_variables(section: Element) -> Variables:
+    """Read the `<Variable>` section, putting the fully observed state variables first."""
     section.check_children("StateVar", "ObsVar", "ActionVar", "RewardVar")
     states = sorted(section.all("StateVar"), key=lambda element: not _is_observed(element))
     if not states or not section.all("ActionVar"):
@@ -86,6 +93,7 @@ def read_variables(section: Element) -> Variables:
 
 
 def check_size_at(element: Element, what: str, count: int) -> None:
+    """Raise `InputError`, naming the element's line, if a count is over the limit for models."""
     try:
         check_size(what, count)
     except InputError as error:

@@ -1,4 +1,4 @@
-"""Which ways across a room are cut by obstacles that the map lacks, such as a shut door."""
+"""This module finds which edges of the top level are blocked by obstacles that the map lacks."""
 
 from __future__ import annotations
 
@@ -7,20 +7,18 @@ from scipy import ndimage
 
 from pomdp_planners.numerics.arrays import Floats, Ints
 from pomdp_planners.robot.driving.policy import NavigationPolicy
-from pomdp_planners.world.drivable import EIGHT
+from pomdp_planners.world.drivable import EIGHT_CONNECTED
 from pomdp_planners.world.live_clearance import LiveClearance
 
 
 class BlockedEdges:
-    """`cut` has the pairs of an entrance and a subtask that no longer join."""
+    """This finds `cut`, the pairs of an entrance and a subtask that obstacles have separated."""
 
     def __init__(self, policy: NavigationPolicy, clearance: LiveClearance) -> None:
         self._policy, lattice, model = policy, policy.solved.lattice, policy.solved.model
         reach = policy.solved.robot.clearance + lattice.step
-        around = clearance.points[:, None] + reach * np.array(
-            [(0, 0), (1, 0), (0, 1), (-1, 0), (0, -1)]
-        )
-        states = lattice.state_at.at(around, outside=-1)
+        offsets = reach * np.array([(0, 0), (1, 0), (0, 1), (-1, 0), (0, -1)])
+        states = lattice.state_at.at(clearance.points[:, None] + offsets, outside=-1)
         self._pieces = {
             region: self._split(region, clearance)
             for region in np.unique(model.region[states[states >= 0]]).tolist()
@@ -34,7 +32,7 @@ class BlockedEdges:
         )
 
     def is_open(self, index: int, position: Floats) -> bool:
-        """Whether a subtask can be done from a position in or beside its region."""
+        """Return whether a subtask can be done from a position in or beside its region."""
         if (region := self._policy.levels.subtasks[index].region) not in self._pieces:
             return True
         places, _, pieces = self._pieces[region]
@@ -56,8 +54,7 @@ class BlockedEdges:
         return pieces[np.hypot(*(places - self._policy.goal).T) < tolerance]
 
     def _split(self, region: int, clearance: LiveClearance) -> tuple[Floats, Ints, Ints]:
-        """The places (n, 2) of a region and its gates that are still drivable; their states; and
-        the connected pieces that they are in."""
+        """Return a region's and its gates' drivable points (n, 2), states and components."""
         solved = self._policy.solved
         states, raster = solved.model.states_around(region), solved.lattice.state_at
         corners = raster.to_cells(solved.lattice.points[states]).astype(int)[:, ::-1]
@@ -66,4 +63,4 @@ class BlockedEdges:
         owners = raster.cells[low[0] : high[0], low[1] : high[1]]
         places = raster.centres(*(np.indices(owners.shape) + low[:, None, None]))
         free = np.isin(owners, states) & (clearance.of(places) >= solved.robot.clearance - 1e-4)
-        return places[free], owners[free], ndimage.label(free, EIGHT)[0][free]
+        return places[free], owners[free], ndimage.label(free, EIGHT_CONNECTED)[0][free]

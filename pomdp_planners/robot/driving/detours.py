@@ -1,6 +1,8 @@
-"""Bends a route round obstacles that the map lacks, and back on to it."""
+"""This module bends a route round obstacles that the map lacks, and back on to it."""
 
 from __future__ import annotations
+
+from dataclasses import replace
 
 import numpy as np
 
@@ -20,25 +22,25 @@ ASIDE = (1.5, 6.0)  # m that a detour may lead away: first try, and second
 def around_obstacles(
     route: Route, clearance: LiveClearance, robot: RobotSpec, length: float
 ) -> Route:
-    """At least `length` of it. Raises `PlannerError` if there is no way round."""
+    """Return the route, cleared for at least `length` m. Raise `PlannerError` if it is blocked."""
     points, stages, free_until = route.points, route.stages, 1
     while True:
         along, blocked = arc_lengths(points), clearance.blocks(points, robot.clearance - 0.01)
         blocked[:free_until] = False
         if not blocked.any() or along[first := int(blocked.argmax())] > length + PAST:
-            return Route(points, stages, route.ends_at_goal, route.seconds_to_goal, route.revision)
+            return replace(route, points=points, stages=stages)
         leave = max(free_until - 1, int(np.searchsorted(along, along[first] - 2 * PAST)) - 1)
         behind = along - np.maximum.accumulate(np.where(blocked, along, -np.inf))
         joinable = ~blocked & ((behind > PAST) | (along == along[-1]))
         joins = (first + np.flatnonzero(joinable[first:])).tolist()
-        way, join = _detour(points, leave, joins, route.ends_at_goal, clearance, robot)
-        if way is None:
+        detour, join = _detour(points, leave, joins, route.ends_at_goal, clearance, robot)
+        if detour is None:
             x, y = points[first]
             message = f"an obstacle that the map lacks shuts the way at ({x:.2f}, {y:.2f})"
             raise PlannerError(message, ErrorCode.BLOCKED)
-        points = np.vstack([points[: leave + 1], way, points[join + 1 :]])
-        stages = [*stages[: leave + 1], *[stages[leave]] * len(way), *stages[join + 1 :]]
-        free_until = leave + 1 + len(way)
+        points = np.vstack([points[: leave + 1], detour, points[join + 1 :]])
+        stages = [*stages[: leave + 1], *[stages[leave]] * len(detour), *stages[join + 1 :]]
+        free_until = leave + 1 + len(detour)
 
 
 def _detour(
@@ -49,7 +51,7 @@ def _detour(
     clearance: LiveClearance,
     robot: RobotSpec,
 ) -> tuple[Floats | None, int]:
-    """The quickest way from one point to the first of the `joins` that it can reach."""
+    """Return the quickest detour from one point to the first of the `joins` that it can reach."""
     from skimage.graph import MCP_Geometric
 
     spacing = min(robot.radius / 3, 0.1)
@@ -58,21 +60,20 @@ def _detour(
         shape = np.ceil((high - low) / spacing).astype(int)[::-1]
         raster = Raster(np.zeros(shape, np.int8), spacing, Pose(*low))
         places = raster.centres(*np.indices(shape))
-        room, cells = clearance.of(places), raster.to_cells(points).astype(int)[:, ::-1]
+        gaps, cells = clearance.of(places), raster.to_cells(points).astype(int)[:, ::-1]
         start = tuple(cells[leave])
         leaving = np.linalg.norm(places - points[leave], axis=2) < 2 * robot.clearance
-        needed = np.where(leaving, min(room[start], robot.clearance), robot.clearance)
-        search = MCP_Geometric(np.where(room >= needed - 0.01, 1 / robot.speed_at(room), -1))
+        needed = np.where(leaving, min(gaps[start], robot.clearance), robot.clearance)
+        search = MCP_Geometric(np.where(gaps >= needed - 0.01, 1 / robot.speed_at(gaps), -1))
         costs = search.find_costs([start])[0]
         ends = [(tuple(cells[i]), i) for i in joins if np.isfinite(costs[tuple(cells[i])])]
         if not ends and ends_at_goal:  # the goal itself may be covered
-            misses = np.where(
-                np.isfinite(costs), np.linalg.norm(places - points[-1], axis=2), np.inf
-            )
+            misses = np.linalg.norm(places - points[-1], axis=2)
+            misses[~np.isfinite(costs)] = np.inf
             if misses.min() < 0.7 * robot.goal_tolerance:
                 ends = [(np.unravel_index(misses.argmin(), misses.shape), len(points) - 1)]
         if ends:
             end, join = ends[0]
-            way = np.array(search.traceback(end))
-            return raster.centres(*np.vstack([way[2:-1:2], way[-1:]]).T), join
+            detour = np.array(search.traceback(end))
+            return raster.centres(*np.vstack([detour[2:-1:2], detour[-1:]]).T), join
     return None, 0

@@ -1,4 +1,4 @@
-"""The states of the navigation POMDP: a coarse lattice that keeps every narrow passage.
+"""This module makes the navigation POMDP's states: a coarse lattice that keeps narrow passages.
 
 A state is a connected piece of drivable space within one lattice square. A passage narrower than a
 square therefore still has states, and the two sides of a thin wall never share one.
@@ -28,7 +28,7 @@ FRAGMENT = 8  # a part of a room with fewer states joins its neighbour
 
 @dataclass(frozen=True, eq=False)
 class Lattice:
-    """S states and how they join."""
+    """A `Lattice` holds S states, and the moves that join them."""
 
     state_at: Raster  # the state nearest to each cell
     points: Floats  # (S, 2): where in the world a state is best driven through
@@ -40,10 +40,11 @@ class Lattice:
 
     @property
     def step(self) -> float:
+        """Return the side of a square, in metres."""
         return STRIDE * self.state_at.resolution
 
     def belief(self, mean: Floats, covariance: Floats) -> Floats:
-        """A Gaussian over the position, as a distribution (S,) over the states."""
+        """Return a Gaussian over the position as a distribution (S,) over the states."""
         ticks = np.linspace(-3, 3, 15)
         standard = np.stack(np.meshgrid(ticks, ticks), axis=-1).reshape(-1, 2)
         variances, axes = np.linalg.eigh(covariance)
@@ -56,7 +57,7 @@ class Lattice:
 
 
 class Squares(NamedTuple):
-    """As in a `Lattice`, with each state's row and column (S, 2) in the raster."""
+    """`Squares` are states as in a `Lattice`, with their rows and columns (S, 2) in the raster."""
 
     state_at: Raster
     points: Floats
@@ -65,7 +66,7 @@ class Squares(NamedTuple):
 
 
 def find_squares(space: DrivableSpace, stride: int, centre: Point | None = None) -> Squares:
-    """Squares of `stride` cells a side, one of which is around `centre`."""
+    """Cut the space into squares of `stride` cells a side, one of which is around `centre`."""
     raster = space.raster
     rows, columns = np.indices(space.mask.shape, np.int32)
     if centre:
@@ -92,7 +93,7 @@ def find_squares(space: DrivableSpace, stride: int, centre: Point | None = None)
 
 
 def build_lattice(space: DrivableSpace, plan: FloorPlan) -> Lattice:
-    """The lattice of a space that has some drivable cell."""
+    """Build the lattice of a space, which must have a drivable cell."""
     raster, robot = space.raster, space.robot
     state_at, points, neighbours, cells = find_squares(space, STRIDE)
     ends = np.where(neighbours[..., None] < 0, points[:, None], points[neighbours])
@@ -120,7 +121,7 @@ def components(neighbours: Ints, label: Ints) -> Ints:
 
 
 def _join(pieces: Ints, merit: Floats, places: Ints) -> tuple[Ints, Ints]:
-    """Each piece's best cell (S, 2) as row and column, and its neighbours (S, 8)."""
+    """Return each piece's best cell (S, 2), as row and column, and its neighbours (S, 8)."""
     inside = np.flatnonzero(pieces)
     inside = inside[np.lexsort((-merit.flat[inside], pieces.flat[inside]))]
     best = inside[np.unique(pieces.flat[inside], return_index=True)[1]]
@@ -131,7 +132,7 @@ def _join(pieces: Ints, merit: Floats, places: Ints) -> tuple[Ints, Ints]:
     offsets = squares[pairs[1]] - squares[pairs[0]]
     moves = (offsets[:, None] == MOVES).all(axis=2).argmax(axis=1)
     neighbours = np.full((len(cells), len(MOVES)), -1, np.int32)
-    # Where a square holds two pieces, the roomier gets the move, so that every move has an inverse.
+    # Where a square holds two pieces, the clearer gets the move, so that every move has an inverse.
     for a, b, move in zip(*pairs.tolist(), moves.tolist(), strict=True):
         if neighbours[a, move] < 0 and neighbours[b, move - 4] < 0:
             neighbours[a, move], neighbours[b, move - 4] = b, a
@@ -139,14 +140,14 @@ def _join(pieces: Ints, merit: Floats, places: Ints) -> tuple[Ints, Ints]:
 
 
 def _slivers(neighbours: Ints, part: Ints) -> Mask:
-    """The few states that lost their only move to a roomier piece."""
+    """Return the few states that lost their only move to a piece with more clearance."""
     component = components(neighbours, part)
     sizes = np.bincount(component)[component]
     return (sizes < FRAGMENT) & (sizes < np.bincount(part)[part] / 2)
 
 
 def _regions(neighbours: Ints, room: Ints) -> Ints:
-    """A room's edge runs through squares, which can cut a few states off from their room."""
+    """Number the regions. A few states that a room's edge has cut off join a neighbour."""
     region = components(neighbours, room)
     for number in np.flatnonzero(np.bincount(region) < FRAGMENT):
         around = neighbours[region == number]

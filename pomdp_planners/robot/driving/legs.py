@@ -1,4 +1,4 @@
-"""One replanning cycle: ask the guide for a route, and find a leg along it or a recovery."""
+"""This module is one replanning cycle: get a route, and find a leg along it or a recovery."""
 
 from __future__ import annotations
 
@@ -26,7 +26,7 @@ ASKEW = 0.5  # rad off the route, from which a base turns on the spot if it can
 
 @dataclass(frozen=True, eq=False)
 class Request:
-    """Plan from `start`, where the robot's position is believed to be `position`."""
+    """A `Request` asks for a leg from `start`, where the belief over the position is `position`."""
 
     start: Pose
     position: Mixture
@@ -36,7 +36,7 @@ class Request:
 
 
 def position_at(start: Pose, belief: PoseBelief) -> Mixture:
-    """The belief over the position, once its first hypothesis has got to `start`."""
+    """Return the belief over the position, once its first hypothesis has got to `start`."""
     weights, poses, covariances = map(np.array, zip(*belief.hypotheses, strict=True))
     means = poses[:, :2] - poses[0, :2] + start[:2]
     return Mixture._of(Stack(weights + 1e-12, means, covariances[:, :2, :2]).take(None))
@@ -44,7 +44,7 @@ def position_at(start: Pose, belief: PoseBelief) -> Mixture:
 
 @dataclass(frozen=True, eq=False)
 class Leg:
-    """The answer. A path that is `on_route` ends on the route; any other is a recovery."""
+    """A `Leg` answers a request. Its path ends on the route if `on_route`, or is a recovery."""
 
     route: Route
     path: Path | None
@@ -55,7 +55,7 @@ class Leg:
 def plan_leg(
     route_planner: RoutePlanner, planner: LegPlanner, request: Request, rng: np.random.Generator
 ) -> Leg:
-    """After failures it takes turns at searching harder, turning on the spot and moving clear."""
+    """Plan a leg. After failures, search harder, and then turn round or move clear by turns."""
     began = time.perf_counter()
     length = LOOKAHEAD * planner.leg_length
     clearance, robot = planner.clearance, planner.robot

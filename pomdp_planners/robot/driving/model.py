@@ -1,4 +1,4 @@
-"""The navigation POMDP on a lattice: noisy moves, and the paper's three kinds of sensor."""
+"""This module builds the navigation POMDP: noisy moves, and the sensors of Grady et al. (2015)."""
 
 from __future__ import annotations
 
@@ -23,7 +23,7 @@ NEGLIGIBLE = 2e-3  # rarer observations are left out, which keeps the tables spa
 
 @dataclass(frozen=True, kw_only=True)
 class NavigationNoise(Options):
-    """How unreliable the policy takes the robot to be."""
+    """These options say how unreliable the policy takes the robot to be."""
 
     stall: float = option(0.08, "Chance that a move goes nowhere", 0, 0.4)
     veer: float = option(0.06, "Chance that a move is 45 degrees off, to each side", 0, 0.2)
@@ -32,9 +32,9 @@ class NavigationNoise(Options):
 
 
 def build_model(lattice: Lattice, noise: NavigationNoise, *, minimal: bool = False) -> RegionModel:
-    """With `minimal` sensors there is no position, and door frames all look alike."""
+    """Build the POMDP. With `minimal` sensors it senses no position, and door frames look alike."""
     gates = _find_gates(lattice)
-    sensors = _feelers(lattice, gates) if minimal else _sensors(lattice, gates, noise)
+    sensors = _minimal_sensors(lattice, gates) if minimal else _sensors(lattice, gates, noise)
     transition, seconds = _motion(lattice, noise)
     flat = TabularModel(
         transition=transition,
@@ -57,16 +57,15 @@ def _find_gates(lattice: Lattice) -> tuple[Gate, ...]:
         for number in np.unique(opening):
             members = beyond[opening == number]
             squares = lattice.squares[members]
-            members = members[
-                np.argsort(squares[:, np.ptp(squares, axis=0).argmax()], kind="stable")
-            ]
-            for part in np.array_split(members, np.ptp(squares, axis=0).max() // GATE_STATES + 1):
+            extent = np.ptp(squares, axis=0)
+            members = members[np.argsort(squares[:, extent.argmax()], kind="stable")]
+            for part in np.array_split(members, extent.max() // GATE_STATES + 1):
                 gates.append(Gate(source, int(region[part[0]]), np.sort(part)))
     return tuple(gates)
 
 
 def _motion(lattice: Lattice, noise: NavigationNoise) -> tuple[list[sparse.csr_array], Floats]:
-    """A table for each move, and the expected seconds (S, 8). Obstacles only stop a move."""
+    """Return a table for each move, and the expected seconds (S, 8). Obstacles only stop a move."""
     states = np.arange(len(lattice.points))
     blocked = lattice.neighbours < 0
     ends = np.where(blocked, states[:, None], lattice.neighbours)
@@ -83,14 +82,14 @@ def _motion(lattice: Lattice, noise: NavigationNoise) -> tuple[list[sparse.csr_a
 
 
 def _sensors(lattice: Lattice, gates: tuple[Gate, ...], noise: NavigationNoise) -> sparse.csr_array:
-    """p(position square, four proximity bits, door | state), over the readings that can occur."""
+    """Return p(position square, four proximity bits, door | state), for the possible readings."""
     proximity = _proximity(lattice)
     states, patterns = np.nonzero(proximity > NEGLIGIBLE)
 
-    spread = noise.position_noise / lattice.step
-    reach = int(3 * spread + 0.5)
+    deviation = noise.position_noise / lattice.step
+    reach = int(3 * deviation + 0.5)
     ticks = np.arange(-reach, reach + 1)
-    along = ndtr((ticks + 0.5) / spread) - ndtr((ticks - 0.5) / spread)
+    along = ndtr((ticks + 0.5) / deviation) - ndtr((ticks - 0.5) / deviation)
     offsets = np.stack(np.meshgrid(ticks, ticks), axis=-1).reshape(-1, 2)
     chances = np.outer(proximity[states, patterns], np.outer(along, along))
     entries, shifts = np.nonzero(chances > NEGLIGIBLE * chances.max())
@@ -99,26 +98,23 @@ def _sensors(lattice: Lattice, gates: tuple[Gate, ...], noise: NavigationNoise) 
     door: Ints = np.zeros(len(lattice.points), int)
     for number, gate in enumerate(gates, 1):
         door[gate.states] = number
-    parts = (
-        *(lattice.squares[states] + offsets[shifts] + reach).T,
-        patterns[entries],
-        door[states],
-    )
+    columns, rows = (lattice.squares[states] + offsets[shifts] + reach).T
+    parts = columns, rows, patterns[entries], door[states]
     codes = np.ravel_multi_index(parts, [part.max() + 1 for part in parts])
     readings = np.unique(codes, return_inverse=True)[1]
     return sparse.csr_array((chances / np.bincount(states, chances)[states], (states, readings)))
 
 
 def _proximity(lattice: Lattice) -> Floats:
-    """p(four bits | state), (S, 16)."""
+    """Return p(four proximity bits | state), as (S, 16)."""
     # Each proximity sensor fires within a range drawn from N(L, L / 10), for the step L.
     fires = ndtr((lattice.step - lattice.gaps) / (lattice.step / 10))
     bits = (np.arange(16)[:, None] >> np.arange(4)) & 1
     return np.where(bits, fires[:, None], 1 - fires[:, None]).prod(axis=2)
 
 
-def _feelers(lattice: Lattice, gates: tuple[Gate, ...]) -> sparse.csr_array:
-    """p(four proximity bits, a door frame or none | state)."""
+def _minimal_sensors(lattice: Lattice, gates: tuple[Gate, ...]) -> sparse.csr_array:
+    """Return p(four proximity bits, a door frame or none | state)."""
     proximity, framed = _proximity(lattice), np.zeros(len(lattice.points), int)
     for gate in gates:
         framed[gate.states] |= len(gate.states) * lattice.step < WIDEST_DOOR

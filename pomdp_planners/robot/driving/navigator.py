@@ -1,4 +1,4 @@
-"""The task `navigate`: POMDP+Online (Grady et al. 2015, Algorithm 1) as a control loop.
+"""This module runs POMDP+Online (Grady et al. 2015, Algorithm 1) as a control loop.
 
 Each leg is planned while the one before is driven, from a pose near that one's end and with the
 belief expected there, so the robot does not stop between legs.
@@ -35,9 +35,10 @@ GUARD_MARGIN = 0.25  # the share of the safety margin at which the robot stops a
 
 
 class Navigator(MotionController):
-    """Planning runs on `background`, which must run one job at a time; by default, within `step`.
+    """A `Navigator` drives along the routes of a route planner, one leg after another.
 
-    With no `goal` it follows a guide whose aim moves, and never arrives.
+    Planning runs on `background`, which must run one job at a time; by default, within `step`. With
+    no `goal` it follows a route planner whose aim moves, and never arrives.
     """
 
     def __init__(
@@ -49,12 +50,8 @@ class Navigator(MotionController):
         options: NavigatorOptions | None = None,
         background: Executor | None = None,
     ) -> None:
-        self._route_planner, self._planner, self._goal, self._rng = (
-            route_planner,
-            planner,
-            goal,
-            rng,
-        )
+        self._route_planner, self._planner = route_planner, planner
+        self._goal, self._rng = goal, rng
         self._robot, self._options = planner.robot, options or NavigatorOptions()
         self._least_clearance = self._robot.radius + GUARD_MARGIN * self._robot.safety_margin
         self._background = background or InlineExecutor()
@@ -74,16 +71,13 @@ class Navigator(MotionController):
 
     @property
     def path_ahead(self) -> Floats:
-        """The poses (n, 3) that are still to be driven."""
-        return (
-            self._follower.path.poses[self._follower.index :]
-            if self._follower
-            else np.zeros((0, 3))
-        )
+        """Return the poses (n, 3) that are still to be driven."""
+        follower = self._follower
+        return follower.path.poses[follower.index :] if follower else np.zeros((0, 3))
 
     @property
     def seconds_remaining(self) -> float:
-        """The guide's estimate from the newest leg's start, corrected for where the robot is."""
+        """Return the newest route's time to the goal, corrected for where the robot now is."""
         if self.leg is None:
             return math.inf
         offset = 0.0
@@ -96,7 +90,7 @@ class Navigator(MotionController):
         self._sent.add(now, command)
 
     def revise(self) -> None:
-        """The guide has changed its mind: leave the path as soon as the next can be there."""
+        """Leave the path as soon as the next can be ready, because the route has changed."""
         if (follower := self._follower) and not self._pending and self.leg and self.leg.on_route:
             path = follower.path
             turned = path.along[path.cusps].max(initial=0) + self._robot.radius
@@ -104,13 +98,13 @@ class Navigator(MotionController):
             self._handover = min(path.index_at(max(soon, turned)), self._handover or follower.limit)
 
     def halt(self, now: float) -> Command:
-        """In place of a step."""
+        """Drop the path and return a command to stand still. Call it in place of `step`."""
         self._drop_path()
         self._sent.add(now, Command())
         return Command()
 
     def resume(self) -> None:
-        """After another pilot has moved the base. Progress is measured anew."""
+        """Go on after another controller has moved the base, and measure progress anew."""
         self.outcome = self._began = None
 
     def _control(self, now: float, belief: PoseBelief | None) -> Command:
@@ -119,16 +113,16 @@ class Navigator(MotionController):
         if not is_fresh(belief, now, self._began, self._options) or belief is None:
             self._drop_path()
             return Command()
-        own = self._selector.of(belief)
-        pose = self._sent.pose_at(now, own)
-        self._collect(now, pose, belief)
-        command = self._follow(now, pose, own) if self._follower else Command()
+        selected = self._selector.of(belief)
+        pose = self._sent.pose_at(now, selected)
+        self._collect_leg(now, pose, belief)
+        command = self._follow(now, pose, selected) if self._follower else Command()
         if self._follower is None and self._pending is None and now >= self._resting_until:
             miss = math.dist(pose[:2], self._goal) if self._goal else math.inf
             if self._is_there(miss):
                 self._arrive(belief, miss)
             else:
-                self._ask(Request(pose, position_at(pose, own), failures=self._failures))
+                self._submit(Request(pose, position_at(pose, selected), failures=self._failures))
         self._check_progress(now, pose, belief)
         return command
 
@@ -141,10 +135,12 @@ class Navigator(MotionController):
             self.outcome = Outcome(ErrorCode.NONE, f"arrived {miss:.2f} m from the goal")
 
     def _check_progress(self, now: float, pose: Pose, belief: PoseBelief) -> None:
-        if self.outcome is None and now - self._progress.last_gain > self._options.progress_timeout:
-            message = f"no nearer to the goal for {self._options.progress_timeout:g} s"
-            doubt = ", or at another place that looks the same" * (belief.status != "localised")
-            raise PlannerError(f"{message}, at {_place(pose)}{doubt}", ErrorCode.NO_PROGRESS)
+        timeout = self._options.progress_timeout
+        if self.outcome is None and now - self._progress.last_progress > timeout:
+            message = f"no nearer to the goal for {timeout:g} s, at {_place(pose)}"
+            if belief.status != "localised":
+                message += ", or at another place that looks the same"
+            raise PlannerError(message, ErrorCode.NO_PROGRESS)
 
     def _follow(self, now: float, pose: Pose, belief: PoseBelief) -> Command:
         follower = self._follower
@@ -152,11 +148,9 @@ class Navigator(MotionController):
         if turn_rate := follower.turn_rate_to_begin(pose):
             return Command(0.0, turn_rate)
         speed, curvature = follower.step(pose, self.period)
-        if (
-            math.hypot(*follower.error[:2]) > self._options.max_deviation
-            or abs(follower.error.yaw) > 1
-        ):
-            self._progress.forget()
+        error = follower.error
+        if math.hypot(error.x, error.y) > self._options.max_deviation or abs(error.yaw) > 1:
+            self._progress.reset()
             self._drop_path()
             return Command()
         if self._would_graze(pose, speed, curvature) or self._must_stop_short(follower, pose):
@@ -168,22 +162,22 @@ class Navigator(MotionController):
         if handover is not None and path.along[handover] - path.along[follower.index] < lead:
             assert self.leg is not None
             follower.limit = handover = max(handover, follower.index + 1)
-            start, way = path.pose(handover), int(path.direction[handover - 1])
+            start, direction = path.pose(handover), int(path.direction[handover - 1])
             stage = self.leg.route.stage_near(start.x, start.y)
-            self._ask(Request(start, position_at(start, belief), way, stage))
+            self._submit(Request(start, position_at(start, belief), direction, stage))
         elif follower.finished and self._pending is None:
             self._drop_path()
         return Command(speed, speed * curvature)
 
     def _would_graze(self, pose: Pose, speed: float, curvature: float) -> bool:
-        """Whether braking after this command would end too near an obstacle, and nearer yet."""
+        """Return whether braking after this command would end too near an obstacle, and nearer."""
         robot, clearance = self._robot, self._planner.clearance
         distance = speed * (self.period + abs(speed) / (2 * robot.max_acceleration))
         after = clearance.at(*pose.advance(distance, distance * curvature)[:2])
         return after < min(self._least_clearance, clearance.at(pose.x, pose.y) - 1e-3)
 
     def _must_stop_short(self, follower: Follower, pose: Pose) -> bool:
-        """Whether a new obstacle is on the path, and too near to plan round while driving on."""
+        """Return whether a new obstacle is on the path, too near to plan round while driving."""
         clearance = self._planner.clearance
         if not len(clearance.points):
             return False
@@ -196,14 +190,14 @@ class Navigator(MotionController):
             self.revise()
         return bool(distance <= IN_TIME)
 
-    def _ask(self, request: Request) -> None:
+    def _submit(self, request: Request) -> None:
         self._handover = None
         self.recoveries += request.failures > 0
         self._pending = self._background.submit(
             plan_leg, self._route_planner, self._planner, request, self._rng
         )
 
-    def _collect(self, now: float, pose: Pose, belief: PoseBelief) -> None:
+    def _collect_leg(self, now: float, pose: Pose, belief: PoseBelief) -> None:
         if self._pending is None or not self._pending.done():
             return
         pending, self._pending = self._pending, None
@@ -211,22 +205,22 @@ class Navigator(MotionController):
             leg = pending.result()
         except PlannerError as error:
             self._selector.pass_over(belief)
-            self._wait_out(now, error)
+            self._retry_later(now, error)
             return
         if self.leg and leg.route.revision != self.leg.route.revision:
-            self._progress.forget()
+            self._progress.reset()
         self.leg, self._stuck_since = leg, None
         self.replan_seconds.append(leg.computing_seconds)
         progress, left = self._progress, leg.route.seconds_to_goal
-        if progress.note(now, left) if self._goal else progress.note_place(now, pose):
+        if progress.update(now, left) if self._goal else progress.update_by_pose(now, pose):
             self._failures = 0  # not for any path on the route: backing off always yields one
         if not leg.on_route:
             self._fail(pose)
         if leg.path is not None:
             self._drive(leg, leg.path)
 
-    def _wait_out(self, now: float, error: PlannerError) -> None:
-        """There is no route. But an obstacle may be a person, and the pose a wrong one."""
+    def _retry_later(self, now: float, error: PlannerError) -> None:
+        """Retry when there is no route: an obstacle may be a person, or the pose a wrong one."""
         self._stuck_since = now if self._stuck_since is None else self._stuck_since
         if now - self._stuck_since > self._options.patience:
             raise error
@@ -237,10 +231,8 @@ class Navigator(MotionController):
         if self._follower:  # drive the old leg to its end, and try again from there
             self._follower.limit = len(self._follower.path.poses) - 1
         elif self._failures >= self._options.max_recoveries:
-            message = (
-                f"TRRT found no path from {_place(pose)}, also after {self._failures} recoveries"
-            )
-            raise PlannerError(message, ErrorCode.NO_PATH)
+            message = f"TRRT found no path from {_place(pose)}, also after {self._failures}"
+            raise PlannerError(f"{message} recoveries", ErrorCode.NO_PATH)
         else:
             self._failures += 1
 

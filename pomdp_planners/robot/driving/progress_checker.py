@@ -1,4 +1,4 @@
-"""Two small memories of a drive: the commands sent, and the progress made."""
+"""This module checks that a drive makes progress."""
 
 from __future__ import annotations
 
@@ -11,26 +11,26 @@ ELSEWHERE = 1.0  # m
 
 
 class ProgressChecker:
-    """`last_gain` is when the estimate of the time to the goal last reached a new low."""
+    """This checker keeps `last_progress`, when the estimated time to go last hit a new low."""
 
     def __init__(self, now: float) -> None:
-        self.last_gain, self._best = now, math.inf
+        self.last_progress, self._best = now, math.inf
         self._place = Pose(math.inf)
 
-    def note(self, now: float, seconds_to_goal: float) -> bool:
-        """Whether this estimate is a new low."""
+    def update(self, now: float, seconds_to_goal: float) -> bool:
+        """Take an estimate of the time to the goal, and return whether it is a new low."""
         if gained := seconds_to_goal < self._best - GAIN:
             if math.isfinite(self._best):
-                self.last_gain = now
+                self.last_progress = now
             self._best = seconds_to_goal
         return gained
 
-    def note_place(self, now: float, pose: Pose) -> bool:
-        """With no fixed goal, getting anywhere else is progress."""
+    def update_by_pose(self, now: float, pose: Pose) -> bool:
+        """Return whether the robot has got elsewhere, which is progress if no goal is fixed."""
         if gained := math.dist(pose[:2], self._place[:2]) > ELSEWHERE:
-            self.last_gain, self._place = now, pose
+            self.last_progress, self._place = now, pose
         return gained
 
-    def forget(self) -> None:
-        """The robot was moved, so the next estimate is the one to beat, however high it is."""
+    def reset(self) -> None:
+        """Make the next estimate the one to beat, however high, because the robot was moved."""
         self._best = math.inf

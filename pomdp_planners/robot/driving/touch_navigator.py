@@ -1,9 +1,8 @@
-"""`navigate` by touch: a bump is backed away from, and only the goal's detector ends it."""
+"""This module navigates with minimal sensors."""
 
 from __future__ import annotations
 
 import math
-from typing import Any
 
 from pomdp_planners.errors import ErrorCode
 from pomdp_planners.robot.control import Outcome
@@ -15,16 +14,17 @@ BACKING_SPEED, BACKING_SECONDS = 0.15, 1.0
 STUCK_SECONDS = 0.6  # still pressed after so long, it tries another way out
 SETTLING = 0.35  # s at rest with the goal in sight
 NEAR_ENOUGH = 0.03  # m from the goal, by the belief, within which there is nothing to drive
-# A share of the last command's speed, and of the tightest curvature if not that command's own.
-WAYS_OUT = ((-1, None), (-1, 0), (1, 0), (-1, 1), (-1, -1), (1, 1), (1, -1))
+# The sign of the speed against the last command's, and a share of the tightest curvature, or None
+# for the last command's own curvature.
+ESCAPES = ((-1, None), (-1, 0), (1, 0), (-1, 1), (-1, -1), (1, 1), (1, -1))
 
 
 class TouchNavigator(Navigator):
-    def __init__(self, *arguments: Any) -> None:
-        super().__init__(*arguments)
-        self._moving = Command(1.0)
-        self._backing, self._until, self._tries = Command(), -math.inf, 0
-        self._in_sight_since = math.inf
+    """This navigator backs away from a bump, and arrives only when the goal's detector fires."""
+
+    _moving = Command(1.0)  # the last command that had a speed
+    _backing, _until, _tries = Command(), -math.inf, 0
+    _in_sight_since = math.inf
 
     def _control(self, now: float, belief: PoseBelief | None) -> Command:
         senses = self.senses
@@ -51,13 +51,13 @@ class TouchNavigator(Navigator):
         return miss < NEAR_ENOUGH
 
     def _arrive(self, belief: PoseBelief, miss: float) -> None:
-        """The detector's silence will move the belief."""
+        """Do nothing, since the silence of the goal's detector will move the belief."""
 
     def _back_off(self, now: float) -> None:
         self._drop_path()
-        self._progress.forget()
-        way, steering = WAYS_OUT[self._tries % len(WAYS_OUT)]
-        speed = way * math.copysign(min(BACKING_SPEED, self._robot.max_speed), self._moving.speed)
+        self._progress.reset()
+        sign, steering = ESCAPES[self._tries % len(ESCAPES)]
+        speed = sign * math.copysign(min(BACKING_SPEED, self._robot.max_speed), self._moving.speed)
         curvature = self._moving.turn_rate / self._moving.speed
         if steering is not None:
             curvature = steering / self._robot.turning_radius
@@ -66,4 +66,5 @@ class TouchNavigator(Navigator):
 
 
 def navigator_for(robot: RobotSpec) -> type[Navigator]:
+    """Return the class of navigator that suits the robot's sensors."""
     return TouchNavigator if robot.minimal_sensors else Navigator

@@ -1,1 +1,1 @@
-"""The belief over the robot's own pose."""
+"""This package keeps the belief over the robot's own pose."""

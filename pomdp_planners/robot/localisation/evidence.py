@@ -1,4 +1,4 @@
-"""How well a pose explains a scan: do its beams end on walls, stop short, or pass through them?"""
+"""This module scores a pose by whether a scan's beams end on walls, stop short or pass through."""
 
 from __future__ import annotations
 
@@ -23,6 +23,7 @@ LEAST_STEP = 0.05  # m
 
 
 def cells_of(grid: OccupancyGrid) -> Cells:
+    """Return a map's cells and placement in the form that kernels take."""
     x, y, yaw = grid.origin
     return grid.cells, (x, y, math.cos(yaw), math.sin(yaw), grid.resolution)
 
@@ -31,12 +32,12 @@ def cells_of(grid: OccupancyGrid) -> Cells:
 def scan_fit(
     field: Field, cells: Cells, returns: Floats, laser: Triple, pose: Triple, noise: float
 ) -> float:
-    """The beams' mean score."""
+    """Return the mean score of a scan's beams, from -1 to 1, if it was taken at `pose`."""
     cos, sin = math.cos(pose[2]), math.sin(pose[2])
     x, y = pose[0] + cos * laser[0] - sin * laser[1], pose[1] + sin * laser[0] + cos * laser[1]
-    room, total, count = distance_and_gradient(field, x, y)[0], 0.0, 0
+    gap, total, count = distance_and_gradient(field, x, y)[0], 0.0, 0
     on_wall = max(2 * noise, ON_WALL)
-    if room < -BEYOND:
+    if gap < -BEYOND:
         return THROUGH
     for i in range(0, len(returns), max(1, len(returns) // BEAMS)):
         ahead, left = returns[i, 0] - laser[0], returns[i, 1] - laser[1]
@@ -44,7 +45,7 @@ def scan_fit(
         dx, dy = (cos * ahead - sin * left) / length, (sin * ahead + cos * left) / length
         miss = distance_and_gradient(field, x + length * dx, y + length * dy)[0]
         score = SHORT + (1 - SHORT) * math.exp(-0.5 * (miss / (on_wall + 0.01 * length)) ** 2)
-        along = max(room, BEYOND / 2)
+        along = max(gap, BEYOND / 2)
         while along < length - BEYOND:
             at_x, at_y = x + along * dx, y + along * dy
             free, gx, gy = distance_and_gradient(field, at_x, at_y)
@@ -58,7 +59,7 @@ def scan_fit(
 
 @kernel
 def _is_wall(cells: Cells, x: float, y: float, dx: float, dy: float) -> bool:
-    """Whether the beam meets an occupied cell about here, and not merely an unknown one."""
+    """Return whether the beam meets an occupied cell about here, and not merely an unknown one."""
     values, (x0, y0, cos, sin, side) = cells
     for step in range(-1, 3):
         east, north = x + 0.7 * step * side * dx - x0, y + 0.7 * step * side * dy - y0

@@ -1,11 +1,13 @@
-"""A Gaussian mixture of EKFs over the pose, as the rows of one table.
+"""This module keeps a Gaussian mixture of EKFs over the pose, as the rows of one table.
 
 A weight is the log-odds against the robot being lost. Scans from one place share their errors, so a
-scan counts in full only while it is the newest. What stays of it is in proportion to the motion.
+scan counts in full only while it is the newest. What is accumulated of it is in proportion to the
+motion.
 
-A map is wrong in places far more often than a robot is carried off, and the two differ: the fit
+A map is wrong in places far more often than a robot is kidnapped, and the two differ: the fit
 worsens gradually in the first case, and at once in the second. So a hypothesis that has clearly won
-is held, and its rivals kept down, until its fit drops at once or stays worse than being lost.
+is locked, and the others' weights capped, until its fit drops at once or stays worse than being
+lost.
 """
 
 from __future__ import annotations
@@ -31,64 +33,58 @@ from pomdp_planners.robot.signals import Hypothesis, PoseBelief
 from pomdp_planners.world.clearance import Field
 from pomdp_planners.world.geometry import Pose, wrap
 
-COVARIANCE, SETTLED, WEIGHT, FIT, LATELY, HELD, COLUMNS = (
-    3,
-    9,
-    10,
-    11,
-    12,
-    13,
-    14,
-)  # after x, y and yaw
-MOST, SHOWN = 64, 16
-SUREST = 8.0  # the highest settled weight, since the robot can always be carried off
-NEWBORN = -5.0
-SHARPNESS, PASSABLE = 20.0, 0.4  # a scan's evidence is the first times its fit above the second
-FORGOTTEN = 14.0  # below the best weight
-RIVAL = 2.0  # the highest weight beside one that is held
-SUDDEN, GOOD = 0.3, 0.7  # the drop of the fit that ends a hold, and the fit that can begin one
+COVARIANCE = 3  # the first of its six columns, after x, y and yaw
+ACCUMULATED, WEIGHT, FIT, RECENT_FIT, LOCKED, COLUMNS = range(9, 15)
+MAX_ROWS, MAX_PUBLISHED = 64, 16  # hypotheses that are kept, and that are published
+MAX_WEIGHT = 8.0  # the highest accumulated weight, since the robot can always be kidnapped
+BIRTH_WEIGHT = -5.0
+SHARPNESS, NEUTRAL_FIT = 20.0, 0.4  # evidence = SHARPNESS * (fit - NEUTRAL_FIT)
+PRUNE_GAP = 14.0  # below the best weight
+WEIGHT_CAP = 2.0  # the highest weight beside one that is locked
+SUDDEN_DROP, GOOD_FIT = 0.3, 0.7  # the drop of the fit that ends a lock; the fit that begins one
 SLIP, UNLIKELY_SLIP = (0.3, 0.3, 0.08), 3.0  # deviations in m and rad; log-odds against it
 FRESH = 0.5  # m or rad of motion, after which a scan is wholly new
-RESTLESSNESS = 1e-6  # variance added per scan, so that standing still never breeds certainty
+MIN_VARIANCE = 1e-6  # variance added per scan, so that standing still never gives certainty
 SAME = (0.005, 0.0, 0.0, 0.005, 0.0, 0.002)  # poses this close are one, however certain
 FEWEST_RETURNS = 5
 
 
 def new_rows(poses: Floats, covariance: Floats, weight: float) -> Floats:
+    """Return a row for each of the poses (n, 3), all with one covariance and one weight."""
     rows = np.zeros((len(poses), COLUMNS))
-    rows[:, :COVARIANCE], rows[:, COVARIANCE:SETTLED] = poses, covariance[PACKED]
-    rows[:, SETTLED] = rows[:, WEIGHT] = weight
+    rows[:, :COVARIANCE], rows[:, COVARIANCE:ACCUMULATED] = poses, covariance[PACKED]
+    rows[:, ACCUMULATED] = rows[:, WEIGHT] = weight
     return rows
 
 
 def slipped(rows: Floats) -> Floats:
-    """The heaviest row, if the wheels have slipped or the map is a little out of scale."""
-    twin = rows[:1].copy()
-    twin[:, COVARIANCE:SETTLED] += np.diag(np.square(SLIP))[PACKED]
-    twin[:, SETTLED] = min(twin[0, SETTLED], SUREST * twin[0, HELD]) - UNLIKELY_SLIP
-    return twin
+    """Return a wider copy of the heaviest row, for wheel slip or a map a little out of scale."""
+    copy = rows[:1].copy()
+    copy[:, COVARIANCE:ACCUMULATED] += np.diag(np.square(SLIP))[PACKED]
+    copy[:, ACCUMULATED] = min(copy[0, ACCUMULATED], MAX_WEIGHT * copy[0, LOCKED]) - UNLIKELY_SLIP
+    return copy
 
 
 def belief_of(stamp: float, rows: Floats) -> PoseBelief:
-    """The heaviest rows."""
-    table = rows[:SHOWN].tolist()
+    """Return the heaviest rows as a belief, with their weights normalised."""
+    table = rows[:MAX_PUBLISHED].tolist()
     odds = [math.exp(row[WEIGHT] - table[0][WEIGHT]) for row in table]
     odds = [each for each in odds if each > 1e-3]
     total, covariances = sum(odds), rows[: len(odds), COVARIANCE + UNPACKED]
-    first, *rivals = (
+    first, *others = (
         Hypothesis(each / total, Pose(row[0], row[1], wrap(row[2])), covariance)
         for each, row, covariance in zip(odds, table, covariances, strict=False)
     )
     lost = 1 / (1 + total * math.exp(table[0][WEIGHT]))
-    return PoseBelief(stamp, first.pose, first.covariance, first.weight, tuple(rivals), lost)
+    return PoseBelief(stamp, first.pose, first.covariance, first.weight, tuple(others), lost)
 
 
 @kernel
 def predict(rows: Floats, step: Triple, position_noise: float, heading_noise: float) -> None:
     """Move every row by a step of odometry, in place."""
     driven = math.sqrt(step[0] ** 2 + step[1] ** 2)
-    position = position_noise**2 * (driven + 0.1 * abs(step[2])) + RESTLESSNESS
-    heading = heading_noise**2 * (driven + abs(step[2])) + RESTLESSNESS
+    position = position_noise**2 * (driven + 0.1 * abs(step[2])) + MIN_VARIANCE
+    heading = heading_noise**2 * (driven + abs(step[2])) + MIN_VARIANCE
     for i in range(len(rows)):
         cos, sin = math.cos(rows[i, 2]), math.sin(rows[i, 2])
         dx, dy = cos * step[0] - sin * step[1], sin * step[0] + cos * step[1]
@@ -104,7 +100,7 @@ def predict(rows: Floats, step: Triple, position_noise: float, heading_noise: fl
 
 @compiled
 def returns_of(angles: Floats, ranges: Floats, laser: Triple, most: int) -> Floats:
-    """At most so many of a scan's returns (n, 2), evenly chosen, in the base's frame."""
+    """Return at most so many of a scan's returns (n, 2), evenly chosen, in the base's frame."""
     valid = np.flatnonzero((ranges > 0) & (ranges < np.inf))
     returns = np.empty((min(most, len(valid)), 2))
     for i in range(len(returns)):
@@ -132,54 +128,55 @@ def correct(
         for k in range(6):
             row[COVARIANCE + k] = posterior[k]
         row[FIT] = scan_fit(field, cells, returns, laser, pose, noise)
-        evidence, fresh = SHARPNESS * (row[FIT] - PASSABLE), min(moved / FRESH, 1.0)
-        surprise = min(square(inverse(prior), difference(pose, mean)) / 2, 4.0)
-        row[WEIGHT] = row[SETTLED] + evidence
-        row[SETTLED] += fresh * (evidence - surprise / 2)
-        if row[FIT] < row[LATELY] - SUDDEN or row[WEIGHT] < RIVAL:
-            row[HELD] = 0
-        row[LATELY] += 0.3 * (row[FIT] - row[LATELY])
+        evidence, fresh = SHARPNESS * (row[FIT] - NEUTRAL_FIT), min(moved / FRESH, 1.0)
+        innovation = min(square(inverse(prior), difference(pose, mean)) / 2, 4.0)
+        row[WEIGHT] = row[ACCUMULATED] + evidence
+        row[ACCUMULATED] += fresh * (evidence - innovation / 2)
+        if row[FIT] < row[RECENT_FIT] - SUDDEN_DROP or row[WEIGHT] < WEIGHT_CAP:
+            row[LOCKED] = 0
+        row[RECENT_FIT] += 0.3 * (row[FIT] - row[RECENT_FIT])
 
 
 @compiled
 def pruned(rows: Floats) -> Floats:
-    """Heaviest first, without doubles and without those that have fallen far behind."""
-    kept, count = np.empty((min(len(rows), MOST), COLUMNS)), 0
-    _keep_rivals_down(rows)
+    """Return the rows, heaviest first, without duplicates or those that have fallen far behind."""
+    kept, count = np.empty((min(len(rows), MAX_ROWS), COLUMNS)), 0
+    _cap_unlocked(rows)
     for i in np.argsort(-rows[:, WEIGHT]):
         row = rows[i]
         if count == len(kept):
             break
         # One bad scan is not enough to lose a hypothesis that has done well.
-        if count and row[WEIGHT] < kept[0, WEIGHT] - FORGOTTEN and row[SETTLED] <= 0:
+        if count and row[WEIGHT] < kept[0, WEIGHT] - PRUNE_GAP and row[ACCUMULATED] <= 0:
             continue
         for other in kept[:count]:
             both = plus(plus(SAME, 1.0, read(row, COVARIANCE)), 1.0, read(other, COVARIANCE))
             apart = difference((row[0], row[1], row[2]), (other[0], other[1], other[2]))
             if square(inverse(both), apart) < 9:
-                other[SETTLED] = max(other[SETTLED], row[SETTLED])
-                other[HELD] = max(other[HELD], row[HELD])
+                other[ACCUMULATED] = max(other[ACCUMULATED], row[ACCUMULATED])
+                other[LOCKED] = max(other[LOCKED], row[LOCKED])
                 break
         else:
             kept[count], count = row, count + 1
-    best = kept[:count, SETTLED].max()
-    kept[:, SETTLED] -= best - min(max(best, NEWBORN), SUREST)
-    alone = count == 1 or kept[1, WEIGHT] < kept[0, WEIGHT] - SUREST
-    if alone and kept[0, SETTLED] > SUREST - 1e-6 and min(kept[0, FIT], kept[0, LATELY]) > GOOD:
-        kept[0, HELD] = 1
+    best = kept[:count, ACCUMULATED].max()
+    kept[:, ACCUMULATED] -= best - min(max(best, BIRTH_WEIGHT), MAX_WEIGHT)
+    alone = count == 1 or kept[1, WEIGHT] < kept[0, WEIGHT] - MAX_WEIGHT
+    fits = min(kept[0, FIT], kept[0, RECENT_FIT]) > GOOD_FIT
+    if alone and fits and kept[0, ACCUMULATED] > MAX_WEIGHT - 1e-6:
+        kept[0, LOCKED] = 1
     return kept[:count]
 
 
 @kernel
-def _keep_rivals_down(rows: Floats) -> None:
-    """Their order among themselves stays."""
-    held, heaviest, best = False, RIVAL, NEWBORN
+def _cap_unlocked(rows: Floats) -> None:
+    """Lower the weights of the rows beside a locked one, keeping their order among themselves."""
+    locked, heaviest, best = False, WEIGHT_CAP, BIRTH_WEIGHT
     for i in range(len(rows)):
-        if rows[i, HELD]:
-            held = True
+        if rows[i, LOCKED]:
+            locked = True
         else:
-            heaviest, best = max(heaviest, rows[i, WEIGHT]), max(best, rows[i, SETTLED])
+            heaviest, best = max(heaviest, rows[i, WEIGHT]), max(best, rows[i, ACCUMULATED])
     for i in range(len(rows)):
-        if held and not rows[i, HELD]:
-            rows[i, WEIGHT] -= heaviest - RIVAL
-            rows[i, SETTLED] -= best - NEWBORN
+        if locked and not rows[i, LOCKED]:
+            rows[i, WEIGHT] -= heaviest - WEIGHT_CAP
+            rows[i, ACCUMULATED] -= best - BIRTH_WEIGHT

@@ -1,4 +1,4 @@
-"""Hands a robot's messages to the tracker, in the node and in a replay alike."""
+"""This module hands a robot's messages to the tracker, in the node and in a replay alike."""
 
 from __future__ import annotations
 
@@ -12,9 +12,10 @@ from pomdp_planners.world.geometry import Pose
 
 
 class Intake:
-    """What is tracked is the odometry's own child frame; the frames given are for when it has none.
+    """An `Intake` converts ROS messages for a tracker, holding scans until their transform comes.
 
-    `fault` names the transform that the scans lack, if any.
+    The odometry's own child frame is tracked; the frames given are for when it names none. `fault`
+    names the transform that the scans lack, if any.
     """
 
     def __init__(
@@ -26,30 +27,31 @@ class Intake:
         self._unplaced: deque[Any] = deque()
 
     def transforms(self, message: Any) -> None:
+        """Take a `TFMessage`, and pass on the scans that waited for it."""
         readings.add_transforms(self.frames, message)
         self._place_scans()
 
     def odometry(self, message: Any) -> None:
+        """Pass on the pose of an `Odometry` message."""
         self._moved(message, readings.pose_from(message.pose.pose))
 
     def odometry_in(self, transforms: Any) -> None:
-        """For a recording that has it in no other form."""
+        """Take the odometry from a `TFMessage`, for a recording that has it in no other form."""
         for link in transforms.transforms:
-            parent, child = (
-                f.rpartition("/")[2] for f in (link.header.frame_id, link.child_frame_id)
-            )
+            parent, child = link.header.frame_id.split("/")[-1], link.child_frame_id.split("/")[-1]
             if parent.startswith("odom") and child in readings.BASES:
-                self._moved(
-                    link, readings.planar(link.transform.translation, link.transform.rotation)
-                )
+                pose = readings.planar(link.transform.translation, link.transform.rotation)
+                self._moved(link, pose)
 
     def scan(self, message: Any) -> None:
+        """Take a `LaserScan`, and pass it on once the laser's place on the base is known."""
         self._unplaced.append(message)
         self._place_scans()
         if len(self._unplaced) > WAITING:
             self._drop_scan()
 
     def flush(self) -> None:
+        """Use or drop every scan that still waits, because no more messages will come."""
         self._tracker.flush()
         while self._unplaced:
             self._drop_scan()

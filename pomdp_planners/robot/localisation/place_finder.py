@@ -1,4 +1,4 @@
-"""Where on the whole map a scan may have been taken, by comparing it with stored panoramas."""
+"""This module does global localisation: it compares a scan with panoramas of the whole map."""
 
 from __future__ import annotations
 
@@ -23,13 +23,13 @@ BATCH = 2000
 
 
 class PlaceFinder:
-    """`covariance` is that of the poses that it proposes."""
+    """This localiser proposes poses at which a scan fits the map, each with `covariance`."""
 
     def __init__(self, clearance: Clearance) -> None:
         grid = clearance.grid
         spacing = max(SPACING, grid.resolution * math.sqrt(grid.free.sum() / MOST_PLACES))
-        raster, room = clearance.resample(spacing)
-        self._places = raster.centres(*np.nonzero(room > 0.05))
+        raster, gaps = clearance.resample(spacing)
+        self._places = raster.centres(*np.nonzero(gaps > 0.05))
         self._panoramas = np.empty((len(self._places), 2 * DIRECTIONS), np.uint8)
         angles = np.arange(DIRECTIONS) * math.tau / DIRECTIONS
         for first in range(0, len(self._places), BATCH):
@@ -38,7 +38,7 @@ class PlaceFinder:
         self.covariance = np.diag([spacing / 4, spacing / 4, math.pi / DIRECTIONS]) ** 2
 
     def candidates(self, scan: Scan) -> Floats:
-        """Poses (n, 3) of the base."""
+        """Return the poses (n, 3) of the base whose panoramas match the scan best."""
         valid = np.isfinite(scan.ranges) & (scan.ranges > 0)
         turns = scan.angles[valid] * DIRECTIONS / math.tau
         order = np.argsort(np.abs(turns - turns.round()))
@@ -55,6 +55,7 @@ class PlaceFinder:
 
 @lru_cache(1)
 def finder_for(clearance: Clearance) -> PlaceFinder:
+    """Return the localiser of a map. The last one is cached, since its panoramas are costly."""
     return PlaceFinder(clearance)
 
 
@@ -66,7 +67,7 @@ def _units(ranges: Floats) -> Floats:
 def _compare(
     panoramas: Ints, bins: Ints, seen: Ints, sums: Ints, costs: Ints, shifts: Ints
 ) -> None:
-    """Each place's least cost over the headings, and that heading."""
+    """Fill in each place's least cost over the headings, and that heading."""
     for place in range(len(panoramas)):
         for shift in range(DIRECTIONS):
             sums[shift] = 0

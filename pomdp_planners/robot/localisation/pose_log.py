@@ -1,4 +1,4 @@
-"""The last seconds of a stream of poses, which may come out of order."""
+"""This module keeps the last seconds of a stream of poses, which may come out of order."""
 
 from __future__ import annotations
 
@@ -9,25 +9,27 @@ from pomdp_planners.world.geometry import Pose, wrap
 
 HISTORY = 2.0  # s
 FEWEST = 4
-CONVINCING = 3  # poses in a row from before the history, which show that the clock jumped back
+JUMP_COUNT = 3  # poses in a row from before the history, which show that the clock jumped back
 
 
 class PoseLog:
+    """A `PoseLog` holds recent `poses` in the order of their `stamps`, and interpolates them."""
+
     def __init__(self) -> None:
         self.stamps: list[float] = []
         self.poses: list[Pose] = []
-        self._strays: list[tuple[float, Pose]] = []
+        self._outliers: list[tuple[float, Pose]] = []
 
     def add(self, stamp: float, pose: Pose) -> bool:
-        """Whether the clock has jumped back, so that the log has begun anew."""
+        """Insert a pose. Return whether the clock jumped back, so that the log began anew."""
         stamps = self.stamps
         if not math.isfinite(stamp + sum(pose)):
             return False
         if stamps and stamp < stamps[-1] - HISTORY:
-            return self._add_stray(stamp, pose)
+            return self._add_outlier(stamp, pose)
         place = bisect_left(stamps, stamp)
         if place == len(stamps):
-            self._strays.clear()
+            self._outliers.clear()
         elif stamps[place] == stamp:
             return False
         stamps.insert(place, stamp)
@@ -37,7 +39,7 @@ class PoseLog:
         return False
 
     def at(self, stamp: float) -> Pose:
-        """Interpolated; outside the log, its first or its last."""
+        """Return the interpolated pose at a time; outside the log, its first or its last."""
         place = bisect_left(self.stamps, stamp)
         if place in (0, len(self.stamps)) or self.stamps[place] == stamp:
             return self.poses[min(place, len(self.stamps) - 1)]
@@ -50,13 +52,13 @@ class PoseLog:
             a.yaw + share * wrap(b.yaw - a.yaw),
         )
 
-    def _add_stray(self, stamp: float, pose: Pose) -> bool:
-        self._strays = [stray for stray in self._strays if stray[0] < stamp] + [(stamp, pose)]
-        if len(self._strays) < CONVINCING:
+    def _add_outlier(self, stamp: float, pose: Pose) -> bool:
+        self._outliers = [old for old in self._outliers if old[0] < stamp] + [(stamp, pose)]
+        if len(self._outliers) < JUMP_COUNT:
             return False
-        kept = bisect_left(self.stamps, self._strays[0][0])
-        jumped = not kept or len(self.stamps) - kept >= CONVINCING  # or a few were from the future
+        kept = bisect_left(self.stamps, self._outliers[0][0])
+        jumped = not kept or len(self.stamps) - kept >= JUMP_COUNT  # or a few were from the future
         kept = 0 if jumped else kept
-        self.stamps[kept:], self.poses[kept:] = zip(*self._strays, strict=True)
-        self._strays = []
+        self.stamps[kept:], self.poses[kept:] = zip(*self._outliers, strict=True)
+        self._outliers = []
         return jumped

@@ -1,4 +1,4 @@
-"""The tracker on a recording."""
+"""This module runs the tracker on a recording."""
 
 from __future__ import annotations
 
@@ -15,7 +15,7 @@ from pomdp_planners.world.bags.topics import RobotTopics
 def replay(
     bag: Bag, topics: RobotTopics, tracker: Tracker, take: Callable[[PoseBelief], None]
 ) -> None:
-    """Calls `take` with the belief at each scan's time, from the first at which there is one."""
+    """Call `take` with the belief at each scan's time, from the first at which there is one."""
     intake = Intake(tracker)
 
     def on_scan(stamp: float) -> None:

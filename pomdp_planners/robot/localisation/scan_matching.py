@@ -1,4 +1,4 @@
-"""The iterated EKF's update by a scan: each return should lie on the edge of the map's free space.
+"""This module updates an iterated EKF by a scan, whose returns should lie on the map's walls.
 
 It is Gauss-Newton on the posterior (Bell and Cathey 1993), in information form. `returns` (n, 2)
 and the `laser`'s place are in the base's frame.
@@ -21,12 +21,12 @@ from pomdp_planners.robot.localisation.symmetric import (
 )
 from pomdp_planners.world.clearance import Field, distance_and_gradient
 
-BASIN, BASIN_YAW = 0.2, 0.08  # from this far off, in m and rad, Gauss-Newton finds home
+BASIN, BASIN_YAW = 0.2, 0.08  # from this far off, in m and rad, Gauss-Newton converges
 MOST_TICKS = 5  # starts on each side of the mean, along each axis
 REACH = 3.0  # deviations that the starts cover
 INDEPENDENT = 30.0  # what a scan is taken to be worth in returns, until its residuals are known
 FEW = 30  # returns that choose among the starts
-CONVINCING = 0.35  # a mean misfit that no other start is likely to beat
+GOOD_MISFIT = 0.35  # a mean misfit that no other start is likely to beat
 FINEST = 0.001  # m
 NOTHING = (0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
 
@@ -35,13 +35,13 @@ NOTHING = (0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
 def match_scan(
     field: Field, returns: Floats, laser: Triple, mean: Triple, prior: Symmetric, noise: float
 ) -> tuple[Triple, Symmetric]:
-    """The posterior. A wide prior spans several local minima, so it gets a grid of starts."""
+    """Return the posterior. A wide prior spans several minima, so it gets a grid of starts."""
     precision = inverse(prior)
     spans = REACH * math.sqrt(prior[0]), REACH * math.sqrt(prior[3]), REACH * math.sqrt(prior[5])
     nx, ny = min(int(spans[0] / BASIN), MOST_TICKS), min(int(spans[1] / BASIN), MOST_TICKS)
     nt = min(int(min(spans[2], math.pi) / BASIN_YAW), 2 * MOST_TICKS)
     dx, dy, dt = spans[0] / (nx + 0.5), spans[1] / (ny + 0.5), min(spans[2], math.pi) / (nt + 0.5)
-    doubt = (dx * dx / 4, 0.0, 0.0, dy * dy / 4, 0.0, dt * dt / 4)
+    covariance = (dx * dx / 4, 0.0, 0.0, dy * dy / 4, 0.0, dt * dt / 4)
     pose, least, misfit = mean, math.inf, 1.0
     for attempt in range(3):  # the mean; then other headings; then other places too
         across, up, round_ = nx * (attempt > 1), ny * (attempt > 1), nt * (attempt > 0)
@@ -52,17 +52,17 @@ def match_scan(
                         continue
                     start = mean[0] + i * dx, mean[1] + j * dy, mean[2] + k * dt
                     found, left = _descend(
-                        field, returns, laser, mean, precision, start, doubt, noise
+                        field, returns, laser, mean, precision, start, covariance, noise
                     )
                     cost = 2 * INDEPENDENT * left + square(precision, difference(found, mean)) / 2
                     if cost < least:
                         pose, least, misfit = found, cost, left
-        if misfit < CONVINCING and max(nx, ny) < 2:
+        if misfit < GOOD_MISFIT and max(nx, ny) < 2:
             break
     posterior = prior
     for _ in range(3):
-        information, pull, fit = linearise(field, returns, 1, laser, pose, NOTHING, noise)
-        pose, posterior = _step(mean, precision, pose, _gain(fit, noise), information, pull)
+        information, gradient, fit = linearise(field, returns, 1, laser, pose, NOTHING, noise)
+        pose, posterior = _step(mean, precision, pose, _gain(fit, noise), information, gradient)
     return pose, posterior
 
 
@@ -74,22 +74,24 @@ def _descend(
     mean: Triple,
     precision: Symmetric,
     pose: Triple,
-    doubt: Symmetric,
+    covariance: Symmetric,
     noise: float,
 ) -> tuple[Triple, float]:
-    """A few steps on a few returns, ever less lenient. Gives the pose, and their mean misfit."""
+    """Take a few ever stricter steps on a few returns. Return the pose, and their mean misfit."""
     stride = max(1, len(returns) // FEW)
     used, misfit = (len(returns) + stride - 1) // stride, 0.0
     for share in (1.0, 0.3, 0.05, 0.0):
-        spread = plus(NOTHING, share, doubt)
-        information, pull, fit = linearise(field, returns, stride, laser, pose, spread, noise)
-        pose = _step(mean, precision, pose, INDEPENDENT / (used * noise**2), information, pull)[0]
+        scaled = plus(NOTHING, share, covariance)
+        information, gradient, fit = linearise(field, returns, stride, laser, pose, scaled, noise)
+        gain = INDEPENDENT / (used * noise**2)
+        pose = _step(mean, precision, pose, gain, information, gradient)[0]
         misfit = fit[3] / used
     return pose, misfit
 
 
 @kernel
 def difference(a: Triple, b: Triple) -> Triple:
+    """Return the pose `a` less the pose `b`, with the angle wrapped."""
     return a[0] - b[0], a[1] - b[1], (a[2] - b[2] + math.pi) % math.tau - math.pi
 
 
@@ -100,17 +102,18 @@ def _step(
     pose: Triple,
     gain: float,
     information: Symmetric,
-    pull: Triple,
+    gradient: Triple,
 ) -> tuple[Triple, Symmetric]:
     covariance = inverse(plus(precision, gain, information))
     x, y, t = times(precision, difference(mean, pose))
-    x, y, t = times(covariance, (x + gain * pull[0], y + gain * pull[1], t + gain * pull[2]))
+    gx, gy, gt = gradient
+    x, y, t = times(covariance, (x + gain * gx, y + gain * gy, t + gain * gt))
     return (pose[0] + x, pose[1] + y, pose[2] + t), covariance
 
 
 @kernel
 def _gain(fit: tuple[float, float, float, float], noise: float) -> float:
-    """One over a return's variance, as the residuals show it.
+    """Return one over a return's variance, as the residuals show it.
 
     Neighbours share the map's errors, so their correlation lowers what each is worth.
     """
@@ -127,35 +130,33 @@ def linearise(
     stride: int,
     laser: Triple,
     pose: Triple,
-    spread: Symmetric,
+    covariance: Symmetric,
     noise: float,
 ) -> tuple[Symmetric, Triple, tuple[float, float, float, float]]:
-    """H'WH, H'W(z - h), and the sums of weights, squares, neighbours' products and misfits.
+    """Return H'WH, H'W(z - h), and sums of weights, squares, neighbours' products and misfits.
 
-    A return that a pose within `spread` cannot explain, such as from a person, counts for little
-    (the Geman-McClure weight). Its misfit is 1, and that of a return on a wall is 0.
+    A return that a pose within `covariance` cannot explain, such as from a person, counts for
+    little (the Geman-McClure weight). Its misfit is 1, and that of a return on a wall is 0.
     """
     cos, sin = math.cos(pose[2]), math.sin(pose[2])
-    eye_x, eye_y = cos * laser[0] - sin * laser[1], sin * laser[0] + cos * laser[1]
+    laser_x, laser_y = cos * laser[0] - sin * laser[1], sin * laser[0] + cos * laser[1]
     information = NOTHING
-    pull_x = pull_y = pull_t = weights = squares = lagged = misfit = before = 0.0
+    by_x = by_y = by_yaw = weights = squares = lagged = misfit = before = 0.0
     for i in range(0, len(returns), stride):
-        dx, dy = (
-            cos * returns[i, 0] - sin * returns[i, 1],
-            sin * returns[i, 0] + cos * returns[i, 1],
-        )
+        dx = cos * returns[i, 0] - sin * returns[i, 1]
+        dy = sin * returns[i, 0] + cos * returns[i, 1]
         distance, gx, gy = distance_and_gradient(field, pose[0] + dx, pose[1] + dy)
         # A return that overshoots a thin wall is nearest to its far face, which no laser sees.
-        if gx * (dx - eye_x) + gy * (dy - eye_y) >= 0:
+        if gx * (dx - laser_x) + gy * (dy - laser_y) >= 0:
             misfit += 1
             continue
         row = gx, gy, gy * dx - gx * dy
-        root = 1 / (1 + distance**2 / (4 * (noise**2 + square(spread, row))))
+        root = 1 / (1 + distance**2 / (4 * (noise**2 + square(covariance, row))))
         information = plus(information, root * root, outer(row))
         residual = root * distance
-        pull_x -= root * residual * row[0]
-        pull_y -= root * residual * row[1]
-        pull_t -= root * residual * row[2]
+        by_x -= root * residual * row[0]
+        by_y -= root * residual * row[1]
+        by_yaw -= root * residual * row[2]
         weights, squares, misfit = weights + root * root, squares + residual**2, misfit + 1 - root
         lagged, before = lagged + residual * before, residual
-    return information, (pull_x, pull_y, pull_t), (weights, squares, lagged, misfit)
+    return information, (by_x, by_y, by_yaw), (weights, squares, lagged, misfit)

@@ -1,4 +1,4 @@
-"""Symmetric 3 by 3 matrices as tuples (xx, xy, xt, yy, yt, tt), which kernels keep in registers."""
+"""This module keeps symmetric 3 by 3 matrices in registers, as (xx, xy, xt, yy, yt, tt)."""
 
 from __future__ import annotations
 
@@ -18,11 +18,13 @@ UNPACKED = np.array([[0, 1, 2], [1, 3, 4], [2, 4, 5]])
 
 @kernel
 def read(row: Floats, at: int) -> Symmetric:
+    """Return the matrix that is packed in the six entries of `row` from `at` on."""
     return row[at], row[at + 1], row[at + 2], row[at + 3], row[at + 4], row[at + 5]
 
 
 @kernel
 def plus(a: Symmetric, factor: float, b: Symmetric) -> Symmetric:
+    """Return a + factor b."""
     return (
         a[0] + factor * b[0],
         a[1] + factor * b[1],
@@ -35,11 +37,13 @@ def plus(a: Symmetric, factor: float, b: Symmetric) -> Symmetric:
 
 @kernel
 def outer(v: Triple) -> Symmetric:
+    """Return the outer product v v'."""
     return v[0] * v[0], v[0] * v[1], v[0] * v[2], v[1] * v[1], v[1] * v[2], v[2] * v[2]
 
 
 @kernel
 def times(m: Symmetric, v: Triple) -> Triple:
+    """Return the product m v."""
     return (
         m[0] * v[0] + m[1] * v[1] + m[2] * v[2],
         m[1] * v[0] + m[3] * v[1] + m[4] * v[2],
@@ -49,13 +53,14 @@ def times(m: Symmetric, v: Triple) -> Triple:
 
 @kernel
 def square(m: Symmetric, v: Triple) -> float:
-    """v' m v"""
+    """Return the quadratic form v' m v."""
     x, y, t = times(m, v)
     return x * v[0] + y * v[1] + t * v[2]
 
 
 @kernel
 def inverse(m: Symmetric) -> Symmetric:
+    """Return the inverse of a regular matrix, by its cofactors."""
     a, b, c, d, e, f = m
     first, second, third = d * f - e * e, c * e - b * f, b * e - c * d
     cofactors = first, second, third, a * f - c * c, b * c - a * e, a * d - b * b

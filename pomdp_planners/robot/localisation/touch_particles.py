@@ -1,4 +1,4 @@
-"""The kernels of the filter. A particle is x, y, its odometry's scale and its compass's bias."""
+"""These are the particle filter's kernels. A particle is x, y, odometry scale and compass bias."""
 
 from __future__ import annotations
 
@@ -11,14 +11,14 @@ from pomdp_planners.world.clearance import Field, distance_and_gradient
 from pomdp_planners.world.minimal_sensors import FRAME_DEPTH, frame_distance
 
 X, Y, SCALE, BIAS = range(4)
-FALSE = 0.02  # the chance of a reading that the map does not explain
+FALSE_READING = 0.02  # the chance of a reading that the map does not explain
 BLUR = 0.02  # m: the map's own error
-MARK_BLUR = 0.008  # m: and a mark's
-MARCH = 0.015  # m: a ray's shortest stride
+MARK_BLUR = 0.008  # m: the error of the goal's mark
+LEAST_STEP = 0.015  # m: a ray's shortest stride
 
 
-class Felt(NamedTuple):
-    """One reading, and what explains it."""
+class Reading(NamedTuple):
+    """A `Reading` is one reading of the minimal sensors, with the sizes that explain it."""
 
     proximity: tuple[bool, bool, bool, bool]
     bumper: bool
@@ -31,7 +31,7 @@ class Felt(NamedTuple):
 
 @kernel
 def move(particles: Floats, heading: float, ahead: float, left: float, noise: Floats) -> None:
-    """`noise` (n, 2) is along and across the heading."""
+    """Move the particles by a step of odometry. `noise` (n, 2) is along and across the heading."""
     cos, sin = math.cos(heading), math.sin(heading)
     for i in range(len(particles)):
         forward, bias = ahead * particles[i, SCALE] + noise[i, 0], particles[i, BIAS]
@@ -41,60 +41,61 @@ def move(particles: Floats, heading: float, ahead: float, left: float, noise: Fl
 
 
 @kernel
-def _fit(inside: float, spread: float, fired: bool) -> float:
-    """Of a reading that fires if `inside` is above 0. The logistic curve is near the normal's."""
-    chance = 1 / (1 + math.exp(min(max(-1.7 * inside / spread, -30.0), 30.0)))
-    return FALSE + (1 - 2 * FALSE) * (chance if fired else 1 - chance)
+def _fit(inside: float, deviation: float, fired: bool) -> float:
+    """Return the likelihood of a sensor that fires if `inside` > 0, with nearly normal noise."""
+    chance = 1 / (1 + math.exp(min(max(-1.7 * inside / deviation, -30.0), 30.0)))
+    return FALSE_READING + (1 - 2 * FALSE_READING) * (chance if fired else 1 - chance)
 
 
 @kernel
 def _range(field: Field, x: float, y: float, cos: float, sin: float, reach: float) -> float:
     travelled = 0.0
     while travelled < reach:
-        room = distance_and_gradient(field, x + travelled * cos, y + travelled * sin)[0]
-        if room <= 0:
-            return max(travelled + room, 0.0)
-        travelled += max(room, MARCH)
+        gap = distance_and_gradient(field, x + travelled * cos, y + travelled * sin)[0]
+        if gap <= 0:
+            return max(travelled + gap, 0.0)
+        travelled += max(gap, LEAST_STEP)
     return reach
 
 
 @kernel
-def weigh(particles: Floats, field: Field, frames: Floats, felt: Felt, fits: Floats) -> None:
-    """Also moves each particle that is in a wall out to it, where the wall would have held it."""
-    spread = math.hypot(felt.reach_noise, BLUR)
-    limit, ahead = felt.radius + felt.reach, (math.cos(felt.heading), math.sin(felt.heading))
+def weigh(particles: Floats, field: Field, frames: Floats, reading: Reading, fits: Floats) -> None:
+    """Put the likelihoods in `fits`, and push out each particle whose disc overlaps a wall."""
+    deviation = math.hypot(reading.reach_noise, BLUR)
+    limit = reading.radius + reading.reach
+    ahead = math.cos(reading.heading), math.sin(reading.heading)
     for i in range(len(particles)):
         x, y, bias = particles[i, X], particles[i, Y], particles[i, BIAS]
-        room, dx, dy = distance_and_gradient(field, x, y)
-        fit = _fit(felt.radius + BLUR * (2 * felt.bumper - 1) - room, BLUR, felt.bumper)
-        fit *= _fit(FRAME_DEPTH - frame_distance(frames, x, y), 2 * BLUR, felt.door)
+        gap, dx, dy = distance_and_gradient(field, x, y)
+        fit = _fit(reading.radius + BLUR * (2 * reading.bumper - 1) - gap, BLUR, reading.bumper)
+        fit *= _fit(FRAME_DEPTH - frame_distance(frames, x, y), 2 * BLUR, reading.door)
         cos, sin = ahead[0] + bias * ahead[1], ahead[1] - bias * ahead[0]
-        for fired in felt.proximity:
-            far = limit + 5 * spread
-            seen = far if room > far else _range(field, x, y, cos, sin, far)
-            fit *= _fit(limit - seen, spread, fired)
+        for fired in reading.proximity:
+            far = limit + 5 * deviation
+            seen = far if gap > far else _range(field, x, y, cos, sin, far)
+            fit *= _fit(limit - seen, deviation, fired)
             cos, sin = -sin, cos
-        fits[i] = fit if room > 0 else fit * FALSE**2
-        if 0 < room < felt.radius - BLUR:
-            particles[i, X] += (felt.radius - BLUR - room) * dx
-            particles[i, Y] += (felt.radius - BLUR - room) * dy
+        fits[i] = fit if gap > 0 else fit * FALSE_READING**2
+        if 0 < gap < reading.radius - BLUR:  # the wall would have held the robot back
+            particles[i, X] += (reading.radius - BLUR - gap) * dx
+            particles[i, Y] += (reading.radius - BLUR - gap) * dy
 
 
 @kernel
 def weigh_goal(
     particles: Floats, goal: tuple[float, float, float], seen: bool, fits: Floats
 ) -> None:
-    """`goal` ends with the distance within which it is seen."""
+    """Multiply `fits` by the goal detector's likelihood. `goal` is x, y and its range."""
     for i in range(len(particles)):
         distance = math.hypot(particles[i, X] - goal[0], particles[i, Y] - goal[1])
         fits[i] *= _fit(goal[2] - distance, MARK_BLUR, seen)
 
 
 @kernel
-def climb(
+def mean_shift(
     particles: Floats, weights: Floats, x: float, y: float, width: float, steps: int
 ) -> tuple[float, float, float]:
-    """Mean shift: a place nearer to a mode, and the density there."""
+    """Return a position nearer to a mode, found by mean shift, and the density there."""
     total = 0.0
     for _ in range(steps):
         total, sum_x, sum_y = 1e-300, 0.0, 0.0

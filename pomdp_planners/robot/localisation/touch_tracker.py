@@ -1,4 +1,4 @@
-"""The belief over the pose of a robot with minimal sensors.
+"""This module keeps the belief over the pose of a robot with minimal sensors.
 
 A Kalman filter follows the heading as the compass has it. Particles carry the position and the
 steady errors, since a bump or a silent sensor leaves a belief that is no Gaussian.
@@ -14,16 +14,9 @@ import numpy as np
 from pomdp_planners.beliefs.particles import systematic
 from pomdp_planners.numerics.arrays import Floats
 from pomdp_planners.options import Options, option
+from pomdp_planners.robot.localisation import touch_particles
 from pomdp_planners.robot.localisation.pose_log import PoseLog
-from pomdp_planners.robot.localisation.touch_particles import (
-    BIAS,
-    SCALE,
-    Felt,
-    climb,
-    move,
-    weigh,
-    weigh_goal,
-)
+from pomdp_planners.robot.localisation.touch_particles import BIAS, SCALE, Reading, mean_shift
 from pomdp_planners.robot.localisation.tracker import check_pose
 from pomdp_planners.robot.signals import PoseBelief, Senses
 from pomdp_planners.world.clearance import Clearance
@@ -33,21 +26,21 @@ from pomdp_planners.world.geometry import Pose, wrap
 from pomdp_planners.world.minimal_sensors import GOAL_SHARE, MinimalSpec, door_frames
 from pomdp_planners.world.robot_spec import RobotSpec
 
-SILENCE = 1.0  # s with no reading after which there is no belief
+TIMEOUT = 1.0  # s with no reading after which there is no belief
 SLOWEST = 0.25  # of the top speed
-NEW_VIEW = 0.015  # m: the same reading from the same place says nothing new
-SURPRISE, STARTLED = 0.1, 4  # readings so unlikely, so many in a row, scatter the particles
+UPDATE_DISTANCE = 0.015  # m: the same reading from the same place says nothing new
+UNLIKELY, MAX_UNLIKELY = 0.1, 4  # readings so unlikely, so many in a row, scatter the particles
 SCATTER = 0.4  # m
-WANDER = 0.15  # of the steady errors' deviations, at each resampling
+JITTER = 0.15  # of the steady errors' deviations, at each resampling
 SHARPEST, WIDEST = 0.1, 0.6  # m: the widths at which a mode is sought
-LOYALTY = 0.4  # the mode that is driven by is kept while it has this share of the best's density
+HYSTERESIS = 0.4  # the tracked mode is kept while it has this share of the best's density
 
 
 @dataclass(frozen=True, kw_only=True)
 class TouchOptions(Options):
-    """Noises are standard deviations; those of motion grow with its root."""
+    """These options tune the filter. Noises are deviations, which grow with the motion's root."""
 
-    particles: int = option(1500, "In the belief", 50, 1_000_000)
+    particles: int = option(1500, "Number of particles in the belief", 50, 1_000_000)
     slip: float = option(0.05, "Position error after 1 m at top speed, m", 0.001, 1)
     heading_noise: float = option(0.15, "Yaw error after 1 m or 1 rad, rad", 0.001, 2)
     scale_error: float = option(0.03, "Steady error of the odometry's distances", 0, 0.5)
@@ -55,13 +48,13 @@ class TouchOptions(Options):
 
 
 class TouchTracker:
-    """Feed it odometry and senses, and ask for its belief. `goal` is where the goal's mark is."""
+    """This tracker turns odometry and senses into a belief. `goal` is where the goal's mark is."""
 
     def __init__(
         self, robot: RobotSpec, spec: MinimalSpec, options: TouchOptions, rng: np.random.Generator
     ) -> None:
-        self._robot = robot
-        self._spec, self._options, self._rng = spec, options, rng
+        self._robot, self._spec, self._options, self._rng = robot, spec, options, rng
+        self._steady_deviations = options.scale_error, spec.compass_bias
         self.goal: Point | None = None
         self._map: Clearance | None = None
         self._odometry = PoseLog()
@@ -72,37 +65,39 @@ class TouchTracker:
         self._covariance: Floats = np.eye(3)
         self._anchor: Pose | None = None  # the odometry at the filter's time
         self._last: Senses | None = None
-        self._unseen, self._surprises = math.inf, 0
+        self._since_update, self._unlikely_run = math.inf, 0
 
     @property
     def now(self) -> float | None:
+        """Return the time of the newest odometry, or None before the first."""
         return self._odometry.stamps[-1] if self._odometry.stamps else None
 
     def use_map(self, clearance: Clearance, frames: Floats | None = None) -> None:
-        """The door `frames` are found if they are not given."""
+        """Localise on this map from now on. Its door `frames` are found if they are not given."""
         if frames is None:
             frames = door_frames(DrivableSpace(clearance, self._robot))
         self._map, self._frames = clearance, frames
 
     def reset(self, pose: Pose, covariance: Floats | None = None, stamp: float = math.inf) -> None:
+        """Draw the particles around the pose where the robot is, or was at `stamp`."""
         options, count = self._options, self._options.particles
         if covariance is None:
             covariance = np.diag([options.initial_noise, options.initial_noise, 0.1]) ** 2
         check_pose(pose, covariance)
-        steady = self._rng.normal(
-            (1, 0), (options.scale_error, self._spec.compass_bias), (count, 2)
-        )
+        steady = self._rng.normal((1, 0), self._steady_deviations, (count, 2))
         places = self._rng.multivariate_normal(pose[:2], covariance[:2, :2], count)
         self._particles, self._weights = np.hstack([places, steady]), np.full(count, 1 / count)
         self._heading, self._variance = pose.yaw, covariance[2, 2] + self._spec.compass_bias**2
-        self._pose, self._covariance, self._unseen = pose, covariance, math.inf
+        self._pose, self._covariance, self._since_update = pose, covariance, math.inf
         self._anchor = self._odometry.at(stamp) if self._odometry.stamps else None
 
     def add_odometry(self, stamp: float, pose: Pose) -> None:
+        """Take the base's own, drifting estimate of its pose."""
         if self._odometry.add(stamp, pose):  # the clock jumped back
             self._anchor = self._last = None
 
     def add_senses(self, senses: Senses) -> None:
+        """Predict up to a reading's time and correct by it, unless it is out of order."""
         before, usable = self._last, self._odometry.stamps and self._map and len(self._weights)
         if not usable or (before and senses.stamp <= before.stamp):
             return
@@ -115,23 +110,25 @@ class TouchTracker:
         self._estimate()
 
     def missing(self) -> str | None:
+        """Return what keeps the tracker from having a belief, if anything."""
         if not self._odometry.stamps:
             return "odometry"
         if self._map is None:
             return "a map"
         if not len(self._weights):
             return "an initial pose"
-        silent = self._last is None or self._odometry.stamps[-1] - self._last.stamp > SILENCE
+        silent = self._last is None or self._odometry.stamps[-1] - self._last.stamp > TIMEOUT
         return "the minimal sensors' readings" if silent else None
 
     def belief(self) -> PoseBelief | None:
-        """At the newest odometry's time: the mode that is driven by, and the spread about it."""
+        """Return the tracked mode and the covariance about it, at the newest odometry's time."""
         if self.missing() or self._anchor is None or self._last is None:
             return None
         since = Pose() if self._last.bumper else self._anchor.to(self._odometry.poses[-1])
         return PoseBelief(self._odometry.stamps[-1], self._pose.compose(since), self._covariance)
 
     def map_to_odometry(self) -> Pose:
+        """Return the odometry frame's pose in the map, while there is a belief."""
         assert self._anchor is not None
         return self._pose.compose(self._anchor.inverse())
 
@@ -150,31 +147,30 @@ class TouchTracker:
             pace = min(max(distance / seconds / self._robot.max_speed, SLOWEST), 1.0)
             deviation = options.slip * math.sqrt(distance * pace)
             noise = deviation * self._rng.standard_normal((len(self._weights), 2))
-            move(self._particles, turned, step.x, step.y, noise)
-        self._pose, self._unseen = self._pose.compose(step), self._unseen + distance
+            touch_particles.move(self._particles, turned, step.x, step.y, noise)
+        self._pose, self._since_update = self._pose.compose(step), self._since_update + distance
 
     def _correct(self, senses: Senses, changed: bool) -> None:
         assert self._map is not None
         particles, robot, fits = self._particles, self._robot, np.ones(len(self._weights))
-        if changed or self._surprises or self._unseen > NEW_VIEW:
+        if changed or self._unlikely_run or self._since_update > UPDATE_DISTANCE:
             reach = self._spec.proximity_range
-            numbers = robot.radius, reach, reach * self._spec.proximity_noise
-            felt = Felt(senses.proximity, senses.bumper, senses.door, self._heading, *numbers)
+            sizes = robot.radius, reach, reach * self._spec.proximity_noise
+            reading = Reading(senses.proximity, senses.bumper, senses.door, self._heading, *sizes)
             near = np.abs(self._frames - self._pose[:2]).min(axis=1).max(axis=1, initial=0) < 3
-            weigh(particles, self._map.field, self._frames[near], felt, fits)
-            self._unseen = 0.0
+            touch_particles.weigh(particles, self._map.field, self._frames[near], reading, fits)
+            self._since_update = 0.0
         if self.goal and self._spec.goal_detector:
-            weigh_goal(
-                particles, (*self.goal, GOAL_SHARE * robot.goal_tolerance), senses.goal, fits
-            )
+            mark = (*self.goal, GOAL_SHARE * robot.goal_tolerance)
+            touch_particles.weigh_goal(particles, mark, senses.goal, fits)
         evidence = float(self._weights @ fits)
         self._weights *= fits / evidence
-        self._surprises = self._surprises + 1 if evidence < SURPRISE else 0
-        if self._surprises >= STARTLED:
+        self._unlikely_run = self._unlikely_run + 1 if evidence < UNLIKELY else 0
+        if self._unlikely_run >= MAX_UNLIKELY:
             self._resample()
             scattered = self._particles[::3, :2]
             scattered += SCATTER * self._rng.standard_normal(scattered.shape)
-            self._surprises, self._unseen = 0, math.inf
+            self._unlikely_run, self._since_update = 0, math.inf
         elif self._weights @ self._weights > 2 / len(fits):
             self._resample()
 
@@ -182,25 +178,22 @@ class TouchTracker:
         count = len(self._weights)
         self._particles = self._particles[systematic(self._weights, count, self._rng)]
         self._weights = np.full(count, 1 / count)
-        # Liu and West's shrinkage, towards the prior: copies part, and nothing gets overconfident.
-        steady, spread = (
-            self._particles[:, SCALE:],
-            (self._options.scale_error, self._spec.compass_bias),
-        )
-        steady[:] = (1, 0) + math.sqrt(1 - WANDER**2) * (steady - (1, 0))
-        steady += WANDER * self._rng.normal(0, spread, (count, 2))
+        # Shrinkage (Liu and West 2001) towards the prior parts copies, against overconfidence.
+        steady = self._particles[:, SCALE:]
+        steady[:] = (1, 0) + math.sqrt(1 - JITTER**2) * (steady - (1, 0))
+        steady += JITTER * self._rng.normal(0, self._steady_deviations, (count, 2))
 
     def _estimate(self) -> None:
         particles, weights, width = self._particles, self._weights, SHARPEST
-        # Near the goal the mean is no guide: it lies where the goal's silence has left a hole.
+        # Near the goal the mean misleads: it lies where the detector's silence has left a hole.
         marked = self.goal if self._spec.goal_detector else None
         if not marked or math.dist(self._pose[:2], marked) > WIDEST:
             width = min(max(math.sqrt(np.trace(self._covariance[:2, :2])), SHARPEST), WIDEST)
-        x, y, density = climb(particles, weights, self._pose.x, self._pose.y, width, 2)
-        rival = particles[systematic(weights, 1, self._rng)[0]]
-        u, v, best = climb(particles, weights, rival[0], rival[1], width, 2)
-        if density < LOYALTY * best:
-            x, y, _ = climb(particles, weights, u, v, width, 5)
+        x, y, density = mean_shift(particles, weights, self._pose.x, self._pose.y, width, 2)
+        sample = particles[systematic(weights, 1, self._rng)[0]]
+        u, v, best = mean_shift(particles, weights, sample[0], sample[1], width, 2)
+        if density < HYSTERESIS * best:
+            x, y, _ = mean_shift(particles, weights, u, v, width, 5)
         offsets = particles[:, :2] - (x, y)
         self._covariance = np.diag([1e-6, 1e-6, self._variance + self._spec.compass_bias**2 / 2])
         self._covariance[:2, :2] += (offsets.T * weights) @ offsets

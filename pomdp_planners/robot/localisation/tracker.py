@@ -1,4 +1,4 @@
-"""Keeps the belief over the robot's pose: odometry predicts, and scans against the map correct."""
+"""This module keeps the belief over the robot's pose: odometry predicts, and scans correct."""
 
 from __future__ import annotations
 
@@ -15,7 +15,7 @@ from pomdp_planners.numerics.arrays import Floats
 from pomdp_planners.options import Options, option
 from pomdp_planners.robot.localisation import hypotheses
 from pomdp_planners.robot.localisation.evidence import cells_of
-from pomdp_planners.robot.localisation.hypotheses import FIT, NEWBORN, SUREST, WEIGHT, new_rows
+from pomdp_planners.robot.localisation.hypotheses import BIRTH_WEIGHT, FIT, MAX_WEIGHT, WEIGHT
 from pomdp_planners.robot.localisation.place_finder import finder_for
 from pomdp_planners.robot.localisation.pose_log import HISTORY, PoseLog
 from pomdp_planners.robot.signals import PoseBelief, Scan
@@ -25,12 +25,12 @@ from pomdp_planners.world.geometry import Pose
 logger = logging.getLogger(__name__)
 
 WAITING = 50  # scans that are ahead of the odometry
-UNAIDED = 2.0  # m that the robot may drive with no word from an outside localiser
+UNAIDED = 2.0  # m that the robot may drive with no pose from an outside localiser
 
 
 @dataclass(frozen=True, kw_only=True)
 class TrackerOptions(Options):
-    """Noises are standard deviations; those of odometry grow with the root of the motion."""
+    """These options tune the EKFs. Noises are deviations; odometry's grow as the motion's root."""
 
     odometry_noise: float = option(0.1, "Position error after 1 m of driving, m", 0, 1)
     heading_noise: float = option(0.1, "Yaw error after 1 m or 1 rad, rad", 0, 1)
@@ -42,29 +42,29 @@ class TrackerOptions(Options):
 
 
 def check_pose(pose: Pose, covariance: Floats) -> None:
-    if (
-        not np.isfinite([*pose, *covariance.flat]).all()
-        or np.linalg.eigvalsh(covariance)[0] < -1e-9
-    ):
+    """Raise `InputError` unless the pose is finite and its covariance positive semidefinite."""
+    finite = np.isfinite([*pose, *covariance.flat]).all()
+    if not finite or np.linalg.eigvalsh(covariance)[0] < -1e-9:
         raise InputError("a pose must be finite, with a positive semidefinite covariance")
 
 
-class Suspicion:
-    """When to search the whole map: soon after the fit has worsened, then ever more rarely."""
+class _SearchTrigger:
+    """This asks for global localisation soon after the fit has worsened, then ever more rarely."""
 
     DROP, LEAD, LONGEST = 0.25, 4.0, 32
 
     def __init__(self) -> None:
-        self._usual = self._lately = 0.8
+        self._usual = self._recent = 0.8
         self._pause = self._waited = 0
 
-    def aroused(self, rows: Floats) -> bool:
+    def is_due(self, rows: Floats) -> bool:
+        """Take the hypotheses after a scan, and return whether to search the whole map now."""
         weight, fit = rows.item(0, WEIGHT), rows.item(0, FIT)
-        self._lately += 0.4 * (fit - self._lately)
+        self._recent += 0.4 * (fit - self._recent)
         self._usual += 0.01 * (fit - self._usual)
         self._waited += 1
-        rival = max(rows.item(1, WEIGHT), 0.0) if len(rows) > 1 else 0.0
-        if weight - rival > self.LEAD and self._lately > self._usual - self.DROP:
+        second = max(rows.item(1, WEIGHT), 0.0) if len(rows) > 1 else 0.0
+        if weight - second > self.LEAD and self._recent > self._usual - self.DROP:
             self._pause = max(self._pause - 1, 0)
         elif self._waited > self._pause:
             self._waited, self._pause = 0, min(2 * self._pause + 1, self.LONGEST)
@@ -73,7 +73,7 @@ class Suspicion:
 
 
 class Tracker:
-    """Feed it odometry and scans, and ask for its belief.
+    """A `Tracker` turns odometry and laser scans into a belief over the robot's pose.
 
     The filter stands at the last scan's time; the belief adds the odometry since. `on_scan` is
     called for each scan, once it has been used or dropped. With `outside`, scans are not used and
@@ -90,7 +90,7 @@ class Tracker:
         self._options, self._outside = options or TrackerOptions(), outside
         self.on_scan: Callable[[float], None] = lambda stamp: None
         self.scans_used = 0
-        self._odometry, self._suspicion = PoseLog(), Suspicion()
+        self._odometry, self._trigger = PoseLog(), _SearchTrigger()
         self._early: deque[Scan] = deque()
         self._rows: Floats | None = None
         self._first: Floats | None = None  # the start, if it was given before any odometry
@@ -102,10 +102,11 @@ class Tracker:
 
     @property
     def now(self) -> float | None:
-        """The time of the newest odometry."""
+        """Return the time of the newest odometry, or None before the first."""
         return self._odometry.stamps[-1] if self._odometry.stamps else None
 
     def use_map(self, clearance: Clearance) -> None:
+        """Match scans against this map from now on."""
         self.clearance, self._map = clearance, (clearance.field, cells_of(clearance.grid))
 
     def reset(self, pose: Pose, covariance: Floats | None = None, stamp: float = math.inf) -> None:
@@ -115,19 +116,20 @@ class Tracker:
             position = options.initial_position_noise
             covariance = np.diag([position, position, options.initial_heading_noise]) ** 2
         check_pose(pose, covariance)
-        self._rows = new_rows(np.array([pose]), covariance + 1e-6 * np.eye(3), SUREST)
-        self._suspicion = Suspicion()
+        covariance = covariance + 1e-6 * np.eye(3)
+        self._rows = hypotheses.new_rows(np.array([pose]), covariance, MAX_WEIGHT)
+        self._trigger = _SearchTrigger()
         if self._odometry.stamps:
             self._anchor = self._odometry.at(stamp)
         else:
             self._first = self._rows.copy()
 
     def add_odometry(self, stamp: float, pose: Pose) -> None:
-        """The base's own, drifting estimate. One that is not finite is ignored."""
+        """Take the base's own, drifting estimate. One that is not finite is ignored."""
         if self._odometry.add(stamp, pose):
             logger.warning(f"the clock jumped back, to {stamp:.2f} s: localising from the start")
             self._rows = None if self._first is None else self._first.copy()
-            self._anchor, self._last_scan, self._suspicion = None, -math.inf, Suspicion()
+            self._anchor, self._last_scan, self._trigger = None, -math.inf, _SearchTrigger()
             while self._early and self._early[0].stamp > stamp + HISTORY:
                 self.on_scan(self._early.popleft().stamp)
         if self._anchor is None and self._odometry.poses:
@@ -136,6 +138,7 @@ class Tracker:
             self._use_scans()
 
     def add_scan(self, scan: Scan) -> None:
+        """Correct the belief by a scan, as soon as the odometry has reached its time."""
         while self._early and self._early[-1].stamp > scan.stamp + HISTORY:  # from the future
             self.on_scan(self._early.pop().stamp)
         self._early.append(scan)
@@ -144,12 +147,12 @@ class Tracker:
             self.on_scan(self._early.popleft().stamp)
 
     def flush(self) -> None:
-        """No more odometry will come: use the scans that wait for it."""
+        """Use the scans that wait for odometry, because no more will come."""
         while self._early:
             self._use(self._early.popleft())
 
     def missing(self) -> str | None:
-        """What keeps the tracker from having a belief, if anything."""
+        """Return what keeps the tracker from having a belief, if anything."""
         if not self._odometry.stamps:
             return "odometry"
         if self._outside:
@@ -163,11 +166,11 @@ class Tracker:
         return "a place where the scans fit the map" if self._rows is None else None
 
     def belief(self) -> PoseBelief | None:
-        """The belief at the time of the newest odometry."""
+        """Return the belief at the time of the newest odometry, or None if input is missing."""
         return None if self.missing() else self.belief_at(self._odometry.stamps[-1])
 
     def belief_at(self, stamp: float) -> PoseBelief | None:
-        """However old the last scan is."""
+        """Return the belief at a time, however old the last scan is."""
         if self._rows is None:
             return None
         rows = self._rows.copy()
@@ -176,7 +179,7 @@ class Tracker:
         return hypotheses.belief_of(stamp, rows)
 
     def map_to_odometry(self) -> Pose:
-        """The odometry frame's pose in the map, while there is a belief."""
+        """Return the odometry frame's pose in the map, while there is a belief."""
         assert self._rows is not None
         assert self._anchor is not None
         return Pose(*self._rows[0, :3].tolist()).compose(self._anchor.inverse())
@@ -204,9 +207,9 @@ class Tracker:
             self._predict(rows, step := self._anchor.to(odometry))
             hypotheses.correct(rows, *self._map, *seen, math.hypot(*step))
             rows = hypotheses.pruned(rows)
-        if rows is None or self._suspicion.aroused(rows):
+        if rows is None or self._trigger.is_due(rows):
             finder = finder_for(clearance)
-            born = new_rows(finder.candidates(scan), finder.covariance, NEWBORN)
+            born = hypotheses.new_rows(finder.candidates(scan), finder.covariance, BIRTH_WEIGHT)
             born = born if rows is None else np.vstack([born, hypotheses.slipped(rows)])
             hypotheses.correct(born, *self._map, *seen, 0.0)
             if len(born):
@@ -215,7 +218,5 @@ class Tracker:
         self.scans_used += 1
 
     def _predict(self, rows: Floats, step: Pose) -> None:
-        options = self._options
-        hypotheses.predict(
-            rows, (step.x, step.y, step.yaw), options.odometry_noise, options.heading_noise
-        )
+        noises = self._options.odometry_noise, self._options.heading_noise
+        hypotheses.predict(rows, (step.x, step.y, step.yaw), *noises)

@@ -1,4 +1,4 @@
-"""A detector's frames, each matched with the robot's pose at its time."""
+"""This module matches each frame of a detector with the robot's pose at its time."""
 
 from __future__ import annotations
 
@@ -19,13 +19,15 @@ KEPT = 400  # beliefs, for frames that come late; and frames, for a belief that 
 
 
 class Sighting(NamedTuple):
+    """A `Sighting` says when a person was seen, and where on the map."""
+
     stamp: float
     x: float
     y: float
 
 
 class Frame(NamedTuple):
-    """It stands for a look of `seconds`, and has `points` (k, 2) in the map."""
+    """A `Frame` has the detections `points` (k, 2), in the map, of a look that lasted `seconds`."""
 
     stamp: float
     seconds: float
@@ -34,17 +36,19 @@ class Frame(NamedTuple):
 
 
 class Frames:
+    """This queue holds a detector's frames until the robot's pose at their time is known."""
+
     def __init__(self) -> None:
         self._poses: deque[PoseBelief] = deque(maxlen=KEPT)
         self._waiting: deque[tuple[float, Floats, bool]] = deque(maxlen=KEPT)
         self._last = -math.inf
 
     def add(self, stamp: float, points: Floats, in_map: bool) -> None:
-        """What the detector saw, (k, 2) in the base's frame or in the map's. k may be 0."""
+        """Queue what the detector saw, (k, 2) in the base's frame or the map's. k may be 0."""
         self._waiting.append((stamp, points[np.isfinite(points).all(axis=1)], in_map))
 
     def until(self, belief: PoseBelief) -> Iterator[Frame]:
-        """The frames that this belief lets be placed. Those out of order are dropped."""
+        """Yield the frames that can be placed by this belief. Those out of order are dropped."""
         if not self._poses or belief is not self._poses[-1]:
             self._poses.append(belief)
         while self._waiting:
@@ -55,6 +59,5 @@ class Frames:
             then = min(reversed(self._poses), key=lambda pose: abs(pose.stamp - stamp))
             if stamp > self._last and abs(then.stamp - stamp) <= SILENCE:
                 seconds, self._last = min(stamp - self._last, SILENCE / 2), stamp
-                yield Frame(
-                    stamp, seconds, then.pose, points if in_map else then.pose.apply(points)
-                )
+                placed = points if in_map else then.pose.apply(points)
+                yield Frame(stamp, seconds, then.pose, placed)

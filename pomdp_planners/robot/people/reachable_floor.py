@@ -1,4 +1,4 @@
-"""Where a person can be: the navigation lattice's points that the robot can reach, by room."""
+"""This module says where a person can be: the lattice's points that the robot reaches, by room."""
 
 from __future__ import annotations
 
@@ -21,34 +21,38 @@ LEFT_OVER = 0.02  # the least probability that the rooms share which a prior lea
 
 @dataclass(frozen=True, eq=False)
 class ReachableFloor:
-    """n spots in R rooms. The pieces of an overlarge named room are rooms with one name."""
+    """This floor has n points in R rooms. The pieces of an overlarge named room share a name."""
 
     points: Floats  # (n, 2)
     room: Ints  # (n,)
-    graph: sparse.csr_array  # the robot's seconds between neighbouring spots
+    graph: sparse.csr_array  # the robot's seconds between neighbouring points
     names: tuple[str, ...]
     unreachable: tuple[str, ...]  # the names of the map's other rooms
 
     def nearest(self, x: float, y: float) -> int:
+        """Return the index of the point that is nearest to a position."""
         return int(np.hypot(*(self.points - (x, y)).T).argmin())
 
     def room_at(self, x: float, y: float) -> int:
+        """Return the index of the room whose floor is nearest to a position."""
         return int(self.room[self.nearest(x, y)])
 
-    def ways_from(self, spot: int) -> tuple[Floats, Ints]:
-        """The seconds (n,) to each spot, and the spot before it on the way, or a negative."""
-        return dijkstra(self.graph, indices=spot, return_predecessors=True)
+    def ways_from(self, index: int) -> tuple[Floats, Ints]:
+        """Return the seconds (n,) to each point, and its predecessor there, or a negative."""
+        return dijkstra(self.graph, indices=index, return_predecessors=True)
 
     def by_room(self, weights: Floats) -> Floats:
+        """Sum the points' weights (n,) into the rooms' (R,)."""
         return np.bincount(self.room, weights, len(self.names)).astype(float)
 
     def by_spot(self, chances: Floats) -> Floats:
+        """Share each room's probability (R,) evenly among its points (n,)."""
         return (chances / np.bincount(self.room))[self.room]
 
-    def prior(self, given: Mapping[str, float]) -> Floats:
-        """(R,), from probabilities by name. Other rooms share what is left, by their area."""
+    def prior(self, named: Mapping[str, float]) -> Floats:
+        """Return a prior (R,) from probabilities by name. Other rooms share the rest by area."""
         areas, chances = np.bincount(self.room), np.zeros(len(self.names))
-        for name, chance in given.items():
+        for name, chance in named.items():
             if name not in (known := self.names + self.unreachable):
                 raise InputError(f"the prior names no room '{name}'; {suggest(name, set(known))}")
             if not 0 <= chance < math.inf:
@@ -56,9 +60,9 @@ class ReachableFloor:
             if name in self.names:
                 pieces = areas * (np.array(self.names) == name)
                 chances += chance * pieces / pieces.sum()
-        others = areas * ~np.isin(self.names, list(given))
+        others = areas * ~np.isin(self.names, list(named))
         if others.any():
-            total = sum(given.values())
+            total = sum(named.values())
             chances += max(1 - total, LEFT_OVER * total) * others / others.sum()
         if not chances.any():
             raise InputError("the prior gives no chance to any room that the robot can reach")
@@ -66,7 +70,7 @@ class ReachableFloor:
 
 
 def parse_prior(settings: Iterable[str]) -> dict[str, float]:
-    """From texts of the form `kitchen=0.4`."""
+    """Read the probabilities of rooms from texts of the form `kitchen=0.4`."""
     prior = {}
     for setting in filter(None, settings):
         name, _, number = setting.rpartition("=")
@@ -82,24 +86,22 @@ def parse_prior(settings: Iterable[str]) -> dict[str, float]:
 def floor_around(
     space: DrivableSpace, plan: FloorPlan, lattice: Lattice, start: Point
 ) -> ReachableFloor:
-    """The largest connected part that a robot can enter from `start`."""
+    """Return the largest connected part of the floor that a robot can enter from `start`."""
     parts = replace(space.raster, cells=space.parts).at(lattice.points, outside=0)
     rooms = plan.labels.at(lattice.points, outside=-1)
     near = np.isin(parts, space.parts_near(*start))
     joined = components(lattice.neighbours, parts)
-    spots = np.flatnonzero(joined == np.bincount(joined[near]).argmax())
+    kept = np.flatnonzero(joined == np.bincount(joined[near]).argmax())
     states, moves = np.nonzero(lattice.neighbours >= 0)
     links = (lattice.seconds[states, moves], (states, lattice.neighbours[states, moves]))
-    graph = sparse.csr_array(links, (len(parts), len(parts)))[spots][:, spots]
-    present, room = np.unique(rooms[spots], return_inverse=True)
+    graph = with_short_indices(sparse.csr_array(links, (len(parts), len(parts)))[kept][:, kept])
+    present, room = np.unique(rooms[kept], return_inverse=True)
     names = tuple(plan.rooms[index].name for index in present)
     others = dict.fromkeys(other.name for other in plan.rooms if other.name not in names)
-    return ReachableFloor(
-        lattice.points[spots], room, with_short_indices(graph), names, tuple(others)
-    )
+    return ReachableFloor(lattice.points[kept], room, graph, names, tuple(others))
 
 
 def with_short_indices(graph: sparse.csr_array) -> sparse.csr_array:
-    """Older SciPy's graph searches take no other."""
+    """Return the graph with 32-bit indices, since older SciPy's searches take no others."""
     indices = graph.indices.astype(np.int32), graph.indptr.astype(np.int32)
     return sparse.csr_array((graph.data, *indices), graph.shape)

@@ -1,4 +1,4 @@
-"""What people can say of where the target is, and how likely each saying is from each place."""
+"""This module parses what people say of where the target is, and gives its likelihood."""
 
 from __future__ import annotations
 
@@ -37,19 +37,20 @@ OPENING = re.compile(
 
 @dataclass(frozen=True)
 class Statement:
-    """`place` is a phrase of the grammar or, if `is_room`, a room's name."""
+    """A `Statement` puts the target at `place`: a phrase of the grammar, or a room if `is_room`."""
 
     place: str
     is_room: bool = False
     negated: bool = False
 
     def __str__(self) -> str:
-        return "not " * self.negated + "in " * self.is_room + self.place
+        phrase = f"in {self.place}" if self.is_room else self.place
+        return f"not {phrase}" if self.negated else phrase
 
     def holds(
         self, points: Floats, rooms: Ints, floor: ReachableFloor, pose: Pose, near: float
     ) -> Floats:
-        """The chance (n,) that a careful speaker would agree, for a robot at `pose`."""
+        """Return the chance (n,) that a careful speaker would agree, for a robot at `pose`."""
         if self.is_room:
             agreed = 1.0 * (np.array(floor.names) == self.place)[rooms]
         elif self.place == NEAR:
@@ -62,12 +63,12 @@ class Statement:
     def likelihood(
         self, floor: ReachableFloor, pose: Pose, options: TargetOptions, points: Floats, rooms: Ints
     ) -> Floats:
-        """A mistaken speaker says it anywhere, so no statement rules a place out."""
+        """Return the likelihood (n,). A speaker may be mistaken, so no place is ruled out."""
         return 1 - options.trust * (1 - self.holds(points, rooms, floor, pose, options.near))
 
 
 def parse_statement(text: str, floor: ReachableFloor) -> Statement:
-    """Raises `InputError`, with a reply that lists what is understood."""
+    """Read a sentence, or raise `InputError` with a reply that lists what is understood."""
     opening = OPENING.fullmatch(_words(text)) if len(text) <= LONGEST else None
     if opening:
         place, negated = opening["place"], bool(opening["no"])
@@ -87,7 +88,7 @@ def parse_statement(text: str, floor: ReachableFloor) -> Statement:
     raise InputError(
         f"not understood: {text[:LONGEST]!r}. Say [she is] [not] and then one of: "
         f"{', '.join([*BEARINGS, *SIDES, NEAR])}, far from you, in the ROOM. The rooms are "
-        f"{', '.join(rooms[:SHOWN_ROOMS])}{', ...' * (len(rooms) > SHOWN_ROOMS)}."
+        f"{', '.join(rooms[:SHOWN_ROOMS])}{', ...' if len(rooms) > SHOWN_ROOMS else ''}."
     )
 
 

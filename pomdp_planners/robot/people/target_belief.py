@@ -1,4 +1,4 @@
-"""A Gaussian mixture over a moving target's position on a map.
+"""This module keeps a Gaussian mixture over a moving target's position on a map.
 
 Each update lays quadrature nodes over every component, reflects them at the walls, weighs them by
 the likelihood, and matches the moments in each patch of floor. The size therefore never changes.
@@ -24,14 +24,14 @@ from pomdp_planners.world.detector import DetectorSpec
 GOLDEN_ANGLE = math.pi * (3 - math.sqrt(5))
 NODES = 20
 FORGETTING = 150.0  # s: how soon the target may be anywhere, whatever is believed
-FLOOR = 1e-9  # of the uniform belief, so that nothing is ever ruled out
+LEAST_SHARE = 1e-9  # of the uniform belief, so that nothing is ever ruled out
 LONGEST_STEP = 1.0  # s of diffusion in one update
 TOUCHING = 0.04  # m
 OWN_ERROR = 0.1  # m: added to the detector's noise, for the robot's pose
 
 
 def _sunflower() -> Floats:
-    """Nodes with the moments of N(0, I). They fill a disc, as a component fills its patch."""
+    """Return nodes with the moments of N(0, I). They fill a disc, as a component does its patch."""
     turns = np.arange(NODES // 2)
     half = np.sqrt(turns + 0.5) * np.exp(0.5j * GOLDEN_ANGLE * turns)
     nodes = np.column_stack([half.real, half.imag])
@@ -40,92 +40,92 @@ def _sunflower() -> Floats:
 
 
 class TargetBelief:
-    """At first the target may be anywhere."""
+    """A `TargetBelief` filters the target's position, starting from a uniform belief."""
 
     def __init__(self, patches: Patches, detector: DetectorSpec, options: TargetOptions) -> None:
         self.patches, self._detector, self._options = patches, detector, options
-        self._row, self._nodes, self._turn = patches.even, _sunflower(), 0.0
+        self._row, self._nodes, self._turn = patches.uniform, _sunflower(), 0.0
         self._owner = np.arange(len(patches)).repeat(NODES)
 
     @property
     def mixture(self) -> Mixture:
-        """A component for each patch."""
+        """Return the belief, which has a component for each patch."""
         return Mixture._of(self._row.take(None))
 
     def wait(self, seconds: float) -> None:
-        nodes, patch = self._spread(seconds)
-        self._gather(seconds, [nodes], [patch])
+        """Let the target diffuse for so long, with no observation."""
+        nodes, patch = self._quadrature(seconds)
+        self._match_moments(seconds, [nodes], [patch])
 
     def weigh(self, likelihood: Callable[[Floats, Ints], Floats]) -> float:
-        """By a function of points (n, 2) and their rooms. Returns its mean: the evidence."""
-        nodes, patch = self._spread(0.0)
+        """Update by a likelihood of points (n, 2) and their rooms, and return the evidence."""
+        nodes, patch = self._quadrature(0.0)
         nodes = nodes.scaled(likelihood(nodes.means, self.patches.room[patch]))
-        self._gather(0.0, [nodes], [patch])
+        self._match_moments(0.0, [nodes], [patch])
         return float(nodes.weights.sum())
 
     def see(self, seconds: float, frame: Frame) -> None:
         """Take in a frame of the detector, which comes `seconds` after the last update."""
-        detector, (nodes, patch) = self._detector, self._spread(seconds)
+        detector, (nodes, patch) = self._detector, self._quadrature(seconds)
         in_view = detector.sees(self.patches.clearance.grid, frame.pose, nodes.means)
         chance = min(detector.chance(frame.seconds), 0.99)
-        parts, homes = [nodes.scaled(1 - chance * in_view)], [patch]
+        parts, owners = [nodes.scaled(1 - chance * in_view)], [patch]
         shown = in_view.reshape(-1, NODES).mean(axis=1)
         if len(frame.points) and len(seen := np.flatnonzero(shown)):
             # Each detection is a false alarm or the target, and then a Kalman update.
             area = max(shown @ self.patches.areas, 1.0)
             alarms = max(detector.false_alarm_rate * frame.seconds, 1e-4) / area
             before = self._row.take(seen).scaled(chance * shown[seen] / alarms)
-            before.covariances[:] += self._growth(seconds)
+            before.covariances[:] += self._process_noise(seconds)
             noise = (detector.noise**2 + OWN_ERROR**2) * np.eye(2)
             found = Mixture(np.ones(len(frame.points)), frame.points, noise)
             after = (Mixture._of(before.take(None)) * found)._stack.take(0)
             after = after.take(self.patches.clearance.of(after.means) > 0)
-            homes.append(self.patches.at(after.means, np.full(len(after.weights), -1)))
-            parts.append(after.scaled(1.0 * (homes[-1] >= 0)))
-        self._gather(seconds, parts, homes)
+            owners.append(self.patches.at(after.means, np.full(len(after.weights), -1)))
+            parts.append(after.scaled(1.0 * (owners[-1] >= 0)))
+        self._match_moments(seconds, parts, owners)
 
-    def _growth(self, seconds: float) -> Floats:
+    def _process_noise(self, seconds: float) -> Floats:
         return self._options.diffusion * min(seconds, LONGEST_STEP) * np.eye(2)
 
-    def _spread(self, seconds: float) -> tuple[Stack, Ints]:
-        """The nodes, turned anew each time so that no direction is favoured, and their patches."""
+    def _quadrature(self, seconds: float) -> tuple[Stack, Ints]:
+        """Return the nodes, turned anew so that no direction is favoured, and their patches."""
         row, self._turn = self._row, (self._turn + GOLDEN_ANGLE) % math.tau
         cos, sin = math.cos(self._turn), math.sin(self._turn)
-        roots = np.linalg.cholesky(row.covariances + self._growth(seconds))
+        roots = np.linalg.cholesky(row.covariances + self._process_noise(seconds))
         offsets = self._nodes @ np.array([[cos, sin], [-sin, cos]]) @ roots.swapaxes(1, 2)
         points = _bounce_off_walls(self.patches.clearance.field, row.means, offsets).reshape(-1, 2)
         nodes = Stack(row.weights.repeat(NODES) / NODES, points, np.zeros((len(points), 2, 2)))
         return nodes, self.patches.at(points, self._owner)
 
-    def _gather(self, seconds: float, parts: list[Stack], homes: list[Ints]) -> None:
+    def _match_moments(self, seconds: float, parts: list[Stack], owners: list[Ints]) -> None:
         total = sum(part.weights.sum() for part in parts) + 1e-200
-        anywhere = self.patches.even.scaled(
-            total * (FLOOR + math.expm1(min(seconds / FORGETTING, 20)))
-        )
+        share = LEAST_SHARE + math.expm1(min(seconds / FORGETTING, 20))
+        anywhere = self.patches.uniform.scaled(total * share)
         joined = Stack(*map(np.concatenate, zip(*parts, anywhere, strict=True)))
-        patch = np.concatenate([*homes, np.arange(len(self.patches))])
-        self._row = self.patches.gathered(joined, patch.clip(0))
+        patch = np.concatenate([*owners, np.arange(len(self.patches))])
+        self._row = self.patches.merge(joined, patch.clip(0))
 
 
 @compiled
 def _bounce_off_walls(field: Field, starts: Floats, offsets: Floats) -> Floats:
-    """Where walks from `starts` (n, 2) along `offsets` (n, k, 2) end, by sphere tracing."""
+    """Return where walks from `starts` (n, 2) along `offsets` (n, k, 2) end, by sphere tracing."""
     ends = np.empty_like(offsets)
     for i in range(len(starts)):
         first = distance_and_gradient(field, starts[i, 0], starts[i, 1])
         needed = min(BODY, first[0] / 2)
         for k in range(offsets.shape[1]):
-            (x, y), (dx, dy), (room, away_x, away_y) = starts[i], offsets[i, k], first
+            (x, y), (dx, dy), (gap, away_x, away_y) = starts[i], offsets[i, k], first
             for _ in range(10):
                 into = dx * away_x + dy * away_y
-                if room < needed + TOUCHING and into < 0:
+                if gap < needed + TOUCHING and into < 0:
                     into *= 2 / (away_x**2 + away_y**2)
                     dx, dy = dx - into * away_x, dy - into * away_y
-                free = max(room - needed, min(TOUCHING, room / 2))
+                free = max(gap - needed, min(TOUCHING, gap / 2))
                 share = min(free / (math.sqrt(dx * dx + dy * dy) + 1e-12), 1.0)
                 x, y, dx, dy = x + share * dx, y + share * dy, dx - share * dx, dy - share * dy
                 if share == 1:
                     break
-                room, away_x, away_y = distance_and_gradient(field, x, y)
+                gap, away_x, away_y = distance_and_gradient(field, x, y)
             ends[i, k, 0], ends[i, k, 1] = x, y
     return ends

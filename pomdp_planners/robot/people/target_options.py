@@ -11,6 +11,8 @@ STRAIGHT_SECONDS = 2.5  # as a random walk, a person keeps their direction for t
 
 @dataclass(frozen=True, kw_only=True)
 class TargetOptions(Options):
+    """These options describe how the target moves, and what statements about it mean."""
+
     speed: float = option(0.3, "How fast the target tends to move, m/s", 0.01, 3)
     reach: float = option(1.0, "It is intercepted within this distance, m", 0.5, 3)
     near: float = option(2.0, 'What "near you" means, m', 0.3, 20)
@@ -18,5 +20,5 @@ class TargetOptions(Options):
 
     @property
     def diffusion(self) -> float:
-        """The variance that each coordinate gains in a second."""
+        """Return the variance that each coordinate gains in a second."""
         return self.speed**2 * STRAIGHT_SECONDS

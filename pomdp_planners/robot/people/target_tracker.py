@@ -1,4 +1,4 @@
-"""Keeps the belief over a target up to date, from a detector's frames and from statements."""
+"""This module keeps the belief over a target up to date, from detections and statements."""
 
 from __future__ import annotations
 
@@ -24,7 +24,7 @@ IDLE_SECONDS = 0.5  # between updates while the detector is silent
 
 
 class Target(NamedTuple):
-    """What the tracker tells the executor. `missing` says what it lacks, if anything."""
+    """A `Target` is the belief that the executor gets. `missing` names any input that it lacks."""
 
     stamp: float
     mixture: Mixture
@@ -32,7 +32,7 @@ class Target(NamedTuple):
 
 
 class Effect(NamedTuple):
-    """A statement, and the factor by which it changed each component's weight."""
+    """An `Effect` is a statement, with the factor by which it changed each component's weight."""
 
     statement: Statement
     pose: Pose
@@ -41,10 +41,13 @@ class Effect(NamedTuple):
 
 
 def patches_around(maps: MapSolver, start: Point) -> Patches:
+    """Return the patches of the floor that a robot can reach from `start`."""
     return Patches(maps.floor_around(start), maps.solved.lattice, maps.space.clearance)
 
 
 class TargetTracker:
+    """A `TargetTracker` applies frames in time order. `effect` is that of the last statement."""
+
     def __init__(self, patches: Patches, detector: DetectorSpec, options: TargetOptions) -> None:
         self._belief, self._options = TargetBelief(patches, detector, options), options
         self._frames = Frames()
@@ -53,10 +56,11 @@ class TargetTracker:
         self._heard = -math.inf
 
     def add_frame(self, stamp: float, points: Floats, in_map: bool = False) -> None:
+        """Queue the detections (k, 2) of one frame, in the base's frame or in the map's."""
         self._frames.add(stamp, points, in_map)
 
     def step(self, robot: PoseBelief) -> Target | None:
-        """Catch up with the robot's belief. Gives the new belief, if it has changed."""
+        """Catch up with the robot's belief, and return the target's if it has changed."""
         if self._stamp is None or robot.stamp < self._stamp - SILENCE:  # or the clock jumped back
             self._frames = self._frames if self._stamp is None else Frames()
             self._stamp, self._heard = robot.stamp, -math.inf
@@ -67,7 +71,7 @@ class TargetTracker:
         if not changed and robot.stamp - self._stamp >= IDLE_SECONDS:
             self._belief.wait(robot.stamp - self._stamp)
             self._stamp, changed = robot.stamp, True
-        missing = SILENT * (robot.stamp - self._heard > SILENCE)
+        missing = SILENT if robot.stamp - self._heard > SILENCE else ""
         return Target(self._stamp, self._belief.mixture, missing) if changed else None
 
     def hear(self, text: str, pose: Pose) -> str:

@@ -1,1 +1,1 @@
-"""What stands between a task's commands and the base."""
+"""This package stands between a task's commands and the base."""

@@ -1,4 +1,4 @@
-"""Lets a task's command through only as far as the belief and the base's limits allow."""
+"""This module lets a command through only as far as the belief and the base's limits allow."""
 
 from __future__ import annotations
 
@@ -12,11 +12,11 @@ from pomdp_planners.robot.signals import Command, PoseBelief
 from pomdp_planners.world.live_clearance import LiveClearance
 from pomdp_planners.world.robot_spec import RobotSpec
 
-OLDEST = 1.0  # s: of a reading by its stamp, however lately it came
+OLDEST = 1.0  # s: the greatest age of a reading by its stamp, however lately it came
 
 
 class Guard(ABC):
-    """For one task. Give it readings and beliefs; give the task `belief`, and `limit` its commands.
+    """A `Guard` watches one task: feed it readings, give the task `belief`, `limit` its commands.
 
     `belief` is the newest by which the base may drive, so it grows old while there is a fault.
     """
@@ -32,21 +32,22 @@ class Guard(ABC):
         self._faulty = True
 
     def add_belief(self, belief: PoseBelief | None) -> None:
+        """Take the tracker's newest belief. None leaves the last one in place."""
         self._newest = belief or self._newest
 
     def check(self, now: float) -> None:
-        """Before each step of the task. Raises `PlannerError` once a fault has lasted too long."""
+        """Look for faults before each step. Raise `PlannerError` once one has lasted too long."""
         if now < self._stepped - OLDEST:
             raise PlannerError("the clock jumped back", ErrorCode.NO_BELIEF)
         fault = self._fault(now)
-        if not (faulty := fault is not None):
+        if fault is None:
             self.belief, self._fine = self._newest, now
-        elif fault and now - self._fine > self._options.patience - self._options.belief_timeout:
+        elif now - self._fine > self._options.patience - self._options.belief_timeout:
             raise fault
-        self._faulty = faulty
+        self._faulty = fault is not None
 
     def limit(self, now: float, command: Command) -> Command:
-        """It slows a command down along its own arc. Braking is never limited."""
+        """Slow a command down along its own arc. Braking is never limited."""
         robot, (speed, turn_rate) = self._robot, command
         period = min(max(now - self._stepped, 0.0), 1 / self._options.control_rate)
         share = 0.0 if self._faulty or not math.isfinite(speed + turn_rate) else 1.0

@@ -1,4 +1,4 @@
-"""The guard of a robot with a laser: it brakes for whatever the map does not explain."""
+"""This module guards a robot that has a laser."""
 
 from __future__ import annotations
 
@@ -24,7 +24,7 @@ PROBES = 24
 
 
 class LaserGuard(Guard):
-    """`lack` can say why no scans come."""
+    """This guard brakes for whatever the map does not explain. `lack` can say why no scans come."""
 
     def __init__(
         self, clearance: LiveClearance, robot: RobotSpec, options: NavigatorOptions, now: float
@@ -36,6 +36,7 @@ class LaserGuard(Guard):
         self._hazards, self._scanned = np.zeros((0, 2)), -math.inf
 
     def add_scan(self, now: float, scan: Scan) -> None:
+        """Queue a scan that came at `now`, unless it is out of order or has no returns."""
         if scan.stamp > self._scanned and np.isfinite(scan.ranges).any():
             self._unplaced.append(scan)
             self._heard = now
@@ -57,7 +58,7 @@ class LaserGuard(Guard):
         while self._unplaced and self._poses.stamps:
             if self._unplaced[0].stamp > self._poses.stamps[-1] + 1e-4:
                 break
-            self._look(self._unplaced.popleft())
+            self._use_scan(self._unplaced.popleft())
         super().check(now)
 
     def _fault(self, now: float) -> PlannerError | None:
@@ -73,30 +74,28 @@ class LaserGuard(Guard):
             return PlannerError(message, ErrorCode.LOST)
         return None
 
-    def _look(self, scan: Scan) -> None:
+    def _use_scan(self, scan: Scan) -> None:
         points, pose = scan.points(), self._poses.at(scan.stamp)
         points = points[np.hypot(*points.T) > 0.9 * self._robot.radius]  # not the robot's own parts
-        self._hazards, self._scanned = (
-            points[unexplained(self._clearance, pose, points)],
-            scan.stamp,
-        )
+        self._hazards = points[unexplained(self._clearance, pose, points)]
+        self._scanned = scan.stamp
         if self._newest and self._newest.status != "lost":
             self._obstacles.see(scan, pose, self._hazards)
 
     def _safe_speed(self, now: float, command: Command) -> float:
-        """From which the base stops short of every unexplained return. The task minds the map."""
+        """Return the speed that stops short of unexplained returns. The task avoids the walls."""
         if not len(self._hazards):
             return math.inf
         robot, braking = self._robot, self._robot.max_acceleration
         points: Floats = self._sent.motion(self._scanned, now).inverse().apply(self._hazards)
         reach = robot.max_speed * (REACTION + robot.max_speed / (2 * braking))
-        needed, own = robot.radius + GAP * robot.safety_margin, np.hypot(*points.T)
-        near = own < reach + needed
+        needed, ranges = robot.radius + GAP * robot.safety_margin, np.hypot(*points.T)
+        near = ranges < reach + needed
         lengths = math.copysign(reach, command.speed) * np.arange(1, PROBES + 1) / PROBES
         halves = lengths * command.turn_rate / command.speed / 2
         centres = lengths * np.sinc(halves / np.pi) * np.exp(1j * halves)
         gaps = np.abs(centres[:, None] - points[near] @ (1, 1j))
-        touching = (gaps < np.minimum(needed, own[near] - 0.005)).any(axis=1)
+        touching = (gaps < np.minimum(needed, ranges[near] - 0.005)).any(axis=1)
         if not touching.any():
             return math.inf
         free = reach * int(touching.argmax()) / PROBES

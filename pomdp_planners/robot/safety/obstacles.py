@@ -1,4 +1,4 @@
-"""Remembers the returns that the map does not explain, until beams pass through their places."""
+"""This module remembers the returns that the map does not explain, until beams pass through."""
 
 from __future__ import annotations
 
@@ -13,38 +13,41 @@ from pomdp_planners.world.live_clearance import LiveClearance
 RANGE = 3.0  # m within which obstacles are noted
 CELL = 0.04  # m: one point is kept in each
 AGAIN = 0.08  # m within which the scan before must have had a return too
-PASSED = 0.1  # m
+PASSED = 0.1  # m beyond a point at which a beam must end to clear it
 TRUSTED = 0.5  # m: nearer than this, a beam with no return clears nothing
 MEMORY = 120.0  # s
-MOST = 5000
+MAX_POINTS = 5000
 
 
 def unexplained(clearance: LiveClearance, pose: Pose, points: Floats) -> Mask:
-    """Which returns (n, 2), in the base's frame, lie clear of the map's walls."""
+    """Return which returns (n, 2), in the base's frame, lie clear of the map's walls."""
     return clearance.mapped.of(pose.apply(points)) > 0.06 + 0.02 * np.hypot(*points.T)
 
 
 class ObstacleMemory:
+    """An `ObstacleMemory` keeps the obstacles of a `LiveClearance` up to date from scans."""
+
     def __init__(self, clearance: LiveClearance) -> None:
         self._clearance = clearance
         self.clear()
 
     def clear(self) -> None:
+        """Forget every obstacle."""
         self._seen: Floats = np.zeros(0)
         self._before: Floats = np.zeros((0, 2))
         self._clearance.change(self._clearance.points, self._before, self._before)
 
-    def see(self, scan: Scan, pose: Pose, strange: Floats) -> None:
-        """`strange` (n, 2) are the scan's unexplained returns, in the base's frame."""
+    def see(self, scan: Scan, pose: Pose, returns: Floats) -> None:
+        """Update by a scan and its unexplained returns `returns` (n, 2), in the base's frame."""
         points = self._clearance.points
-        fresh = pose.apply(strange[np.hypot(*strange.T) < RANGE])
+        fresh = pose.apply(returns[np.hypot(*returns.T) < RANGE])
         before, self._before = self._before, fresh
         if not len(points) + len(fresh):
             return
         fresh = fresh[KDTree(before).query(fresh)[0] < AGAIN]
         self._seen[KDTree(fresh).query(points)[0] < AGAIN] = scan.stamp
         gone = _seen_through(scan, pose, points) | (np.abs(scan.stamp - self._seen) > MEMORY)
-        gone[: max(0, len(points) - MOST)] = True
+        gone[: max(0, len(points) - MAX_POINTS)] = True
         fresh = fresh[KDTree(points[~gone]).query(fresh)[0] > CELL]
         fresh = fresh[np.unique(fresh // CELL, axis=0, return_index=True)[1]]
         self._seen = np.append(self._seen[~gone], np.full(len(fresh), scan.stamp))
@@ -52,7 +55,7 @@ class ObstacleMemory:
 
 
 def _seen_through(scan: Scan, pose: Pose, points: Floats) -> Mask:
-    """The beams on both sides must pass too, or an edge would be forgotten."""
+    """Return which points the scan passes, on both sides too, or an edge would be forgotten."""
     if len(scan.angles) < 2:
         return np.zeros(len(points), bool)
     x, y = pose.compose(scan.mount).inverse().apply(points).T

@@ -1,9 +1,8 @@
-"""The safeguard of a robot with no laser: it goes slowly wherever it might touch something."""
+"""This module guards a robot that has no laser."""
 
 from __future__ import annotations
 
 import math
-from typing import Any
 
 import numpy as np
 
@@ -12,15 +11,16 @@ from pomdp_planners.robot.safety.guard import Guard
 from pomdp_planners.robot.signals import Command, Senses
 
 LIGHT = 0.2  # m/s at which a contact counts as light
-DOUBT = 1.5  # standard deviations by which a wall may be nearer than it is believed to be
+SIGMAS = 1.5  # standard deviations by which a wall may be nearer than it is believed to be
 
 
 class TouchGuard(Guard):
-    def __init__(self, *arguments: Any) -> None:
-        super().__init__(*arguments)
-        self.senses: Senses | None = None
+    """This guard keeps the base slow wherever it might touch something."""
+
+    senses: Senses | None = None
 
     def add_senses(self, now: float, senses: Senses) -> None:
+        """Take a reading that came at `now`. A repeat of the last one does not count."""
         if self.senses is None or senses.stamp != self.senses.stamp:
             self.senses, self._heard = senses, now
 
@@ -33,6 +33,6 @@ class TouchGuard(Guard):
         belief, senses = self._newest, self.senses
         if belief is None or senses is None or senses.proximity[0 if command.speed > 0 else 2]:
             return LIGHT
-        spread = math.sqrt(np.linalg.eigvalsh(belief.covariance[:2, :2])[-1].clip(0))
-        room = self._clearance.at(*belief.pose[:2]) - DOUBT * spread
-        return max(LIGHT, float(self._robot.speed_at(room)))
+        deviation = math.sqrt(np.linalg.eigvalsh(belief.covariance[:2, :2])[-1].clip(0))
+        gap = self._clearance.at(*belief.pose[:2]) - SIGMAS * deviation
+        return max(LIGHT, float(self._robot.speed_at(gap)))

@@ -1,1 +1,1 @@
-"""ROS 2 bags, read and written without ROS."""
+"""This package reads and writes ROS 2 bags without ROS."""

@@ -1,4 +1,4 @@
-"""Limits on the parts of a bag that are held in memory or unpacked. rosbags itself has none."""
+"""This module limits how much of a bag is unpacked or held in memory, which rosbags does not."""
 
 from __future__ import annotations
 
@@ -15,13 +15,13 @@ from pomdp_planners.formats.yaml_files import read_yaml
 MAX_METADATA = 16_000_000
 MAX_RECORD = 256_000_000  # a message or a chunk of them, unpacked
 MAX_DECODED = 16_000_000  # a scan, odometry or transforms
-SMALL, MAX_EXPANSION = 1_000_000_000, 200  # a file may unpack to the first, or by the second
+SMALL, MAX_EXPANSION = 1_000_000_000, 200  # a file may unpack to so many bytes, or by this factor
 PIECE = 1 << 20
 UNPACKERS = {"zstd": zstd.ZstdDecompressor, "lz4": LZ4FrameDecompressor}
 
 
 def check_files(path: Path) -> None:
-    """Of a bag's folder, or its one file. Reading a pipe might never end."""
+    """Refuse a bag that unpacks to too much, or that has a pipe, which might never end."""
     if not path.is_dir():
         with reading(path):
             return
@@ -37,7 +37,7 @@ def check_files(path: Path) -> None:
 
 
 def unpacked(compression: str, data: bytes) -> bytes:
-    """A chunk or a message; of one that is cut short, what there is."""
+    """Decompress a chunk or a message. If it is cut short, return what there is."""
     pieces, size, unpacker = [], 0, UNPACKERS[compression]()
     while piece := unpacker.decompress(data, PIECE):
         pieces.append(piece)

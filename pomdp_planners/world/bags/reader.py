@@ -1,4 +1,4 @@
-"""A bag as a stream of messages: sqlite3 or MCAP, a folder or a bare file, whole or cut short."""
+"""This module reads a bag's messages: sqlite3 or MCAP, a folder or a file, whole or cut short."""
 
 from __future__ import annotations
 
@@ -21,18 +21,23 @@ logger = logging.getLogger(__name__)
 
 
 class Topic(NamedTuple):
+    """A `Topic` gives the message type of one of a bag's topics, and its number of messages."""
+
     kind: str
     messages: int
 
 
 @cache
 def types() -> Any:
-    """The messages that are used here are the same in every release of ROS 2."""
+    """Return Jazzy's message types. Those used here are the same in every release of ROS 2."""
     return get_typestore(Stores.ROS2_JAZZY)
 
 
 class Bag:
-    """`topics` has those with a message. `damaged` tells that some of the bag could not be read."""
+    """A `Bag` is a recording that is open for reading.
+
+    `topics` has those with a message. `damaged` says that some of the bag could not be read.
+    """
 
     def __init__(self, path: Path) -> None:
         self.path = path = path.parent if path.name == "metadata.yaml" else path
@@ -45,8 +50,8 @@ class Bag:
         try:
             check_files(path)
             with Reader(path) as reader:
-                for link in reader.connections:
-                    counts[link.topic, link.msgtype] += link.msgcount
+                for connection in reader.connections:
+                    counts[connection.topic, connection.msgtype] += connection.msgcount
         except Exception as error:  # the library lets its parsers' own errors through
             self._salvaging = True
             counts = Counter((record.topic, record.kind) for record in self._salvaged())
@@ -58,25 +63,25 @@ class Bag:
             logger.warning(f"{path}: a -wal file holds messages that the recorder never stored")
 
     def records(self, topics: Collection[str]) -> Iterator[Record]:
-        """In the order of recording."""
+        """Yield the serialised messages of some topics, in the order of recording."""
         last = -1
         if not self._salvaging:
             try:
                 with Reader(self.path) as reader:
-                    links = [link for link in reader.connections if link.topic in topics]
+                    connections = [c for c in reader.connections if c.topic in topics]
                     if packed := reader.compression_mode == "message":  # unpacked here, to a limit
                         storage = reader.storage
                         storage.metadata = storage.metadata._replace(compression_mode=None)
-                    for link, last, data in reader.messages(links):
+                    for connection, last, data in reader.messages(connections):
                         message = unpacked("zstd", data) if packed else bytes(data)
-                        yield Record(last, link.topic, link.msgtype, message)
+                        yield Record(last, connection.topic, connection.msgtype, message)
                 return
             except Exception as error:
                 self._warn(error, "going on with what can be read")
         yield from (r for r in self._salvaged() if r.topic in topics and r.nanoseconds > last)
 
     def decoded(self, record: Record) -> Any:
-        """The message, with the fields that it has in ROS; None if it is garbled."""
+        """Return the message, with the fields that it has in ROS, or None if it is garbled."""
         try:
             if len(record.data) > MAX_DECODED:
                 raise InputError(f"a message is larger than {MAX_DECODED:,} bytes, the limit")

@@ -1,4 +1,4 @@
-"""What is left in a storage file that was cut short. Such a file has lost its index."""
+"""This module recovers messages from a storage file that was cut short, and so has no index."""
 
 from __future__ import annotations
 
@@ -24,6 +24,8 @@ SCHEMA, CHANNEL, MESSAGE, CHUNK, DATA_END = 3, 4, 5, 6, 15
 
 
 class Record(NamedTuple):
+    """A `Record` is one serialised message, with its time of recording, topic and type."""
+
     nanoseconds: int
     topic: str
     kind: str
@@ -31,13 +33,14 @@ class Record(NamedTuple):
 
 
 def is_storage(path: Path) -> bool:
+    """Return whether a file begins as an SQLite database or an MCAP file does."""
     with suppress(InputError), reading(path) as file:
         return file.read(16).startswith((SQLITE, MCAP))
     return False
 
 
 def salvage(path: Path) -> Iterator[Record]:
-    """The messages up to the damage."""
+    """Yield the messages that come before the damage."""
     with path.open("rb") as file, suppress(*CUT_SHORT):
         head = file.read(100)
         if head.startswith(MCAP):
@@ -106,7 +109,7 @@ class _Pages:
         self._file, self._size, self._usable = file, max(size, 512), size - reserved
 
     def rows(self) -> Iterator[tuple[int, list[Any]]]:
-        """Every whole row of every table, with its id."""
+        """Yield every whole row of every table, with its id."""
         for number in range(2, self._file.seek(0, io.SEEK_END) // self._size + 1):
             if (page := self._page(number))[0] == TABLE_LEAF:
                 for cell in range(struct.unpack_from(">H", page, 3)[0]):

@@ -1,4 +1,4 @@
-"""Which of a bag's topics are the laser, the odometry and the transforms."""
+"""This module finds which of a bag's topics are the laser, the odometry and the transforms."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ TRANSFORMS = "tf2_msgs/msg/TFMessage"
 
 
 class RobotTopics(NamedTuple):
-    """With no `odometry`, the transforms must give it."""
+    """These are the topics that the tracker reads. With no `odometry`, the transforms give it."""
 
     scan: str
     odometry: str | None
@@ -20,11 +20,12 @@ class RobotTopics(NamedTuple):
 
     @property
     def names(self) -> list[str]:
+        """Return the names of all these topics, as one list."""
         return [name for name in (self.scan, self.odometry, *self.transforms) if name]
 
 
 def robot_topics(bag: Bag, scan: str = "", odometry: str = "") -> RobotTopics:
-    """Those that are not given are found by their type, then by namespace and usual name."""
+    """Find the topics that are not given: by type, then by namespace and usual name."""
     if (laser := _choose(bag, SCAN, scan, "scan", "")) is None:
         found = ", ".join(f"{name} ({topic.kind})" for name, topic in bag.topics.items())
         raise InputError(f"{bag.path}: has no laser scans ({SCAN}); it has {found or 'nothing'}")
@@ -37,12 +38,12 @@ def robot_topics(bag: Bag, scan: str = "", odometry: str = "") -> RobotTopics:
     return RobotTopics(laser, wheels, tuple(ours or transforms))
 
 
-def _choose(bag: Bag, kind: str, given: str, usual: str, namespace: str) -> str | None:
+def _choose(bag: Bag, kind: str, wanted: str, usual: str, namespace: str) -> str | None:
     names = [name for name, topic in bag.topics.items() if topic.kind == kind]
-    if given:
-        if not (same := [name for name in names if name.lstrip("/") == given.lstrip("/")]):
-            hint = suggest(given, names) if names else "nor has any other"
-            raise InputError(f"{bag.path}: the topic {given} has no {kind}; {hint}")
+    if wanted:
+        if not (same := [name for name in names if name.lstrip("/") == wanted.lstrip("/")]):
+            hint = suggest(wanted, names) if names else "nor has any other"
+            raise InputError(f"{bag.path}: the topic {wanted} has no {kind}; {hint}")
         return same[0]
     near = [name for name in names if name.startswith(namespace)] or names
     usuals = [name for name in near if name.rpartition("/")[2] == usual]

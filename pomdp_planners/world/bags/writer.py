@@ -1,4 +1,4 @@
-"""Recording serialised messages as a sqlite3 bag."""
+"""This module records serialised messages as a sqlite3 bag."""
 
 from __future__ import annotations
 
@@ -35,7 +35,7 @@ LATCHED = Qos(
 
 
 class BagWriter(ExitStack):
-    """A context. It replaces a bag that it wrote itself, and nothing else."""
+    """This context writes a bag. It replaces one that it wrote itself, and nothing else."""
 
     def __init__(self, folder: Path) -> None:
         super().__init__()
@@ -53,12 +53,14 @@ class BagWriter(ExitStack):
         except OSError as error:
             raise InputError(f"{folder}: cannot be written: {error.strerror}") from error
         self._writer.set_custom_data("recorded_by", MARK)
-        self._links: dict[str, Any] = {}
+        self._connections: dict[str, Any] = {}
 
     def add_topic(self, topic: str, kind: str, *, latched: bool = False) -> None:
-        self._links[topic] = self._writer.add_connection(
-            topic, kind, typestore=types(), offered_qos_profiles=[LATCHED] * latched
+        """Declare a topic before its first message. A `latched` one is transient-local."""
+        self._connections[topic] = self._writer.add_connection(
+            topic, kind, typestore=types(), offered_qos_profiles=[LATCHED] if latched else []
         )
 
     def write(self, topic: str, seconds: float, data: bytes) -> None:
-        self._writer.write(self._links[topic], round(seconds * 1e9), data)
+        """Record a message that is already serialised as CDR."""
+        self._writer.write(self._connections[topic], round(seconds * 1e9), data)
