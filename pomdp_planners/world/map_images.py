@@ -46,7 +46,7 @@ def _greys(image: Image.Image) -> tuple[Ints, Mask]:
 
 
 def _scale_transparent_colour(image: Image.Image, depth: int) -> None:
-    """Pillow brings a PNG's pixels to 8 bits, and leaves the colour of its tRNS chunk as it is."""
+    """Scale the colour of a PNG's tRNS chunk to 8 bits, as Pillow does only for the pixels."""
     if (colour := image.info.get("transparency")) is None:
         return
     if image.mode == "L" and colour < 2**depth:

@@ -8,7 +8,7 @@ from pomdp_planners.numerics.kernels import inlined
 
 @inlined
 def squared_distance(line: Floats, i: int, x: float, y: float) -> float:
-    """Measure from a point to the segment between rows `i` and `i + 1` of `line` (n, 2 or more)."""
+    """Return the squared distance to the segment from row `i` to the next of `line` (n, 2+)."""
     dx, dy = line[i + 1, 0] - line[i, 0], line[i + 1, 1] - line[i, 1]
     px, py = x - line[i, 0], y - line[i, 1]
     share = min(max((px * dx + py * dy) / max(dx * dx + dy * dy, 1e-12), 0.0), 1.0)

@@ -59,7 +59,9 @@ def _range(field: Field, x: float, y: float, cos: float, sin: float, reach: floa
 
 
 @kernel
-def weigh(particles: Floats, field: Field, frames: Floats, reading: Reading, fits: Floats) -> None:
+def weigh_senses(
+    particles: Floats, field: Field, frames: Floats, reading: Reading, fits: Floats
+) -> None:
     """Put the likelihoods in `fits`, and push out each particle whose disc overlaps a wall."""
     deviation = math.hypot(reading.reach_noise, BLUR)
     limit = reading.radius + reading.reach

@@ -158,7 +158,9 @@ class TouchTracker:
             sizes = robot.radius, reach, reach * self._spec.proximity_noise
             reading = Reading(senses.proximity, senses.bumper, senses.door, self._heading, *sizes)
             near = np.abs(self._frames - self._pose[:2]).min(axis=1).max(axis=1, initial=0) < 3
-            touch_particles.weigh(particles, self._map.field, self._frames[near], reading, fits)
+            touch_particles.weigh_senses(
+                particles, self._map.field, self._frames[near], reading, fits
+            )
             self._since_update = 0.0
         if self.goal and self._spec.goal_detector:
             mark = (*self.goal, GOAL_SHARE * robot.goal_tolerance)

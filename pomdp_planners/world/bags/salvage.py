@@ -87,7 +87,7 @@ def _unpacked(compression: str, data: bytes) -> IO[bytes]:
 
 
 def _sqlite_messages(file: IO[bytes], head: bytes) -> Iterator[Record]:
-    """SQLite itself finds no row whose tree has lost a page, so this reads the leaves directly."""
+    """Read the leaf pages directly, since SQLite finds no row whose tree has lost a page."""
     size = struct.unpack_from(">H", head, 16)[0]
     pages = _Pages(file, 65536 if size == 1 else size, head[20])
     topics = {
