@@ -1,4 +1,4 @@
-"""Wray and Czuprynski's Table I, and how the controller solvers scale."""
+"""This repeats Table I of Wray and Czuprynski (2021), and shows how the solvers scale."""
 
 from __future__ import annotations
 
@@ -68,7 +68,7 @@ def _in_own_process(side: int) -> list[object]:
 
 
 def _large(side: int) -> list[object]:
-    """The healthcare model on a square grid of regions."""
+    """Solve the healthcare model on a square grid of regions."""
     count = side * side
     doors = [(i, i + side) for i in range(count - side)]
     model = healthcare(doors + [(i, i + 1) for i in range(count) if (i + 1) % side])

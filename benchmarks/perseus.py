@@ -1,4 +1,4 @@
-"""Perseus against SARSOP, known bounds and the paper's rewards, and with continuous actions."""
+"""This compares Perseus with SARSOP, known bounds and Spaan and Vlassis's (2005) rewards."""
 
 from __future__ import annotations
 
@@ -108,9 +108,8 @@ def _reward(model: Any, policy: Any, horizon: int, stop: range | None = None) ->
 
 def _rewards(path: Path) -> list[object]:
     model, (paper, horizon, stop) = pp.load_model(path), PROTOCOL[path.name]
-    plain = pp.Perseus(
-        plain=True, beliefs=10_000 if "Tag" in path.name else 1000
-    )  # as in the paper
+    beliefs = 10_000 if "Tag" in path.name else 1000  # as in the paper
+    plain = pp.Perseus(plain=True, beliefs=beliefs)
     solvers: list[Any] = [pp.Perseus(), plain, pp.QMDP()]
     policies = (solver.solve(model, time_limit=5).policy for solver in solvers)
     return [path.name, paper, *(_reward(model, policy, horizon, stop) for policy in policies)]
@@ -124,18 +123,18 @@ def _commands(folder: Path) -> Iterator[list[object]]:
         subprocess.run(list(map(str, command)), capture_output=True, check=True)
         times.append(time.perf_counter() - began)
     yield ["`./run solve tiger.95.pomdp`, median of 9", f"{median(times):.2f}", "", ""]
-    for verb, name, *more in [
-        ("check", "baseball.pomdp"),
-        ("check", "RockSample_11_11.pomdpx"),
-        ("solve", "RockSample_11_11.pomdpx", "--time", "30"),
+    for verb, name, flags in [
+        ("check", "baseball.pomdp", []),
+        ("check", "RockSample_11_11.pomdpx", []),
+        ("solve", "RockSample_11_11.pomdpx", ["--time", "30"]),
     ]:
-        answer, seconds, megabytes = measure_command(verb, folder / name, *more)
+        answer, seconds, megabytes = measure_command(verb, folder / name, *flags)
         value = f"{answer['value']:.2f}" if "value" in answer else ""
-        yield [f"`{' '.join([verb, name, *more])}`", f"{seconds:.1f}", f"{megabytes:.0f}", value]
+        yield [f"`{' '.join([verb, name, *flags])}`", f"{seconds:.1f}", f"{megabytes:.0f}", value]
 
 
 def _headings() -> Iterator[list[object]]:
-    """Section 5.2.2. Each seed turns the fixed headings by another part of their spacing."""
+    """Repeat section 5.2.2 of Spaan and Vlassis (2005). Each seed turns the fixed headings anew."""
     continuous = pp.open_model("ctrc")
     assert isinstance(continuous, pp.ContinuousActionModel)
     for count in (4, 8, 16, None):

@@ -1,4 +1,4 @@
-"""How long Perseus takes to reach the lower bound that SARSOP has after 30 s."""
+"""This times how long Perseus takes to reach the lower bound that SARSOP has after 30 s."""
 
 from __future__ import annotations
 
@@ -54,7 +54,7 @@ def race(model: Path, pomdpsol: Path | None) -> list[object]:
 
 
 def _sarsop(model: Path, pomdpsol: Path) -> tuple[float, str]:
-    """Its last lower bound, and when its log first shows that."""
+    """Return SARSOP's last lower bound, and when its log first shows that."""
     with tempfile.TemporaryDirectory() as scratch:
         command = [pomdpsol.absolute(), model.absolute(), "--timeout", str(SARSOP_SECONDS)]
         log = subprocess.check_output(list(map(str, command)), cwd=scratch, text=True)

@@ -1,4 +1,4 @@
-"""The errors that callers are meant to catch."""
+"""This module defines the errors that callers are meant to catch."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ from itertools import islice
 
 
 class ErrorCode(IntEnum):
-    """Why a task ended. The numbers are those of `pomdp_planners_msgs/ErrorCode`."""
+    """An `ErrorCode` says why a task ended, by the numbers of `pomdp_planners_msgs/ErrorCode`."""
 
     NONE = 0
     UNKNOWN = 1
@@ -34,7 +34,7 @@ class ErrorCode(IntEnum):
 
 
 class PlannerError(Exception):
-    """The base of this project's errors: a message that names the cause, and a code."""
+    """This is the base of the project's errors: a message that names the cause, and a `code`."""
 
     def __init__(self, message: str, code: ErrorCode = ErrorCode.UNKNOWN) -> None:
         super().__init__(message)
@@ -42,7 +42,7 @@ class PlannerError(Exception):
 
 
 class InputError(PlannerError, ValueError):
-    """A file, option, start or goal that cannot be used."""
+    """This is raised for a file, option, start or goal that cannot be used."""
 
     def __init__(self, message: str, code: ErrorCode = ErrorCode.INVALID_INPUT) -> None:
         super().__init__(message, code)
@@ -53,14 +53,14 @@ class ImpossibleObservationError(PlannerError):
 
 
 def chosen_policy(name: str, policies: Sequence[str], task: str) -> str:
-    """`name` if it is one of `policies`, and the first of them if it is empty."""
+    """Return `name` if it is one of `policies`, and the first of them if it is empty."""
     if name and name not in policies:
         raise InputError(f"unknown policy '{name}' for {task}; {suggest(name, policies)}")
     return name or policies[0]
 
 
 def nearest(name: str, valid: Iterable[str]) -> str | None:
-    """The valid name that `name` abbreviates, or else the one most like it, if any is close."""
+    """Return the valid name that `name` abbreviates, or else the most like it, if any is close."""
     word, names = name[:100].lower(), {known.lower(): known for known in islice(valid, 20_000)}
     longer = [known for known in names if len(word) > 1 and known.startswith(word)]
     close = get_close_matches(word, longer or names, n=1, cutoff=0 if longer else 0.6)
@@ -68,8 +68,9 @@ def nearest(name: str, valid: Iterable[str]) -> str | None:
 
 
 def suggest(name: str, valid: Iterable[str]) -> str:
-    """The end of a message about a misspelt name."""
+    """Return the end of a message about a misspelt name: a correction, or the choices."""
     names = sorted(valid)
     if close := nearest(name, names):
         return f"did you mean '{close}'?"
-    return f"the choices are {', '.join(names[:20]) or 'none'}{', ...' * (len(names) > 20)}"
+    shown = [*names[:20], "..."] if len(names) > 20 else names
+    return f"the choices are {', '.join(shown) or 'none'}"

@@ -1,4 +1,4 @@
-"""Where the bundled maps and parameters are, and where solved policies are kept."""
+"""This module finds the bundled maps and parameters, and the folder for solved policies."""
 
 from __future__ import annotations
 
@@ -13,7 +13,7 @@ MAPS = ("house", "office")
 
 
 def bundled(relative: str) -> Path:
-    """A path such as `maps/house.yaml`, in a checkout or in an installation's `share`."""
+    """Find a file such as `maps/house.yaml`, in a checkout or in an installation's `share`."""
     package = Path(__file__).resolve().parent
     for root in [package.parent, *(up / "share" / package.name for up in package.parents)]:
         # Another package may have left a `config` or a `maps` in site-packages.
@@ -23,14 +23,14 @@ def bundled(relative: str) -> Path:
 
 
 def cache_folder() -> Path:
-    """`$POMDP_PLANNERS_CACHE`, or else `pomdp_planners` in the user's cache."""
+    """Return `$POMDP_PLANNERS_CACHE`, or else `pomdp_planners` in the user's cache."""
     if chosen := os.environ.get("POMDP_PLANNERS_CACHE"):
         return Path(chosen)
     return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "pomdp_planners"
 
 
 def find_map(name: str, others: Iterable[str] = ()) -> Path:
-    """A path as it is, or a bundled map. `others` are more names that may have been meant."""
+    """Find a map by its path or bundled name. `others` are more names that may have been meant."""
     if name in MAPS and not Path(name).is_file():
         return bundled(f"maps/{name}.yaml")
     return named_file(name, [*MAPS, *others])

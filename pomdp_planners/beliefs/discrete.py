@@ -1,4 +1,4 @@
-"""Bayes' rule over finitely many states (Spaan and Vlassis 2005, equation 1)."""
+"""This module applies Bayes' rule to finitely many states (Spaan and Vlassis 2005, equation 1)."""
 
 from __future__ import annotations
 
@@ -15,7 +15,7 @@ TINY = 1e-30  # a smaller weight is dropped: it would be a slow denormal in sing
 
 
 def update(model: TabularModel, belief: Floats, action: int, observation: int) -> Floats:
-    """The belief (S,) after an action and an observation, both given by position."""
+    """Return the belief (S,) after an action and an observation, both given by position."""
     for name, index, count in [
         ("action", action, model.actions),
         ("observation", observation, model.observations),
@@ -32,7 +32,7 @@ def update(model: TabularModel, belief: Floats, action: int, observation: int) -
 
 
 class Sparse(NamedTuple):
-    """Room for a belief in a kernel: its first so many `states`, with their `weights`."""
+    """This is room for a belief in a kernel: its first so many `states`, with their `weights`."""
 
     states: Ints
     weights: Floats
@@ -40,12 +40,13 @@ class Sparse(NamedTuple):
 
 
 def make_sparse(size: int) -> Sparse:
+    """Allocate room for any belief over `size` states."""
     return Sparse(np.empty(size + 1, np.uint32), np.empty(size), np.zeros(size))
 
 
 @kernel
 def predict(tables: Tables, states: Ints, weights: Floats, action: int, out: Sparse) -> int:
-    """The belief after an action, and its length. `out` must not hold the belief before."""
+    """Write the belief after an action to `out`, apart from the old one. Return its length."""
     starts, columns, values = tables.transition
     rows, reached, dense = starts[action * tables.states :], out.states, out.dense
     count = uint32(0)
@@ -62,7 +63,7 @@ def predict(tables: Tables, states: Ints, weights: Floats, action: int, out: Spa
 
 @kernel
 def draw(table: Csr, row: int, uniform: float) -> int:
-    """The column of a row of probabilities on which a uniform number falls."""
+    """Return the column of a row of probabilities on which a uniform number falls."""
     starts, columns, values = table
     for entry in range(starts[row], starts[row + 1] - 1):
         uniform -= values[entry]
@@ -73,7 +74,7 @@ def draw(table: Csr, row: int, uniform: float) -> int:
 
 @kernel
 def load(beliefs: Csr, row: int, out: Sparse) -> int:
-    """A row as a belief, normalised, and its length."""
+    """Copy a row to `out` as a normalised belief, and return its length."""
     starts, columns, values = beliefs
     first, count, total = starts[row], int64(starts[row + 1]) - starts[row], 0.0
     for i in range(count):

@@ -1,1 +1,1 @@
-"""What a POMDP is."""
+"""This package says what a POMDP is, with a class and its checks for each kind."""

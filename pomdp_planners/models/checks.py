@@ -1,4 +1,4 @@
-"""The checkers of a user's arrays and tables. Each message names the one at fault, and its row."""
+"""This module checks a user's arrays and tables. A message names the one at fault and its row."""
 
 from __future__ import annotations
 
@@ -16,30 +16,34 @@ ROW_TOLERANCE = 1e-6
 LARGEST_REWARD = 1e25  # values are compared in single precision, which ends at 3e38
 
 
-def as_numbers(given: ArrayLike, name: str) -> Floats:
+def as_numbers(given: ArrayLike, name: str, shape: tuple[int, ...] | None = None) -> Floats:
+    """Return a copy as an array of floats, which must have the `shape` if one is given."""
     try:
-        return np.array(given, float)
+        numbers = np.array(given, float)
     except (TypeError, ValueError) as error:
         raise InputError(f"{name} must be a regular array of numbers: {error}") from error
+    if shape is not None and numbers.shape != shape:
+        raise InputError(f"{name} has the shape {numbers.shape}, not {shape}")
+    return numbers
 
 
 def as_result(given: ArrayLike, name: str) -> Floats:
-    """What a user's function returned, as the kernels take it. It is copied only if need be."""
+    """Return a user's function's result as the kernels take it, copying it only if need be."""
     if isinstance(given, np.ndarray) and given.dtype == float and given.flags.carray:
         return given
     return np.ascontiguousarray(as_numbers(given, name))
 
 
 def check_distribution(given: ArrayLike, size: int, name: str) -> Floats:
-    checked = as_numbers(given, name)
-    if checked.shape != (size,):
-        raise InputError(f"{name} has the shape {checked.shape}, not ({size},)")
+    """Return a normalised copy of a probability distribution of this size."""
+    checked = as_numbers(given, name, (size,))
     if not (checked.min() >= 0 and abs(checked.sum() - 1) <= ROW_TOLERANCE):
         raise InputError(f"{name} must be non-negative and sum to 1, not to {checked.sum():g}")
     return checked / checked.sum()
 
 
 def check_rewards(reward: Floats, states: Labels, actions: Labels) -> None:
+    """Refuse rewards (S, A) that are NaN or too large, naming the state and the action."""
     if len(wrong := np.argwhere(~(np.abs(reward) <= LARGEST_REWARD))):
         state, action = wrong[0]
         raise InputError(
@@ -51,7 +55,7 @@ def check_rewards(reward: Floats, states: Labels, actions: Labels) -> None:
 def check_tables(
     name: str, given: Any, states: Labels, actions: Labels, columns: int | None
 ) -> tuple[sparse.csr_array, ...]:
-    """Sparse copies of one table an action. Tables that were one object still are."""
+    """Return checked, sparse copies of a table for each action. Shared tables stay shared."""
     given = list(given)  # keeps each table alive, so that ids stay distinct
     if len(given) != len(actions):
         raise InputError(f"{name} has {len(given)} tables for {len(actions)} actions")
@@ -85,9 +89,7 @@ def _check_table(where: str, raw: Any, states: Labels, columns: int | None) -> s
 
 
 def as_finite(given: ArrayLike, name: str, shape: tuple[int, ...] | None = None) -> Floats:
-    checked = as_numbers(given, name)
-    if shape is not None and checked.shape != shape:
-        raise InputError(f"{name} has the shape {checked.shape}, not {shape}")
-    if not np.isfinite(checked).all():
+    """Return a copy as an array of floats, as `as_numbers` does, and refuse NaN and infinity."""
+    if not np.isfinite(checked := as_numbers(given, name, shape)).all():
         raise InputError(f"{name} must be finite")
     return checked

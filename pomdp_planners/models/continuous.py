@@ -1,4 +1,4 @@
-"""A POMDP whose tables are made on demand, for any action in a box."""
+"""This module defines a POMDP whose tables are made on demand, for any action in a box."""
 
 from __future__ import annotations
 
@@ -19,7 +19,7 @@ PROBES = (0.13, 0.47, 0.81)  # places along the box's diagonal that are checked 
 
 
 class ContinuousActionModel:
-    """Finitely many states and observations, and actions of D real numbers.
+    """This is a POMDP of S states and O observations, whose actions are D real numbers.
 
     Args:
         tables: from an action (D,) to its transition table (S, S), its observation table (S, O)
@@ -64,7 +64,7 @@ class ContinuousActionModel:
         self.state_names = self._probe.state_names
 
     def with_actions(self, actions: ArrayLike) -> TabularModel:
-        """The model that has only these distinct actions (A, D), each named by its tuple."""
+        """Return the model of only these distinct actions (A, D), each named by its tuple."""
         chosen = self.check_actions(actions)
         transition, observation, reward = zip(*map(self.tables, chosen), strict=True)
         return TabularModel(
@@ -77,7 +77,7 @@ class ContinuousActionModel:
         )
 
     def checked_tables(self, action: ArrayLike) -> tuple[Any, Floats, Floats]:
-        """`tables(action)` as arrays, though a sparse transition table stays so."""
+        """Return `tables(action)` as checked arrays. A sparse transition table stays sparse."""
         point = np.asarray(action, float)
         transition, sensor, reward = self.tables(point)
         transition = transition if sparse.issparse(transition) else np.asarray(transition, float)
@@ -88,6 +88,7 @@ class ContinuousActionModel:
         return transition, sensor, np.asarray(reward, float)
 
     def check_actions(self, actions: ArrayLike) -> Floats:
+        """Return the actions as an array (n, D), or raise `InputError` for one outside the box."""
         chosen = as_numbers(actions, "an action")
         if chosen.ndim != 2 or chosen.shape[1] != len(self.low) or not len(chosen):
             raise InputError(f"an action must be {len(self.low)} numbers")
@@ -96,13 +97,16 @@ class ContinuousActionModel:
         return chosen
 
     def uniform_actions(self, count: int, rng: np.random.Generator) -> Floats:
+        """Draw actions (count, D) uniformly from the box."""
         return rng.uniform(self.low, self.high, (count, len(self.low)))
 
     def nearby_actions(self, action: ArrayLike, count: int, rng: np.random.Generator) -> Floats:
+        """Draw actions (count, D) from a Gaussian of deviation `spread`, kept within the box."""
         drawn = rng.normal(np.asarray(action, float), self.spread, (count, len(self.low)))
         wrapped = self.low + (drawn - self.low) % (self.high - self.low)
         return np.where(self.periodic, wrapped, drawn).clip(self.low, self.high)
 
     @cached_property
     def fingerprint(self) -> str:
+        """This hash of the box and of a few actions' tables ties a stored policy to the model."""
         return fingerprint(self._probe.fingerprint, self.low, self.high)

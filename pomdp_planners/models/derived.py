@@ -1,4 +1,4 @@
-"""A model with another discount, or with a last step."""
+"""This module derives a model with another discount, or with a last step."""
 
 from __future__ import annotations
 
@@ -18,7 +18,7 @@ Model = TypeVar("Model")
 
 
 def with_discount(model: Model, discount: float) -> Model:
-    """The same tabular, mixture or generative model with this discount."""
+    """Return the same tabular, mixture or generative model with this discount."""
     return cast(Model, _discounted(model, discount))
 
 
@@ -46,7 +46,7 @@ def _discounted(model: object, discount: float) -> TabularModel | MixtureModel |
 
 
 def with_horizon(model: object, horizon: int) -> TabularModel:
-    """A tabular model whose rewards stop after `horizon` steps, so that its discount may be 1.
+    """Return the tabular model whose rewards stop after `horizon` steps. Its discount may be 1.
 
     Its state `step * S + state` holds the step, from 0 to `horizon`, as a visible part. Every
     solver then finds a policy that depends on the time left.

@@ -1,4 +1,4 @@
-"""A POMDP with real states, actions and observations, and Gaussian noises (Erez and Smart 2010)."""
+"""This module defines a continuous POMDP with Gaussian noises (Erez and Smart 2010)."""
 
 from __future__ import annotations
 
@@ -21,23 +21,24 @@ Function = Callable[..., ArrayLike]
 
 
 class NotFiniteError(InputError):
-    """One of the model's functions returned NaN or infinity."""
+    """This is raised when one of the model's functions returns NaN or infinity."""
 
 
 class DifferentiableModel:
-    """States of D numbers, actions of A and observations of Z, for `horizon` steps, undiscounted.
+    """This is an undiscounted POMDP with states of D numbers, actions of A and observations of Z.
 
     Every function works on n rows at once. A matrix is a constant, or a function that gives one for
     each row; a square one may be given as its diagonal.
 
     Args:
-        dynamics: from states and actions to the next states (n, D), before their noise.
+        dynamics: from states (n, D) and actions (n, A) to the next states, before their noise.
         motion_noise: the covariance (D, D) of that noise, by states and actions.
         observation: from states to observations (n, Z), before their noise.
         observation_noise: its covariance (Z, Z), by the new states and the actions.
         reward: from states, actions and the steps' numbers (n,) to rewards (n,).
-        final_reward: from the last states to rewards.
-        start_mean, start_covariance: the first belief.
+        final_reward: from the last states to rewards (n,).
+        start_mean, start_covariance: (D,) and (D, D), the first belief.
+        horizon: the number of steps.
         low, high: (A,), the limits of an action, which may be infinite.
         constraint: from states to (n,), which the world keeps from falling below 0.
         dynamics_jacobian: (D, D), by states and actions. Finite differences stand in for it, and
@@ -99,19 +100,15 @@ class DifferentiableModel:
         self.low, self.high = as_numbers(low, "low"), as_numbers(high, "high")
         if self.start_mean.ndim != 1 or not self.start_mean.size:
             raise InputError("start_mean must be a list of numbers")
-        if (
-            self.low.ndim != 1
-            or self.high.shape != self.low.shape
-            or not (self.low < self.high).all()
-        ):
+        alike = self.low.ndim == 1 and self.high.shape == self.low.shape
+        if not (alike and (self.low < self.high).all()):
             raise InputError("low and high must be lists of equal length, with low below high")
         if horizon < 1:
             raise InputError(f"the horizon must be at least 1, not {horizon}")
         self.dimensions, self.horizon, self.name = len(self.start_mean), int(horizon), name
         self._given["start_covariance"], size = start_covariance, (self.dimensions,) * 2
-        self.start_covariance = square(
-            self.matrix("start_covariance", size, self.start_mean[None])
-        )[0]
+        matrices = self.matrix("start_covariance", size, self.start_mean[None])
+        self.start_covariance = square(matrices)[0]
         _check_covariance(self.start_covariance[None], "start_covariance")
         shape = self.horizon, len(self.low)
         given = np.zeros(shape) if guess is None else as_finite(guess, "guess", shape)
@@ -124,13 +121,15 @@ class DifferentiableModel:
 
     @property
     def fingerprint(self) -> str:
+        """This hash of the name and the sizes ties a stored policy to the model."""
         return fingerprint(self.name, self.dimensions, self.readings, self.guess.shape)
 
     def has(self, name: str) -> bool:
+        """Return whether the optional function of this name, such as "constraint", was given."""
         return self._given[name] is not None
 
     def call(self, name: str, shape: tuple[int, ...] | None, *arguments: Any) -> Floats:
-        """One of the user's functions, with a result of this shape for each row."""
+        """Call the user's function `name`, and check that each row of its result has this shape."""
         values = as_result(self._given[name](*arguments), f"{name}'s result")
         wanted = len(arguments[0]), *(values.shape[1:] if shape is None else shape)
         if values.shape != wanted:
@@ -141,7 +140,7 @@ class DifferentiableModel:
         return values
 
     def matrix(self, name: str, shape: tuple[int, int], *arguments: Floats) -> Floats:
-        """(n or 1, rows, columns), or diagonals (n or 1, rows)."""
+        """Return the matrix `name` as (n or 1, rows, columns), or as diagonals (n or 1, rows)."""
         if callable(given := self._given[name]):
             values = self.call(name, None, *arguments)
         elif name in self._constants:
@@ -157,21 +156,27 @@ class DifferentiableModel:
         return values
 
     def moved(self, states: Floats, actions: Floats) -> Floats:
+        """Return the next states (n, D), before their noise."""
         return self.call("dynamics", (self.dimensions,), states, actions)
 
     def seen(self, states: Floats) -> Floats:
+        """Return the observations (n, Z) of the states, before their noise."""
         return self.call("observation", (self.readings,), states)
 
     def motion_noise(self, states: Floats, actions: Floats) -> Floats:
+        """Return the covariances of the motion's noise, shaped as by `matrix`."""
         return self.matrix("motion_noise", (self.dimensions,) * 2, states, actions)
 
     def observation_noise(self, moved: Floats, actions: Floats) -> Floats:
+        """Return the covariances of the observation's noise at `moved`, shaped as by `matrix`."""
         return self.matrix("observation_noise", (self.readings,) * 2, moved, actions)
 
     def noises(self, states: Floats, moved: Floats, actions: Floats) -> tuple[Floats, Floats]:
+        """Return both covariances of a step from `states` to `moved`: of motion and observation."""
         return self.motion_noise(states, actions), self.observation_noise(moved, actions)
 
     def jacobians(self, states: Floats, moved: Floats, actions: Floats) -> tuple[Floats, Floats]:
+        """Return the Jacobians of the dynamics at `states` and of the observation at `moved`."""
         size = self.dimensions
         return (
             self.matrix("dynamics_jacobian", (size, size), states, actions)
@@ -183,41 +188,38 @@ class DifferentiableModel:
         )
 
     def slack(self, states: Floats) -> tuple[Floats, Floats]:
-        """The constraint (n,) and its gradient (n, D)."""
+        """Return the constraint's value (n,) and its gradient (n, D)."""
         values = self.call("constraint", (), states)
         if self.has("constraint_gradient"):
             return values, self.call("constraint_gradient", (self.dimensions,), states)
         return values, differences(lambda s: self.call("constraint", (), s)[:, None], states)[:, 0]
 
     def held(self, states: Floats) -> Floats:
-        """Those that break the constraint are put back on it."""
-        for _ in range(2 * self.constrained):
-            values, ways = self.slack(states)
-            states = (
-                states - ways * (values.clip(max=0) / (np.sum(ways**2, axis=1) + 1e-300))[:, None]
-            )
+        """Return the states (n, D), with those that break the constraint projected onto it."""
+        for _ in range(2 if self.constrained else 0):
+            values, gradients = self.slack(states)
+            steps = values.clip(max=0) / (np.sum(gradients**2, axis=1) + 1e-300)
+            states = states - gradients * steps[:, None]
         return states
 
     def check_derivatives(self, states: ArrayLike | None = None, seed: int = 0) -> None:
-        """Compare those supplied with finite differences, by default at draws from the start."""
+        """Check the supplied derivatives by finite differences, by default near the start."""
         rng = np.random.default_rng(seed)
-        drawn = rng.multivariate_normal(self.start_mean, self.start_covariance, 20)
-        places = (
-            drawn if states is None else as_finite(states, "states").reshape(-1, self.dimensions)
-        )
-        actions = rng.uniform(
-            self.low.clip(-1), self.high.clip(max=1), (len(places), len(self.low))
-        )
+        points = rng.multivariate_normal(self.start_mean, self.start_covariance, 20)
+        if states is not None:
+            points = as_finite(states, "states").reshape(-1, self.dimensions)
+        low, high = self.low.clip(-1), self.high.clip(max=1)
+        actions = rng.uniform(low, high, (len(points), len(low)))
         names = "dynamics_jacobian", "observation_jacobian", "constraint_gradient"
-        plain = copy(self)
-        plain._given = self._given | dict.fromkeys(names)
+        numerical = copy(self)
+        numerical._given = self._given | dict.fromkeys(names)
 
         def every(model: DifferentiableModel) -> list[Floats]:
-            matrices = map(square, model.jacobians(places, places, actions))
-            return [*matrices, *(model.slack(places)[1:] if self.constrained else ())]
+            matrices = map(square, model.jacobians(points, points, actions))
+            return [*matrices, *(model.slack(points)[1:] if self.constrained else ())]
 
-        for name, supplied, estimated in zip(names, every(self), every(plain), strict=False):
-            check_agreement(name, supplied, estimated, places)
+        for name, supplied, estimated in zip(names, every(self), every(numerical), strict=False):
+            check_agreement(name, supplied, estimated, points)
 
     def _probe(self) -> None:
         # With as many rows as dimensions, a matrix could pass for a batch of diagonals.
@@ -237,7 +239,7 @@ class DifferentiableModel:
 def continuation(
     make: Callable[[Any], DifferentiableModel], values: Sequence[Any]
 ) -> DifferentiableModel:
-    """The model for the last value. It is solved by way of those for the others, in their order."""
+    """Return `make(values[-1])`, which is solved by way of the other values' models, in order."""
     models = [make(value) for value in values]
     if not models or any(model.guess.shape != models[0].guess.shape for model in models):
         raise InputError("a continuation needs models with one horizon and one size of action")
@@ -246,14 +248,11 @@ def continuation(
 
 
 def square(matrices: Floats) -> Floats:
-    """Diagonals (n, k) as matrices (n, k, k)."""
+    """Return diagonals (n, k) as matrices (n, k, k), and matrices as they are."""
     return matrices[:, :, None] * np.eye(matrices.shape[1]) if matrices.ndim == 2 else matrices
 
 
 def _check_covariance(matrices: Floats, name: str) -> None:
-    least = -1e-9 * np.abs(matrices).max()
-    if (
-        not np.allclose(matrices, matrices.swapaxes(1, 2))
-        or np.linalg.eigvalsh(matrices).min() < least
-    ):
+    symmetric = np.allclose(matrices, matrices.swapaxes(1, 2))
+    if not symmetric or np.linalg.eigvalsh(matrices).min() < -1e-9 * np.abs(matrices).max():
         raise InputError(f"{name} must be symmetric and positive semidefinite")

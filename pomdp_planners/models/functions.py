@@ -1,4 +1,4 @@
-"""A model from plain functions of states, actions and observations."""
+"""This module makes a tabular model from plain functions of states, actions and observations."""
 
 from __future__ import annotations
 
@@ -35,33 +35,32 @@ def model_from_functions(
         transition: `transition(state, action)` is the distribution of the next state.
         observation: `observation(action, next_state)` is that of what is observed.
         reward: `reward(state, action)` is the expected reward.
-        start: the first belief; uniform by default.
+        discount: between 0 and 1.
+        start: the first belief, as a distribution of states; uniform by default.
         visible: `visible(state)` is the part that the agent always knows; see `TabularModel`.
     """
-    places, choices, readings = (
-        _labels(kind, given)
-        for kind, given in (("state", states), ("action", actions), ("observation", observations))
-    )
-    check_size("state-action pairs", len(places) * len(choices))
+    states, actions = _labels("state", states), _labels("action", actions)
+    observations = _labels("observation", observations)
+    check_size("state-action pairs", len(states) * len(actions))
     moves = [
-        _table(places, ((f"transition({s!r}, {a!r})", transition(s, a)) for s in places))
-        for a in choices
+        _table(states, ((f"transition({s!r}, {a!r})", transition(s, a)) for s in states))
+        for a in actions
     ]
     sensors = [
-        _table(readings, ((f"observation({a!r}, {s!r})", observation(a, s)) for s in places))
-        for a in choices
+        _table(observations, ((f"observation({a!r}, {s!r})", observation(a, s)) for s in states))
+        for a in actions
     ]
     parts: dict[Hashable, int] = {}
     return TabularModel(
         transition=moves,
         observation=deduplicated(sensors),
-        reward=[[reward(s, a) for a in choices] for s in places],
+        reward=[[reward(s, a) for a in actions] for s in states],
         discount=discount,
-        start=None if start is None else _table(places, [("start", start)]).toarray()[0],
-        state_names=places,
-        action_names=choices,
-        observation_names=readings,
-        visible=visible and [parts.setdefault(visible(s), len(parts)) for s in places],
+        start=None if start is None else _table(states, [("start", start)]).toarray()[0],
+        state_names=states,
+        action_names=actions,
+        observation_names=observations,
+        visible=visible and [parts.setdefault(visible(s), len(parts)) for s in states],
     )
 
 
@@ -74,15 +73,15 @@ def _labels(kind: str, given: Iterable[Hashable]) -> Labels:
 
 
 def _table(columns: Labels, rows: Iterable[tuple[str, Distribution]]) -> sparse.csr_array:
-    starts, places, chances = [0], [], []
+    starts, indices, chances = [0], [], []
     for call, row in rows:
         if not isinstance(row, Mapping):
             raise InputError(f"{call} must be a dictionary of probabilities, not {row!r}")
         try:
-            places += [columns.index(name) for name in row]
+            indices += [columns.index(name) for name in row]
             chances += [float(chance) for chance in row.values()]
         except (TypeError, ValueError) as error:
             raise InputError(f"{call}: {error}") from error
-        starts.append(len(places))
-    arrays = np.array(chances, float), np.array(places, int), np.array(starts)
+        starts.append(len(indices))
+    arrays = np.array(chances, float), np.array(indices, int), np.array(starts)
     return sparse.csr_array(arrays, (len(starts) - 1, len(columns)))

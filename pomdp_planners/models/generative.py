@@ -1,4 +1,4 @@
-"""A POMDP with real states that is known only through a simulator."""
+"""This module defines a POMDP with real states that is known only through a simulator."""
 
 from __future__ import annotations
 
@@ -23,6 +23,8 @@ PROBES = 5  # states on which the user's functions are first tried
 
 
 class Step(NamedTuple):
+    """A `Step` is the outcome of one action in each of n states."""
+
     states: Floats  # (n, D)
     observations: Floats  # (n, K)
     rewards: Floats  # (n,), discounted to the step's beginning
@@ -31,7 +33,7 @@ class Step(NamedTuple):
 
 
 class Repeats(NamedTuple):
-    """Every action as a macro, for kernels."""
+    """These arrays describe every action as a macro, for the kernels."""
 
     primitive: Ints  # (A,)
     until: Mask  # (A, K)
@@ -40,9 +42,10 @@ class Repeats(NamedTuple):
 
 @dataclass(frozen=True)
 class Macro:
-    """Repeats `action` until one of the observation's entries `until` is not 0, or `longest` times.
+    """A `Macro` is an action, called `name`, that repeats the primitive `action`.
 
-    Only the last observation counts.
+    It ends when one of the observation's entries `until` is not 0, or after `longest` steps. Only
+    the last observation counts.
     """
 
     name: Hashable
@@ -52,7 +55,7 @@ class Macro:
 
 
 class GenerativeModel:
-    """States of D numbers, observations of K numbers, and finitely many actions.
+    """This is a POMDP given by a simulator: states of D numbers, observations of K, A actions.
 
     Every function works on n states at once, and must leave its arguments as they are.
 
@@ -62,9 +65,11 @@ class GenerativeModel:
             the observations (n, K) or (n,), the rewards (n,) and which episodes are done (n,). It
             may add durations (n,), which are otherwise 1. An observation depends only on the action
             and the next state. It must take any state that it has given, also a last one.
-        actions: their names. Those of the `macros` follow them.
-        discount: for a duration of 1.
-        horizon: the time after which an episode ends, with the reward `forfeit`.
+        actions: the names of the primitive actions.
+        macros: more actions, each a `Macro`, which are numbered after those.
+        discount: above 0 and at most 1, for a duration of 1.
+        horizon: the time at which an episode ends; by default, when the discount is down to 0.001.
+        forfeit: the reward for an episode that is not done by then.
         likelihood: from states and observations (m, K) to (m, n) probabilities or densities, if
             they do not depend on the action. Without it, observations must be able to recur.
         upper_bound: from states to values (n,) that no policy exceeds. It guides the solver.
@@ -106,19 +111,22 @@ class GenerativeModel:
 
     @property
     def fingerprint(self) -> str:
+        """This hash of the name, actions, sizes and discount ties a stored policy to the model."""
         sizes = self.dimensions, self.readings, self.discount
         return fingerprint(self.name, [str(name) for name in self.action_names], *sizes)
 
     def with_discount(self, discount: float) -> GenerativeModel:
-        """Without the upper bound, which was for the old one."""
+        """Return a copy with this discount, and without the old discount's upper bound."""
         same = copy(self)
         same.discount, same.has_bound = self._checked(discount, self.horizon), False
         return same
 
     def first_states(self, count: int, rng: np.random.Generator) -> Floats:
+        """Draw states (count, D) from the start belief."""
         return _rows(self._start(count, rng), "start's states", count, self.dimensions)
 
     def primitive_step(self, states: Floats, actions: Ints, rng: np.random.Generator) -> Step:
+        """Call `step` on states (n, D) and primitive actions (n,), and check what it returns."""
         count, given = len(states), self._step(states, actions, rng)
         if not isinstance(given, Sequence) or len(given) not in (4, 5):
             raise InputError("step must return states, observations, rewards and done")
@@ -136,7 +144,7 @@ class GenerativeModel:
         )
 
     def simulate(self, states: Floats, actions: Ints, rng: np.random.Generator) -> Step:
-        """One action, which may be a macro, from each state."""
+        """Take one action (n,), which may be a macro, from each of the states (n, D)."""
         primitive, until, longest = self.repeats
         whole = last = self.primitive_step(states, primitive[actions], rng)
         if self.actions == self.primitives:
@@ -156,6 +164,7 @@ class GenerativeModel:
         return whole
 
     def likelihood(self, states: Floats, observations: Floats) -> Floats:
+        """Return the user's checked likelihood (m, n) of observations (m, K) in states (n, D)."""
         assert self._likelihood is not None
         shape = len(observations), len(states)
         values = as_finite(self._likelihood(states, observations), "likelihood", shape)
@@ -164,11 +173,12 @@ class GenerativeModel:
         return values
 
     def upper_bound(self, states: Floats) -> Floats:
+        """Return the upper bound (n,) on the value of states (n, D), if one was given."""
         assert self._bound is not None
         return as_finite(self._bound(states), "upper_bound", (len(states),))
 
     def observation_of(self, given: Any) -> Floats:
-        """A user's observation as K numbers."""
+        """Return a user's observation as an array of K numbers."""
         return as_finite(np.ravel(given), "an observation", (self.readings,))
 
     @staticmethod
@@ -211,7 +221,7 @@ class GenerativeModel:
 
 
 def _rows(given: Any, name: str, count: int, width: int) -> Floats:
-    """A `width` of 0 allows any."""
+    """Return checked rows (count, width). A `width` of 0 allows any."""
     rows = _finite(given, name)
     rows = rows[:, None] if rows.ndim == 1 else rows
     if rows.ndim != 2 or not rows.size or rows.shape != (count, width or rows.shape[1]):

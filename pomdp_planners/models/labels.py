@@ -1,4 +1,4 @@
-"""The names of a model's states, actions or observations."""
+"""This module holds the names of a model's states, actions or observations."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ from pomdp_planners.errors import InputError, suggest
 
 
 class Labels:
-    """Distinct hashable values in order; the numbers from 0 if none are given."""
+    """These are distinct hashable values in order, or the numbers from 0 if none are given."""
 
     def __init__(self, kind: str, count: int, given: Iterable[Hashable] | None = None) -> None:
         self._kind = kind
@@ -36,7 +36,7 @@ class Labels:
         return repr(self._labels)
 
     def index(self, label: Hashable) -> int:
-        """A label's position. Among labels that are not numbers, a number is its own position."""
+        """Return a label's position. If no label is a number, a number is its own position."""
         if not isinstance(self._labels, range) and label in self._positions:
             return self._positions[label]
         if isinstance(label, Integral) and self._takes_positions:

@@ -1,4 +1,4 @@
-"""How large a model may be. Sizes are checked before anything of that size is made."""
+"""This module limits a model's size, which is checked before anything of that size is made."""
 
 from __future__ import annotations
 
@@ -14,5 +14,6 @@ LIMITS = {
 
 
 def check_size(what: str, count: int) -> None:
+    """Raise an `InputError` if there are more of `what`, a key of `LIMITS`, than it allows."""
     if count > LIMITS[what]:
         raise InputError(f"{count:,} {what} are more than the limit of {LIMITS[what]:,}")

@@ -1,4 +1,4 @@
-"""A generative model that splits at well-observed regions (Grady et al. 2015)."""
+"""This module splits a generative model at well-observed regions (Grady et al. 2015)."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ from pomdp_planners.models.generative import GenerativeModel
 
 
 class Way(NamedTuple):
-    """From one region to the next. Ways through equal rooms have one `subtask`.
+    """A `Way` leads from one region to the next. Ways through equal rooms have one `subtask`.
 
     Its observations number the room's `regions` from 1, in their order here.
     """
@@ -22,7 +22,7 @@ class Way(NamedTuple):
 
 
 class PartitionedModel(GenerativeModel):
-    """As a `GenerativeModel` it is the flat POMDP, from the region `origin` to `goal`.
+    """This is the flat POMDP from the region `origin` to `goal`, together with its subtasks.
 
     Regions are numbered from 1. The last entry of an observation is the region, or 0 for none. A
     subtask has the same actions, and ends in any region but its first.

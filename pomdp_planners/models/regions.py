@@ -1,4 +1,4 @@
-"""A long task that splits into short ones at well-observed gates (Grady et al. 2015, III-B)."""
+"""This module splits a long task at well-observed gates (Grady et al. 2015, section III-B)."""
 
 from __future__ import annotations
 
@@ -15,7 +15,7 @@ STRAY_COST = 2.0  # extra seconds for a step outside the region, so that subtask
 
 @dataclass(frozen=True, eq=False)
 class Gate:
-    """A way out of the region `source`: the `states` of region `destination` just beyond it."""
+    """A `Gate` is a way out of region `source`: the `states` of `destination` just beyond it."""
 
     source: int
     destination: int
@@ -24,7 +24,7 @@ class Gate:
 
 @dataclass(frozen=True, eq=False)
 class RegionModel:
-    """A POMDP without a goal, whose rewards are minus the seconds that each step takes.
+    """This is a POMDP without a goal, whose rewards are minus the seconds that each step takes.
 
     `region` (S,) numbers each state's region. Every state that one step can reach from a region,
     and that lies outside it, belongs to exactly one of that region's gates. If the sensors let
@@ -37,18 +37,20 @@ class RegionModel:
     blind_steps: int = 0
 
     def exits(self, region: int) -> list[int]:
+        """Return the indices of the gates that lead out of a region."""
         return [index for index, gate in enumerate(self.gates) if gate.source == region]
 
     def entrances(self, region: int) -> list[int]:
+        """Return the indices of the gates that lead into a region."""
         return [index for index, gate in enumerate(self.gates) if gate.destination == region]
 
     def states_around(self, region: int) -> Ints:
-        """The region's states and its gates', in rising order."""
+        """Return the region's states and those of its exits, in rising order."""
         beyond = [self.gates[index].states for index in self.exits(region)]
         return np.sort(np.concatenate([np.flatnonzero(self.region == region), *beyond]))
 
     def subtask(self, region: int, targets: Ints) -> TabularModel:
-        """The POMDP over `states_around(region)` of reaching any of `targets` soonest."""
+        """Return the POMDP over `states_around(region)` of reaching any of `targets` soonest."""
         states = self.states_around(region)
         inside, going = self.region[states] == region, ~np.isin(states, targets)
         transition = []

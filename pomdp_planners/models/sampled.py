@@ -1,4 +1,4 @@
-"""A tabular model seen as a simulator, whose state is its number."""
+"""This module presents a tabular model as a simulator, whose state is its number."""
 
 from __future__ import annotations
 
@@ -15,7 +15,10 @@ FEW_STATES = 4000
 
 
 class SampledTables(GenerativeModel):
-    """Episodes end in the states `stop` (S,). `bound` (S,) is an upper bound on their values."""
+    """This simulator draws from tables, and ends episodes in the states `stop` (S,).
+
+    `bound` (S,) is an upper bound on the states' values.
+    """
 
     def __init__(
         self,
@@ -48,7 +51,7 @@ class SampledTables(GenerativeModel):
 
 
 class _Rows:
-    """Draws a column from each of many rows. Every row sums to 1, so one search serves all."""
+    """This draws a column from each of many rows. Each sums to 1, so one search serves all."""
 
     def __init__(self, table: Csr) -> None:
         self._starts, self._columns = (part.astype(np.int64) for part in table[:2])
@@ -60,6 +63,7 @@ class _Rows:
 
 
 def as_generative(model: object) -> GenerativeModel:
+    """Return a generative model as it is, and a tabular one as a simulator."""
     if isinstance(model, TabularModel):
         return SampledTables(model)
     if not isinstance(model, GenerativeModel):

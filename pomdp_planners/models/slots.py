@@ -1,8 +1,9 @@
-"""Which entries of a covariance a plan keeps."""
+"""This module says which entries of a covariance a plan keeps."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
+from itertools import combinations_with_replacement
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from pomdp_planners.numerics.arrays import Ints
 
 
 def covariance_slots(blocks: str | Sequence[Sequence[int]], size: int, isotropic: bool) -> Ints:
-    """(D, D): which number of a belief holds each entry of its covariance, or -1 for none."""
+    """Return (D, D): which number of a belief holds each covariance entry, or -1 for none."""
     named: dict[str, Sequence[Sequence[int]]] = {
         "full": [range(size)],
         "diagonal": [[d] for d in range(size)],
@@ -23,6 +24,7 @@ def covariance_slots(blocks: str | Sequence[Sequence[int]], size: int, isotropic
     for group in map(list, groups):
         if isotropic:
             slots[group, group] = slots.max() + 1
-        for i, j in () if isotropic else zip(*np.triu_indices(len(group)), strict=True):
-            slots[group[i], group[j]] = slots[group[j], group[i]] = slots.max() + 1
+        else:
+            for i, j in combinations_with_replacement(group, 2):
+                slots[i, j] = slots[j, i] = slots.max() + 1
     return slots

@@ -1,4 +1,4 @@
-"""A POMDP with finitely many states, actions and observations, held as sparse tables."""
+"""This module defines a POMDP with finitely many states, actions and observations."""
 
 from __future__ import annotations
 
@@ -19,11 +19,11 @@ from pomdp_planners.numerics.arrays import Csr, Floats, Ints, Mask, as_csr, fing
 
 
 class Tables(NamedTuple):
-    """A model as the compiled kernels take it."""
+    """These are a tabular model's arrays as the compiled kernels take them."""
 
     transition: Csr  # row action * S + state
     observation: Csr  # row sensor[action] * S + next state
-    sensor: Ints  # (A,): actions with one observation table share a block of rows
+    sensor: Ints  # (A,): the number of each action's table among the distinct observation tables
     reward: Floats  # (A, S)
     finished: Mask  # (S,)
     discount: float
@@ -32,7 +32,7 @@ class Tables(NamedTuple):
 
 
 class TabularModel:
-    """A checked, immutable POMDP of S states, A actions and O observations.
+    """This is a checked, immutable POMDP of S states, A actions and O observations.
 
     Args:
         transition: for each action a dense or sparse (S, S) table of p(next state | state).
@@ -41,7 +41,7 @@ class TabularModel:
         reward: (S, A), the expected reward of an action in a state.
         discount: between 0 and 1.
         start: (S,), the first belief; uniform by default.
-        state_names, action_names, observation_names: any distinct hashable values.
+        state_names, action_names, observation_names: S, A and O distinct hashable values.
         visible: (S,), a number for the part of each state that the agent always knows. It is told
             that part at the start; later, actions and observations must reveal it.
         horizon: a promise that every run has `finished` after so many steps. `with_horizon` makes
@@ -86,10 +86,11 @@ class TabularModel:
         self.horizon = None if horizon is None else self._check_horizon(horizon)
 
     def check_belief(self, belief: ArrayLike, name: str = "belief") -> Floats:
-        """A copy of the belief, if it is a distribution over this model's states."""
+        """Return a copy of the belief (S,), or raise `InputError` if it is no distribution."""
         return checks.check_distribution(belief, self.states, name)
 
     def check_bounded(self) -> None:
+        """Raise `InputError` if neither a discount nor a horizon keeps the value finite."""
         if self.steps == math.inf:
             raise InputError(
                 "the model has a discount of 1, or none, so its value may be infinite. Give it a "
@@ -97,7 +98,7 @@ class TabularModel:
             )
 
     def likelihood(self, action: int, observation: int) -> Floats:
-        """p(observation | action, next state) for every next state, (S,)."""
+        """Return p(observation | action, next state) for every next state, (S,)."""
         table = self._by_observation[self._sensors[1][action]]
         column = slice(*table.indptr[observation : observation + 2])
         values = np.zeros(self.states)
@@ -105,7 +106,7 @@ class TabularModel:
         return values
 
     def split_by_visible(self, belief: Floats) -> sparse.csr_array:
-        """The belief's part for each visible value that it allows, as rows that add up to it."""
+        """Split a belief (S,) by the state's visible part, into sparse rows that add up to it."""
         states = np.flatnonzero(belief)
         labels = np.zeros_like(states) if self.visible is None else self.visible[states]
         rows = np.unique(labels, return_inverse=True)[1]
@@ -113,12 +114,12 @@ class TabularModel:
 
     @cached_property
     def openings(self) -> sparse.csr_array:
-        """The beliefs that an agent can begin with, as rows, each scaled by its probability."""
+        """These rows are the initial beliefs, one for each visible value, times its probability."""
         return self.split_by_visible(self.start)
 
     @cached_property
     def finished(self) -> Mask:
-        """(S,): the states from which no reward can ever follow."""
+        """This mask (S,) marks the terminal states: those from which no reward can ever follow."""
         idle = np.count_nonzero(self.reward, axis=1) == 0
         if not idle.any():
             return idle
@@ -132,18 +133,18 @@ class TabularModel:
 
     @property
     def steps(self) -> float:
-        """The most that a reward of 1 at every step adds up to."""
-        return min(
-            self.horizon or math.inf, 1 / (1 - self.discount) if self.discount < 1 else math.inf
-        )
+        """This is the effective horizon: the most that a reward of 1 at every step adds up to."""
+        discounted = 1 / (1 - self.discount) if self.discount < 1 else math.inf
+        return min(self.horizon or math.inf, discounted)
 
     @property
     def floor(self) -> float:
-        """A value that no plan falls below, in any state."""
+        """This is a lower bound on the value of any plan, in any state."""
         return float(min(self.reward.min(), 0) * self.steps)
 
     @cached_property
     def tables(self) -> Tables:
+        """These are the model's arrays in the layout that the compiled kernels take."""
         distinct, sensor = self._sensors
         return Tables(
             as_csr(sparse.vstack(self.transition, format="csr")),
@@ -158,7 +159,7 @@ class TabularModel:
 
     @cached_property
     def fingerprint(self) -> str:
-        """Of the numbers in single precision, so that rounding in the last place does not count."""
+        """This hash ties a stored policy to the model. Single precision hides rounding from it."""
         parts: list[object] = [self.observations, self.discount]
         for table in (*self.transition, *self.observation):
             parts += [*as_csr(table)[:2], table.data.astype(np.float32)]
@@ -192,6 +193,6 @@ class TabularModel:
 
 
 def deduplicated(tables: list[sparse.csr_array]) -> list[sparse.csr_array]:
-    """The same list, in which equal tables are one object, so that a model keeps them once."""
+    """Return the list with equal tables as one object, so that a model keeps them once."""
     distinct: dict[str, sparse.csr_array] = {}
     return [distinct.setdefault(fingerprint(table), table) for table in tables]

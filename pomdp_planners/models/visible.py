@@ -1,4 +1,4 @@
-"""Models in which a part of the state is always known (Ong, Png, Hsu and Lee 2010)."""
+"""This module serves mixed observability, where a part of the state is known (Ong et al. 2010)."""
 
 from __future__ import annotations
 
@@ -13,7 +13,7 @@ from pomdp_planners.numerics.arrays import Ints, row_entries
 def stays_known(
     visible: Ints, transition: Sequence[sparse.csr_array], observation: Sequence[sparse.csr_array]
 ) -> bool:
-    """Whether the visible part, action and observation always tell the next visible part."""
+    """Return whether the visible part, action and observation always tell the next visible part."""
     states = np.arange(len(visible))
     grouping = sparse.csr_array((np.ones(len(visible)), (visible, states)))
     for moves, sensor in zip(transition, observation, strict=True):
@@ -28,7 +28,7 @@ def stays_known(
 
 
 def with_visible_observed(table: sparse.csr_array, visible: Ints) -> sparse.csr_array:
-    """An observation table (S, X * O) whose column `x * O + o` also reports the visible part."""
+    """Return an observation table (S, X * O) whose column `x * O + o` also tells the visible x."""
     states, count = table.shape
     columns = visible.repeat(np.diff(table.indptr)) * count + table.indices
     shape = (states, (visible.max() + 1) * count)

@@ -1,4 +1,4 @@
-"""Array types, small operations on arrays, and their content hashes."""
+"""This module holds array types, small operations on arrays, and their content hashes."""
 
 from __future__ import annotations
 
@@ -18,7 +18,7 @@ Csr: TypeAlias = tuple[Ints, Ints, Floats]
 
 
 def as_csr(matrix: sparse.csr_array) -> Csr:
-    """The matrix's arrays in fixed types, so that each kernel is compiled once.
+    """Return the matrix's arrays in fixed types, so that each kernel is compiled once.
 
     Unsigned indices spare the kernels a test for negative ones.
     """
@@ -30,24 +30,24 @@ def as_csr(matrix: sparse.csr_array) -> Csr:
 
 
 def sums_by(numbers: Ints, values: Floats, size: int = 0) -> Floats:
-    """The sum of the values that have each number."""
+    """Return, for each number, the sum of the values that have it."""
     return np.bincount(numbers, values, size).astype(float, copy=False)
 
 
 def ranges(starts: Ints, counts: Ints) -> Ints:
-    """The runs `start, start + 1, ...` of these lengths, one after another."""
+    """Return the runs `start, start + 1, ...` of these lengths, one after another."""
     ends = np.cumsum(counts, dtype=np.int64)
     return np.repeat(starts - ends + counts, counts) + np.arange(ends[-1] if len(ends) else 0)
 
 
 def positions_in(keys: Ints, wanted: Ints) -> Ints | None:
-    """Where each of `wanted` stands among the sorted `keys`, or None if one is missing."""
+    """Return where each of `wanted` stands among the sorted `keys`, or None if one is missing."""
     positions = keys.searchsorted(wanted) % len(keys)
     return positions if np.array_equal(keys[positions], wanted) else None
 
 
 def row_entries(matrix: sparse.csr_array, rows: Ints) -> tuple[Ints, Ints, Floats]:
-    """The entries of some rows: each one's position in `rows`, its column and its value."""
+    """Return the entries of some rows: each one's position in `rows`, its column and its value."""
     starts = matrix.indptr[rows]
     counts = matrix.indptr[rows + 1] - starts
     entries = ranges(starts, counts)
@@ -55,7 +55,7 @@ def row_entries(matrix: sparse.csr_array, rows: Ints) -> tuple[Ints, Ints, Float
 
 
 def fingerprint(*parts: object) -> str:
-    """A hash of arrays, sparse matrices and anything with a stable `repr`."""
+    """Return a hash of arrays, sparse matrices and anything with a stable `repr`."""
     sha = hashlib.sha256()
     for part in parts:
         if sparse.issparse(part):

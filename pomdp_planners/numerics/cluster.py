@@ -1,4 +1,4 @@
-"""A Dask cluster, as an executor that stands in for the process pool."""
+"""This module lets a Dask cluster stand in for the process pool."""
 
 from __future__ import annotations
 
@@ -14,13 +14,13 @@ from pomdp_planners.errors import ErrorCode, InputError, PlannerError
 
 Result = TypeVar("Result")
 
-PATIENCE = 10  # seconds for the scheduler to answer, and again for it to have a worker
+TIMEOUT = 10  # seconds for the scheduler to answer, and again for it to have a worker
 
 _thread = threading.local()  # a worker's: the preparation that it has run
 
 
 class Cluster(Executor):
-    """Dask runs a job again if its worker is lost. `workers` counts the threads."""
+    """This executor runs jobs on Dask, again if a worker is lost. `workers` counts its threads."""
 
     def __init__(self, client: Any, preparation: tuple[str, Any] = ("", None)) -> None:
         self._client, self._preparation = client, preparation
@@ -28,7 +28,7 @@ class Cluster(Executor):
         self.workers = max(sum(client.nthreads().values()), 1)
 
     def prepared(self, prepare: Callable[..., None] | None, *arguments: Any) -> Cluster:
-        """The same cluster, on which each thread first calls `prepare(*arguments)`."""
+        """Return the same cluster, on which each thread first calls `prepare(*arguments)`."""
         if prepare is None:
             return Cluster(self._client)
         # A task, and not scattered data, so that the scheduler can make it again.
@@ -54,18 +54,21 @@ def _run(key: str, preparation: bytes | None, packed: bytes) -> Any:
 
 @contextmanager
 def connect(address: str) -> Iterator[Cluster]:
-    """Its workers need this package. Dask runs any code that it is sent, so use only your own."""
+    """Connect to the Dask scheduler at this address, whose workers need this package.
+
+    Dask runs any code that it is sent, so use only your own.
+    """
     try:
         import distributed
     except ImportError as error:
         raise InputError("a cluster needs Dask: pip install 'dask[distributed]'") from error
     try:
-        client = distributed.Client(address, timeout=PATIENCE, set_as_default=False)
+        client = distributed.Client(address, timeout=TIMEOUT, set_as_default=False)
     except (OSError, ValueError) as error:
         raise InputError(f"no Dask scheduler answers at {address}: {error}") from error
     with client:
         try:
-            client.wait_for_workers(1, timeout=PATIENCE)
+            client.wait_for_workers(1, timeout=TIMEOUT)
         except (TimeoutError, distributed.TimeoutError) as error:
             raise InputError(f"the Dask scheduler at {address} has no worker") from error
         try:

@@ -1,4 +1,4 @@
-"""How the solvers' hot loops are compiled, and run on several cores."""
+"""This module compiles the solvers' hot loops, and runs them on several cores."""
 
 from __future__ import annotations
 
@@ -6,7 +6,6 @@ import logging
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
 from functools import cache
-from types import TracebackType
 from typing import Any, TypeVar
 
 import numpy as np
@@ -51,12 +50,12 @@ def kernel(function: Function) -> Function:
 
 
 def inlined(function: Function) -> Function:
-    """A piece of other kernels. Unlike a kernel, it can return a slice of an array."""
+    """Compile a piece of other kernels. Unlike a kernel, it can return a slice of an array."""
     return njit(inline="always")(function)
 
 
 class Threads:
-    """Runs kernels side by side. Numba's own `prange` would make a later `fork` abort."""
+    """This pool runs kernels side by side. Numba's own `prange` would make a later `fork` abort."""
 
     def __init__(self, count: int) -> None:
         """A `count` of 0 is one for each core."""
@@ -69,10 +68,10 @@ class Threads:
         jobs: Sequence[Job],
         meanwhile: Callable[[], object] = lambda: None,
     ) -> list[Result]:
-        """The jobs' results. The calling thread calls `meanwhile` while it waits for others."""
+        """Return the jobs' results. The calling thread calls `meanwhile` while it waits."""
         if self._pool is None or len(jobs) < 2:
             return [run(job) for job in jobs]
-        here = len(jobs) <= self.count  # one thread fewer to wake
+        here = 1 if len(jobs) <= self.count else 0  # a job for the caller: one thread fewer to wake
         futures = [self._pool.submit(run, job) for job in jobs[here:]]
         results = [run(job) for job in jobs[:here]]
         while wait(futures, timeout=0.02).not_done:
@@ -82,8 +81,6 @@ class Threads:
     def __enter__(self) -> Threads:
         return self
 
-    def __exit__(
-        self, kind: object, error: BaseException | None, trace: TracebackType | None
-    ) -> None:
+    def __exit__(self, kind: object, error: object, trace: object) -> None:
         if self._pool:
             self._pool.shutdown(cancel_futures=True)

@@ -1,4 +1,4 @@
-"""Many independent jobs, on a process pool or on any other `concurrent.futures.Executor`."""
+"""This module runs independent jobs on a process pool, or on any `concurrent.futures.Executor`."""
 
 from __future__ import annotations
 
@@ -43,7 +43,7 @@ if np.__version__.startswith("1."):
 
 
 class InlineExecutor(Executor):
-    """Runs each job at once, in the caller's thread."""
+    """This executor runs each job at once, in the caller's thread."""
 
     def submit(self, job: Callable[..., Result], /, *args: Any, **kwargs: Any) -> Future[Result]:
         future: Future[Result] = Future()
@@ -61,7 +61,7 @@ class _Pool(ProcessPoolExecutor):
 
 
 def core_count() -> int:
-    """The cores that this process may use."""
+    """Return how many cores this process may use."""
     if hasattr(os, "sched_getaffinity"):
         return len(os.sched_getaffinity(0))
     return os.cpu_count() or 1
@@ -69,7 +69,7 @@ def core_count() -> int:
 
 @contextmanager
 def interrupts_held() -> Iterator[None]:
-    """A process started in here inherits the hold, so Ctrl-C cannot hit it while it imports."""
+    """Hold Ctrl-C back. A process started in here inherits that, and so is safe as it imports."""
     previous = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
     try:
         yield
@@ -78,7 +78,7 @@ def interrupts_held() -> Iterator[None]:
 
 
 def follow_parent() -> None:
-    """In a child process: leave Ctrl-C to the parent, and end when it ends, however it does."""
+    """Make a child process leave Ctrl-C to its parent, and end when that ends, however it does."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     parent = multiprocessing.parent_process()
 
@@ -99,7 +99,7 @@ def _start_worker(prepare: Callable[..., None] | None, arguments: tuple[Any, ...
 
 @contextmanager
 def on_cluster(address: str | None) -> Iterator[Cluster | None]:
-    """In here, every `process_pool` is the Dask cluster at this address, if there is one."""
+    """Make every `process_pool` in here the Dask cluster at this address, if one is given."""
     with connect(address) if address else nullcontext() as cluster:
         token = _cluster.set(cluster)
         try:
@@ -109,13 +109,14 @@ def on_cluster(address: str | None) -> Iterator[Cluster | None]:
 
 
 def current_cluster() -> Cluster | None:
+    """Return the cluster of the enclosing `on_cluster`, if there is one."""
     return _cluster.get()
 
 
 def process_pool(
     workers: int = 0, prepare: Callable[..., None] | None = None, *arguments: Any
 ) -> Executor:
-    """A pool of `workers` processes (0: one a core). Each first calls `prepare(*arguments)`."""
+    """Start `workers` processes (0: one a core). Each first calls `prepare(*arguments)`."""
     if cluster := current_cluster():
         return cluster.prepared(prepare, *arguments)
     workers = workers or core_count()
@@ -129,7 +130,7 @@ def process_pool(
 
 
 def workers_of(executor: Executor) -> int:
-    """Any other than ours is taken to have one for each core."""
+    """Return how many jobs an executor runs at once. Another package's counts as one a core."""
     if isinstance(executor, Cluster):
         return executor.workers
     return 1 if isinstance(executor, InlineExecutor) else core_count()

@@ -1,4 +1,4 @@
-"""Kernels for matrices of a few rows, on which a call to LAPACK would cost more than the work."""
+"""This module has kernels for tiny matrices, where calling LAPACK would cost more than the work."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""The Markov chain of a controller's node and a model's state, whose matrix is never formed.
+"""This module solves the Markov chain of a controller's node and a model's state, matrix-free.
 
 Arrays are (N, S). Each product skips the controller's zeros, so it costs about N times one action's
 non-zeros once the controller has settled. Equations are Wray and Czuprynski's (2021).
@@ -32,7 +32,7 @@ class _Chain(NamedTuple):
 
 
 class CrossProduct:
-    """Evaluates controllers of `nodes` nodes on one model, for one thread.
+    """A `CrossProduct` evaluates controllers of `nodes` nodes on one model, for one thread.
 
     Each solve is BiCGSTAB, from the result before it. Values are preconditioned by a Gauss-Seidel
     sweep over the nodes, which carries a reward round a whole cycle at once.
@@ -50,7 +50,7 @@ class CrossProduct:
         self._model, self._scale = model, float(np.abs(model.reward).max())
 
     def values(self, actions: Floats, edges: Floats, accuracy: float) -> Floats:
-        """Equation 4, to within `accuracy` times the largest reward. The array is reused."""
+        """Solve equation 4 to within `accuracy` times the largest reward. The array is reused."""
         chain, error = _Chain(*self._parts, actions, edges, *self._scratch), accuracy * self._scale
         _solve(chain, False, self._values, self._values, error / self._model.steps, self._krylov)
         return self._values
@@ -58,7 +58,7 @@ class CrossProduct:
     def gradient(
         self, actions: Floats, edges: Floats, values: Floats, start: Floats, accuracy: float
     ) -> Gradient:
-        """Of `(start * values).sum()`, by one adjoint solve in place of equation 5's inverse."""
+        """Differentiate `(start * values).sum()`: one adjoint solve, not equation 5's inverse."""
         chain = _Chain(*self._parts, actions, edges, *self._scratch)
         _solve(chain, True, start, self._occupancy, accuracy * start.mean(), self._krylov)
         result = Gradient(
@@ -72,7 +72,7 @@ class CrossProduct:
 
 
 class Gradient(NamedTuple):
-    """With the discounted number of times that each row of the controller is used."""
+    """This is a value's gradient, with the discounted uses of each row of the controller."""
 
     actions: Floats  # (N, A)
     edges: Floats  # (N, O, N)
@@ -82,7 +82,7 @@ class Gradient(NamedTuple):
 
 @kernel
 def _arrive(chain: _Chain, values: Floats, node: int, sensor: int) -> None:
-    """The value of arriving in each state from a node, unless it is there already."""
+    """Compute the value of arriving in each state from a node, unless it is there already."""
     if chain.ready[sensor]:
         return
     _, states, chances = chain.columns
@@ -115,8 +115,8 @@ def _span(chain: _Chain, sensor: int, seen: int) -> tuple[int, int]:
 
 
 @kernel
-def _add_action(chain: _Chain, action: int, weight: float, paid: float, out: Floats) -> None:
-    """Add `weight` times an action's value, of which the reward counts `paid` times."""
+def _add_action(chain: _Chain, action: int, weight: float, rewarded: float, out: Floats) -> None:
+    """Add `weight` times an action's value, of which the reward counts `rewarded` times."""
     tables = chain.tables
     starts, ends, chances = tables.transition
     starts, arrived = starts[action * tables.states :], chain.arrived[tables.sensor[action]]
@@ -125,19 +125,19 @@ def _add_action(chain: _Chain, action: int, weight: float, paid: float, out: Flo
         future = 0.0
         for move in range(starts[state], starts[state + 1]):
             future += chances[move] * arrived[ends[move]]
-        out[state] += weight * (paid * reward[state] + tables.discount * future)
+        out[state] += weight * (rewarded * reward[state] + tables.discount * future)
 
 
 @kernel
-def _sweep(chain: _Chain, values: Floats, paid: float) -> None:
-    """Equation 1 for each node, in place. A ring leads upwards, so the last node comes first."""
+def _sweep(chain: _Chain, values: Floats, rewarded: float) -> None:
+    """Apply equation 1 at each node in place. A ring leads upwards, so the last comes first."""
     for node in range(len(values) - 1, -1, -1):
         _fill(chain.ready, 0.0)
         _fill(chain.fresh, 0.0)
         for action in range(chain.actions.shape[1]):
             if chain.actions[node, action]:
                 _arrive(chain, values, node, chain.tables.sensor[action])
-                _add_action(chain, action, chain.actions[node, action], paid, chain.fresh)
+                _add_action(chain, action, chain.actions[node, action], rewarded, chain.fresh)
         row = values[node]
         for state in range(len(row)):
             row[state] = chain.fresh[state]
@@ -145,7 +145,7 @@ def _sweep(chain: _Chain, values: Floats, paid: float) -> None:
 
 @kernel
 def _depart(chain: _Chain, node: int, mass: Floats) -> None:
-    """Where a node's mass arrives, discounted. Mass that has finished is let go."""
+    """Compute where a node's mass arrives, discounted. Mass that has finished is let go."""
     tables = chain.tables
     starts, ends, chances = tables.transition
     _fill(chain.ready, 0.0)
@@ -164,7 +164,7 @@ def _depart(chain: _Chain, node: int, mass: Floats) -> None:
 
 
 @kernel
-def _spread(chain: _Chain, mass: Floats, out: Floats) -> None:
+def _propagate(chain: _Chain, mass: Floats, out: Floats) -> None:
     """Add the mass one step later: the transpose of equation 2, discounted."""
     _, states, chances = chain.columns
     mixed, size = chain.mixed, chain.tables.states
@@ -215,16 +215,16 @@ def _differentiate(chain: _Chain, values: Floats, occupancy: Floats, out: Gradie
 
 
 @kernel
-def _change(
-    chain: _Chain, adjoint: bool, start: Floats, x: Floats, paid: float, out: Floats
+def _residual(
+    chain: _Chain, adjoint: bool, start: Floats, x: Floats, rewarded: float, out: Floats
 ) -> None:
-    """What a step of the fixed-point iteration would add to `x`; if not `paid`, linear in it."""
+    """Write what a fixed-point step would add to `x`. If not `rewarded`, that is linear in `x`."""
     if adjoint:
-        _combine(out, paid, start, 0.0, x)
-        _spread(chain, x, out)
+        _combine(out, rewarded, start, 0.0, x)
+        _propagate(chain, x, out)
     else:
         _combine(out, 1.0, x, 0.0, x)
-        _sweep(chain, out, paid)
+        _sweep(chain, out, rewarded)
     _combine(out, 1.0, out, -1.0, x)
 
 
@@ -232,34 +232,30 @@ def _change(
 def _solve(
     chain: _Chain, adjoint: bool, start: Floats, x: Floats, small: float, work: Floats
 ) -> None:
-    """BiCGSTAB (van der Vorst 1992). Where it gains nothing, plain steps, which always do."""
-    residual, shadow, way, along, second, trial = (
-        work[0],
-        work[1],
-        work[2],
-        work[3],
-        work[4],
-        work[5],
-    )
-    _change(chain, adjoint, start, x, 1.0, residual)
+    """Run BiCGSTAB (van der Vorst 1992). Where it gains nothing, take plain steps, which do."""
+    residual, shadow, direction = work[0], work[1], work[2]
+    along, second, trial = work[3], work[4], work[5]
+    _residual(chain, adjoint, start, x, 1.0, residual)
     for _ in range(MOST_PRODUCTS // RESTART):
         error = _largest(residual)
         if error <= max(small, 1e-14 * _largest(x)):
             return
         _combine(trial, 1.0, x, 0.0, x)
         _combine(shadow, 1.0, residual, 0.0, x)
-        _combine(way, 1.0, residual, 0.0, x)
+        _combine(direction, 1.0, residual, 0.0, x)
         rho = _inner(shadow, residual)
         for _ in range(RESTART):
-            _change(chain, adjoint, start, way, 0.0, along)  # minus the matrix times `way`
+            _residual(
+                chain, adjoint, start, direction, 0.0, along
+            )  # minus the matrix times `direction`
             alpha = -rho / _inner(shadow, along)
             if not abs(alpha) < 1e100:
                 break
-            _combine(trial, 1.0, trial, alpha, way)
+            _combine(trial, 1.0, trial, alpha, direction)
             _combine(residual, 1.0, residual, alpha, along)
             if _largest(residual) <= small / 2:
                 break
-            _change(chain, adjoint, start, residual, 0.0, second)
+            _residual(chain, adjoint, start, residual, 0.0, second)
             omega = -_inner(second, residual) / _inner(second, second)
             if not 1e-100 < abs(omega) < 1e100:
                 break
@@ -268,18 +264,18 @@ def _solve(
             if _largest(residual) <= small / 2:
                 break
             before, rho = rho, _inner(shadow, residual)
-            _combine(way, 1.0, way, omega, along)
-            _combine(way, rho / before * alpha / omega, way, 1.0, residual)
-        _change(chain, adjoint, start, trial, 1.0, residual)
+            _combine(direction, 1.0, direction, omega, along)
+            _combine(direction, rho / before * alpha / omega, direction, 1.0, residual)
+        _residual(chain, adjoint, start, trial, 1.0, residual)
         if _largest(residual) < error / 2 and _inner(trial, trial) < np.inf:
             _combine(x, 1.0, trial, 0.0, trial)
             continue
         if error <= 1e-11 * _largest(x):  # what is left is rounding
             return
-        _change(chain, adjoint, start, x, 1.0, residual)
+        _residual(chain, adjoint, start, x, 1.0, residual)
         for _ in range(RESTART):
             _combine(x, 1.0, x, 1.0, residual)
-            _change(chain, adjoint, start, x, 1.0, residual)
+            _residual(chain, adjoint, start, x, 1.0, residual)
 
 
 @kernel

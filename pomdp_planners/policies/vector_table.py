@@ -1,4 +1,4 @@
-"""Alpha vectors as the compiled kernels hold them, and the search for the best one.
+"""This module holds alpha vectors for the compiled kernels, and finds the best one at a belief.
 
 Each vector is kept exactly, over its block's states. A single-precision copy in a tile, state by
 state beside 31 others of its block, serves only to choose among them, so rounding never reaches a
@@ -15,27 +15,29 @@ from pomdp_planners.models.blocks import WHOLE, Blocks
 from pomdp_planners.numerics import simd
 from pomdp_planners.numerics.arrays import Floats, Ints
 from pomdp_planners.numerics.kernels import inlined, int64, kernel, uint64
-from pomdp_planners.numerics.simd import LANES
+from pomdp_planners.numerics.simd import WIDTH
 
 VECTORS, ENTRIES, TILES, TILED = range(4)  # the four things that a table has room for
 
 
 class Vectors(NamedTuple):
-    """Vector k is `entries[offsets[k]:]`, as long as the block `homes[k]`."""
+    """These are packed vectors: number k is `entries[offsets[k]:]`, over block `block_of[k]`."""
 
     entries: Floats
     offsets: Ints
-    homes: Ints
+    block_of: Ints
     actions: Ints
 
 
 class VectorTable(NamedTuple):
+    """A `VectorTable` holds exact vectors, their tiles, and room to add more of both."""
+
     blocks: Blocks
     vectors: Vectors
     tiled: Floats
     tile_offsets: Ints
     tile_next: Ints
-    tile_vectors: Ints  # (tiles, LANES); spare lanes repeat the first
+    tile_vectors: Ints  # (tiles, WIDTH); unused columns repeat the first
     tile_fill: Ints
     head: Ints  # each block's newest tile, or -1
     first_tile: int  # earlier ones are shared with other tables, and not added to
@@ -44,17 +46,18 @@ class VectorTable(NamedTuple):
 
 
 class Rows(NamedTuple):
-    """Sparse beliefs, not normalised, for `find_best` to fill in `best` and `score`."""
+    """These are sparse beliefs, not normalised, whose `best` and `score` `find_best` fills in."""
 
     starts: Ints
-    places: Ints  # within the row's block
+    positions: Ints  # within the row's block
     weights: Floats
-    homes: Ints
+    block_of: Ints
     best: Ints
     score: Floats
 
 
 def make_rows(count: int, entries: int) -> Rows:
+    """Allocate room for `count` beliefs that have so many non-zero `entries` between them."""
     return Rows(
         np.zeros(count + 1, np.uint32),
         np.empty(entries, np.uint32),
@@ -65,26 +68,26 @@ def make_rows(count: int, entries: int) -> Rows:
     )
 
 
-def spread_over(blocks: Blocks, dense: Floats) -> Vectors:
-    """Row k of `dense` (K, S), for action k, as a vector of each block."""
+def split_by_block(blocks: Blocks, dense: Floats) -> Vectors:
+    """Cut each row k of `dense` (K, S) into one vector for each block, with the action k."""
     count, sizes = len(dense), blocks.sizes
     offsets = np.arange(count)[:, None] * len(blocks.members) + blocks.starts[:-1]
-    homes, actions = np.tile(np.arange(len(sizes)), count), np.arange(count).repeat(len(sizes))
-    return Vectors(dense.take(blocks.members, axis=1).ravel(), offsets.ravel(), homes, actions)
+    block_of, actions = np.tile(np.arange(len(sizes)), count), np.arange(count).repeat(len(sizes))
+    return Vectors(dense.take(blocks.members, axis=1).ravel(), offsets.ravel(), block_of, actions)
 
 
-def room_for(blocks: Blocks, homes: Ints) -> Ints:
-    """What vectors in these blocks take of a table, (4,)."""
-    counts, sizes = np.bincount(homes, minlength=len(blocks.starts) - 1), blocks.sizes
-    tiles = -(-counts // LANES)
-    return np.array([len(homes), counts @ sizes, tiles.sum(), LANES * tiles @ sizes])
+def room_for(blocks: Blocks, block_of: Ints) -> Ints:
+    """Return the room (4,) that vectors in these blocks take up in a table."""
+    counts, sizes = np.bincount(block_of, minlength=len(blocks.starts) - 1), blocks.sizes
+    tiles = -(-counts // WIDTH)
+    return np.array([len(block_of), counts @ sizes, tiles.sum(), WIDTH * tiles @ sizes])
 
 
 def make_table(
     blocks: Blocks, source: Vectors, chosen: Ints, spare: Ints | None = None
 ) -> VectorTable:
-    """A table of the chosen vectors, numbered in that order, with `spare` room (4,) for more."""
-    room = room_for(blocks, source.homes[chosen]) + (0 if spare is None else spare)
+    """Return a table of the chosen vectors, numbered in that order, with `spare` room (4,)."""
+    room = room_for(blocks, source.block_of[chosen]) + (0 if spare is None else spare)
     count, tiles = room[VECTORS], room[TILES]
     tiled = np.empty(room[TILED] + 16, np.float32)
     table = VectorTable(
@@ -93,7 +96,7 @@ def make_table(
         tiled[-tiled.ctypes.data // 4 % 16 :],  # starts on a cache line
         np.empty(tiles, np.int64),
         np.empty(tiles, np.int64),
-        np.empty((tiles, LANES), np.int32),
+        np.empty((tiles, WIDTH), np.int32),
         np.empty(tiles, np.int64),
         np.full(len(blocks.starts) - 1, -1),
         0,
@@ -104,8 +107,8 @@ def make_table(
     return table
 
 
-def branch(table: VectorTable, first: Ints, room: Ints) -> VectorTable:
-    """The same vectors, with a share of the spare room that one thread can add to alone."""
+def thread_view(table: VectorTable, first: Ints, room: Ints) -> VectorTable:
+    """Return the same vectors, with a share of the spare room that only one thread adds to."""
     return table._replace(
         head=table.head.copy(), first_tile=int(first[TILES]), used=first.copy(), limit=first + room
     )
@@ -114,70 +117,72 @@ def branch(table: VectorTable, first: Ints, room: Ints) -> VectorTable:
 @kernel
 def _copy(source: Vectors, chosen: Ints, table: VectorTable) -> None:
     for k in chosen:
-        vector, original = draft(table, source.homes[k]), source.entries[source.offsets[k] :]
-        for place in range(len(vector)):
-            vector[place] = original[place]
-        commit(table, source.homes[k], source.actions[k])
+        vector = next_vector(table, source.block_of[k])
+        original = source.entries[source.offsets[k] :]
+        for position in range(len(vector)):
+            vector[position] = original[position]
+        commit(table, source.block_of[k], source.actions[k])
 
 
 @kernel
 def has_room(table: VectorTable, block: int) -> bool:
+    """Return whether the table can take one more vector of this block."""
     size, left = table.blocks.starts[block + 1] - table.blocks.starts[block], table.limit
     if table.used[VECTORS] >= left[VECTORS] or table.used[ENTRIES] + size > left[ENTRIES]:
         return False
-    if table.head[block] >= table.first_tile and table.tile_fill[table.head[block]] < LANES:
+    if table.head[block] >= table.first_tile and table.tile_fill[table.head[block]] < WIDTH:
         return True
-    return table.used[TILES] < left[TILES] and table.used[TILED] + LANES * size <= left[TILED]
+    return table.used[TILES] < left[TILES] and table.used[TILED] + WIDTH * size <= left[TILED]
 
 
 @inlined
-def draft(table: VectorTable, block: int) -> Floats:
-    """Where to write the block's next vector, before `commit`."""
+def next_vector(table: VectorTable, block: int) -> Floats:
+    """Return the slice in which to write the block's next vector, before `commit`."""
     size = table.blocks.starts[block + 1] - table.blocks.starts[block]
     return table.vectors.entries[table.used[ENTRIES] : table.used[ENTRIES] + size]
 
 
 @kernel
-def commit(table: VectorTable, block: int, action: int) -> int:
-    """Add the draft, and return its number."""
-    vector, used, vectors = draft(table, block), table.used, table.vectors
+def commit(table: VectorTable, block: int, action: int) -> None:
+    """Add the vector that was written in `next_vector`, with its action."""
+    vector, used, vectors = next_vector(table, block), table.used, table.vectors
     number, tile = used[VECTORS], table.head[block]
-    vectors.offsets[number], vectors.homes[number] = used[ENTRIES], block
+    vectors.offsets[number], vectors.block_of[number] = used[ENTRIES], block
     vectors.actions[number] = action
     used[VECTORS] += 1
     used[ENTRIES] += len(vector)
-    if tile >= table.first_tile and table.tile_fill[tile] < LANES:
-        lane, tiled = table.tile_fill[tile], table.tiled[table.tile_offsets[tile] :]
-        for place in range(len(vector)):
-            tiled[place * LANES + lane] = vector[place]
-        table.tile_vectors[tile, lane] = number
+    if tile >= table.first_tile and table.tile_fill[tile] < WIDTH:
+        column, tiled = table.tile_fill[tile], table.tiled[table.tile_offsets[tile] :]
+        for position in range(len(vector)):
+            tiled[position * WIDTH + column] = vector[position]
+        table.tile_vectors[tile, column] = number
         table.tile_fill[tile] += 1
-        return number
+        return
     table.tile_next[used[TILES]], tile, tiled = tile, used[TILES], table.tiled[used[TILED] :]
     table.head[block], table.tile_offsets[tile], table.tile_fill[tile] = tile, used[TILED], 1
     used[TILES] += 1
-    used[TILED] += LANES * len(vector)
-    for place in range(len(vector)):
-        for lane in range(LANES):
-            tiled[place * LANES + lane] = vector[place]
-    for lane in range(LANES):
-        table.tile_vectors[tile, lane] = number
-    return number
+    used[TILED] += WIDTH * len(vector)
+    for position in range(len(vector)):
+        for column in range(WIDTH):
+            tiled[position * WIDTH + column] = vector[position]
+    for column in range(WIDTH):
+        table.tile_vectors[tile, column] = number
 
 
 @kernel
 def find_best(table: VectorTable, rows: Rows, count: int, oldest_tile: int) -> int:
-    """Each row's best vector in its block, from `oldest_tile` on; -1 if there is none.
+    """Find each row's best vector in its block, from `oldest_tile` on, or -1 if there is none.
 
     Returns the work done, in multiplications of a whole tile's row.
     """
     first = work = 0
+    weights, positions = rows.weights, rows.positions
     while first < count:
         last = first
-        while last < count and rows.homes[last] == rows.homes[first]:
+        while last < count and rows.block_of[last] == rows.block_of[first]:
             rows.best[last], rows.score[last] = -1, -np.inf
             last += 1
-        tile = table.head[rows.homes[first]]
+        tile = table.head[rows.block_of[first]]
         while tile >= oldest_tile:  # the outer loop, so that a tile stays in the nearest cache
             tiled = table.tiled[table.tile_offsets[tile] :]
             for row in range(first, last):
@@ -185,17 +190,11 @@ def find_best(table: VectorTable, rows: Rows, count: int, oldest_tile: int) -> i
                 even = odd = simd.zeros()  # two sums, so that neither waits for the other
                 while entry + uint64(1) < end:
                     second = entry + uint64(1)
-                    even = simd.add_scaled(
-                        even, rows.weights[entry], tiled, LANES * rows.places[entry]
-                    )
-                    odd = simd.add_scaled(
-                        odd, rows.weights[second], tiled, LANES * rows.places[second]
-                    )
+                    even = simd.add_scaled(even, weights[entry], tiled, WIDTH * positions[entry])
+                    odd = simd.add_scaled(odd, weights[second], tiled, WIDTH * positions[second])
                     entry += uint64(2)
                 if entry < end:
-                    even = simd.add_scaled(
-                        even, rows.weights[entry], tiled, LANES * rows.places[entry]
-                    )
+                    even = simd.add_scaled(even, weights[entry], tiled, WIDTH * positions[entry])
                 scores = simd.add(even, odd)
                 top = simd.largest(scores)
                 if top > rows.score[row]:
@@ -208,39 +207,39 @@ def find_best(table: VectorTable, rows: Rows, count: int, oldest_tile: int) -> i
 
 
 @kernel
-def home_of(blocks: Blocks, states: Ints) -> int:
-    """The block that holds all these states."""
-    home = int64(blocks.of[states[0]])
+def block_holding(blocks: Blocks, states: Ints) -> int:
+    """Return the block that holds all these states, which may be `WHOLE`."""
+    block = int64(blocks.of[states[0]])
     for state in states:
-        if blocks.of[state] != home:
+        if blocks.of[state] != block:
             return WHOLE
-    return home
+    return block
 
 
 @kernel
-def set_row(blocks: Blocks, home: int, states: Ints, weights: Floats, rows: Rows, row: int) -> None:
+def set_row(blocks: Blocks, block: int, states: Ints, belief: Floats, rows: Rows, row: int) -> None:
     """Put a belief in a row, after those before it."""
     start = rows.starts[row]
-    places, copied = rows.places[start:], rows.weights[start:]
+    positions, copied = rows.positions[start:], rows.weights[start:]
     for i in range(len(states)):
-        places[i] = states[i] if home == WHOLE else blocks.position[states[i]]
-        copied[i] = weights[i]
-    rows.starts[row + 1], rows.homes[row] = start + len(states), home
+        positions[i] = states[i] if block == WHOLE else blocks.position[states[i]]
+        copied[i] = belief[i]
+    rows.starts[row + 1], rows.block_of[row] = start + len(states), block
 
 
 @kernel
 def best_action(table: VectorTable, states: Ints, weights: Floats, rows: Rows) -> int:
-    """The policy's choice at a belief."""
-    home = home_of(table.blocks, states)
-    set_row(table.blocks, home if table.head[home] >= 0 else WHOLE, states, weights, rows, 0)
+    """Return the action of the best vector at a sparse belief."""
+    block = block_holding(table.blocks, states)
+    set_row(table.blocks, block if table.head[block] >= 0 else WHOLE, states, weights, rows, 0)
     find_best(table, rows, 1, 0)
     return table.vectors.actions[rows.best[0]]
 
 
 @kernel
-def exact_value(blocks: Blocks, home: int, vector: Floats, states: Ints, weights: Floats) -> float:
-    """Of a vector at a belief, both in the block `home`."""
+def exact_value(blocks: Blocks, block: int, vector: Floats, states: Ints, belief: Floats) -> float:
+    """Return a vector's value at a belief of the same block, in double precision."""
     value = 0.0
     for i in range(len(states)):
-        value += weights[i] * vector[states[i] if home == WHOLE else blocks.position[states[i]]]
+        value += belief[i] * vector[states[i] if block == WHOLE else blocks.position[states[i]]]
     return value

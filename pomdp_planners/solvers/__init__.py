@@ -1,1 +1,1 @@
-"""Algorithms that turn a model into a policy."""
+"""This package holds the algorithms that turn a model into a policy."""

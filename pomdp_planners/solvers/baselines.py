@@ -1,4 +1,4 @@
-"""Policies of one vector an action, to measure others against."""
+"""This module offers the bounds as solvers, to measure other policies against."""
 
 from __future__ import annotations
 
@@ -26,9 +26,7 @@ class _Baseline(Solver[TabularModel, AlphaVectorPolicy]):
     unit = "vectors"
     _is_upper_bound: ClassVar[bool] = True
 
-    tolerance: float = option(
-        1e-7, "Stop when changes are this part of the largest reward", 1e-12, 1
-    )
+    tolerance: float = option(1e-7, "Stop at changes of this part of the largest reward", 1e-12, 1)
 
     def _prepare(self, model: TabularModel) -> None:
         model.check_bounded()
@@ -50,7 +48,15 @@ class _Baseline(Solver[TabularModel, AlphaVectorPolicy]):
 
 @dataclass(frozen=True, kw_only=True)
 class Blind(_Baseline):
-    """Values each action as if it were repeated for ever: a lower bound."""
+    """This solver values each action as if it were repeated for ever (Hauskrecht 2000).
+
+    Its `value` is a lower bound on the optimum, even if it is stopped early.
+
+    Example:
+        >>> from pomdp_planners import Blind, open_model
+        >>> round(Blind().solve(open_model("tiger")).value)
+        -20
+    """
 
     _is_upper_bound = False
 
@@ -60,7 +66,16 @@ class Blind(_Baseline):
 
 @dataclass(frozen=True, kw_only=True)
 class QMDP(_Baseline):
-    """Acts as if the state will be seen from the next step on: an upper bound."""
+    """QMDP acts as if the state will be seen from the next step on (Littman et al. 1995).
+
+    Its policy therefore never plans to gather information. It gives no `value`, but an
+    `upper_bound` on the optimum, which holds even if it is stopped early.
+
+    Example:
+        >>> from pomdp_planners import QMDP, open_model
+        >>> round(QMDP().solve(open_model("tiger")).upper_bound)
+        189
+    """
 
     def _values(self, model: TabularModel, tolerance: float, stop: Cancel) -> Floats:
         return qmdp_values(model, tolerance, MOST_SWEEPS, stop)
@@ -68,9 +83,18 @@ class QMDP(_Baseline):
 
 @dataclass(frozen=True, kw_only=True)
 class FastInformedBound(_Baseline):
-    """Acts as if each state will be seen one step late: an upper bound below QMDP's."""
+    """This solver acts as if each state will be seen one step late (Hauskrecht 2000).
+
+    It gives no `value`, but an `upper_bound` on the optimum that is at least as tight as QMDP's,
+    and holds even if it is stopped early.
+
+    Example:
+        >>> from pomdp_planners import FastInformedBound, open_model
+        >>> round(FastInformedBound().solve(open_model("tiger")).upper_bound)
+        87
+    """
 
     def _values(self, model: TabularModel, tolerance: float, stop: Cancel) -> Floats:
-        bound = InformedBound(model, qmdp_values(model, tolerance, MOST_SWEEPS, stop), tolerance)
+        bound = InformedBound(model, tolerance, MOST_SWEEPS, stop)
         bound.improve(math.inf, stop)
         return bound.values

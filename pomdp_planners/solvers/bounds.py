@@ -1,4 +1,4 @@
-"""Cheap bounds on a model's value, a vector for each action (Hauskrecht 2000).
+"""This module computes cheap bounds on a model's value, a vector an action (Hauskrecht 2000).
 
 Blind policies are below the optimum. QMDP is above it, and so is the fast informed bound, less far.
 Every iterate here is a true bound, so any of them can be stopped early.
@@ -13,46 +13,43 @@ from pomdp_planners.numerics.arrays import Floats, Ints
 from pomdp_planners.numerics.kernels import kernel
 from pomdp_planners.solvers.base import Cancel
 
-SHIFTED_STEPS = 60
+SHIFTED_STEPS = 60  # of value iteration with MacQueen's extrapolation, before Gauss-Seidel
 FIRST_WORK = 300_000_000
 CALL_WORK = 30_000  # what the interpreter spends on a step, in nanoseconds
 
 
 def first_sweeps(model: TabularModel) -> int:
-    """As many as another solver can spare for its first bounds: under a second's work."""
+    """Return the sweeps that a solver can spare for its first bounds: under a second's work."""
     return min(max(FIRST_WORK // len(model.tables.transition[1]), 20), 1000)
 
 
 def blind_values(model: TabularModel, tolerance: float, sweeps: int, stop: Cancel) -> Floats:
-    """(A, S): below the value of repeating each action for ever."""
-    return np.array(
-        [
-            _state_values(model, range(action, action + 1), -1, tolerance, sweeps, stop)
-            for action in range(model.actions)
-        ]
-    )
+    """Return a lower bound (A, S) on the value of repeating each action for ever."""
+    alone = (range(action, action + 1) for action in range(model.actions))
+    return np.array([_state_values(model, each, -1, tolerance, sweeps, stop) for each in alone])
 
 
 def qmdp_values(model: TabularModel, tolerance: float, sweeps: int, stop: Cancel) -> Floats:
-    """(A, S): above the value of each action if the state were seen from the next step on."""
+    """Return an upper bound (A, S) on each action's value if later states were all seen."""
     values = _state_values(model, range(model.actions), 1, tolerance, sweeps, stop)
     return model.reward.T + model.discount * np.array([t @ values for t in model.transition])
 
 
 class InformedBound:
-    """The fast informed bound, approached from `values` (A, S), which must lie above it."""
+    """This is the fast informed bound, approached from so many `sweeps` of QMDP above it."""
 
-    def __init__(self, model: TabularModel, values: Floats, tolerance: float) -> None:
+    def __init__(self, model: TabularModel, tolerance: float, sweeps: int, stop: Cancel) -> None:
         self._model, self._tolerance = model, tolerance
-        self._by_state = np.ascontiguousarray(values.T)
+        self._by_state = np.ascontiguousarray(qmdp_values(model, tolerance, sweeps, stop).T)
         self.converged, self._work = False, 0.0
         self.start_value = self._at_start()
         starts, columns, _ = model.tables.transition
-        readings = len(model.tables.observation[1]) / (len(model.tables.observation[0]) - 1)
-        self._step_work = len(columns) * readings * (model.actions + 10) / 2 + 10 * len(starts)
+        per_row = len(model.tables.observation[1]) / (len(model.tables.observation[0]) - 1)
+        self._step_work = len(columns) * per_row * (model.actions + 10) / 2 + 10 * len(starts)
 
     @property
     def values(self) -> Floats:
+        """This is the bound so far on each action's value in each state, (A, S)."""
         return self._by_state.T
 
     def improve(self, total_work: float, stop: Cancel) -> None:
@@ -82,7 +79,7 @@ class InformedBound:
 def _state_values(
     model: TabularModel, actions: range, side: int, tolerance: float, sweeps: int, stop: Cancel
 ) -> Floats:
-    """The MDP's value (S,) with these actions, from above (`side` 1) or from below (-1)."""
+    """Return the MDP's value (S,) with these actions, from above (`side` 1) or below (-1)."""
     tables, extreme = model.tables, np.max if side > 0 else np.min
     rewards = tables.reward[actions.start : actions.stop]
     # A reward that tends to end the run cannot be earned at every step.
@@ -119,7 +116,7 @@ def _step(tables: Tables, first: int, last: int, values: Floats, new: Floats) ->
 
 @kernel
 def _sweeps(tables: Tables, first: int, last: int, values: Floats, begin: int, end: int) -> float:
-    """Gauss-Seidel, to and fro, with a state's way back to itself solved. Gives the last change."""
+    """Run Gauss-Seidel sweeps to and fro, solving self-loops exactly. Return the last change."""
     starts, columns, chances = tables.transition
     change = 0.0
     for sweep in range(begin, end):
@@ -143,16 +140,16 @@ def _sweeps(tables: Tables, first: int, last: int, values: Floats, begin: int, e
 
 @kernel
 def _informed_step(tables: Tables, old: Floats, new: Floats, sums: Floats, marks: Ints) -> None:
-    """`old` and `new` are (S, A). `marks` (2, O) is each observation's last row, and those seen."""
+    """Back up `old` into `new`, both (S, A). `marks` (2, O) tracks the observations of a row."""
     moves, ends, chances = tables.transition
-    readings, seen, likelihoods = tables.observation
+    sensor_rows, seen, likelihoods = tables.observation
     actions = len(tables.sensor)
     for row in range(actions * tables.states):
         action, state = divmod(row, tables.states)
         count, future = 0, 0.0
         for move in range(moves[row], moves[row + 1]):
             sensed, after = tables.sensor[action] * tables.states + ends[move], old[ends[move]]
-            for entry in range(readings[sensed], readings[sensed + 1]):
+            for entry in range(sensor_rows[sensed], sensor_rows[sensed + 1]):
                 if marks[0, seen[entry]] != row:
                     marks[0, seen[entry]], marks[1, count] = row, seen[entry]
                     count += 1

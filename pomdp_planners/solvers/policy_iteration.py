@@ -1,4 +1,4 @@
-"""Policy iteration (Howard 1960) for the least expected time to a goal, in a semi-Markov model."""
+"""This module finds the quickest way to a goal in a semi-MDP, by policy iteration (Howard 1960)."""
 
 from __future__ import annotations
 
@@ -14,7 +14,7 @@ GIVING_UP = 1e8  # seconds
 def fastest_policy(
     state_of: Ints, outcomes: sparse.csr_array, seconds: Floats
 ) -> tuple[Ints, Floats]:
-    """The best choice in each of N states, and the expected time to the goal.
+    """Return the best choice in each of N states, and the expected time to the goal.
 
     Choice c is open in `state_of[c]`, takes `seconds[c]` > 0, and leads to other states by the row
     `outcomes[c]` of (C, N); what the row lacks of 1 is the chance of ending at the goal. A state

@@ -1,4 +1,4 @@
-"""MDP+POMDP (Grady, Moll and Kavraki 2015, Algorithm 2): small POMDPs joined by an MDP over gates.
+"""This module joins small POMDPs by an MDP over gates: MDP+POMDP (Grady et al. 2015, Algorithm 2).
 
 The paper solves a POMDP for each pair of neighbouring gates. Those with the same exit differ only
 in their first belief, so one solve here serves them all, and an agent put anywhere in the region
@@ -29,11 +29,11 @@ from pomdp_planners.solvers.perseus.fixed import solve_everywhere
 from pomdp_planners.solvers.policy_iteration import fastest_policy
 
 GOAL_THREADS = 2  # not the number of cores, or the policy would depend on the computer
-SHORTEST = 1e-3  # seconds: a way of no length would let the top level go round for nothing
+SHORTEST = 1e-3  # seconds: a crossing of no duration would let the top level loop at no cost
 
 
 class _Problem(NamedTuple):
-    """All that a worker needs. `entrances` and `exits` list states of the whole model."""
+    """This is all that a worker needs. `entrances` and `exits` list states of the whole model."""
 
     model: TabularModel
     region: int
@@ -46,7 +46,7 @@ class _Problem(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True)
 class Subtasks(Solver[RegionModel, dict[int, Subtask]]):
-    """Gives what all goals share: a subtask for each gate, by index. `for_goal` makes a policy.
+    """This solves what all goals share: a subtask for each gate. `for_goal` then makes a policy.
 
     `solve` also takes an `executor`, and the subtasks already `solved`; the result depends on
     neither. It gives them to `keep` as they come, and if it is stopped returns those it finished.
@@ -72,7 +72,7 @@ class Subtasks(Solver[RegionModel, dict[int, Subtask]]):
         solved: Mapping[int, Subtask] | None = None,
         keep: Callable[[Mapping[int, Subtask]], None] = lambda _: None,
     ) -> Solution[dict[int, Subtask]]:
-        """Lines 3 to 5."""
+        """Solve each gate's subtask (Grady et al. 2015, Algorithm 2, lines 3 to 5)."""
         number = int(seed.integers(2**62)) if isinstance(seed, np.random.Generator) else seed
         done = dict(solved or {})
         report = progress or (lambda _: None)
@@ -94,11 +94,10 @@ class Subtasks(Solver[RegionModel, dict[int, Subtask]]):
     def for_goal(
         self, model: RegionModel, subtasks: Mapping[int, Subtask], goal: int, *, seed: int = 0
     ) -> TwoLevelPolicy:
-        """Lines 6 and 7: solve the goal state's own region, then the top level."""
+        """Solve the goal state's region, then the top level (Grady et al. 2015, Algorithm 2)."""
         problem = _problem(model, int(model.region[goal]), np.array([goal]))
         last = self._solve_one(problem, (seed, len(model.gates)), GOAL_THREADS)
-        chain = (*(subtasks[index] for index in range(len(model.gates))), last)
-        return top_level(model, chain)
+        return top_level(model, (*(subtasks[index] for index in range(len(model.gates))), last))
 
     def _solve_one(self, problem: _Problem, seed: tuple[int, int], threads: int = 1) -> Subtask:
         model, region, states, targets, entrances, exits, blind_steps = problem
@@ -113,7 +112,7 @@ class Subtasks(Solver[RegionModel, dict[int, Subtask]]):
         for position, beyond in enumerate(exits):
             ending[np.isin(states, beyond)] = position
         seconds, outcomes = np.zeros(len(entrances)), np.zeros((len(entrances), len(exits) + 1))
-        for way, entrance in enumerate(entrances):
+        for row, entrance in enumerate(entrances):
             start = np.isin(states, entrance) / len(entrance)
             runs = simulate(
                 model,
@@ -125,35 +124,38 @@ class Subtasks(Solver[RegionModel, dict[int, Subtask]]):
                 stop=ending >= 0,
                 threads=1,
             )
-            seconds[way] = -runs.total.mean()
+            seconds[row] = -runs.total.mean()
             ends = ending[runs.final_state]
-            outcomes[way] = np.bincount(ends[ends >= 0], minlength=len(exits) + 1) / self.trials
+            outcomes[row] = np.bincount(ends[ends >= 0], minlength=len(exits) + 1) / self.trials
         return Subtask(region, states, targets, policy, seconds, outcomes)
 
 
 def top_level(
-    model: RegionModel, chain: tuple[Subtask, ...], cut: Container[tuple[int, int]] = ()
+    model: RegionModel, subtasks: tuple[Subtask, ...], cut: Container[tuple[int, int]] = ()
 ) -> TwoLevelPolicy:
-    """The `chain`'s last leads to the goal. `cut` forbids pairs of an entrance and a subtask."""
+    """Solve the MDP over gates. The last subtask leads to the goal.
+
+    `cut` forbids pairs of an entrance and a subtask.
+    """
     if not model.gates:
-        return TwoLevelPolicy(model.region, chain, np.zeros(0, int), np.zeros(0))
+        return TwoLevelPolicy(model.region, subtasks, np.zeros(0, int), np.zeros(0))
     chosen: list[int] = []
     state_of, seconds, rows, columns, chances = [], [], [], [], []
-    for index, subtask in enumerate(chain):
+    for index, subtask in enumerate(subtasks):
         exits = model.exits(subtask.region)
-        for way, entrance in enumerate(model.entrances(subtask.region)):
+        for row, entrance in enumerate(model.entrances(subtask.region)):
             if (entrance, index) in cut:
                 continue
-            outcome = subtask.outcomes[way]
+            outcome = subtask.outcomes[row]
             rows += [len(chosen)] * (len(exits) + 1)
             columns += [*exits, entrance]
             chances += [*outcome[:-1], max(0, 1 - outcome.sum())]  # after a time-out, try again
             state_of.append(entrance)
             chosen.append(index)
-            seconds.append(max(subtask.seconds[way], SHORTEST))
+            seconds.append(max(subtask.seconds[row], SHORTEST))
     outcomes = sparse.csr_array((chances, (rows, columns)), (len(chosen), len(model.gates)))
     choice, times = fastest_policy(np.array(state_of), outcomes, np.array(seconds))
-    return TwoLevelPolicy(model.region, chain, np.append(chosen, -1)[choice], times)
+    return TwoLevelPolicy(model.region, subtasks, np.append(chosen, -1)[choice], times)
 
 
 def _problem(model: RegionModel, region: int, targets: Ints) -> _Problem:

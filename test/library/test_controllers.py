@@ -38,7 +38,7 @@ def random_case(seed, circulant=False, nodes=4):
 
 
 def exact_values(model, actions, edges):
-    """Equations 2 and 4."""
+    """Solve equations 2 and 4 of Wray and Czuprynski (2021) densely."""
     size = len(actions) * model.states
     chain = np.einsum("na,ast,ato,nom->nsmt", actions, *dense(model), edges, optimize=True)
     system = np.eye(size) - model.discount * chain.reshape(size, size)
@@ -65,23 +65,28 @@ def test_the_block_iteration_equals_the_dense_solution(seed):
 def test_the_gradient_equals_finite_differences(seed):
     (model, controller), rng = random_case(seed), np.random.default_rng(seed)
     model, arrays = with_discount(model, 0.9), (controller.actions, controller.edges)
-    start, ways = rng.random((4, model.states)), [rng.normal(size=a.shape) for a in arrays]
+    start, directions = rng.random((4, model.states)), [rng.normal(size=a.shape) for a in arrays]
     low, high = (
-        (start * exact_values(model, *(a + h * w for a, w in zip(arrays, ways, strict=True)))).sum()
+        (
+            start
+            * exact_values(model, *(a + h * w for a, w in zip(arrays, directions, strict=True)))
+        ).sum()
         for h in (-1e-7, 1e-7)
     )
     for evaluator in (CrossProduct(model, 4), DenseInverse(model, 4)):
         gradient = evaluator.gradient(*arrays, evaluator.values(*arrays, 1e-11), start, 1e-11)
-        slope = (gradient.actions * ways[0]).sum() + (gradient.edges * ways[1]).sum()
+        slope = (gradient.actions * directions[0]).sum() + (gradient.edges * directions[1]).sum()
         assert slope == pytest.approx((high - low) / 2e-7, rel=1e-4, abs=1e-4)
 
 
 def test_the_programmes_jacobian_equals_finite_differences():
     rng = np.random.default_rng(0)
     programme = Programme(random_model(rng), 3)
-    point, way = rng.random((2, len(programme.costs)))
-    slope = (programme.errors(point + 1e-6 * way) - programme.errors(point - 1e-6 * way)) / 2e-6
-    assert programme.jacobian(point) @ way == pytest.approx(slope, abs=1e-6)
+    point, direction = rng.random((2, len(programme.costs)))
+    slope = (
+        programme.errors(point + 1e-6 * direction) - programme.errors(point - 1e-6 * direction)
+    ) / 2e-6
+    assert programme.jacobian(point) @ direction == pytest.approx(slope, abs=1e-6)
 
 
 @given(seeds)

@@ -50,7 +50,9 @@ def test_a_backup_equals_the_dense_formula(seed):
     states, weights = rng.permutation(7).astype(np.uint32), rng.dirichlet(np.ones(7)).astype("f4")
     belief, candidates = np.bincount(states, weights), []
     for action, (transition, sensor) in enumerate(zip(*dense(model), strict=True)):
-        projected = np.einsum("st,to,kt->oks", transition, sensor, vectors)  # equation 10
+        projected = np.einsum(
+            "st,to,kt->oks", transition, sensor, vectors
+        )  # Spaan and Vlassis, eq. 10
         best = projected[np.arange(5), (projected @ belief).argmax(axis=1)]
         candidates.append(model.reward[:, action] + 0.9 * best.sum(axis=0))
     expected = max(candidates, key=lambda vector: vector @ belief)

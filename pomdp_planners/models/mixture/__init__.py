@@ -1,1 +1,1 @@
-"""POMDPs over real vectors, made of Gaussian mixtures and softmax likelihoods."""
+"""This package defines POMDPs over real vectors, by Gaussian mixtures and softmax likelihoods."""

@@ -1,4 +1,4 @@
-"""A weighted sum of Gaussians: a belief, or with weights of either sign a reward or a value."""
+"""This module defines the Gaussian mixture that a user sees."""
 
 from __future__ import annotations
 
@@ -12,7 +12,13 @@ from pomdp_planners.numerics.arrays import Floats
 
 
 class Mixture:
-    """`weights` (n,), `means` (n, d) and `covariances` (n, d, d), or one (d, d) for them all."""
+    """A `Mixture` is a weighted sum of n Gaussians in d dimensions: a belief, reward or value.
+
+    Args:
+        weights: (n,), of either sign. A belief's are not negative, and sum to 1.
+        means: (n, d).
+        covariances: (n, d, d), or one (d, d) for all components.
+    """
 
     def __init__(self, weights: ArrayLike, means: ArrayLike, covariances: ArrayLike) -> None:
         self.weights, self.means = as_finite(weights, "weights"), as_finite(means, "means")
@@ -25,7 +31,7 @@ class Mixture:
 
     @classmethod
     def _of(cls, stack: Stack, row: int = 0) -> Mixture:
-        """A row without its padding. It is not checked again."""
+        """Return a row of a stack without its padding. It is not checked again."""
         made, kept = cls.__new__(cls), stack.weights[row] != 0
         kept[0] |= not kept.any()
         made.weights, made.means, made.covariances = stack.take((row, kept))
@@ -43,30 +49,34 @@ class Mixture:
 
     @property
     def dimensions(self) -> int:
+        """This is d, the length of a state."""
         return self.means.shape[1]
 
     @property
     def total(self) -> float:
-        """The integral."""
+        """This is the mixture's integral, the sum of its weights."""
         return float(self.weights.sum())
 
     @property
     def mean(self) -> Floats:
+        """This is the mean (d,) of the normalised mixture."""
         return self.normalised().weights @ self.means
 
     @property
     def covariance(self) -> Floats:
+        """This is the covariance (d, d) of the normalised mixture as a whole."""
         offsets = self.means - self.mean
-        spreads = self.covariances + offsets[:, :, None] * offsets[:, None]
-        return np.tensordot(self.normalised().weights, spreads, 1)
+        moments = self.covariances + offsets[:, :, None] * offsets[:, None]
+        return np.tensordot(self.normalised().weights, moments, 1)
 
     def normalised(self) -> Mixture:
+        """Return the mixture scaled so that its weights sum to 1."""
         if not self.total:
             raise InputError("the mixture's weights sum to 0, so it cannot be normalised")
         return Mixture._of(self._stack.normalised())
 
     def density(self, points: ArrayLike) -> Floats:
-        """Its values (...) at points (..., d)."""
+        """Return the mixture's values (...) at points (..., d)."""
         points = as_finite(points, "points")
         self._check_dimensions(points.shape[-1] if points.ndim else 0, "each point")
         flat = points.reshape(-1, self.dimensions)
@@ -74,7 +84,7 @@ class Mixture:
         return values.reshape(points.shape[:-1])
 
     def sample(self, count: int, rng: np.random.Generator) -> Floats:
-        """(count, d)"""
+        """Draw points (count, d) from the normalised mixture. No weight may be negative."""
         if self.weights.min() < 0:
             raise InputError("a mixture with negative weights cannot be sampled")
         own = self.normalised()
@@ -87,7 +97,7 @@ class Mixture:
         return Mixture._of(added([self._stack, other._stack]))
 
     def __mul__(self, other: Mixture | float) -> Mixture:
-        """The product of the functions, which has a component for each pair."""
+        """Return a multiple, or the product of two mixtures, with a component for each pair."""
         if not isinstance(other, Mixture):
             return Mixture(self.weights * other, self.means, self.covariances)
         self._check_dimensions(other.dimensions, "the other mixture")
@@ -102,23 +112,23 @@ class Mixture:
     __rmul__ = __mul__
 
     def inner(self, other: Mixture) -> float:
-        """The integral of the product."""
+        """Return the integral of the product of the two mixtures."""
         self._check_dimensions(other.dimensions, "the other mixture")
         return float(self._stack.overlaps(other.means, other.covariances)[0] @ other.weights)
 
     def square_difference(self, other: Mixture) -> float:
-        """The integral square difference (Williams and Maybeck 2003)."""
+        """Return the integral square difference (Williams and Maybeck 2003)."""
         return max(0.0, self.inner(self) - 2 * self.inner(other) + other.inner(other))
 
     def predicted(
         self, shift: ArrayLike, noise: ArrayLike, matrix: ArrayLike | None = None
     ) -> Mixture:
-        """The distribution of matrix s + shift + N(0, noise)."""
+        """Return the distribution of `matrix @ s + shift + N(0, noise)`, for s from this one."""
         d = self.dimensions
         step = as_finite(shift, "shift", (d,))
         linear = np.eye(d) if matrix is None else as_finite(matrix, "matrix", (d, d))
-        spread = check_covariances(noise, 1, d, "noise", singular=True)[0]
-        return Mixture(*self._stack.moved(linear, step, spread).take(0))
+        covariance = check_covariances(noise, 1, d, "noise", singular=True)[0]
+        return Mixture(*self._stack.moved(linear, step, covariance).take(0))
 
     def _check_dimensions(self, given: int, what: str) -> None:
         if given != self.dimensions:
@@ -128,22 +138,22 @@ class Mixture:
 def check_covariances(
     given: ArrayLike, count: int, d: int, name: str, *, singular: bool = False
 ) -> Floats:
-    """(count, d, d), from those or from one (d, d)."""
+    """Return checked covariances (count, d, d), from as many or from one (d, d)."""
     matrices = as_finite(given, name)
     if matrices.shape not in ((d, d), (count, d, d)):
         raise InputError(f"{name} has the shape {matrices.shape}, not {(d, d)} or {(count, d, d)}")
     matrices = np.broadcast_to(matrices, (count, d, d))
-    even, size = (matrices + matrices.swapaxes(1, 2)) / 2, np.abs(matrices).max(axis=(1, 2))
-    least = np.linalg.eigvalsh(even)[:, 0]
+    symmetric, size = (matrices + matrices.swapaxes(1, 2)) / 2, np.abs(matrices).max(axis=(1, 2))
+    least = np.linalg.eigvalsh(symmetric)[:, 0]
     wrong = least < -1e-12 * size if singular else least <= 0
-    if (wrong := wrong | (np.abs(even - matrices).max(axis=(1, 2)) > 1e-6 * size)).any():
+    if (wrong := wrong | (np.abs(symmetric - matrices).max(axis=(1, 2)) > 1e-6 * size)).any():
         kind = "positive semidefinite" if singular else "positive definite"
         raise InputError(f"{name}: matrix {wrong.argmax()} is not symmetric and {kind}")
-    return even
+    return symmetric
 
 
 def even_cover(low: ArrayLike, high: ArrayLike, counts: ArrayLike) -> Mixture:
-    """Equal Gaussians on a grid, whose sum is nearly uniform over a box."""
+    """Return equal Gaussians on a grid, whose sum is nearly uniform over a box."""
     width = np.subtract(high, low) / counts
     cells = np.indices(np.asarray(counts).tolist()).reshape(len(width), -1).T
     weights = np.full(len(cells), 1 / len(cells))

@@ -1,4 +1,4 @@
-"""A POMDP with real states, linear Gaussian dynamics and semantic observations."""
+"""This module defines the POMDP with semantic observations of Burks and Ahmed (2017)."""
 
 from __future__ import annotations
 
@@ -16,10 +16,12 @@ from pomdp_planners.numerics.arrays import Floats, Ints, fingerprint
 
 
 class MixtureModel:
-    """Action a takes the state s (d,) to dynamics s + shifts[a] + N(0, noise[a]).
+    """This is a POMDP with real states, linear Gaussian dynamics and softmax observations.
+
+    Action a takes the state s (d,) to `dynamics @ s + shifts[a] + N(0, noise[a])`.
 
     Args:
-        shifts: (A, d).
+        shifts: (A, d), each action's displacement.
         noise: (A, d, d), or one (d, d) for all actions.
         sensor: the chance of each observation in the new state.
         reward: for each action, a function of the state in which it is taken.
@@ -30,6 +32,7 @@ class MixtureModel:
         base_reward: added to every reward, since a mixture vanishes far away.
         exact_reward: from states (E, d) and action numbers (E,) to the rewards (E,) that
             simulations count, if `reward` only approximates them.
+        action_names: any distinct hashable values, one for each action.
     """
 
     def __init__(
@@ -73,7 +76,7 @@ class MixtureModel:
 
     @property
     def fingerprint(self) -> str:
-        """Of ten decimals, because the last digit of a sine differs between computers."""
+        """This hash ties a stored policy to the model. It rounds, as computers' sines differ."""
         arrays = [self.shifts, self.noise, self.dynamics, self.low, self.high]
         arrays += [self.sensor.weights, self.sensor.biases]
         arrays += [array for mixture in (self.start, *self.reward) for array in mixture._stack]
@@ -81,18 +84,19 @@ class MixtureModel:
         return fingerprint(*rounded, self.sensor._classes, self.discount, self.base_reward)
 
     def check_belief(self, belief: Mixture, name: str = "the belief") -> Mixture:
+        """Return the mixture, or raise `InputError` if it is no distribution over the states."""
         if self._mixture(belief, name).weights.min() < 0 or abs(belief.total - 1) > 1e-6:
             raise InputError(f"{name} needs weights from 0 that sum to 1, not to {belief.total:g}")
         return belief
 
     def reflected(self, states: Floats) -> Floats:
-        """States (..., d), brought within the walls."""
+        """Return the states (..., d), reflected back within the walls."""
         states = np.where(states < self.low, 2 * self.low - states, states)
         states = np.where(states > self.high, 2 * self.high - states, states)
         return states.clip(self.low, self.high)
 
     def rewards(self, states: Floats, actions: Ints) -> Floats:
-        """(E,), for states (E, d) and action numbers (E,)."""
+        """Return the rewards (E,) of action numbers (E,) in states (E, d)."""
         if self.exact_reward:
             given = self.exact_reward(states, actions)
             return as_finite(given, "what exact_reward returns", actions.shape)
@@ -108,6 +112,7 @@ class MixtureModel:
 
 
 def check_discount(discount: float) -> float:
+    """Return the discount, or raise an `InputError` unless it is from 0 to below 1."""
     if not 0 <= discount < 1:
         raise InputError(f"a mixture model needs a discount from 0 to below 1, not {discount}")
     return float(discount)

@@ -1,4 +1,4 @@
-"""Likelihoods of words such as "north" or "near" (Burks and Ahmed 2017, section III)."""
+"""This module models words such as "north" or "near" (Burks and Ahmed 2017, section III)."""
 
 from __future__ import annotations
 
@@ -17,11 +17,14 @@ COMPASS = ("east", "north-east", "north", "north-west", "west", "south-west", "s
 
 
 class Softmax:
-    """p(class c | s) is proportional to exp(weights[c] @ s + biases[c]).
+    """A `Softmax` is a sensor: p(class c | s) is proportional to exp(weights[c] @ s + biases[c]).
 
-    `labels` gives each of the m classes its observation, by default its own number. Classes that
-    share a label make a multimodal softmax, whose region need not be convex. A builder's
-    `steepness` is how fast the log-odds change across a border, for each unit of distance.
+    A builder's `steepness` is how fast the log-odds change across a border, for a unit of distance.
+
+    Args:
+        weights, biases: (m, d) and (m,), for m classes and states of d numbers.
+        labels: each class's observation, by default its own number. Classes that share a label make
+            a multimodal softmax, whose region need not be convex.
     """
 
     def __init__(
@@ -47,10 +50,11 @@ class Softmax:
 
     @property
     def dimensions(self) -> int:
+        """This is d, the length of a state."""
         return self.weights.shape[1]
 
     def probabilities(self, states: ArrayLike) -> Floats:
-        """(..., O), in the order of `observation_names`, at states (..., d)."""
+        """Return the chances (..., O) of the `observation_names` at states (..., d)."""
         states = as_finite(states, "states")
         if states.shape[-1:] != (self.dimensions,):
             raise InputError(f"each state must have {self.dimensions} dimensions")
@@ -59,7 +63,7 @@ class Softmax:
         return odds @ self._members.T / odds.sum(axis=-1, keepdims=True)
 
     def of(self, matrix: ArrayLike, offset: ArrayLike | None = None) -> Softmax:
-        """The same judgement, made of matrix s + offset: a part of the state, or a difference."""
+        """Return this sensor applied to `matrix @ s + offset`, such as a part of the state."""
         matrix, d = as_finite(matrix, "matrix"), self.dimensions
         if matrix.ndim != 2 or len(matrix) != d:
             raise InputError(f"the matrix must have {d} rows")
@@ -76,7 +80,7 @@ class Softmax:
         near: float | None = None,
         steepness: float = 2.0,
     ) -> Softmax:
-        """Equal sectors, anticlockwise from `heading`; within `near`, the observation "near"."""
+        """Make equal sectors, anticlockwise from `heading`, and within `near` the class "near"."""
         normals = _steep(steepness) * compass(len(names), heading)
         biases = -normals @ as_finite(origin, "origin", (2,))
         if near is None:
@@ -85,12 +89,12 @@ class Softmax:
 
     @classmethod
     def near(cls, centre: ArrayLike, radius: float, *, steepness: float = 4.0) -> Softmax:
-        """The observations "near" and "far", either side of an octagon round the centre."""
+        """Make the observations "near" and "far", either side of an octagon round the centre."""
         return cls.bearings(centre, names=["far"] * 8, near=radius, steepness=steepness)
 
     @classmethod
     def outline(cls, corners: ArrayLike, *, steepness: float = 4.0) -> Softmax:
-        """The observations "inside" and "outside" of the convex hull of corners (k, d).
+        """Make the observations "inside" and "outside" of the convex hull of corners (k, d).
 
         Each face has a class, whose weights are its normal (Sweet and Ahmed 2016).
         """
@@ -105,7 +109,7 @@ class Softmax:
 
 
 def compass(count: int, heading: float = 0.0) -> Floats:
-    """Unit vectors (count, 2), anticlockwise from the heading."""
+    """Return evenly spaced unit vectors (count, 2), anticlockwise from the heading."""
     angles = heading + np.arange(count) * math.tau / count
     return np.column_stack([np.cos(angles), np.sin(angles)])
 

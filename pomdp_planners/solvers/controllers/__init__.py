@@ -1,4 +1,4 @@
-"""Gradient ascent on finite-state controllers (Wray and Czuprynski 2021), and its baselines."""
+"""This package optimises finite-state controllers by gradient ascent (Wray and Czuprynski 2021)."""
 
 from pomdp_planners.solvers.controllers.baselines import FixedStepAscent, NonlinearProgramme
 from pomdp_planners.solvers.controllers.solvers import CirculantAscent, ControllerAscent

@@ -1,4 +1,7 @@
-"""One climb from one first controller: Algorithms 1 and 2, with each trial projected first."""
+"""This module runs one gradient ascent (Wray and Czuprynski 2021, Algorithms 1 and 2).
+
+Unlike the paper's, each trial step is projected onto the controllers before it is evaluated.
+"""
 
 from __future__ import annotations
 
@@ -19,28 +22,32 @@ GOLDEN = (math.sqrt(5) - 1) / 2
 SPAN, SECTIONS = 2.0, 2  # a search covers e^SPAN to each side of the last step, in so many cuts
 PLAIN_SECTIONS = 10
 SHORTEST, LONGEST, FIRST_STEP = 1e-4, 1e3, 0.3
-STRAY = 1e-3  # the share of runs that the direction imagines starting at other nodes
-PATIENCE = 2  # quiet iterations in a row that end a climb
+OTHER_STARTS = 1e-3  # the share of runs that the direction imagines starting at other nodes
+PATIENCE = 2  # iterations in a row without a gain that end an ascent
 
 
 class Evaluator(Protocol):
-    def values(self, actions: Floats, edges: Floats, accuracy: float) -> Floats: ...
+    """An `Evaluator` values controllers of `actions` (N, A) and `edges` (N, O, N) on one model."""
+
+    def values(self, actions: Floats, edges: Floats, accuracy: float) -> Floats:
+        """Return the value (N, S) of each node in each state."""
 
     def gradient(
         self, actions: Floats, edges: Floats, values: Floats, start: Floats, accuracy: float
-    ) -> Gradient: ...
+    ) -> Gradient:
+        """Return the gradient of `(start * values).sum()`, for weights `start` (N, S)."""
 
 
-class Point(NamedTuple):
-    """A controller's arrays, with circulant edges as their first rows, and its value."""
+class Iterate(NamedTuple):
+    """An `Iterate` is a controller and its value. Circulant edges are kept as their first rows."""
 
     actions: Floats
     edges: Floats
     value: float = -math.inf
 
 
-class Climb:
-    """`step` is fixed, or 0 for a line search. `scaled` departs from the paper's direction."""
+class Ascent:
+    """An `Ascent` takes a fixed `step`, or for 0 a line search. `scaled` divides by visits."""
 
     def __init__(
         self, model: TabularModel, evaluator: Evaluator, tolerance: float, step: float, scaled: bool
@@ -50,31 +57,32 @@ class Climb:
         self._largest = float(np.abs(model.reward).max()) or 1.0
         self._accuracy = tolerance
 
-    def run(self, first: Point, stop: Cancel) -> Iterator[Point]:
-        """Yields the first point with its value, and then each one on the way up."""
-        point, step, quiet = self._evaluated(*first[:2]), FIRST_STEP, 0
+    def run(self, first: Iterate, stop: Cancel) -> Iterator[Iterate]:
+        """Yield the first controller with its value, and then the one after each iteration."""
+        current, step, stalled = self._evaluated(first.actions, first.edges), FIRST_STEP, 0
         start = np.zeros((len(first.actions), self._model.states))
         start[0] = self._model.start
-        start += self._scaled * STRAY * self._model.start / len(start)
-        yield point
-        while quiet < PATIENCE:
-            along = self._line(point, start, stop)
+        if self._scaled:
+            start += OTHER_STARTS * self._model.start / len(start)
+        yield current
+        while stalled < PATIENCE:
+            along = self._line(current, start, stop)
             if self._step:
                 found = along(self._step)
             elif self._scaled:
-                step, found = self._search_near(along, step, point.value)
+                step, found = self._search_near(along, step, current.value)
             else:
                 found = _golden_section(along, 0, 1, PLAIN_SECTIONS)[1]
-            gain = (found.value - point.value) / (self._step or 1)
-            quiet = 0 if gain > self._tolerance * abs(found.value) else quiet + 1
+            gain = (found.value - current.value) / (self._step or 1)
+            stalled = 0 if gain > self._tolerance * abs(found.value) else stalled + 1
             if self._step or gain > 0:
-                point = found
-            yield point
+                current = found
+            yield current
 
     def _search_near(
-        self, along: Callable[[float], Point], step: float, value: float
-    ) -> tuple[float, Point]:
-        """Over the step's logarithm, and again further down as long as nothing gains."""
+        self, along: Callable[[float], Iterate], step: float, value: float
+    ) -> tuple[float, Iterate]:
+        """Search the step's logarithm near the last one, and lower while nothing gains."""
         centre = math.log(step)
         while True:
             best, found = _golden_section(
@@ -84,51 +92,49 @@ class Climb:
                 return (min(math.exp(best), LONGEST) if found.value > value else FIRST_STEP), found
             centre -= 1.5 * SPAN
 
-    def _line(self, point: Point, start: Floats, stop: Cancel) -> Callable[[float], Point]:
-        edges, evaluator = unrolled(point.edges), self._evaluator
-        values = evaluator.values(point.actions, edges, self._accuracy)
-        gradient = evaluator.gradient(point.actions, edges, values, start, 10 * self._tolerance)
-        ways, visits = (
-            [gradient.actions, gradient.edges],
-            [gradient.node_visits, gradient.edge_visits],
-        )
-        if point.edges.ndim == 2:
-            ways[1], visits[1] = circulant_projection(ways[1]), visits[1].mean(axis=0)
+    def _line(self, current: Iterate, start: Floats, stop: Cancel) -> Callable[[float], Iterate]:
+        edges, evaluator = unrolled(current.edges), self._evaluator
+        values = evaluator.values(current.actions, edges, self._accuracy)
+        gradient = evaluator.gradient(current.actions, edges, values, start, 10 * self._tolerance)
+        directions = [gradient.actions, gradient.edges]
+        visits = [gradient.node_visits, gradient.edge_visits]
+        if current.edges.ndim == 2:
+            directions[1], visits[1] = circulant_projection(directions[1]), visits[1].mean(axis=0)
         if self._scaled:
-            ways = _per_visit(point, ways, visits)
+            directions = _per_visit(current, directions, visits)
 
-        def along(step: float) -> Point:
+        def along(step: float) -> Iterate:
             if stop():
-                return point
-            moved = (rows + step * way for rows, way in zip(point[:2], ways, strict=True))
-            return self._evaluated(*map(project, moved))
+                return current
+            actions = project(current.actions + step * directions[0])
+            return self._evaluated(actions, project(current.edges + step * directions[1]))
 
         return along
 
-    def _evaluated(self, actions: Floats, edges: Floats) -> Point:
+    def _evaluated(self, actions: Floats, edges: Floats) -> Iterate:
         values = self._evaluator.values(actions, unrolled(edges), self._accuracy)
         value = float(values[0] @ self._model.start)
         self._accuracy = self._tolerance * max(abs(value) / self._largest, 1e-8)
-        return Point(actions, edges, value)
+        return Iterate(actions, edges, value)
 
 
-def _per_visit(point: Point, ways: list[Floats], visits: list[Floats]) -> list[Floats]:
-    """Each choice's advantage for one use of its row, so that rare nodes learn as fast as others.
+def _per_visit(current: Iterate, directions: list[Floats], visits: list[Floats]) -> list[Floats]:
+    """Return each choice's advantage for one use of its row, so that rare nodes learn as fast.
 
     The largest is scaled to 1, which makes steps independent of the rewards' unit.
     """
     advantages = []
-    for rows, way, used in zip(point[:2], ways, visits, strict=True):
-        worth = way / (np.maximum(used, 0) + 1e-6 * used.max() + 1e-300)[..., None]
-        advantages.append(worth - (rows * worth).sum(axis=-1, keepdims=True))
+    for rows, direction, used in zip(current[:2], directions, visits, strict=True):
+        per_use = direction / (np.maximum(used, 0) + 1e-6 * used.max() + 1e-300)[..., None]
+        advantages.append(per_use - (rows * per_use).sum(axis=-1, keepdims=True))
     largest = max(advantage.max() for advantage in advantages)
     least = 1e-9 * max(np.abs(advantage).max() for advantage in advantages) + 1e-300
     return [advantage / max(largest, least) for advantage in advantages]
 
 
 def _golden_section(
-    trial: Callable[[float], Point], low: float, high: float, cuts: int
-) -> tuple[float, Point]:
+    trial: Callable[[float], Iterate], low: float, high: float, cuts: int
+) -> tuple[float, Iterate]:
     left, right = high - GOLDEN * (high - low), low + GOLDEN * (high - low)
     at_left, at_right = trial(left), trial(right)
     for _ in range(cuts):

@@ -1,4 +1,4 @@
-"""The paper's two baselines, for general controllers. They need dense matrices."""
+"""This module holds Wray and Czuprynski's (2021) two baselines, which need dense matrices."""
 
 from __future__ import annotations
 
@@ -15,7 +15,7 @@ from pomdp_planners.numerics.arrays import Floats
 from pomdp_planners.options import option
 from pomdp_planners.policies.cross_product import CrossProduct
 from pomdp_planners.solvers.base import Cancel
-from pomdp_planners.solvers.controllers.ascent import Climb, Point
+from pomdp_planners.solvers.controllers.ascent import Ascent, Iterate
 from pomdp_planners.solvers.controllers.evaluators import DenseInverse, DenseTables, check_dense
 from pomdp_planners.solvers.controllers.restarts import Restarts
 from pomdp_planners.solvers.controllers.simplex import project
@@ -23,34 +23,50 @@ from pomdp_planners.solvers.controllers.simplex import project
 
 @dataclass(frozen=True, kw_only=True)
 class FixedStepAscent(Restarts):
-    """Gradient ascent (GA) with a dense inverse at every step (Meuleau et al. 1999)."""
+    """This is gradient ascent (GA) on a controller with a fixed step (Meuleau et al. 1999).
+
+    It inverts a dense matrix at every step, so it is a baseline for small models. The `value` is
+    that of the best controller met, and so a lower bound on the optimum.
+
+    Example:
+        >>> from pomdp_planners import FixedStepAscent, open_model
+        >>> FixedStepAscent(nodes=2, restarts=2).solve(open_model("walking")).value > 5
+        True
+    """
 
     step: float = option(0.01, "The step along the gradient", 1e-12, 1e9)
 
-    def _points(self, model: TabularModel, first: Point, stop: Cancel) -> Iterator[Point]:
+    def _iterates(self, model: TabularModel, first: Iterate, stop: Cancel) -> Iterator[Iterate]:
         evaluator = DenseInverse(model, len(first.actions))
-        return Climb(model, evaluator, self.tolerance, self.step, False).run(first, stop)
+        return Ascent(model, evaluator, self.tolerance, self.step, False).run(first, stop)
 
 
 @dataclass(frozen=True, kw_only=True)
 class NonlinearProgramme(Restarts):
-    """The NLP of Amato, Bernstein and Zilberstein (2010), by SLSQP with exact derivatives.
+    """This finds a controller by the NLP of Amato, Bernstein and Zilberstein (2010).
 
-    Its iterates need not be feasible, so each is made a controller and evaluated. The best counts.
+    It runs SLSQP with exact, dense derivatives, so it is a baseline for small models. The iterates
+    need not be feasible, so each is made a controller and evaluated. The `value` is that of the
+    best, and so a lower bound on the optimum.
+
+    Example:
+        >>> from pomdp_planners import NonlinearProgramme, open_model
+        >>> NonlinearProgramme(nodes=2, restarts=4).solve(open_model("walking")).value > 5
+        True
     """
 
     threads: int = option(1, "SciPy's SLSQP runs in one thread only", 1, 1)
 
-    def _points(self, model: TabularModel, first: Point, stop: Cancel) -> Iterator[Point]:
-        programme, points = Programme(model, len(first.actions)), []
+    def _iterates(self, model: TabularModel, first: Iterate, stop: Cancel) -> Iterator[Iterate]:
+        programme, iterates = Programme(model, len(first.actions)), []
 
-        def note(variables: Floats) -> None:
-            points.append(programme.point(variables))
+        def record(variables: Floats) -> None:
+            iterates.append(programme.iterate(variables))
             if stop():
                 raise _StoppedError
 
         begin = programme.variables(first)
-        yield (first := programme.point(begin))
+        yield (first := programme.iterate(begin))
         with suppress(_StoppedError):
             result = minimize(
                 lambda variables: (programme.costs @ variables, programme.costs),
@@ -59,14 +75,14 @@ class NonlinearProgramme(Restarts):
                 method="SLSQP",
                 bounds=programme.bounds,
                 constraints={"type": "eq", "fun": programme.errors, "jac": programme.jacobian},
-                callback=note,
+                callback=record,
                 options={
                     "maxiter": min(self.max_iterations, 1000),
                     "ftol": self.tolerance * max(abs(first.value), 1e-3) / 10,
                 },
             )
-            note(result.x)
-        yield max([first, *points], key=lambda point: point.value)
+            record(result.x)
+        yield max([first, *iterates], key=lambda iterate: iterate.value)
 
 
 class _StoppedError(Exception):
@@ -74,7 +90,7 @@ class _StoppedError(Exception):
 
 
 class Programme:
-    """Its variables are the values, the actions and the edges. Equation 1 constrains them."""
+    """This is the NLP over values, actions and edges (Wray and Czuprynski 2021, equation 1)."""
 
     def __init__(self, model: TabularModel, nodes: int) -> None:
         self._shapes = [
@@ -84,35 +100,33 @@ class Programme:
         ]
         self._ends = np.cumsum([np.prod(shape) for shape in self._shapes])
         check_dense("SLSQP's workspace", 8 * int(self._ends[-1]) ** 2)
-        self._model, self._tables, self._exact = (
-            model,
-            DenseTables(model),
-            CrossProduct(model, nodes),
-        )
+        self._model, self._tables = model, DenseTables(model)
+        self._exact = CrossProduct(model, nodes)
         self.costs = np.append(-model.start, np.zeros(self._ends[-1] - model.states))
         free = [(None, None)] * self._ends[0]
         self.bounds = free + [(0.0, None)] * (self._ends[-1] - self._ends[0])
         rows = [np.ones(model.actions)] * nodes + [np.ones(nodes)] * nodes * model.observations
         self._sums = np.pad(block_diag(*rows), ((0, 0), (self._ends[0], 0)))
 
-    def variables(self, point: Point) -> Floats:
-        values = self._exact.values(point.actions, point.edges, 1e-10)
-        return np.concatenate([values, point.actions, point.edges], axis=None)
+    def variables(self, iterate: Iterate) -> Floats:
+        """Return a controller's exact values, actions and edges as one vector."""
+        values = self._exact.values(iterate.actions, iterate.edges, 1e-10)
+        return np.concatenate([values, iterate.actions, iterate.edges], axis=None)
 
-    def point(self, variables: Floats) -> Point:
-        actions, edges = (
-            project(np.nan_to_num(rows).clip(0, 1)) for rows in self._parts(variables)[1:]
-        )
-        return Point(
-            actions, edges, self._exact.values(actions, edges, 1e-6)[0] @ self._model.start
-        )
+    def iterate(self, variables: Floats) -> Iterate:
+        """Return the controller nearest to these variables, with its value."""
+        actions, edges = map(project, self._parts(np.nan_to_num(variables).clip(0, 1))[1:])
+        values = self._exact.values(actions, edges, 1e-6)
+        return Iterate(actions, edges, values[0] @ self._model.start)
 
     def errors(self, variables: Floats) -> Floats:
+        """Return the constraints' residuals: of Bellman's equation, then of the rows' sums."""
         values, actions, edges = self._parts(variables)
         backed_up = np.einsum("na,nas->ns", actions, self._tables.action_values(edges, values))
         return np.append(backed_up - values, self._sums @ variables - 1)
 
     def jacobian(self, variables: Floats) -> Floats:
+        """Return the derivatives of `errors` by the variables."""
         (values, actions, edges), tables = self._parts(variables), self._tables
         by_action = tables.action_values(edges, values).swapaxes(1, 2)
         onwards = np.einsum("ast,ato,mt->asom", tables.moves, tables.sensors, values, optimize=True)

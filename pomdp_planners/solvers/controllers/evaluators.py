@@ -1,4 +1,4 @@
-"""The paper's two ways to evaluate a controller: by a dense inverse, and by blocks and FFTs."""
+"""This module evaluates controllers as Wray and Czuprynski (2021) do, whose equations it cites."""
 
 from __future__ import annotations
 
@@ -13,6 +13,7 @@ MOST_ENTRIES = 100_000_000
 
 
 def check_dense(what: str, entries: int) -> None:
+    """Raise an `InputError` if a dense array would have too many entries."""
     if entries > MOST_ENTRIES:
         raise InputError(
             f"{what} would have {entries:,} entries, and the limit is {MOST_ENTRIES:,}; "
@@ -21,20 +22,19 @@ def check_dense(what: str, entries: int) -> None:
 
 
 class DenseTables:
-    """T (A, S, S), in which finished states lead nowhere, O (A, S, O) and R (A, S)."""
+    """These are T (A, S, S), in which finished states lead nowhere, O (A, S, O) and R (A, S)."""
 
     def __init__(self, model: TabularModel) -> None:
         model.check_bounded()
-        check_dense(
-            "dense tables", model.actions * model.states * max(model.states, model.observations)
-        )
+        columns = max(model.states, model.observations)
+        check_dense("dense tables", model.actions * model.states * columns)
         moves = np.array([table.toarray() for table in model.transition])
         self.moves = model.discount * moves * ~model.finished[:, None]  # discounted
         self.sensors = np.array([table.toarray() for table in model.observation])
         self.rewards = model.reward.T
 
     def chain(self, actions: Floats, edges: Floats) -> Floats:
-        """Equation 2, discounted: (N * S, N * S)."""
+        """Return the discounted transition matrix (N * S, N * S) of node and state: equation 2."""
         nodes, states = len(actions), self.moves.shape[1]
         links = np.einsum("na,ato,nom->tanm", actions, self.sensors, edges, optimize=True)
         chain = self.moves.transpose(2, 1, 0) @ links.reshape(states, -1, nodes * nodes)
@@ -42,13 +42,13 @@ class DenseTables:
         return chain.reshape(nodes * states, -1)
 
     def action_values(self, edges: Floats, values: Floats) -> Floats:
-        """(N, A, S): of taking an action at a node, and going on as the controller does."""
+        """Return the value (N, A, S) of an action at a node, if the controller then goes on."""
         arrived = np.einsum("ato,not->ant", self.sensors, edges @ values)
         return self.rewards + (arrived @ self.moves.swapaxes(1, 2)).swapaxes(0, 1)
 
 
 class DenseInverse:
-    """Equations 4 and 5 as they stand. A gradient reuses the inverse of the last values."""
+    """This `Evaluator` inverts the matrix of equations 4 and 5, once for values and gradient."""
 
     def __init__(self, model: TabularModel, nodes: int) -> None:
         check_dense("a dense inverse", (nodes * model.states) ** 2)
@@ -56,12 +56,14 @@ class DenseInverse:
         self._inverted: tuple[Floats, Floats, Floats] | None = None
 
     def values(self, actions: Floats, edges: Floats, accuracy: float) -> Floats:
+        """Return the exact values (N, S)."""
         rewards = actions @ self._tables.rewards
         return (self._inverse(actions, edges) @ rewards.ravel()).reshape(rewards.shape)
 
     def gradient(
         self, actions: Floats, edges: Floats, values: Floats, start: Floats, accuracy: float
     ) -> Gradient:
+        """Return the exact gradient of `(start * values).sum()`."""
         tables = self._tables
         occupancy = (start.ravel() @ self._inverse(actions, edges)).reshape(start.shape)
         seen = np.einsum("na,ant,ato->not", actions, occupancy @ tables.moves, tables.sensors)
@@ -79,9 +81,10 @@ class DenseInverse:
 
 
 class BlockIteration:
-    """Equation 9, for circulant controllers. Each distinct observation table has its own D and C.
+    """This `Evaluator` of circulant controllers iterates equation 9, by blocks and FFTs.
 
-    The paper gives no such iteration for the gradient, which comes from `CrossProduct`.
+    Each distinct observation table has its own D and C. The paper gives no such iteration for the
+    gradient, which comes from `CrossProduct`.
     """
 
     def __init__(self, model: TabularModel, nodes: int) -> None:
@@ -92,6 +95,7 @@ class BlockIteration:
         self.gradient = CrossProduct(model, nodes).gradient
 
     def values(self, actions: Floats, edges: Floats, accuracy: float) -> Floats:
+        """Return the values (N, S), to within `accuracy` times the largest reward."""
         tables, model, nodes = self._tables, self._model, len(actions)
         weights = actions * (self._sensor == np.arange(len(self._firsts))[:, None, None])
         moves = np.tensordot(weights, tables.moves, 1)  # D: (sensors, N, S, S)

@@ -1,4 +1,4 @@
-"""What the controller solvers share: climbs from many first controllers, side by side."""
+"""This module runs ascents from many random controllers side by side, and keeps the best."""
 
 from __future__ import annotations
 
@@ -9,9 +9,8 @@ from collections import deque
 from collections.abc import Callable, Iterator
 from concurrent.futures import Executor
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 from itertools import islice
-from typing import Any
 
 import numpy as np
 
@@ -33,19 +32,21 @@ from pomdp_planners.solvers.base import (
     coin_guess,
     never,
 )
-from pomdp_planners.solvers.bounds import InformedBound, first_sweeps, qmdp_values
-from pomdp_planners.solvers.controllers.ascent import Climb, Point
+from pomdp_planners.solvers.bounds import InformedBound, first_sweeps
+from pomdp_planners.solvers.controllers.ascent import Ascent, Iterate
 
-LEAN, CHOICES = 0.9, 8
-RESTARTS_WORK = 25_000_000  # climbs times nodes times transitions, by default
+BIAS = 0.9  # the weight of the edge that a random controller prefers
+CHOICES = 8  # the most non-zeros in a row of a random controller
+RESTARTS_WORK = 25_000_000  # restarts times nodes times transitions, by default
 BOUND_WORK = 5_000_000
 
 
 @dataclass(frozen=True, kw_only=True)
 class Restarts(Solver[TabularModel, Controller]):
-    """Gives the best of all climbs. They run on threads, or on an `executor` with the same result.
+    """This is the base of the solvers of controllers, which give the best of several ascents.
 
-    `solve` also takes `initial`, which stands in for the first climb's random controller.
+    The ascents run on threads, or on an `executor` with the same result. `solve` also takes
+    `initial`, which stands in for the first one's random controller.
     """
 
     takes = (TabularModel,)
@@ -53,13 +54,11 @@ class Restarts(Solver[TabularModel, Controller]):
     unit = "nodes"
     uses_executor = True
 
-    nodes: int = option(8, "The controller's size", 1, 4096)
-    restarts: int = option(
-        0, "Climbs from random controllers; 0 is 16, or fewer if large", 0, 10**6
-    )
-    tolerance: float = option(1e-4, "A climb ends when it gains this part of its value", 1e-12, 1)
-    max_iterations: int = option(10**6, "Work limit for each climb", 0)
-    threads: int = option(0, "0 is one for each core", 0, 1024)
+    nodes: int = option(8, "The controller's number of nodes", 1, 4096)
+    restarts: int = option(0, "Random restarts; 0 is 16, or fewer for a large model", 0, 10**6)
+    tolerance: float = option(1e-4, "An ascent ends at gains of this part of its value", 1e-12, 1)
+    max_iterations: int = option(10**6, "Work limit for each ascent, in iterations", 0)
+    threads: int = option(0, "Ascents that run at once; 0 is one for each core", 0, 1024)
 
     def _prepare(self, model: TabularModel) -> None:
         model.check_bounded()
@@ -82,107 +81,108 @@ class Restarts(Solver[TabularModel, Controller]):
         restarts = self.restarts or min(max(affordable, 2), 16)
         rngs = np.random.default_rng(seed).spawn(restarts)
         accuracy = 1e-5 * float(np.abs(model.reward).max())
-        bound = InformedBound(
-            model, qmdp_values(model, accuracy, first_sweeps(model), watch.expired), accuracy
-        )
+        bound = InformedBound(model, accuracy, first_sweeps(model), watch.expired)
         bound.improve(BOUND_WORK, watch.expired)
-        best: dict[int, Point] = {}
+        best: dict[int, Iterate] = {}
         finished: list[int] = []
         owner = threading.get_ident()
 
         def report() -> None:
             if not watch.expired() and progress and best and threading.get_ident() == owner:
-                value = max(point.value for point in list(best.values()))
+                value = max(iterate.value for iterate in list(best.values()))
                 upper = max(value, bound.start_value)
                 progress(Progress(len(finished), restarts, value, upper, self.nodes))
 
-        def climb(number: int) -> None:
-            def note(point: Point) -> None:
-                best[number] = point
+        def ascend(number: int) -> None:
+            def record(iterate: Iterate) -> None:
+                best[number] = iterate
                 report()
 
             if number and watch.expired():
                 return
-            if self._climb(model, number, rngs[number], initial, watch.expired, note):
+            if self._ascend(model, number, rngs[number], initial, watch.expired, record):
                 finished.append(number)
 
         if executor:
             deadline = time.time() - watch.seconds + watch.limit
-            timely = (
-                (model, n, rngs[n], initial, deadline)
-                for n in range(restarts)
-                if not watch.expired()
-            )
-            for number, (point, ended) in run_jobs(
-                executor, self._climb_until, timely, watch.canceled
-            ):
-                best[number] = point
-                finished += [number] * ended
+            job = partial(self._ascend_until, model, initial, deadline)
+            timely = (numbered for numbered in enumerate(rngs) if not watch.expired())
+            for number, (iterate, converged) in run_jobs(executor, job, timely, watch.canceled):
+                best[number] = iterate
+                if converged:
+                    finished.append(number)
                 report()
         if not best:  # also if the executor's time ran out before it gave anything
             with Threads(self.threads) as threads:
-                threads.map(climb, range(restarts), report)
+                threads.map(ascend, range(restarts), report)
         winner = best[max(sorted(best), key=lambda number: best[number].value)]
         policy = Controller(winner.actions, winner.edges)
         value, converged = policy.start_value(model), len(finished) == restarts
         return Solution(policy, value, watch.seconds, converged, max(value, bound.start_value))
 
-    def _climb(
+    def _ascend(
         self,
         model: TabularModel,
         number: int,
         rng: np.random.Generator,
         initial: Controller | None,
         stop: Cancel,
-        note: Callable[[Point], None],
+        record: Callable[[Iterate], None],
     ) -> bool:
-        """Gives `note` the best point so far after each step. Returns whether it got to a top."""
+        """Give `record` the best controller so far after each step. Say whether it converged."""
         given, best = None if number else initial, None
         first = self._draw(model, number, rng) if given is None else self._adopt(given)
-        for count, point in enumerate(self._points(model, first, stop)):
-            note(best := point if best is None or point.value > best.value else best)
+        for count, iterate in enumerate(self._iterates(model, first, stop)):
+            record(best := iterate if best is None or iterate.value > best.value else best)
             if stop() or count >= self.max_iterations:
                 return False
         return True
 
-    def _climb_until(self, *job: Any) -> tuple[Point, bool]:
-        """The job ends with a deadline by the wall clock, which other computers share."""
-        (model, number, rng, initial, deadline), best = job, deque[Point](maxlen=1)
-        ended = self._climb(
+    def _ascend_until(
+        self,
+        model: TabularModel,
+        initial: Controller | None,
+        deadline: float,
+        number: int,
+        rng: np.random.Generator,
+    ) -> tuple[Iterate, bool]:
+        """Run one ascent until a deadline by the wall clock, which other computers share."""
+        best = deque[Iterate](maxlen=1)
+        converged = self._ascend(
             model, number, rng, initial, lambda: time.time() > deadline, best.append
         )
-        return best[0], ended
+        return best[0], converged
 
-    def _draw(self, model: TabularModel, number: int, rng: np.random.Generator) -> Point:
-        """Where climb `number` begins."""
-        return first_point(model, self.nodes, False, number, rng)
+    def _draw(self, model: TabularModel, number: int, rng: np.random.Generator) -> Iterate:
+        """Return the controller from which ascent `number` begins."""
+        return random_controller(model, self.nodes, False, number, rng)
 
-    def _adopt(self, initial: Controller) -> Point:
-        return Point(initial.actions, initial.all_edges)
+    def _adopt(self, initial: Controller) -> Iterate:
+        return Iterate(initial.actions, initial.all_edges)
 
     @abstractmethod
-    def _points(self, model: TabularModel, first: Point, stop: Cancel) -> Iterator[Point]: ...
+    def _iterates(self, model: TabularModel, first: Iterate, stop: Cancel) -> Iterator[Iterate]: ...
 
 
-def first_point(
+def random_controller(
     model: TabularModel, nodes: int, circulant: bool, number: int, rng: np.random.Generator
-) -> Point:
-    """A random controller. Most lean towards a ring, or towards one edge for each observation.
+) -> Iterate:
+    """Draw a controller. Most lean towards a ring, or towards one edge for each observation.
 
     Where edges are spread evenly the nodes forget everything, and all learn the same action.
     """
     rows = (model.observations,) if circulant else (nodes, model.observations)
-    point = Point(_random_rows((nodes, model.actions), rng), _random_rows((*rows, nodes), rng))
+    iterate = Iterate(_random_rows((nodes, model.actions), rng), _random_rows((*rows, nodes), rng))
     if number % 4 == 3:
-        return point
-    turns = rng.integers(nodes, size=point.edges.shape[:-1])
+        return iterate
+    turns = rng.integers(nodes, size=iterate.edges.shape[:-1])
     if number % 4 == 0:
         turns = np.ones_like(turns) + (0 if circulant else np.arange(nodes)[:, None])
-    return point._replace(edges=(1 - LEAN) * point.edges + LEAN * np.eye(nodes)[turns % nodes])
+    return iterate._replace(edges=(1 - BIAS) * iterate.edges + BIAS * np.eye(nodes)[turns % nodes])
 
 
 def _random_rows(shape: tuple[int, ...], rng: np.random.Generator) -> Floats:
-    """Uniform over the distributions, but for few non-zeros a row: each one costs time."""
+    """Draw uniform distributions, but keep few non-zeros a row: each one costs time."""
     rows = rng.exponential(size=shape)
     rows *= rows >= np.sort(rows)[..., -min(CHOICES, shape[-1]), None]
     return rows / rows.sum(axis=-1, keepdims=True)
@@ -190,8 +190,8 @@ def _random_rows(shape: tuple[int, ...], rng: np.random.Generator) -> Floats:
 
 @cache
 def load_kernels() -> None:
-    """So that compiling, or reading Numba's cache, uses up no time limit."""
+    """Run each kernel once, so that compiling, or reading Numba's cache, uses up no time limit."""
     model = coin_guess()
-    InformedBound(model, qmdp_values(model, 1, 1, never), 0).improve(BOUND_WORK, never)
-    first = first_point(model, 2, True, 0, np.random.default_rng(0))
-    list(islice(Climb(model, CrossProduct(model, 2), 0.1, 0, True).run(first, never), 2))
+    InformedBound(model, 0, 1, never).improve(BOUND_WORK, never)
+    first = random_controller(model, 2, True, 0, np.random.default_rng(0))
+    list(islice(Ascent(model, CrossProduct(model, 2), 0.1, 0, True).run(first, never), 2))

@@ -1,4 +1,4 @@
-"""The nearest probability distribution to a row of numbers."""
+"""This module projects rows of numbers onto the probability simplex."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ from pomdp_planners.numerics.kernels import kernel
 
 
 def project(rows: Floats) -> Floats:
-    """Along the last axis."""
+    """Return the nearest probability distribution to each row, along the last axis."""
     flat = np.array(rows, float, order="C").reshape(-1, rows.shape[-1])
     _project(flat)
     return flat.reshape(rows.shape)
@@ -17,7 +17,7 @@ def project(rows: Floats) -> Floats:
 
 @kernel
 def _project(rows: Floats) -> None:
-    """Michelot's (1986) method: raise a level until what is above it sums to 1."""
+    """Raise a level until what is above it sums to 1, which is Michelot's (1986) method."""
     for number in range(len(rows)):
         row, level, count = rows[number], -np.inf, 0
         while True:

@@ -1,4 +1,4 @@
-"""The point-based backup on sparse tables (Spaan and Vlassis 2005, equations 10 to 12)."""
+"""This module does the point-based backup. Equations are those of Spaan and Vlassis (2005)."""
 
 from __future__ import annotations
 
@@ -18,7 +18,7 @@ NEGLIGIBLE = 1e-7  # a state of less weight has no say in the choice of vectors
 
 
 class Workspace(NamedTuple):
-    """Arrays that one thread's backups reuse."""
+    """A `Workspace` holds the arrays that one thread's backups reuse."""
 
     predicted: Sparse
     rows: Rows  # successor beliefs
@@ -33,7 +33,7 @@ class Workspace(NamedTuple):
 
 
 class Fallback(NamedTuple):
-    """Which vector follows an observation that the belief cannot give.
+    """A `Fallback` says which vector follows an observation that the belief cannot give.
 
     Any would do. The one that suits the observation under a flat prior makes each new vector good
     far from its own belief, so that a stage needs only a few.
@@ -41,10 +41,11 @@ class Fallback(NamedTuple):
 
     vectors: Ints  # (blocks, sensors, O); -1 until it is needed
     table: VectorTable
-    floor: float
+    lower_bound: float  # the value of a vector outside its block
 
 
 def make_workspace(tables: Tables) -> Workspace:
+    """Allocate a workspace that is large enough for any belief of the model."""
     entries = BATCH + int(np.diff(tables.observation[0][:: tables.states]).max())
     rows = min(entries, len(tables.sensor) * tables.observations) + 32
     return Workspace(
@@ -61,9 +62,10 @@ def make_workspace(tables: Tables) -> Workspace:
     )
 
 
-def make_fallback(tables: Tables, table: VectorTable, floor: float) -> Fallback:
+def make_fallback(tables: Tables, table: VectorTable, lower_bound: float) -> Fallback:
+    """Return an empty `Fallback`, which backups fill in from `table` as they need it."""
     shape = (len(table.head), tables.sensor.max() + 1, tables.observations)
-    return Fallback(np.full(shape, -1, np.int32), table, floor)
+    return Fallback(np.full(shape, -1, np.int32), table, lower_bound)
 
 
 @kernel
@@ -77,16 +79,16 @@ def _split(
     count = first
     for i in range(reached):
         if weights[i] > NEGLIGIBLE:
-            home = blocks.of[states[i]]
+            block = blocks.of[states[i]]
             for entry in range(starts[states[i]], starts[states[i] + 1]):
                 if slot[columns[entry]] < 0:
                     slot[columns[entry]], work.observations[count] = count, columns[entry]
-                    filled[count], rows.homes[count] = 0, home
+                    filled[count], rows.block_of[count] = 0, block
                     count += 1
                 row = uint32(slot[columns[entry]])
                 filled[row] += 1
-                if rows.homes[row] != home:
-                    rows.homes[row] = WHOLE
+                if rows.block_of[row] != block:
+                    rows.block_of[row] = WHOLE
     for row in range(first, count):
         rows.starts[row + 1], filled[row] = rows.starts[row] + filled[row], rows.starts[row]
     for i in range(reached):
@@ -95,7 +97,7 @@ def _split(
             for entry in range(starts[state], starts[state + 1]):
                 row = uint32(slot[columns[entry]])
                 at = filled[row]
-                rows.places[at] = state if rows.homes[row] == WHOLE else position
+                rows.positions[at] = state if rows.block_of[row] == WHOLE else position
                 rows.weights[at], filled[row] = weights[i] * values[entry], at + 1
     for row in range(first, count):
         slot[work.observations[row]] = -1
@@ -105,13 +107,9 @@ def _split(
 
 @kernel
 def look_ahead(
-    tables: Tables,
-    table: VectorTable,
-    states: Ints,
-    weights: Floats,
-    work: Workspace,
+    tables: Tables, table: VectorTable, states: Ints, weights: Floats, work: Workspace
 ) -> tuple[int, float]:
-    """The best action at a belief, and its value (equation 8). Fills in `work.follows`."""
+    """Return a belief's best action and its value (equation 8), and fill in `work.follows`."""
     first, last, follows = int64(0), len(tables.sensor), work.follows
     rows, best_action, best_value = work.rows, -1, -np.inf
     while first < last:
@@ -157,43 +155,38 @@ def _fall_back(
 
 @kernel
 def build_vector(
-    tables: Tables,
-    fallback: Fallback,
-    block: int,
-    action: int,
-    work: Workspace,
-    vector: Floats,
+    tables: Tables, fallback: Fallback, block: int, action: int, work: Workspace, vector: Floats
 ) -> None:
-    """Fill `vector`, over a block's states, by equation 12. Completes `work.follows`."""
+    """Fill `vector`, over a block's states, by equation 12, and complete `work.follows`."""
     blocks, vectors, sensor = fallback.table.blocks, fallback.table.vectors, tables.sensor[action]
     moves, ends, chances = tables.transition
-    readings, seen, likelihoods = tables.observation
-    moves, readings = moves[action * tables.states :], readings[sensor * tables.states :]
+    sensor_rows, seen, likelihoods = tables.observation
+    moves, sensor_rows = moves[action * tables.states :], sensor_rows[sensor * tables.states :]
     members = blocks.members[blocks.starts[block] : blocks.starts[block + 1]]
     work.counts[0] += 1
     stamp, effort, follows = work.counts[0], 0, work.follows
-    for place in range(len(members)):
-        state, expected = members[place], 0.0
+    for i in range(len(members)):
+        state, expected = members[i], 0.0
         for move in range(moves[state], moves[state + 1]):
             end = ends[move]
             if work.stamps[end] != stamp:
-                future, home, position = 0.0, blocks.of[end], blocks.position[end]
-                for entry in range(readings[end], readings[end + 1]):
+                future, end_block, position = 0.0, blocks.of[end], blocks.position[end]
+                for entry in range(sensor_rows[end], sensor_rows[end + 1]):
                     if follows[seen[entry]] < 0:
-                        prior = WHOLE if block == WHOLE else int64(home)
+                        prior = WHOLE if block == WHOLE else int64(end_block)
                         if fallback.vectors[prior, sensor, seen[entry]] < 0:
                             _fall_back(tables, fallback, prior, sensor, work)
                         follows[seen[entry]] = fallback.vectors[prior, sensor, seen[entry]]
                     after = uint32(follows[seen[entry]])
-                    offset, value = uint64(vectors.offsets[after]), fallback.floor
-                    if vectors.homes[after] == home:
+                    offset, value = uint64(vectors.offsets[after]), fallback.lower_bound
+                    if vectors.block_of[after] == end_block:
                         value = vectors.entries[offset + position]
-                    elif vectors.homes[after] == WHOLE:
+                    elif vectors.block_of[after] == WHOLE:
                         value = vectors.entries[offset + end]
                     future += likelihoods[entry] * value
                     effort += 1
                 work.future[end], work.stamps[end] = future, stamp
             expected += chances[move] * work.future[end]
             effort += 1
-        vector[place] = tables.reward[action, state] + tables.discount * expected
+        vector[i] = tables.reward[action, state] + tables.discount * expected
     work.counts[1] += 2 * effort

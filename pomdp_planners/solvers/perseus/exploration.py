@@ -1,4 +1,4 @@
-"""Walks through a model, which collect the beliefs that an agent may meet."""
+"""This module collects the beliefs that an agent may meet, by simulated walks through a model."""
 
 from __future__ import annotations
 
@@ -20,42 +20,42 @@ MOST_ENTRIES = 50_000_000  # of the beliefs that one call collects
 FAR, FAR_CHANCE = 3, 0.15
 
 
-class Habits(NamedTuple):
-    """How walks choose their actions."""
+class Exploration(NamedTuple):
+    """An `Exploration` policy mixes random actions, guided ones and the best vector's."""
 
-    depth: int
-    random: float  # the mean chance of a random action; each walk draws its own
-    guided: float  # the chance that a walk has a stretch in which `route_planner` chooses
-    route_planner: Floats  # (A, S): the actions' values in the state that the walk has drawn
-
-
-def random_habits(depth: int) -> Habits:
-    return Habits(depth, 1.0, 0.0, np.empty((0, 0)))
+    depth: int  # steps in a walk
+    random: float = 1.0  # the mean chance of a random action; each walk draws its own
+    guided: float = 0.0  # the chance that a walk has a stretch in which `action_values` chooses
+    action_values: Floats = np.empty((0, 0))  # (A, S), looked up at the walk's true state
 
 
 def explore(
-    model: TabularModel, table: VectorTable, count: int, habits: Habits, rng: np.random.Generator
+    model: TabularModel,
+    table: VectorTable,
+    count: int,
+    policy: Exploration,
+    rng: np.random.Generator,
 ) -> BeliefSet:
-    """About `count` beliefs, in the order met, on walks that follow the policy but for `habits`."""
-    openings, size = model.openings, model.states
-    chances = as_csr(sparse.csr_array(openings.sum(axis=1)[None]))
-    count = max(count, 1) + FAR * habits.depth
+    """Return about `count` beliefs, in the order met, from walks under the exploration policy."""
+    firsts, size = model.openings, model.states
+    chances = as_csr(sparse.csr_array(firsts.sum(axis=1)[None]))
+    count = max(count, 1) + FAR * policy.depth
     room = min(count * size, MOST_ENTRIES + size)
     found = np.zeros(count + 1, np.int64), np.empty(room, np.uint32), np.empty(room, np.float32)
     scratch = make_sparse(size), make_sparse(size), make_rows(1, size)
-    count = _walk(model.tables, table, chances, as_csr(openings), habits, rng, found, *scratch)
+    count = _collect(model.tables, table, chances, as_csr(firsts), policy, rng, found, *scratch)
     starts, states, weights = found
     end = starts[count]
     return make_beliefs(table.blocks, starts[: count + 1], states[:end], weights[:end])
 
 
 @kernel
-def _walk(
+def _collect(
     tables: Tables,
     table: VectorTable,
     chances: Csr,
-    openings: Csr,
-    habits: Habits,
+    first_beliefs: Csr,
+    policy: Exploration,
     rng: np.random.Generator,
     found: tuple[Ints, Ints, Floats],
     belief: Sparse,
@@ -64,26 +64,26 @@ def _walk(
 ) -> int:
     starts, states, weights = found
     count, actions = 0, len(tables.sensor)
-    while count + FAR * habits.depth < len(starts) - 1:
-        length = load(openings, draw(chances, 0, rng.random()), belief)
+    while count + FAR * policy.depth < len(starts) - 1:
+        length = load(first_beliefs, draw(chances, 0, rng.random()), belief)
         left, state = rng.random(), int64(0)
         for i in range(length):
             state, left = int64(belief.states[i]), left - belief.weights[i]
             if left < 0:
                 break
         guided_from = guided_to = 0.0
-        if rng.random() < habits.guided:
-            guided_from = habits.depth * (rng.random() ** 2 * 0.7 - 0.05)
-            guided_to = guided_from + habits.depth * rng.random() * 0.5
-        random = rng.random() ** (1 / habits.random - 1)  # its mean is `habits.random`
-        far = habits.random < 1 and rng.random() < FAR_CHANCE
-        for step in range(habits.depth * (FAR if far else 1)):
+        if rng.random() < policy.guided:
+            guided_from = policy.depth * (rng.random() ** 2 * 0.7 - 0.05)
+            guided_to = guided_from + policy.depth * rng.random() * 0.5
+        random = rng.random() ** (1 / policy.random - 1)  # its mean is `policy.random`
+        far = policy.random < 1 and rng.random() < FAR_CHANCE
+        for step in range(policy.depth * (FAR if far else 1)):
             if rng.random() < random:
                 action = int(rng.random() * actions)
             elif guided_from <= step < guided_to:
                 action = 0
                 for other in range(actions):
-                    if habits.route_planner[other, state] > habits.route_planner[action, state]:
+                    if policy.action_values[other, state] > policy.action_values[action, state]:
                         action = other
             else:
                 action = best_action(table, belief.states[:length], belief.weights[:length], rows)

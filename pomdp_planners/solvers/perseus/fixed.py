@@ -1,4 +1,4 @@
-"""Perseus on a set of beliefs that never changes, as in the paper."""
+"""This module runs Perseus on a fixed set of beliefs, as Spaan and Vlassis (2005) do."""
 
 from __future__ import annotations
 
@@ -15,7 +15,7 @@ from pomdp_planners.policies.alpha_vectors import AlphaVectorPolicy
 from pomdp_planners.solvers.base import Cancel, never
 from pomdp_planners.solvers.bounds import blind_values
 from pomdp_planners.solvers.perseus.belief_set import from_rows
-from pomdp_planners.solvers.perseus.exploration import explore, random_habits
+from pomdp_planners.solvers.perseus.exploration import Exploration, explore
 from pomdp_planners.solvers.perseus.stage import backup_stage
 from pomdp_planners.solvers.perseus.value_function import ValueFunction
 
@@ -31,7 +31,7 @@ def fixed_stages(
     slack: float = 0.0,
     in_place: bool = False,
 ) -> Iterator[None]:
-    """Yields after each stage, and ends when no belief's backup gains `tolerance`."""
+    """Yield after each backup stage, and end when no belief's backup gains `tolerance`."""
     thorough = False
     while True:
         gain, orders = tolerance if thorough else math.inf, function.shuffled(rng)
@@ -51,17 +51,14 @@ def solve_everywhere(
     threads: int,
     blind_steps: int = 0,
 ) -> AlphaVectorPolicy:
-    """A policy for an agent put in any state, whose beliefs may spread for `blind_steps`."""
+    """Return a policy for a start in any state. Beliefs may spread for `blind_steps`."""
     blocks = make_blocks(np.zeros(model.states, int))
     corners = from_rows(blocks, sparse.csr_array(sparse.identity(model.states)))
     blind = blind_values(model, tolerance, model.states, never)
     with Threads(threads) as pool:
         function = ValueFunction(model, blocks, blind, corners, pool)
-        function.add(explore(model, function.table, model.states, random_habits(WALK_DEPTH), rng))
-        if blind_steps:
-            function.add(
-                explore(model, function.table, model.states, random_habits(blind_steps), rng)
-            )
+        for depth in [WALK_DEPTH, blind_steps] if blind_steps else [WALK_DEPTH]:
+            function.add(explore(model, function.table, model.states, Exploration(depth), rng))
         stages = fixed_stages(function, tolerance, rng, never, slack=tolerance / 2, in_place=True)
         for _ in zip(range(max_stages), stages, strict=False):
             pass

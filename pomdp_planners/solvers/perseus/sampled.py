@@ -1,7 +1,7 @@
-"""Perseus for continuous actions: a backup tries only a few (Spaan and Vlassis 2005, section 3.3).
+"""This module holds Perseus for continuous actions.
 
 A stage draws its uniform actions from one pool, because making an action's tables costs far more
-than trying it. The value is a lower bound, as for finitely many actions.
+than trying it. Steps and equations are those of Spaan and Vlassis (2005).
 """
 
 from __future__ import annotations
@@ -30,7 +30,7 @@ from pomdp_planners.solvers.base import (
     never,
 )
 from pomdp_planners.solvers.bounds import blind_values
-from pomdp_planners.solvers.perseus.exploration import Habits, explore
+from pomdp_planners.solvers.perseus.exploration import Exploration, explore
 from pomdp_planners.solvers.perseus.solver import load_kernels
 
 Action = tuple[float, ...]
@@ -44,16 +44,27 @@ CHUNK = 128  # beliefs that step 4 looks at together
 
 @dataclass(frozen=True, kw_only=True)
 class SampledPerseus(Solver[ContinuousActionModel, ContinuousActionPolicy]):
-    """The first three options are the paper's scheme."""
+    """This is Perseus for continuous actions (Spaan and Vlassis 2005, section 3.3).
+
+    A backup cannot try every action, so it tries a few sampled ones, and a belief keeps its old
+    vector if none is better. `uniform`, `gaussian` and `old` are the paper's sampling scheme.
+    `value` is a lower bound on the optimum whenever the solver is stopped. There is no upper bound.
+
+    Example:
+        >>> from pomdp_planners import SampledPerseus, open_model
+        >>> solution = SampledPerseus(max_stages=5).solve(open_model("ctrc"))
+        >>> solution.value > 0
+        True
+    """
 
     takes = (ContinuousActionModel,)
     makes = ContinuousActionPolicy
     unit = "vectors"
 
     uniform: int = option(3, "Actions that a backup draws uniformly", 0, 1000)
-    gaussian: int = option(1, "Actions that it draws near the belief's best so far", 0, 1000)
-    old: bool = option(True, "Whether it tries that best action itself")
-    plain: bool = option(False, "The paper's version: fixed beliefs from random walks")
+    gaussian: int = option(1, "Actions that a backup draws near the best so far", 0, 1000)
+    old: bool = option(True, "Whether a backup also tries the belief's best action so far")
+    plain: bool = option(False, "Spaan and Vlassis's version: fixed beliefs from random walks")
     beliefs: int = option(10_000, "The most beliefs", 1, 10**7)
     tolerance: float = option(1e-3, "Stop when gains are below this part of the value", 1e-9, 1)
     max_stages: int = option(UNLIMITED, "Work limit, in stages", 1)
@@ -80,16 +91,15 @@ class SampledPerseus(Solver[ContinuousActionModel, ContinuousActionPolicy]):
             values.append(float((search.vectors @ model.start).max()))
             if progress:
                 progress(Progress(len(values), None, values[-1], None, len(search.vectors)))
-            lately = values[-1] - values[len(values) // 2 - 1]
-            converged = len(values) > 3 / (1 - model.discount) and lately <= self.tolerance * abs(
-                values[-1]
-            )
+            recent_gain = values[-1] - values[len(values) // 2 - 1]
+            long_enough = len(values) > 3 / (1 - model.discount)
+            converged = long_enough and recent_gain <= self.tolerance * abs(values[-1])
         policy = ContinuousActionPolicy(search.vectors, search.actions)
         return Solution(policy, policy.start_value(model), watch.seconds, converged)
 
 
 class _Search:
-    """Beliefs (B, S), of which the first is the start, and vectors (K, S) with their actions."""
+    """A `_Search` holds beliefs (B, S), the start first, and vectors (K, S) with their actions."""
 
     def __init__(
         self, options: SampledPerseus, model: ContinuousActionModel, rng: np.random.Generator
@@ -106,18 +116,16 @@ class _Search:
         names = list(dict.fromkeys(self.actions + _as_tuples(model.uniform_actions(POOL, rng))))
         policy = AlphaVectorPolicy(self.vectors, [names.index(action) for action in self.actions])
         kept = self._beliefs[1:][rng.permutation(len(self._beliefs) - 1)[: count // 2]]
-        habits = Habits(DEPTH, 1.0 if first else RANDOM, 0.0, np.empty((0, 0)))
-        found = explore(model.with_actions(names), policy.table(), count - len(kept), habits, rng)
-        rows = sparse.csr_array(
-            (found.weights, found.states, found.starts), (found.size, model.states)
-        )
+        walks = Exploration(DEPTH, 1.0 if first else RANDOM)
+        met = explore(model.with_actions(names), policy.table(), count - len(kept), walks, rng)
+        rows = sparse.csr_array((met.weights, met.states, met.starts), (met.size, model.states))
         self._beliefs = np.vstack([model.start, kept, rows.toarray()])
 
     def stage(self, stop: Cancel) -> None:
-        """Steps 1 to 5, with equation 17 as the backup."""
+        """Run a backup stage: steps 1 to 5, with the sampled backup of equation 17."""
         scores = self._beliefs @ self.vectors.T
         best, values = scores.argmax(axis=1), scores.max(axis=1)
-        enough = values - 1e-12 * np.abs(values)
+        thresholds = values - 1e-12 * np.abs(values)
         pool = _as_tuples(self._model.uniform_actions(POOL, self._rng))
         if self._options.uniform:
             self._tables |= {action: self._model.checked_tables(action) for action in pool}
@@ -127,7 +135,7 @@ class _Search:
         for chunk in np.split(order, range(CHUNK, len(order), CHUNK)):
             if vectors:
                 reached = (self._beliefs[chunk] @ np.transpose(vectors)).max(axis=1)
-                chunk = chunk[reached < enough[chunk]]
+                chunk = chunk[reached < thresholds[chunk]]
             while len(chunk):
                 i, old = chunk[0], self.actions[best[chunk[0]]]
                 vector, action = self.vectors[best[i]], old
@@ -137,7 +145,7 @@ class _Search:
                         vector, action = backed_up
                 vectors.append(vector)
                 actions.append(action)
-                chunk = chunk[1:][self._beliefs[chunk[1:]] @ vector < enough[chunk[1:]]]
+                chunk = chunk[1:][self._beliefs[chunk[1:]] @ vector < thresholds[chunk[1:]]]
         used = np.unique((self._beliefs @ np.transpose(vectors)).argmax(axis=1))
         self.vectors, self.actions = np.array(vectors)[used], [actions[k] for k in used]
         self._tables = {a: self._tables[a] for a in self.actions if a in self._tables}
@@ -146,7 +154,7 @@ class _Search:
         options = self._options
         drawn = [pool[i] for i in self._rng.integers(POOL, size=options.uniform)]
         drawn += _as_tuples(self._model.nearby_actions(old, options.gaussian, self._rng))
-        return [old] * options.old + drawn
+        return [old, *drawn] if options.old else drawn
 
     def _backup(self, belief: Floats, proposals: Iterable[Action]) -> tuple[Floats, Action]:
         tried = []

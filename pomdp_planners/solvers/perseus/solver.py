@@ -1,8 +1,4 @@
-"""Value iteration on a set of beliefs, backing up only as many as it takes to improve them all.
-
-Each vector is at most the value of some plan, so the value is a lower bound on the optimum
-whenever the solver is stopped.
-"""
+"""This module holds the `Perseus` solver for tabular models."""
 
 from __future__ import annotations
 
@@ -28,36 +24,51 @@ from pomdp_planners.solvers.base import (
     Stopwatch,
     coin_guess,
 )
-from pomdp_planners.solvers.bounds import InformedBound, blind_values, first_sweeps, qmdp_values
+from pomdp_planners.solvers.bounds import InformedBound, blind_values, first_sweeps
 from pomdp_planners.solvers.perseus.belief_set import from_rows
-from pomdp_planners.solvers.perseus.exploration import explore, random_habits
+from pomdp_planners.solvers.perseus.exploration import Exploration, explore
 from pomdp_planners.solvers.perseus.fixed import fixed_stages
 from pomdp_planners.solvers.perseus.resampling import Limits, resampled_stages
 from pomdp_planners.solvers.perseus.value_function import ValueFunction
 
 PLAIN_BELIEFS, MOST_BELIEFS = 1000, 100_000
-DEEPEST = 300
+DEEPEST = 300  # steps in a walk by default, unless the horizon is longer
 BOUND_SHARE = 0.05  # of the work, for the upper bound
 LAST_WORK = 100_000_000  # that the upper bound may take to settle, even after a quicker solve
 
 
 @dataclass(frozen=True, kw_only=True)
 class Perseus(Solver[TabularModel, AlphaVectorPolicy]):
-    """A seed and a work limit repeat a result only with the same number of `threads`."""
+    """Perseus is randomised point-based value iteration (Spaan and Vlassis 2005).
+
+    The idea: the value function is a set of alpha vectors, improved only at beliefs that simulated
+    walks reach. One belief's backup often improves many others, so each stage backs up random
+    beliefs only until all have improved. Unless `plain`, the set grows and follows the policy.
+
+    The guarantee: each vector is at most the value of some plan, so `value` is a lower bound on the
+    optimum whenever the solver is stopped, and `upper_bound` is the fast informed bound. It has
+    `converged` when these meet or the value stands still, and the latter is no proof of optimality.
+    A seed and a work limit repeat a result only with the same number of `threads`.
+
+    Example:
+        >>> from pomdp_planners import Perseus, open_model
+        >>> tiger = open_model("tiger")
+        >>> solution = Perseus().solve(tiger, seed=0, time_limit=60)
+        >>> round(solution.value, 1), solution.policy.start(tiger).action()
+        (19.4, 'listen')
+    """
 
     takes = (TabularModel,)
     makes = AlphaVectorPolicy
     unit = "vectors"
 
-    plain: bool = option(False, "The paper's version: fixed beliefs from random walks")
+    plain: bool = option(False, "Spaan and Vlassis's version: fixed beliefs from random walks")
     beliefs: int = option(0, "The most beliefs; 0 is 100,000, or 1,000 if plain", 0, 10**8)
     depth: int = option(0, "Steps in a walk; 0 suits the discount", 0, 10**6)
     tolerance: float = option(1e-4, "Stop when gains are below this part of the value", 1e-9, 1)
     max_stages: int = option(UNLIMITED, "Work limit, in stages", 1)
-    threads: int = option(0, "0 is one for each core", 0, 1024)
-    memory: float = option(
-        2000.0, "Megabytes of beliefs and vectors at which the set stops growing", 1
-    )
+    threads: int = option(0, "Threads that share a stage; 0 is one for each core", 0, 1024)
+    memory: float = option(2000.0, "Megabytes of beliefs and vectors at which growth stops", 1)
 
     def _prepare(self, model: TabularModel) -> None:
         model.check_bounded()
@@ -72,15 +83,12 @@ class Perseus(Solver[TabularModel, AlphaVectorPolicy]):
             lower = np.full((1, model.states), model.reward.min() * model.steps)
         else:
             lower = blind_values(model, accuracy, first_sweeps(model), stop)
-        bound = InformedBound(
-            model, qmdp_values(model, accuracy, first_sweeps(model), stop), accuracy
-        )
+        bound = InformedBound(model, accuracy, first_sweeps(model), stop)
         whole = self.plain and model.visible is None
         blocks = make_blocks(np.zeros(model.states, int)) if whole else find_blocks(model)
         with Threads(self.threads) as threads:
-            function = ValueFunction(
-                model, blocks, lower, from_rows(blocks, model.openings), threads
-            )
+            roots = from_rows(blocks, model.openings)
+            function = ValueFunction(model, blocks, lower, roots, threads)
             converged = False
             for done, _ in enumerate(self._stages(function, bound, rng, stop), 1):
                 bound.improve(BOUND_SHARE * function.work, stop)
@@ -105,7 +113,7 @@ class Perseus(Solver[TabularModel, AlphaVectorPolicy]):
             limits = Limits(self.beliefs or MOST_BELIEFS, self.memory * 1e6, depth, self.tolerance)
             return resampled_stages(function, bound, limits, rng, stop)
         count = self.beliefs or PLAIN_BELIEFS
-        function.add(explore(model, function.table, count, random_habits(depth), rng))
+        function.add(explore(model, function.table, count, Exploration(depth), rng))
         scale = max(abs(bound.start_value), float(np.abs(model.reward).mean()))
         return fixed_stages(function, self.tolerance * scale / model.steps, rng, stop)
 

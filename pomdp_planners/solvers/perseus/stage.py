@@ -1,4 +1,4 @@
-"""A backup stage (Spaan and Vlassis 2005, section 3.1)."""
+"""This module runs one backup stage (Spaan and Vlassis 2005, section 3.1, whose steps it cites)."""
 
 from __future__ import annotations
 
@@ -14,10 +14,10 @@ from pomdp_planners.numerics.kernels import kernel
 from pomdp_planners.policies.vector_table import (
     VectorTable,
     commit,
-    draft,
     exact_value,
     find_best,
     has_room,
+    next_vector,
     set_row,
 )
 from pomdp_planners.solvers.base import Cancel
@@ -34,12 +34,12 @@ from pomdp_planners.solvers.perseus.value_function import ROUNDING, ValueFunctio
 WORK_PER_CALL = 10_000_000  # between two looks at the clock: some milliseconds
 
 
-class Demands(NamedTuple):
-    """What a stage must reach at each of B beliefs, and what it starts from."""
+class Targets(NamedTuple):
+    """These are the values that a stage must reach at each of B beliefs, and the old vectors."""
 
     best: Ints  # (B,): the old vector
     values: Floats  # (B,): its value
-    enough: Floats  # (B,): a new vector that is worth this much improves the belief
+    thresholds: Floats  # (B,): a new vector that is worth this much improves the belief
     kept: Mask  # the old vectors that step 3 has carried over
     gain: float  # an improved belief is backed up too, if this is finite, and must gain so much
 
@@ -54,41 +54,42 @@ def backup_stage(
     keep_old: bool = False,
     in_place: bool = False,
 ) -> float:
-    """Improve the beliefs of `orders`, one list a thread. Returns as `ValueFunction.advance` does.
+    """Improve the beliefs of `orders`, one list a thread, and return `function.advance`'s rise.
 
     Args:
         gain: if finite, improved beliefs are backed up too, and must gain this much.
-        slack: lets a value dip so far below its record, which saves vectors.
+        slack: lets a value dip so far below its highest yet, which saves vectors.
         keep_old: count every belief as improved from the start.
         in_place: let a backup use the vectors of those before it, as in Gauss-Seidel.
     """
     tables, old, beliefs = function.model.tables, function.table, function.beliefs
-    fallback, enough = make_fallback(tables, old, function.floor), function.enough(slack)
+    fallback = make_fallback(tables, old, function.lower_bound)
+    thresholds = function.thresholds(slack)
 
     def run(order: Ints, new: VectorTable, work: Workspace) -> bool:
         kept, seen = np.full(function.size, keep_old), new if in_place else old
-        demands = Demands(function.best, function.values, enough, kept, gain)
+        targets = Targets(function.best, function.values, thresholds, kept, gain)
         while len(order) and not stop():
-            if (done := _improve(tables, seen, new, fallback, beliefs, order, demands, work)) < 0:
+            if (done := _back_up(tables, seen, new, fallback, beliefs, order, targets, work)) < 0:
                 break
             order = order[done:]
         return not len(order)
 
-    return function.advance([partial(run, order) for order in orders], enough, stop)
+    return function.advance([partial(run, order) for order in orders], thresholds, stop)
 
 
 @kernel
-def _improve(
+def _back_up(
     tables: Tables,
     seen: VectorTable,
     new: VectorTable,
     fallback: Fallback,
     beliefs: BeliefSet,
     order: Ints,
-    demands: Demands,
+    targets: Targets,
     work: Workspace,
 ) -> int:
-    """Steps 2 to 4 for the first beliefs of `order`. Returns how many, or -1 if `new` is full.
+    """Do steps 2 to 4 for the first beliefs of `order`. Return how many, or -1 if `new` is full.
 
     Backups draw on `seen`, and go into `new`. Step 4 waits until a belief's turn comes.
     """
@@ -97,27 +98,27 @@ def _improve(
         if work.counts[1] > pause:
             return position
         i = order[position]
-        low, high, home = beliefs.starts[i], beliefs.starts[i + 1], beliefs.homes[i]
+        low, high, block = beliefs.starts[i], beliefs.starts[i + 1], beliefs.block_of[i]
         states, weights = beliefs.states[low:high], beliefs.weights[low:high]
-        reached = demands.values[i] if demands.kept[demands.best[i]] else -np.inf
-        if reached < demands.enough[i] or demands.gain < np.inf:
-            set_row(new.blocks, home, states, weights, work.rows, 0)
+        reached = targets.values[i] if targets.kept[targets.best[i]] else -np.inf
+        if reached < targets.thresholds[i] or targets.gain < np.inf:
+            set_row(new.blocks, block, states, weights, work.rows, 0)
             work.counts[1] += find_best(new, work.rows, 1, new.first_tile) + 3 * len(states)
-            reached = max(reached, value_at(new, work.rows.best[0], home, states, weights))
-        improved = reached >= demands.enough[i]
-        if improved and demands.gain == np.inf:
+            reached = max(reached, value_at(new, work.rows.best[0], block, states, weights))
+        improved = reached >= targets.thresholds[i]
+        if improved and targets.gain == np.inf:
             continue
-        if not has_room(new, home):
+        if not has_room(new, block):
             return -1
         action, value = look_ahead(tables, seen, states, weights, work)
-        needed = max(reached, demands.values[i]) + demands.gain if improved else demands.values[i]
+        needed = max(reached, targets.values[i]) + targets.gain if improved else targets.values[i]
         if value >= needed - 1e-6 * abs(needed):  # the look-ahead is in single precision
-            vector = draft(new, home)
-            build_vector(tables, fallback, home, action, work, vector)
-            value = exact_value(new.blocks, home, vector, states, weights)
+            vector = next_vector(new, block)
+            build_vector(tables, fallback, block, action, work, vector)
+            value = exact_value(new.blocks, block, vector, states, weights)
             if value >= needed - ROUNDING * abs(needed):
-                commit(new, home, action)
+                commit(new, block, action)
                 continue
         if not improved:
-            demands.kept[demands.best[i]] = True
+            targets.kept[targets.best[i]] = True
     return len(order)
