@@ -6,7 +6,7 @@ import pomdp_planners as pp
 from pomdp_planners.domains.corridor import corridor, gridded_corridor
 from pomdp_planners.domains.tiger import tiger
 from pomdp_planners.formats.archive import read_archive, write_archive
-from pomdp_planners.policies.particle.wiring import follow
+from pomdp_planners.policies.particle.edges import follow
 from pomdp_planners.robot.driving.map_solver import MapSolver
 from pomdp_planners.sim.trials import run_trials
 from pomdp_planners.solvers.subtasks import Subtasks

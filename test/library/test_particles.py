@@ -10,7 +10,7 @@ from pomdp_planners.beliefs.particles import ParticleFilter, first_particles, up
 from pomdp_planners.domains.corridor import corridor, gridded_corridor
 from pomdp_planners.domains.tiger import tiger
 from pomdp_planners.models.sampled import as_generative
-from pomdp_planners.policies.particle.wiring import Wiring, follow, roll_out
+from pomdp_planners.policies.particle.edges import Edges, follow, roll_out
 
 
 def walker(**changes):
@@ -67,7 +67,7 @@ def test_a_graphs_runs_have_its_exact_value():
     model, edges = tiger(), np.array([[1, 2], [4, 0], [0, 3], [0, 0], [0, 0]])
     actions = np.array([0, 0, 0, 1, 2])
     seen = np.array([[0.0], [1.0]])
-    wiring = Wiring(actions, 2 * np.arange(6), 0 * actions, seen, edges.ravel().astype(np.int32))
+    wiring = Edges(actions, 2 * np.arange(6), 0 * actions, seen, edges.ravel().astype(np.int32))
     nodes = np.arange(5).repeat(8000)
     runs = roll_out(
         as_generative(model), wiring, np.zeros((40_000, 1)), nodes, np.random.default_rng(0)

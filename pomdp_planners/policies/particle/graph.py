@@ -12,16 +12,16 @@ from pomdp_planners.beliefs.particles import Particles, first_particles
 from pomdp_planners.errors import InputError
 from pomdp_planners.models.generative import GenerativeModel
 from pomdp_planners.numerics.arrays import Floats, Ints
-from pomdp_planners.policies.particle.runs import ParticlePolicy, ParticleRun
-from pomdp_planners.policies.particle.tables import TableIndex, ValueTable, packed, unpacked
-from pomdp_planners.policies.particle.wiring import (
-    Wiring,
-    blur_of,
+from pomdp_planners.policies.particle.edges import (
+    Edges,
     follow,
-    nearest_homes,
+    nearest_moments,
     node_values,
     roll_out,
+    smoothing_variance,
 )
+from pomdp_planners.policies.particle.runs import ParticlePolicy, ParticleRun
+from pomdp_planners.policies.particle.tables import TableIndex, ValueTable, packed, unpacked
 
 CANDIDATES = 12  # nodes that are simulated for a belief that no table covers
 RUNS = 4000  # for the value at the start
@@ -37,7 +37,7 @@ class ParticleGraph(ParticlePolicy):
 
     def __init__(
         self,
-        wiring: Wiring,
+        wiring: Edges,
         root: int,
         entries: Ints,
         homes: Floats,
@@ -94,7 +94,7 @@ class ParticleGraph(ParticlePolicy):
         if found := self._index.covering(belief.states):
             table, rows = found
             return int(table.nodes[(belief.weights @ table.values[rows]).argmax()])
-        like = nearest_homes(self.homes, self._blur, belief.moments()[None], CANDIDATES)[0]
+        like = nearest_moments(self.homes, self._blur, belief.moments()[None], CANDIDATES)[0]
         nodes = np.append(self.entries[like], rival)
         states, weights = belief.drawn(self.particles // 2, rng)
         values = node_values(model, self.wiring, [(states, nodes, 1)], rng, self.floor)[0]
@@ -116,8 +116,8 @@ class ParticleGraph(ParticlePolicy):
     @classmethod
     def from_arrays(cls, arrays: Mapping[str, Any]) -> ParticleGraph:
         kinds = np.int64, np.int64, np.int64, float, np.int32
-        parts = zip(Wiring._fields, kinds, strict=True)
-        wiring = Wiring(*(np.ascontiguousarray(arrays[name], kind) for name, kind in parts))
+        parts = zip(Edges._fields, kinds, strict=True)
+        wiring = Edges(*(np.ascontiguousarray(arrays[name], kind) for name, kind in parts))
         return cls(
             wiring,
             int(arrays["root"]),
@@ -131,7 +131,7 @@ class ParticleGraph(ParticlePolicy):
 
     @cached_property
     def _blur(self) -> Floats:
-        return blur_of(self.homes) if len(self.homes) else np.ones(self.dimensions)
+        return smoothing_variance(self.homes) if len(self.homes) else np.ones(self.dimensions)
 
     @cached_property
     def _index(self) -> TableIndex:

@@ -14,7 +14,7 @@ import numpy as np
 from pomdp_planners.beliefs.particles import moments
 from pomdp_planners.models.generative import GenerativeModel
 from pomdp_planners.numerics.arrays import Floats, Ints
-from pomdp_planners.policies.particle.wiring import node_values
+from pomdp_planners.policies.particle.edges import node_values
 from pomdp_planners.solvers.mcvi.clouds import Cloud, Move
 from pomdp_planners.solvers.mcvi.growth import Growth
 from pomdp_planners.solvers.mcvi.record import Record

@@ -10,9 +10,9 @@ from numpy.typing import ArrayLike, NDArray
 
 from pomdp_planners.models.generative import GenerativeModel
 from pomdp_planners.numerics.arrays import Floats, Ints, ranges
+from pomdp_planners.policies.particle.edges import Edges, nearest_moments, smoothing_variance
 from pomdp_planners.policies.particle.graph import ParticleGraph
 from pomdp_planners.policies.particle.tables import ValueTable
-from pomdp_planners.policies.particle.wiring import Wiring, blur_of, nearest_homes
 
 FAR = 1e100  # the home of a node that is no longer offered
 
@@ -53,9 +53,9 @@ class Growth:
         return len(self._actions.array)
 
     @property
-    def wiring(self) -> Wiring:
+    def wiring(self) -> Edges:
         columns = self._actions, self._firsts, self._rows, self._observations, self._targets
-        return Wiring(*(column.array for column in columns))
+        return Edges(*(column.array for column in columns))
 
     def add(self, action: int, observations: Floats, targets: Ints, home: Floats) -> int:
         if (key := observations.tobytes()) not in self._placed:
@@ -75,8 +75,8 @@ class Growth:
         """Nodes (B, count) for means and deviations (B, 2, D); -1 where there are too few."""
         homes = self._homes.array
         if len(self) > 1.3 * self._blurred_at and (offered := homes[:, 0, 0] < FAR).any():
-            self._blur, self._blurred_at = blur_of(homes[offered]), len(self)
-        nodes = nearest_homes(homes, self._blur, beliefs, count)
+            self._blur, self._blurred_at = smoothing_variance(homes[offered]), len(self)
+        nodes = nearest_moments(homes, self._blur, beliefs, count)
         return np.where(homes[nodes, 0, 0] < FAR, nodes, -1)
 
     def finished(
@@ -95,7 +95,7 @@ class Growth:
         kept, numbers = np.flatnonzero(reached), reached.cumsum() - 1
         used = np.zeros(len(observations) + 1, bool)
         used[ranges(rows[kept], edges[kept])] = True
-        wiring = Wiring(
+        wiring = Edges(
             actions[kept],
             np.append(0, edges[kept].cumsum()),
             (used.cumsum() - used)[rows[kept]],

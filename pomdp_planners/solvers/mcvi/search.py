@@ -10,9 +10,9 @@ import numpy as np
 from pomdp_planners.beliefs.particles import Particles, first_particles, merged, systematic, update
 from pomdp_planners.models.generative import GenerativeModel
 from pomdp_planners.numerics.arrays import Floats
+from pomdp_planners.policies.particle.edges import node_values
 from pomdp_planners.policies.particle.graph import ParticleGraph
 from pomdp_planners.policies.particle.tables import ValueTable
-from pomdp_planners.policies.particle.wiring import node_values
 from pomdp_planners.solvers.base import Cancel
 from pomdp_planners.solvers.mcvi.auditions import Auditions
 from pomdp_planners.solvers.mcvi.backup import Backup, back_up

@@ -15,7 +15,7 @@ STRAGGLERS = 0.003
 BLUR = 0.02  # of the homes' spread: how near two sharp beliefs must be to count as alike
 
 
-class Wiring(NamedTuple):
+class Edges(NamedTuple):
     """Node v's edges lead to `targets[firsts[v]:firsts[v + 1]]`.
 
     Their observations are as many rows of `observations` (E, K), from `rows[v]` on; nodes share
@@ -42,7 +42,7 @@ class _Lanes(NamedTuple):
 
 
 @kernel
-def follow(wiring: Wiring, node: int, observation: Floats) -> tuple[int, bool]:
+def follow(wiring: Edges, node: int, observation: Floats) -> tuple[int, bool]:
     """The end of the edge with the nearest observation, and whether that is the very one."""
     first, least, target = wiring.firsts[node], 1e300, node
     for edge in range(wiring.firsts[node + 1] - first):
@@ -58,7 +58,7 @@ def follow(wiring: Wiring, node: int, observation: Floats) -> tuple[int, bool]:
 
 def roll_out(
     model: GenerativeModel,
-    wiring: Wiring,
+    wiring: Edges,
     states: Floats,
     nodes: Ints,
     rng: np.random.Generator,
@@ -82,7 +82,7 @@ def roll_out(
 
 def node_values(
     model: GenerativeModel,
-    wiring: Wiring,
+    wiring: Edges,
     questions: Sequence[tuple[Floats, Ints, int]],
     rng: np.random.Generator,
     floor: float | None = None,
@@ -100,7 +100,7 @@ def node_values(
 
 @kernel
 def _advance(
-    wiring: Wiring,
+    wiring: Edges,
     repeats: Repeats,
     numbers: tuple[float, float, float, float, bool],
     step: Step,
@@ -139,12 +139,12 @@ def _advance(
     return kept
 
 
-def blur_of(homes: Floats) -> Floats:
-    """The variance (D,) that `nearest_homes` adds to every belief's."""
+def smoothing_variance(homes: Floats) -> Floats:
+    """The variance (D,) that `nearest_moments` adds to every belief's."""
     return (BLUR * (homes[:, 0].std(axis=0) + homes[:, 1].mean(axis=0))) ** 2 + 1e-12
 
 
-def nearest_homes(homes: Floats, blur: Floats, beliefs: Floats, count: int) -> Ints:
+def nearest_moments(homes: Floats, blur: Floats, beliefs: Floats, count: int) -> Ints:
     """The rows of `homes` (H, 2, D), which are means and deviations, most like each belief's."""
     found = np.zeros((len(beliefs), min(count, len(homes))), np.int64)
     if found.size:
