@@ -1,14 +1,12 @@
-"""Belief-space DDP against L-BFGS, its policies under noise, and docking."""
+"""This benchmark measures DDP against L-BFGS, its policies under noise, and docking."""
 
 from __future__ import annotations
 
 import math
 import time
 from argparse import ArgumentParser, Namespace
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
-from functools import partial
-from typing import Any
 
 import numpy as np
 from scipy.optimize import minimize
@@ -18,7 +16,7 @@ from benchmarks.real_maps import homes, solver_for
 from pomdp_planners.beliefs.gaussian.space import BeliefSpace
 from pomdp_planners.domains import hand_eye as eye
 from pomdp_planners.domains import planar_navigation as planar
-from pomdp_planners.models.differentiable import DifferentiableModel, continuation
+from pomdp_planners.models.differentiable import DifferentiableModel
 from pomdp_planners.numerics.arrays import Floats, Mask
 from pomdp_planners.policies.feedback.episodes import simulate_feedback
 from pomdp_planners.sim.dock_trials import run_docks, summarise_docks
@@ -78,24 +76,24 @@ def run(arguments: Namespace) -> None:
         print_table(f"{arguments.episodes} dockings", columns, _docks(arguments))
 
 
-def cost_and_gradient(space: BeliefSpace, live: Mask, actions: Floats) -> tuple[float, Floats]:
-    """By the adjoint equations, on the Jacobians that DDP uses."""
-    plan, size = roll_out(space, actions[None])[0]._replace(live=live), int(live.sum())
+def cost_and_gradient(space: BeliefSpace, varying: Mask, actions: Floats) -> tuple[float, Floats]:
+    """Return a plan's cost and its gradient, by the adjoint equations on DDP's Jacobians."""
+    plan, size = roll_out(space, actions[None])[0]._replace(varying=varying), int(varying.sum())
     terms, gradient = expand(space, plan, 0), np.empty_like(actions)
-    later = terms.cost_slopes[-1, :size]
+    later = terms.cost_gradients[-1, :size]
     for t in reversed(range(len(actions))):
-        later, gradient[t] = np.split(terms.cost_slopes[t] + terms.slopes[t] @ later, [size])
+        later, gradient[t] = np.split(terms.cost_gradients[t] + terms.jacobians[t] @ later, [size])
     return plan.cost, gradient
 
 
 def _lbfgs(model: DifferentiableModel, target: float) -> Log:
-    """It ends at the target, when it gives up, or when its time is up."""
+    """Run L-BFGS until it reaches the target, gives up, or its time is up."""
     began, scale, log = time.perf_counter(), action_scale(model), []
     point = (model.guess / scale).ravel()
     bounds = np.tile(np.column_stack([model.low, model.high]) / scale[:, None], (model.horizon, 1))
 
-    def objective(x: Floats, space: BeliefSpace, live: Mask) -> tuple[float, Floats]:
-        cost, gradient = cost_and_gradient(space, live, x.reshape(model.guess.shape) * scale)
+    def objective(x: Floats, space: BeliefSpace, varying: Mask) -> tuple[float, Floats]:
+        cost, gradient = cost_and_gradient(space, varying, x.reshape(model.guess.shape) * scale)
         if space.model is model:
             log.append((time.perf_counter() - began, cost))
             if cost <= target or log[-1][0] - log[0][0] > PATIENCE:
@@ -106,14 +104,14 @@ def _lbfgs(model: DifferentiableModel, target: float) -> Log:
         for stage in (*model.easier, *[model] * RESTARTS):  # it gives up at a kink
             options = {"ftol": 1e-13 if stage is model else 1e-5, "gtol": 1e-9, "maxcor": 30}
             space = BeliefSpace(stage)
-            live = first_plan(space, point.reshape(model.guess.shape) * scale).live
-            given = {"args": (space, live), "jac": True, "bounds": bounds, "options": options}
-            point = minimize(objective, point, **given).x
+            varying = first_plan(space, point.reshape(model.guess.shape) * scale).varying
+            settings = {"args": (space, varying), "jac": True, "bounds": bounds, "options": options}
+            point = minimize(objective, point, **settings).x
     return log
 
 
 def _ddp(model: DifferentiableModel) -> tuple[float, Log]:
-    """Its seconds, and the part of its log that is of the last stage."""
+    """Return DDP's seconds, and the part of its log that is of the last stage."""
     log, began = [], time.perf_counter()
     solution = DDP().solve(model, progress=lambda p: log.append((time.perf_counter() - began, p)))
     return solution.seconds, [(when, -p.value) for when, p in log if p.value is not None]
@@ -121,15 +119,14 @@ def _ddp(model: DifferentiableModel) -> tuple[float, Log]:
 
 def _race() -> Iterator[list[object]]:
     """Either may end in another local optimum after the least change, so it is run at several."""
-    scenes = {"planar-navigation": ["straight"], "planar-corner": ["straight", "corner"]}
-    domains: list[tuple[str, Any, Any, int]] = [
-        *((name, planar.PlanarNavigation, each, planar.STEPS) for name, each in scenes.items()),
-        ("hand-eye", eye.HandEye, eye.FOVEAS, eye.STEPS),
+    domains: list[tuple[str, Callable[..., DifferentiableModel], int]] = [
+        ("planar-navigation", planar.PlanarNavigation, planar.STEPS),
+        ("planar-corner", planar.corner, planar.STEPS),
+        ("hand-eye", eye.hand_eye, eye.STEPS),
     ]
-    for name, make, stages, steps in domains:
-        models = [continuation(partial(make, horizon=steps + more), stages) for more in NEARBY]
-        heats = [_heat(model) for model in models]
-        ratios, own = [theirs / ours for *_, ours, theirs in heats], heats[0]
+    for name, make, steps in domains:
+        results = [_compare(make(horizon=steps + more)) for more in NEARBY]
+        ratios, own = [theirs / ours for *_, ours, theirs in results], results[0]
         yield [
             name,
             *(f"{x:.4g}" for x in own[:2]),
@@ -139,8 +136,8 @@ def _race() -> Iterator[list[object]]:
         ]
 
 
-def _heat(model: DifferentiableModel) -> list[float]:
-    """The two last costs, DDP's seconds, and when each came to the higher of those costs."""
+def _compare(model: DifferentiableModel) -> list[float]:
+    """Return the two last costs, DDP's seconds, and when each came to the higher of those costs."""
     seconds, ours = zip(*(_ddp(model) for _ in range(REPEATS)), strict=True)
     theirs = [_lbfgs(model, ours[0][-1][1] * (1 + SAME))]
     costs = [min(cost for _, cost in logs[0]) for logs in (ours, theirs)]
@@ -178,14 +175,14 @@ def _runs(arguments: Namespace) -> Iterator[list[object]]:
             rewards, states = simulate_feedback(
                 model, each, arguments.runs, np.random.default_rng(arguments.seed)
             )
-            last, touched = states[:, -1], f"{np.mean(states[..., 0].min(axis=1) < 1e-6):.0%}"
-            misses = (
-                last - planar.TARGET
-                if model.constrained
-                else last[:, 2:6] - np.tile(last[:, 6:8], 2)
-            )
+            last = states[:, -1]
+            if model.constrained:
+                misses = last - planar.TARGET
+                touched = f"{np.mean(states[..., 0].min(axis=1) < 1e-6):.0%}"
+            else:
+                misses, touched = last[:, 2:6] - np.tile(last[:, 6:8], 2), ""
             errors = np.hypot(*misses.reshape(-1, 2).T).reshape(len(last), -1).mean(axis=1)
-            yield [name, label, _mean(rewards, 1), _mean(errors, 3), touched * model.constrained]
+            yield [name, label, _mean(rewards, 1), _mean(errors, 3), touched]
     places = policy.means.reshape(len(policy.means), -1, 2)
     apart = np.hypot(*(places[:, 1] - places[:, 2]).T) > 1
     gaps = [

@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from pomdp_planners.domains.cop_and_robber import colinear
+from pomdp_planners.domains.hand_eye import HandEye
 from pomdp_planners.domains.indoors.plans import rooms
 from pomdp_planners.domains.tiger import tiger
 from pomdp_planners.policies.conversion import graph_of
@@ -22,6 +23,7 @@ from pomdp_planners.sim.mission_trials import run_missions
 from pomdp_planners.sim.trials import run_trials
 from pomdp_planners.solvers.baselines import FastInformedBound
 from pomdp_planners.solvers.controllers import CirculantAscent
+from pomdp_planners.solvers.ddp import DDP
 from pomdp_planners.solvers.mcvi import MCVI
 from pomdp_planners.solvers.mixtures import VBPOMDP
 from pomdp_planners.solvers.perseus import Perseus
@@ -63,6 +65,7 @@ def warm_up() -> None:
     run_trials(blind, 1, start=Pose(1.0, 1.0), goal=(1.6, 1.0), baseline=True)
     start = Pose(1.0, 1.0), 0.01 * np.eye(3)
     solve_dock(blind.space, MinimalSpec(), start, (0.4, 1.0), "ddp")
+    DDP(tolerance=1).solve(HandEye(horizon=2))  # the EKF for variances alone
     VBPOMDP(beliefs=2, components=2, max_stages=1).solve(colinear())
 
 

@@ -24,7 +24,7 @@ def room():
 
 def test_the_gains_are_lqrs_and_the_covariances_the_kalman_filters():
     solution = pp.DDP().solve(linear())
-    policy, value, spread = solution.policy, 5 * np.eye(2), np.eye(2)
+    policy, value, covariance = solution.policy, 5 * np.eye(2), np.eye(2)
     assert solution.converged
     for step in reversed(range(20)):
         gain = -np.linalg.solve(0.1 + PUSH.T @ value @ PUSH, PUSH.T @ value @ MOTION)
@@ -32,9 +32,9 @@ def test_the_gains_are_lqrs_and_the_covariances_the_kalman_filters():
         assert policy.gains[step, :, :2] == pytest.approx(gain, rel=1e-4, abs=1e-5)
         assert policy.actions[step] == pytest.approx(gain @ policy.means[step], rel=1e-3, abs=1e-4)
     for step in range(1, 21):
-        spread = MOTION @ spread @ MOTION.T + np.diag([0.01, 0.02])
-        spread = spread - np.outer(spread[0], spread[0]) / (spread[0, 0] + 0.5)
-        assert policy.covariances[step] == pytest.approx(spread)
+        covariance = MOTION @ covariance @ MOTION.T + np.diag([0.01, 0.02])
+        covariance = covariance - np.outer(covariance[0], covariance[0]) / (covariance[0, 0] + 0.5)
+        assert policy.covariances[step] == pytest.approx(covariance)
 
 
 def test_with_limits_it_finds_the_optimum_that_scipy_does():
@@ -54,26 +54,26 @@ def test_with_limits_it_finds_the_optimum_that_scipy_does():
 def test_the_box_constrained_step_is_the_least_squares_one(seed):
     root, pull = np.split(np.random.default_rng(seed).normal(size=(5, 6)), [5], axis=1)
     box, limit = make_box(5), np.full(5, 0.3)
-    box.bend[:], box.slope[:] = root.T @ root, root.T @ pull[:, 0]
+    box.hessian[:], box.gradient[:] = root.T @ root, root.T @ pull[:, 0]
     assert minimise(box, -limit, limit)
-    assert box.shift == pytest.approx(
+    assert box.point == pytest.approx(
         lsq_linear(root, -pull[:, 0], (-0.3, 0.3), tol=1e-13).x, abs=1e-6
     )
 
 
 @pytest.mark.parametrize(("make", "most"), [(planar.PlanarNavigation, 11), (eye.HandEye, 14)])
-def test_the_expansion_predicts_the_cost_of_a_change_from_the_live_numbers(make, most):
+def test_the_expansion_predicts_the_cost_of_a_change_from_the_varying_numbers(make, most):
     model = make()
     space, way = BeliefSpace(model), 1e-5 * rng().normal(size=model.guess.shape)
     actions = pp.DDP(max_iterations=8).solve(model).policy.actions + 3000 * way[::-1]
     plan = first_plan(space, actions)
-    terms, change, total = expand(space, plan, 0), np.zeros(plan.live.sum()), 0.0
+    terms, change, total = expand(space, plan, 0), np.zeros(plan.varying.sum()), 0.0
     assert len(change) <= most  # neither the target's mean nor an obstacle's can be moved
     for step in range(len(way)):
-        total += terms.cost_slopes[step] @ (both := np.append(change, way[step]))
-        change = both @ terms.slopes[step]
+        total += terms.cost_gradients[step] @ (both := np.append(change, way[step]))
+        change = both @ terms.jacobians[step]
     ahead, behind = roll_out(space, np.array([actions + way, actions - way]))
-    assert total + terms.cost_slopes[-1, : len(change)] @ change == pytest.approx(
+    assert total + terms.cost_gradients[-1, : len(change)] @ change == pytest.approx(
         (ahead.cost - behind.cost) / 2, rel=1e-4
     )
 
@@ -85,7 +85,7 @@ def test_a_number_that_no_action_moves_still_gets_its_gain():
         reward=lambda s, a, t: -(a[:, 0] ** 2),
         final_reward=lambda s: -((s[:, 0] - s[:, 1]) ** 2),
     )
-    assert not first_plan(BeliefSpace(model), model.guess).live[1]
+    assert not first_plan(BeliefSpace(model), model.guess).varying[1]
     gains = pp.DDP().solve(model).policy.gains[:, 0, :2]
     assert gains == pytest.approx(np.outer(1 / np.arange(21, 1, -1), (-1, 1)), rel=1e-3)
 

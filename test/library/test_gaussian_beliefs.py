@@ -8,7 +8,8 @@ from scipy import stats
 from scipy.special import expit
 from smooth_models import linear
 
-from pomdp_planners.beliefs.gaussian.contact import above
+from pomdp_planners.beliefs.gaussian.contact import truncated_moments
+from pomdp_planners.beliefs.gaussian.ekf import ekf_step
 from pomdp_planners.beliefs.gaussian.space import BeliefSpace
 from pomdp_planners.domains.hand_eye import HandEye
 from pomdp_planners.domains.planar_navigation import PlanarNavigation
@@ -35,13 +36,13 @@ def walled(noise=0.01):
 @pytest.mark.parametrize("cut", [-40, -10, -1, 0, 0.5, 3, 7.9, 8.1, 10, 30])
 def test_truncated_moments_are_scipys(cut):
     exact = stats.truncnorm(cut, np.inf)
-    assert above(float(cut)) == pytest.approx(
+    assert truncated_moments(float(cut)) == pytest.approx(
         (stats.norm.sf(cut), exact.mean(), exact.var()), rel=1e-6
     )
 
 
 def test_far_beyond_the_range_of_floats_the_moments_follow_their_series():
-    assert above(1e4)[1:] == pytest.approx((1e4 + 1e-4, 1e-8), rel=1e-6)
+    assert truncated_moments(1e4)[1:] == pytest.approx((1e4 + 1e-4, 1e-8), rel=1e-6)
 
 
 @pytest.mark.parametrize(("steps", "slack"), [(0, 0.15), (1, 1), (3, 1), (8, 1)])
@@ -64,8 +65,8 @@ def test_the_constrained_update_agrees_with_100_000_particles(steps, slack):
     assert expit(beliefs[0, -1]) == pytest.approx(
         np.mean(states @ NORMAL > 1e-9), abs=0.045 * slack
     )
-    means, spreads = space.layout.split(beliefs)
-    assert (means[1] @ NORMAL, *spreads[1] @ NORMAL) == pytest.approx((0, 0, 0), abs=1e-12)
+    means, covariances = space.layout.split(beliefs)
+    assert (means[1] @ NORMAL, *covariances[1] @ NORMAL) == pytest.approx((0, 0, 0), abs=1e-12)
 
 
 @given(st.integers(0, 10**6), st.sampled_from([0.0, 1e-8, 0.01]), st.booleans())
@@ -91,6 +92,17 @@ def test_an_observation_moves_the_mean_as_in_the_kalman_filter():
     after = space.layout.moments(space.step(space.first[None], action, seen))
     assert after[0][0] == pytest.approx(exact)
     assert after[1][0] == pytest.approx(np.linalg.inv(precision))
+
+
+def test_variances_alone_take_the_step_of_whole_covariances():
+    model, rng = HandEye(), np.random.default_rng(0)
+    means, seen = rng.normal(size=(2, 3, 16))
+    variances, actions = rng.random((3, 16)), rng.normal(size=(3, 6))
+    ours = ekf_step(model, means, variances, actions, seen)
+    theirs = ekf_step(model, means, square(variances), actions, seen)
+    assert ours[0] == pytest.approx(theirs[0])
+    assert square(ours[1]) == pytest.approx(theirs[1])
+    assert ours[2] == pytest.approx(theirs[2])
 
 
 @pytest.mark.parametrize(("covariance", "size"), [("full", 5), ("diagonal", 4), ([[1], [0]], 4)])

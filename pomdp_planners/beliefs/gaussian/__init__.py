@@ -1,1 +1,1 @@
-"""Beliefs of one Gaussian, or of two at a one-sided constraint (Erez and Smart 2010, section 4)."""
+"""This package holds beliefs of one Gaussian, or of two at a constraint (Erez and Smart 2010)."""

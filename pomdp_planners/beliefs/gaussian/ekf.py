@@ -1,4 +1,4 @@
-"""The extended Kalman filter's step for many beliefs at once (equations 8 and 9)."""
+"""This module is the EKF's step for many beliefs at once (Erez and Smart 2010, equations 8, 9)."""
 
 from __future__ import annotations
 
@@ -15,51 +15,54 @@ from pomdp_planners.numerics.small_matrices import factorise, solve
 def ekf_step(
     model: DifferentiableModel,
     means: Floats,
-    spreads: Floats,
+    covariances: Floats,
     actions: Floats,
     observations: Floats | None = None,
 ) -> tuple[Floats, Floats, Floats]:
-    """New means, spreads and log likelihoods. With no observations, each is the expected one.
+    """Return the next means, covariances and log likelihoods of n beliefs.
 
-    `spreads` are covariances (n, D, D) or variances (n, D). Variances stay so if nothing couples.
+    With no observations, each is the expected one. `covariances` are matrices (n, D, D), or
+    variances (n, D), which stay so if nothing couples.
     """
     moved = model.moved(means, actions)
     matrices = (*model.jacobians(means, moved, actions), *model.noises(means, moved, actions))
-    # The paper subtracts the innovation, and takes it at the old mean.
-    surprises = None if observations is None else observations - model.seen(moved)
-    if all(part.ndim == 2 for part in (spreads, *matrices)):
-        motion, sensing, noise, error = matrices
-        if surprises is None:
-            variances = np.empty_like(spreads)
-            _narrow(spreads, matrices, variances)
-            return moved, variances, np.zeros(len(means))
-        before = motion**2 * spreads + noise
-        total = sensing**2 * before + error + 1e-300
-        fits = -0.5 * np.sum(surprises**2 / total + np.log(total), axis=1)
-        return moved + before * sensing / total * surprises, before * error / total, fits
-    size, readings = model.dimensions, model.readings
-    after, covariances, fits = moved.copy(), square(spreads).copy(), np.empty(len(means))
-    if surprises is None:
-        surprises = np.zeros((len(means), readings))
-    room = np.empty((3, size, size)), np.empty((2, size, readings)), np.empty((readings, readings))
-    _step(after, covariances, tuple(map(square, matrices)), surprises, fits, *room)
-    return after, covariances, fits
+    # Erez and Smart subtract the innovation, and take it at the old mean.
+    innovations = None if observations is None else observations - model.seen(moved)
+    size, readings, logs = model.dimensions, model.readings, np.zeros(len(means))
+    if all(part.ndim == 2 for part in (covariances, *matrices)):
+        variances = np.empty_like(covariances)
+        shifts = np.empty((0, size)) if innovations is None else innovations
+        _diagonal_step(covariances, matrices, variances, shifts, logs)
+        return moved if innovations is None else moved + shifts, variances, logs
+    after, covariances = moved.copy(), square(covariances).copy()
+    if innovations is None:
+        innovations = np.zeros((len(means), readings))
+    scratch = np.empty((3, size, size)), np.empty((2, size, readings)), np.empty((readings,) * 2)
+    _step(after, covariances, tuple(map(square, matrices)), innovations, logs, *scratch)
+    return after, covariances, logs
 
 
 @kernel
-def _narrow(variances: Floats, diagonals: tuple[Floats, ...], after: Floats) -> None:
+def _diagonal_step(
+    variances: Floats, diagonals: tuple[Floats, ...], after: Floats, shifts: Floats, logs: Floats
+) -> None:
+    """If `shifts` has rows, they come in as the innovations and leave as the means' changes."""
     motions, sensings, noises, errors = diagonals
     for n in range(len(variances)):
         motion, sensing = motions[min(n, len(motions) - 1)], sensings[min(n, len(sensings) - 1)]
         noise, error = noises[min(n, len(noises) - 1)], errors[min(n, len(errors) - 1)]
         for i in range(len(motion)):
             before = motion[i] ** 2 * variances[n, i] + noise[i]
-            after[n, i] = before * error[i] / (sensing[i] ** 2 * before + error[i] + 1e-300)
+            total = sensing[i] ** 2 * before + error[i] + 1e-300
+            after[n, i] = before * error[i] / total
+            if len(shifts):
+                logs[n] -= 0.5 * (shifts[n, i] ** 2 / total + math.log(total))
+                shifts[n, i] *= before * sensing[i] / total
 
 
 @kernel
 def _sandwich(left: Floats, middle: Floats, half: Floats, total: Floats) -> None:
-    """Adds left middle left' to `total`, and leaves left middle in `half`."""
+    """Add left middle left' to `total`, and leave left middle in `half`."""
     for i in range(len(left)):
         for j in range(len(middle)):
             value = 0.0
@@ -78,8 +81,8 @@ def _step(
     means: Floats,
     covariances: Floats,
     matrices: tuple[Floats, ...],
-    surprises: Floats,
-    fits: Floats,
+    innovations: Floats,
+    logs: Floats,
     squares: Floats,
     tall: Floats,
     total: Floats,
@@ -88,15 +91,12 @@ def _step(
     before, kept, half, gain = squares[0], squares[1], squares[2], tall[0]
     size, readings = gain.shape
     for n in range(len(means)):
-        sensing, error, spread = (
-            sensings[n % len(sensings)],
-            errors[n % len(errors)],
-            covariances[n],
-        )
+        sensing, error = sensings[n % len(sensings)], errors[n % len(errors)]
+        covariance = covariances[n]
         for i in range(size):
             for j in range(size):
                 before[i, j] = noises[n % len(noises), i, j]
-        _sandwich(motions[n % len(motions)], spread, half, before)
+        _sandwich(motions[n % len(motions)], covariance, half, before)
         for i in range(size):
             for z in range(readings):
                 gain[i, z] = 0.0
@@ -111,12 +111,12 @@ def _step(
         for i in range(size):
             solve(total, gain[i])
             for j in range(size):
-                kept[i, j], spread[i, j] = i == j, 0.0
+                kept[i, j], covariance[i, j] = i == j, 0.0
                 for z in range(readings):
                     kept[i, j] -= gain[i, z] * sensing[z, j]
             for z in range(readings):
-                means[n, i] += gain[i, z] * surprises[n, z]
+                means[n, i] += gain[i, z] * innovations[n, z]
         # Joseph's form is a sum of two squares, so rounding cannot make a variance negative.
-        _sandwich(kept, before, half, spread)
-        _sandwich(gain, error, tall[1], spread)
-        fits[n] = -0.5 * solve(total, surprises[n]) - math.log(max(determinant, 1e-300))
+        _sandwich(kept, before, half, covariance)
+        _sandwich(gain, error, tall[1], covariance)
+        logs[n] = -0.5 * solve(total, innovations[n]) - math.log(max(determinant, 1e-300))

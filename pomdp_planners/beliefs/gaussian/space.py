@@ -1,10 +1,10 @@
-"""The deterministic belief domain (equations 1 and 10): a control problem over beliefs."""
+"""This module is the deterministic belief domain of Erez and Smart (2010, equations 1 and 10)."""
 
 from __future__ import annotations
 
 import numpy as np
 
-from pomdp_planners.beliefs.gaussian.contact import TRACE, settle
+from pomdp_planners.beliefs.gaussian.contact import LEAST_SHARE, constrain
 from pomdp_planners.beliefs.gaussian.ekf import ekf_step
 from pomdp_planners.beliefs.gaussian.layout import Layout
 from pomdp_planners.models.differentiable import DifferentiableModel, square
@@ -16,7 +16,10 @@ JITTER = 1e-3  # of the first variances: keeps sigma points smooth where a covar
 
 
 class BeliefSpace:
-    """Every method takes n beliefs at once. If `certain`, a belief is only a state."""
+    """A `BeliefSpace` gives the dynamics and rewards of n beliefs at once, as a control problem.
+
+    If `certain`, a belief is only a state. `first` is the model's start belief.
+    """
 
     def __init__(self, model: DifferentiableModel, *, certain: bool = False) -> None:
         self.model, self.certain = model, certain
@@ -27,55 +30,55 @@ class BeliefSpace:
         self.first = self.belief_of(model.start_mean, model.start_covariance)
 
     def belief_of(self, mean: Floats, covariance: Floats) -> Floats:
+        """Return one Gaussian as a belief's vector, split at any constraint."""
         if not self.layout.contact:
             return self.layout.join(mean[None], covariance[None])[0]
         means, covariances = np.array([[mean] * 2]), np.array([[covariance] * 2])
-        odds = settle(self.model, means, covariances, np.array([-np.log(TRACE)]))
+        odds = constrain(self.model, means, covariances, np.array([-np.log(LEAST_SHARE)]))
         return self.layout.join(means[0], covariances[0], odds)[0]
 
     def step(self, beliefs: Floats, actions: Floats, observations: Floats | None = None) -> Floats:
-        """With no observations, the update is the one that is expected (Algorithm 1)."""
+        """Update the beliefs, with the expected observations unless the real ones are given."""
         model, layout = self.model, self.layout
         if self.certain:
             return model.held(model.moved(beliefs, actions))
-        means, spreads = layout.split(beliefs)
+        means, covariances = layout.split(beliefs)
         if not layout.contact:
-            return layout.join(*ekf_step(model, means, spreads, actions, observations)[:2])
+            return layout.join(*ekf_step(model, means, covariances, actions, observations)[:2])
         seen = None if observations is None else observations.repeat(2, axis=0)
-        means, spreads, fits = ekf_step(model, means, spreads, actions.repeat(2, axis=0), seen)
-        odds = (
-            beliefs[:, -1]
-            if seen is None
-            else (beliefs[:, -1] + fits[::2] - fits[1::2]).clip(-40, 40)
-        )
-        pairs = means.reshape(len(odds), 2, -1), spreads.reshape(len(odds), 2, *spreads.shape[1:])
-        return layout.join(means, spreads, settle(model, *pairs, odds))
+        means, covariances, logs = ekf_step(model, means, covariances, actions.repeat(2, 0), seen)
+        odds = beliefs[:, -1]
+        if seen is not None:
+            odds = (odds + logs[::2] - logs[1::2]).clip(-40, 40)
+        pairs = [part.reshape(-1, 2, *part.shape[1:]) for part in (means, covariances)]
+        return layout.join(means, covariances, constrain(model, pairs[0], pairs[1], odds))
 
     def rewards(self, beliefs: Floats, actions: Floats, times: Ints) -> Floats:
+        """Return the expected reward (n,) of each belief's action at its step of the plan."""
         return self._expected("reward", beliefs, actions, times)
 
     def final_rewards(self, beliefs: Floats) -> Floats:
+        """Return the expected reward (n,) of ending in each belief."""
         return self._expected("final_reward", beliefs)
 
-    def _expected(self, name: str, beliefs: Floats, *rest: Floats | Ints) -> Floats:
+    def _expected(self, name: str, beliefs: Floats, *arguments: Floats | Ints) -> Floats:
         model, size = self.model, self.model.dimensions
         if self.certain:
-            return model.call(name, (), beliefs, *rest)
-        means, spreads = self.layout.moments(beliefs)
+            return model.call(name, (), beliefs, *arguments)
+        means, covariances = self.layout.moments(beliefs)
         if model.has(closed := f"expected_{name}"):
-            variances = spreads if spreads.ndim == 2 else spreads.diagonal(0, 1, 2)
-            return model.call(closed, (), means, variances, *rest)
+            variances = covariances if covariances.ndim == 2 else covariances.diagonal(0, 1, 2)
+            return model.call(closed, (), means, variances, *arguments)
         points = np.empty((len(means), 2 * size, size))
-        _sigma_points(means, square(spreads) + self._jitter, points)
-        values = model.call(
-            name, (), points.reshape(-1, size), *(r.repeat(2 * size, 0) for r in rest)
-        )
+        _sigma_points(means, square(covariances) + self._jitter, points)
+        repeated = [argument.repeat(2 * size, axis=0) for argument in arguments]
+        values = model.call(name, (), points.reshape(-1, size), *repeated)
         return values.reshape(len(means), -1).mean(axis=1)
 
 
 @kernel
 def _sigma_points(means: Floats, covariances: Floats, points: Floats) -> None:
-    """The cubature rule, which is exact up to cubics. It spoils `covariances`."""
+    """Set the points of the cubature rule, which is exact up to cubics. It spoils `covariances`."""
     size = means.shape[1]
     for n in range(len(means)):
         factorise(covariances[n])

@@ -1,4 +1,4 @@
-"""Differential dynamic programming over beliefs."""
+"""This package holds differential dynamic programming over beliefs (Erez and Smart 2010)."""
 
 from pomdp_planners.solvers.ddp.solver import DDP
 

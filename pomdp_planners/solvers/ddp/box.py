@@ -1,4 +1,4 @@
-"""A small quadratic's minimum in a box, by active sets."""
+"""This module finds a small quadratic's minimum in a box, by active sets."""
 
 from __future__ import annotations
 
@@ -12,59 +12,58 @@ from pomdp_planners.numerics.small_matrices import TINY, factorise, solve
 
 
 class Box(NamedTuple):
-    """From `bend` and `slope` to `shift`, and which of its numbers are `free` of the limits.
+    """A `Box` holds a quadratic, its least `point`, and which numbers are `free` of the limits.
 
-    `factor` is that of the free part of `bend`, with ones for the rest.
+    `factor` is Cholesky's of the free part of `hessian`, with ones for the rest.
     """
 
-    bend: Floats
-    slope: Floats
-    shift: Floats
+    hessian: Floats
+    gradient: Floats
+    point: Floats
     free: Mask
     factor: Floats
-    aim: Floats
+    target: Floats
 
 
 def make_box(count: int) -> Box:
-    bend, factor = np.zeros((2, count, count))
-    return Box(
-        bend, np.zeros(count), np.zeros(count), np.ones(count, bool), factor, np.zeros(count)
-    )
+    """Return the arrays for a quadratic in `count` numbers."""
+    (hessian, factor), (gradient, point, target) = np.zeros((2, count, count)), np.zeros((3, count))
+    return Box(hessian, gradient, point, np.ones(count, bool), factor, target)
 
 
 @kernel
 def minimise(box: Box, low: Floats, high: Floats) -> bool:
-    """The box must hold 0. Returns false if `bend` is not positive definite."""
-    bend, slope, shift, free, factor, aim = box
-    count = len(shift)
+    """Find the minimum within limits that hold 0. Fails if `hessian` is not positive definite."""
+    hessian, gradient, point, free, factor, target = box
+    count = len(point)
     for a in range(count):
-        shift[a], free[a] = 0.0, True
+        point[a], free[a] = 0.0, True
     for _ in range(8 * count):
         for a in range(count):
-            aim[a] = -slope[a] if free[a] else shift[a]
+            target[a] = -gradient[a] if free[a] else point[a]
             for b in range(count):
-                factor[a, b] = bend[a, b] if free[a] and free[b] else a == b
-                aim[a] -= bend[a, b] * shift[b] * (free[a] and not free[b])
+                factor[a, b] = hessian[a, b] if free[a] and free[b] else a == b
+                target[a] -= hessian[a, b] * point[b] * (free[a] and not free[b])
         factorise(factor)
         for a in range(count):
             if factor[a, a] ** 2 < 2 * TINY:
                 return False
-        solve(factor, aim)
+        solve(factor, target)
         share, changed = 1.0, -1
         for a in range(count):
-            limit = min(max(aim[a], low[a]), high[a])
-            if limit != aim[a] and (limit - shift[a]) / (aim[a] - shift[a]) < share:
-                share, changed = (limit - shift[a]) / (aim[a] - shift[a]), a
+            limit = min(max(target[a], low[a]), high[a])
+            if limit != target[a] and (limit - point[a]) / (target[a] - point[a]) < share:
+                share, changed = (limit - point[a]) / (target[a] - point[a]), a
         for a in range(count):
-            reached = aim[a] if a == changed else shift[a] + share * (aim[a] - shift[a])
-            shift[a] = min(max(reached, low[a]), high[a])
-        keenest = 0.0
+            reached = target[a] if a == changed else point[a] + share * (target[a] - point[a])
+            point[a] = min(max(reached, low[a]), high[a])
+        steepest = 0.0
         for a in range(count if changed < 0 else 0):  # would one at a limit rather be inside?
-            push = slope[a]
+            slope = gradient[a]
             for b in range(count):
-                push += bend[a, b] * shift[b]
-            if not free[a] and (-push if shift[a] <= low[a] else push) > keenest:
-                keenest, changed = abs(push), a
+                slope += hessian[a, b] * point[b]
+            if not free[a] and (-slope if point[a] <= low[a] else slope) > steepest:
+                steepest, changed = abs(slope), a
         if changed < 0:
             return True
         free[changed] = not free[changed]

@@ -1,4 +1,4 @@
-"""DDP's forward pass. It is a call of the model at each step, so it tries many plans at once."""
+"""This module is DDP's forward pass. Each step calls the model, so it tries many plans at once."""
 
 from __future__ import annotations
 
@@ -14,7 +14,7 @@ PROBE = 1e-3  # of an action's scale
 
 
 class Plan(NamedTuple):
-    """`live` are the numbers of a belief that actions were seen to change.
+    """A `Plan` is a trajectory of beliefs, of whose numbers actions were seen to change `varying`.
 
     The others, such as a landmark's mean, need no derivatives until the policy's gains are made.
     """
@@ -22,34 +22,36 @@ class Plan(NamedTuple):
     beliefs: Floats  # (T + 1, B)
     actions: Floats  # (T, A)
     cost: float  # minus the reward
-    live: Mask  # (B,)
+    varying: Mask  # (B,)
 
 
 def action_scale(model: DifferentiableModel) -> Floats:
+    """Return half the range (A,) of each number of an action, or 1 where it has no limit."""
     return np.where(np.isfinite(width := model.high - model.low), width / 2, 1.0)
 
 
 def first_plan(space: BeliefSpace, actions: Floats) -> Plan:
+    """Return the plan of some actions (T, A). Two small changes of them show what can vary."""
     probe = PROBE * action_scale(space.model) * np.random.default_rng(0).normal(size=actions.shape)
     return roll_out(space, np.array([actions, actions + probe, actions - probe]))[0]
 
 
 def roll_out(
-    space: BeliefSpace, actions: Floats, around: tuple[Plan, Floats] | None = None
+    space: BeliefSpace, actions: Floats, feedback: tuple[Plan, Floats] | None = None
 ) -> list[Plan]:
-    """A plan for each sequence (n, T, A).
+    """Return a plan for each sequence of actions (n, T, A).
 
-    With `around`, they are k equal groups, each with its feedback (k, T, A, live) about a plan.
+    With `feedback`, they are k equal groups, each with its gains (k, T, A, varying) about a plan.
     """
     model, (count, steps, _), size = space.model, actions.shape, space.layout.size
     beliefs, taken = np.empty((steps + 1, count, size)), actions.swapaxes(0, 1).copy()
-    beliefs[0], live = space.first, np.zeros(size, bool)
-    if around:
-        (centres, *_, live), groups = around[0], len(around[1])
+    beliefs[0], varying = space.first, np.zeros(size, bool)
+    if feedback:
+        (centres, _, _, varying), groups = feedback[0], len(feedback[1])
         gains = np.zeros((steps, groups, size, actions.shape[2]))
-        gains[:, :, live] = around[1].transpose(1, 0, 3, 2)
+        gains[:, :, varying] = feedback[1].transpose(1, 0, 3, 2)
     for t in range(steps):
-        if around:
+        if feedback:
             errors = (beliefs[t] - centres[t]).reshape(groups, -1, size)
             taken[t] += (errors @ gains[t]).reshape(count, -1)
         taken[t] = np.minimum(np.maximum(taken[t], model.low), model.high)
@@ -57,5 +59,5 @@ def roll_out(
     rows = beliefs[:-1].reshape(steps * count, -1), taken.reshape(steps * count, -1)
     running = space.rewards(*rows, np.arange(steps).repeat(count)).reshape(steps, count)
     costs = -running.sum(axis=0) - space.final_rewards(beliefs[-1])
-    live = live | (beliefs != beliefs[:, :1]).any(axis=(0, 1))
-    return [Plan(beliefs[:, n], taken[:, n], cost, live) for n, cost in enumerate(costs.tolist())]
+    varying = varying | (beliefs != beliefs[:, :1]).any(axis=(0, 1))
+    return [Plan(beliefs[:, n], taken[:, n], float(costs[n]), varying) for n in range(count)]
