@@ -1,4 +1,4 @@
-"""Condensing a mixture: the hybrid, full Runnalls, and Stone Soup's reducer."""
+"""This benchmark condenses mixtures by the hybrid, by Runnalls, and by Stone Soup's reducer."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""MCVI on two small problems, and on the subtasks of Rooms and Office against one flat POMDP."""
+"""This benchmark runs MCVI on two small problems, and on Rooms and Office, flat and by subtasks."""
 
 from __future__ import annotations
 

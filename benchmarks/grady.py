@@ -1,4 +1,4 @@
-"""MCVI, the exposure and rescue missions, Rooms and Office, and minimal sensors."""
+"""This benchmark measures MCVI, the missions, Rooms and Office, and minimal sensors."""
 
 from __future__ import annotations
 

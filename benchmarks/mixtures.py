@@ -1,4 +1,4 @@
-"""Gaussian mixtures: condensation, the semantic domains, and intercepting a person."""
+"""This benchmark measures condensation, the semantic domains, and intercepting a person."""
 
 from __future__ import annotations
 

@@ -1,4 +1,7 @@
-"""The paper's domains: `vb` against `gm`, two greedy policies, and Perseus on a grid."""
+"""This benchmark compares `vb` with `gm`, two greedy policies, and Perseus on a grid.
+
+The domains are those of Burks and Ahmed (2017).
+"""
 
 from __future__ import annotations
 
@@ -69,7 +72,7 @@ def _policies(name: str, runs: int, seed: int) -> Iterator[tuple[str, float, Flo
 
 
 def _at_peak(greedy: pp.MixturePolicy, beliefs: Stack) -> Ints:
-    """As if the state were known to be at the belief's highest component."""
+    """Act as if the state were known to be at the belief's highest component."""
     heights = beliefs.weights / np.sqrt(np.linalg.det(beliefs.covariances))
     peak = beliefs.take((np.arange(len(heights))[:, None], heights.argmax(axis=1)[:, None]))
     return greedy._choices(peak._replace(covariances=0 * peak.covariances))

@@ -1,1 +1,1 @@
-"""Beliefs and their updates."""
+"""This package holds the kinds of belief, and their updates."""

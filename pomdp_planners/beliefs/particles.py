@@ -1,4 +1,4 @@
-"""A belief as weighted states, and its update through a simulator."""
+"""This module holds a belief as weighted states, and updates it through a simulator."""
 
 from __future__ import annotations
 
@@ -15,44 +15,44 @@ from pomdp_planners.numerics.arrays import Floats, Ints
 from pomdp_planners.numerics.kernels import int64, kernel, uint64
 
 OVERSAMPLING = 16  # times the particles: for a first belief, and at most for a rare observation
-NEAREST = 0.02  # the share of a refill that is kept if none of it explains the observation
+NEAREST_SHARE = 0.02  # the share of a refill that is kept if none of it explains the observation
 
 
 class Particles(NamedTuple):
-    """Distinct `states` (n, D) in the order of their keys, with `weights` (n,) that sum to 1."""
+    """These are distinct `states` (n, D), sorted by hash, with `weights` (n,) that sum to 1."""
 
     states: Floats
     weights: Floats
 
     def moments(self) -> Floats:
-        """(2, D): the mean and the standard deviation."""
+        """Return the mean and the standard deviation, as (2, D)."""
         return moments(self.states, self.weights[None])[0]
 
     def drawn(self, count: int, rng: np.random.Generator) -> Particles:
-        """`count` states to simulate. Few distinct ones are all repeated, so that none is lost."""
+        """Draw about `count` states. Few distinct ones are all repeated, so that none is lost."""
         if 2 * len(self.weights) <= count:
             copies = count // len(self.weights)
             return Particles(self.states.repeat(copies, 0), self.weights.repeat(copies) / copies)
-        return Particles(
-            self.states[systematic(self.weights, count, rng)], np.full(count, 1 / count)
-        )
+        rows = systematic(self.weights, count, rng)
+        return Particles(self.states[rows], np.full(count, 1 / count))
 
 
 def moments(states: Floats, weights: Floats) -> Floats:
-    """(B, 2, D) for B rows of weights."""
+    """Return the means and standard deviations (B, 2, D) of states under B rows of weights."""
     shares, centred = weights / weights.sum(axis=1, keepdims=True), states - states[0]
     means = shares @ centred
     return np.stack([means + states[0], np.sqrt((shares @ centred**2 - means**2).clip(0))], axis=1)
 
 
 def systematic(weights: Floats, count: int, rng: np.random.Generator) -> Ints:
-    passed = weights.cumsum()
-    ticks = (np.arange(count) + rng.random()) * (passed[-1] / count)
-    return passed.searchsorted(ticks, side="right").clip(max=len(weights) - 1)
+    """Draw `count` positions in proportion to their weights, by systematic resampling."""
+    cumulative = weights.cumsum()
+    ticks = (np.arange(count) + rng.random()) * (cumulative[-1] / count)
+    return cumulative.searchsorted(ticks, side="right").clip(max=len(weights) - 1)
 
 
 def keys_of(rows: Floats) -> Ints:
-    """A hash of each row. Rows that agree to a millionth count as one."""
+    """Return a hash of each row. Rows that agree to a millionth count as one."""
     keys = np.empty(len(rows), np.int64)
     _hash(np.ascontiguousarray(rows), keys)
     return keys
@@ -70,18 +70,21 @@ def _hash(rows: Floats, keys: Ints) -> None:
 
 
 def merged(states: Floats, weights: Floats) -> Particles:
+    """Return weighted states as a belief, in which equal states are one particle."""
     states, weights = states[weights > 0], weights[weights > 0]
     _, firsts, rows = np.unique(keys_of(states), return_index=True, return_inverse=True)
     return Particles(states[firsts], np.bincount(rows, weights) / weights.sum())
 
 
 def first_particles(
-    model: GenerativeModel, count: int, rng: np.random.Generator, given: ArrayLike | None = None
+    model: GenerativeModel, count: int, rng: np.random.Generator, sample: ArrayLike | None = None
 ) -> Particles:
-    """The model's start, or equally likely states that are `given`."""
-    if given is None:
+    """Return the model's start belief, or that of equally likely states, a `sample` (n, D)."""
+    if sample is None:
         states = model.first_states(OVERSAMPLING * count, rng)
-    elif (states := as_finite(given, "belief")).shape[1:] != (model.dimensions,) or not len(states):
+    elif (states := as_finite(sample, "belief")).shape[1:] != (model.dimensions,) or not len(
+        states
+    ):
         raise InputError(f"the belief must be rows of {model.dimensions} numbers")
     return merged(states, np.ones(len(states)))
 
@@ -94,15 +97,16 @@ def update(
     count: int,
     rng: np.random.Generator,
 ) -> Particles | None:
-    """Bayes' rule for an episode that goes on; None if no particle explains the observation."""
+    """Apply Bayes' rule in an episode that goes on; None if no particle explains what was seen."""
     states, weights, size = [], [], count
     while True:
         drawn = belief.drawn(size, rng)
         step = model.simulate(drawn.states, np.full(len(drawn.states), action), rng)
-        fit = _fit(model, action, step.states, step.observations, observation) * ~step.done
+        likelihoods = _likelihoods(model, action, step.states, step.observations, observation)
+        likelihoods = likelihoods * ~step.done
         states.append(step.states)
-        weights.append(size * drawn.weights * fit)
-        if np.count_nonzero(fit) >= count // 4 or size >= OVERSAMPLING * count:
+        weights.append(size * drawn.weights * likelihoods)
+        if np.count_nonzero(likelihoods) >= count // 4 or size >= OVERSAMPLING * count:
             break
         size *= 4
     found = np.concatenate(weights)
@@ -117,7 +121,7 @@ def refilled(
     count: int,
     rng: np.random.Generator,
 ) -> Particles:
-    """For when `update` fails. `beliefs` are the first and the last; `actions` all so far.
+    """Recover a belief when `update` fails, from the first and last `beliefs` and all `actions`.
 
     The earlier observations are given up: the actions are replayed from the first belief, and the
     states that best explain the newest one are kept.
@@ -130,14 +134,14 @@ def refilled(
     step = model.simulate(pool, np.full(len(pool), actions[-1]), rng)
     going = ~step.done | step.done.all()
     states, seen = step.states[going], step.observations[going]
-    fit = _fit(model, actions[-1], states, seen, observation)
-    if not fit.any():
+    likelihoods = _likelihoods(model, actions[-1], states, seen, observation)
+    if not likelihoods.any():
         misses = np.sum((seen - observation) ** 2, axis=1)
-        fit = (misses <= np.quantile(misses, NEAREST)).astype(float)
-    return merged(states, fit)
+        likelihoods = (misses <= np.quantile(misses, NEAREST_SHARE)).astype(float)
+    return merged(states, likelihoods)
 
 
-def _fit(
+def _likelihoods(
     model: GenerativeModel, action: int, states: Floats, seen: Floats, observation: Floats
 ) -> Floats:
     # A macro's last observation is the one that ended it, which the likelihood knows nothing of.
@@ -147,7 +151,7 @@ def _fit(
 
 
 class ParticleFilter:
-    """Follows one episode. It puts its work off until its `belief` is asked for."""
+    """A `ParticleFilter` follows one episode. It puts its work off until `belief` is asked for."""
 
     def __init__(
         self, model: GenerativeModel, first: Particles, count: int, rng: np.random.Generator
@@ -159,17 +163,19 @@ class ParticleFilter:
         self.refills = 0
 
     def add(self, action: int, observation: Floats) -> None:
+        """Note an action and the observation that followed it."""
         self._actions.append(action)
         self._observations.append(observation)
 
     @property
     def belief(self) -> Particles:
+        """This is the belief after everything that has been added."""
+        model, count, rng = self._model, self._count, self._rng
         while self._used < len(self._actions):
-            action, rest = self._actions[self._used], (self._count, self._rng)
-            seen, self._used = self._observations[self._used], self._used + 1
-            after = update(self._model, self._belief, action, seen, *rest)
-            if after is None:
+            action, seen = self._actions[self._used], self._observations[self._used]
+            self._used += 1
+            if (after := update(model, self._belief, action, seen, count, rng)) is None:
                 known, self.refills = (self._first, self._belief), self.refills + 1
-                after = refilled(self._model, known, self._actions[: self._used], seen, *rest)
+                after = refilled(model, known, self._actions[: self._used], seen, count, rng)
             self._belief = after
         return self._belief

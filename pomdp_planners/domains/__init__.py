@@ -1,1 +1,1 @@
-"""Models of particular problems."""
+"""This package holds the problems of the papers, as models."""

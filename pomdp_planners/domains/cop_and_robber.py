@@ -1,4 +1,4 @@
-"""The pursuits of Burks and Ahmed (2017), sections II-C and IV, and one with a velocity."""
+"""This module holds the pursuits of Burks and Ahmed (2017, II-C and IV), and one of our own."""
 
 from __future__ import annotations
 
@@ -15,7 +15,10 @@ MOVES = {"east": (1, 0), "west": (-1, 0), "north": (0, 1), "south": (0, -1), "st
 
 
 def colinear() -> MixtureModel:
-    """The state is the cop's and the robber's place. The reward is 3 within 0.5, or -1."""
+    """Return a pursuit on a line, whose state is the cop's and the robber's places.
+
+    The reward is 3 within 0.5 of the robber, or else -1.
+    """
 
     def exact_reward(states: Floats, _: Ints) -> Floats:
         return np.where(np.abs(states[:, 0] - states[:, 1]) <= 0.5, 3.0, -1.0)
@@ -23,10 +26,9 @@ def colinear() -> MixtureModel:
     # Three rows of Gaussians along the diagonal, which together are 4 high and 1 wide.
     along, across = (axis.ravel() for axis in np.meshgrid(np.arange(-1, 7), [-1 / 3, 0, 1 / 3]))
     to_state = np.array([[1, -0.5], [1, 0.5]])
-    spread = to_state @ np.diag([0.65, 0.16]) ** 2 @ to_state.T
-    near = Mixture(
-        np.full(len(along), 4 / 3), np.column_stack([along, across]) @ to_state.T, spread
-    )
+    covariance = to_state @ np.diag([0.65, 0.16]) ** 2 @ to_state.T
+    means = np.column_stack([along, across]) @ to_state.T
+    near = Mixture(np.full(len(means), 4 / 3), means, covariance)
     sensor = Softmax([[-10], [0], [10]], [-5, 0, -5], ["not detected", "detected", "not detected"])
     return MixtureModel(
         shifts=[(-0.5, 0), (0.5, 0), (0, 0)],
@@ -44,7 +46,7 @@ def colinear() -> MixtureModel:
 
 
 def search_2d() -> MixtureModel:
-    """The state is the cop's place less the robber's. The cop is told where the robber is."""
+    """Return a pursuit by bearings on a plane, whose state is the cop's place less the robber's."""
     shifts = 0.5 * np.array(list(MOVES.values()))
     return MixtureModel(
         shifts=shifts,
@@ -60,18 +62,18 @@ def search_2d() -> MixtureModel:
 
 
 def search_4d() -> MixtureModel:
-    """The same with the robber's velocity, which drifts and slowly dies away, in the state too."""
+    """Return `search_2d` with the robber's velocity in the state. It drifts and slowly decays."""
     flat, kept, speed = search_2d(), 0.9, 0.3
     shifts = np.pad(flat.shifts, ((0, 0), (0, 2)))
     wide = 100.0  # the reward's variance along the velocity, which makes it all but constant
-    spread = np.diag([0.5, 0.5, wide, wide])
+    covariance = np.diag([0.5, 0.5, wide, wide])
     means, place = np.pad(flat.start.means, ((0, 0), (0, 2))), flat.start.covariances[0, 0, 0]
     return MixtureModel(
         shifts=shifts,
         dynamics=np.kron([[1, -1], [0, kept]], np.eye(2)),
         noise=np.kron(np.diag([0.05, speed**2 * (1 - kept**2)]), np.eye(2)),
         sensor=_bearings().of(np.eye(2, 4)),
-        reward=[Mixture([10 * math.tau * wide], [-shift], spread) for shift in shifts],
+        reward=[Mixture([10 * math.tau * wide], [-shift], covariance) for shift in shifts],
         start=Mixture(flat.start.weights, means, np.kron(np.diag([place, speed**2]), np.eye(2))),
         low=(-10, -10, -np.inf, -np.inf),
         high=(10, 10, np.inf, np.inf),

@@ -1,4 +1,4 @@
-"""Pick and place (Wray and Czuprynski 2021): an arm boxes an object and ships the box, blind.
+"""This module is the pick and place of Wray and Czuprynski (2021).
 
 The paper gives the sizes and the idea; the layout is ours. One object is ordered at a time, so
 there is one observation. The shortest cycle that ships a full box has eight moves.
@@ -26,6 +26,7 @@ class _State(NamedTuple):
 
 
 def pick_and_place() -> TabularModel:
+    """Return the problem of a blind arm that must box an object, and then ship the box."""
     states = product(*JOINTS.values(), ("shelf", "held", "box"), ("table", "held", "belt"))
     return model_from_functions(
         states=map(_State._make, states),

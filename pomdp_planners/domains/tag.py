@@ -1,4 +1,4 @@
-"""Tag (Pineau, Gordon and Thrun 2003): find and tag an opponent who moves away.
+"""This module is Tag (Pineau, Gordon and Thrun 2003): find and tag an opponent who moves away.
 
 The robot sees its own cell after each step, and the opponent only when they share a cell.
 """
@@ -20,6 +20,7 @@ FLEE = 0.4  # along each of the two axes; otherwise the opponent stays
 
 
 def tag() -> TabularModel:
+    """Return the model of 870 states: the robot's cell, and the opponent's until it is tagged."""
     return model_from_functions(
         states=product(CELLS, [*CELLS, None]),
         actions=[*MOVES, "tag"],

@@ -1,4 +1,4 @@
-"""Tiger (Kaelbling, Littman and Cassandra 1998): listen, or open one of two doors."""
+"""This module is Tiger (Kaelbling, Littman and Cassandra 1998)."""
 
 from __future__ import annotations
 
@@ -8,6 +8,7 @@ from pomdp_planners.models.tabular import TabularModel
 
 
 def tiger() -> TabularModel:
+    """Return the problem of two doors: listen for the tiger, and then open the other one."""
     anew = np.full((2, 2), 0.5)
     return TabularModel(
         transition=[np.eye(2), anew, anew],

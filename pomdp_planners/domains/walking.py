@@ -1,4 +1,4 @@
-"""Walking (Wray and Czuprynski 2021): two legs, on terrain that a noisy sensor reports.
+"""This module is the walking problem of Wray and Czuprynski (2021).
 
 The paper gives the sizes and the idea; the numbers are ours. A swing earns 1 on the flat, and on
 stairs only after a pause. A wall gives way only to standing still.
@@ -19,6 +19,7 @@ TURNED_AWAY, RELIABILITY = 0.8, 0.85
 
 
 def walking() -> TabularModel:
+    """Return the problem of two legs, on terrain that a noisy sensor reports."""
     return model_from_functions(
         states=product(LEGS, LEGS, TERRAINS),
         actions=LEGS,

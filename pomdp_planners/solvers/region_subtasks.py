@@ -1,4 +1,4 @@
-"""MDP+POMDP on a generative model (Grady, Moll and Kavraki 2015, Algorithm 2), with MCVI below."""
+"""This module solves a partitioned generative model by subtasks, with MCVI for each."""
 
 from __future__ import annotations
 
@@ -16,20 +16,30 @@ from pomdp_planners.numerics.parallel import InlineExecutor, run_jobs, workers_o
 from pomdp_planners.options import option
 from pomdp_planners.policies.particle.episodes import play_out
 from pomdp_planners.policies.particle.regions import RegionPolicy, SolvedWay
-from pomdp_planners.solvers.base import Cancel, Progress, Report, Solution, Solver, Stopwatch
+from pomdp_planners.solvers.base import Progress, Report, Solution, Solver, Stopwatch
 from pomdp_planners.solvers.mcvi import MCVI
 from pomdp_planners.solvers.policy_iteration import fastest_policy
 
-SOLVING = 0.6  # of a time limit; the rest is for simulating the subtasks
-RELIABLE = 0.003  # the share of a subtask's runs that may end in no region
+SOLVING_SHARE = 0.6  # of a time limit; the rest is for simulating the subtasks
+MOST_LOST = 0.003  # the share of a subtask's runs that may end in no region
 
 
 @dataclass(frozen=True, kw_only=True)
 class RegionSubtasks(Solver[PartitionedModel, RegionPolicy]):
-    """Gives a policy for every goal. A time limit is shared out among the subtasks.
+    """`RegionSubtasks` is MDP+POMDP (Grady, Moll and Kavraki 2015, Algorithm 2).
+
+    The model splits at regions where the robot knows where it is. MCVI solves each way from one
+    region to the next, simulation measures its time and outcomes, and policy iteration finds the
+    quickest chain of ways to every goal. That chain is best only among these subtasks, and by their
+    estimates: there is no bound. A time limit is shared out among the subtasks.
 
     `solve` also takes an `executor`, and the subtasks already `solved`; the result depends on
     neither. After each subtask it gives `keep` all that needed no more than their share of time.
+
+    >>> import pomdp_planners as pp
+    >>> solver = pp.RegionSubtasks(particles=8, max_descents=1, trials=1, attempts=1)
+    >>> len(solver.solve(pp.open_model("rooms")).policy.solved)  # one graph for each subtask
+    25
     """
 
     takes = (PartitionedModel,)
@@ -37,11 +47,11 @@ class RegionSubtasks(Solver[PartitionedModel, RegionPolicy]):
     unit = "nodes"
     uses_executor = True
 
-    particles: int = option(96, "In a belief", 8, 100_000)
+    particles: int = option(96, "Particles in a belief", 8, 100_000)
     depth: int = option(25, "Actions in a descent, at most", 1, 100_000)
     max_descents: int = option(32, "Work limit for each subtask", 1)
     trials: int = option(500, "Simulations of each subtask", 1, 100_000)
-    attempts: int = option(3, "Solves of a subtask whose simulations get lost", 1, 100)
+    attempts: int = option(3, "Solves of a subtask whose runs end in no region", 1, 100)
 
     def _solve(
         self,
@@ -60,55 +70,45 @@ class RegionSubtasks(Solver[PartitionedModel, RegionPolicy]):
         waiting.sort(key=lambda name: -model.subtasks[name].horizon)  # no long job comes last
         sizes = {way.subtask: len(way.regions) for way in model.ways}
         pool = executor or InlineExecutor()
-        efforts = [model.subtasks[name].horizon ** 2 for name in waiting]
-        spare = SOLVING * watch.limit * workers_of(pool)
+        efforts = {name: model.subtasks[name].horizon ** 2 for name in waiting}
+        budget, total = SOLVING_SHARE * watch.limit * workers_of(pool), sum(efforts.values())
         jobs = (
-            (
-                model.subtasks[name],
-                sizes[name],
-                (number, names.index(name)),
-                spare * effort / sum(efforts),
-            )
-            for name, effort in zip(waiting, efforts, strict=True)
+            (model.subtasks[name], sizes[name], (number, names.index(name)), budget * own / total)
+            for name, own in efforts.items()
         )
-        report, whole = progress or (lambda _: None), dict(done)
+        report, finished = progress or (lambda _: None), dict(done)
         report(Progress(len(done), len(names)))
-        for position, (way, hurried) in run_jobs(pool, self._one, jobs, watch.expired):
+        for position, (way, cut_short) in run_jobs(pool, self._solve_subtask, jobs, watch.expired):
             done[waiting[position]] = way
-            if not hurried:
-                whole[waiting[position]] = way
-                keep(whole)
+            if not cut_short:
+                finished[waiting[position]] = way
+                keep(finished)
             report(Progress(len(done), len(names), size=sum(len(w.graph) for w in done.values())))
         done = {name: done[name] for name in names if name in done}
         choices = [top_level(model, done, goal) for goal in range(model.regions + 1)]
         policy = RegionPolicy(done, np.array(choices))
         value = policy.start_value(model) if choices[model.goal][model.origin] >= 0 else None
-        return Solution(policy, value, watch.seconds, len(whole) == len(names))
+        return Solution(policy, value, watch.seconds, len(finished) == len(names))
 
-    def _one(
+    def _solve_subtask(
         self, model: GenerativeModel, regions: int, seed: tuple[int, int], seconds: float
     ) -> tuple[SolvedWay, bool]:
-        """With whether its time ran out."""
+        """Return the most reliable of some attempts at a subtask, and whether its time ran out."""
         rng, watch, ways = np.random.default_rng(seed), Stopwatch(seconds), []
+        solver = MCVI(particles=self.particles, depth=self.depth, max_descents=self.max_descents)
         for _ in range(self.attempts):
-            ways.append(self._attempt(model, regions, rng, watch.expired))
-            if ways[-1].outcomes[0] <= RELIABLE or watch.expired():
+            graph = solver.solve(model, seed=rng, cancel=watch.expired).policy
+            ends = play_out(model, graph, self.trials, rng)
+            reached = ends.observations[:, -1].astype(int) * ends.done
+            outcomes = np.bincount(reached, minlength=regions + 1) / self.trials
+            ways.append(SolvedWay(graph, float(ends.times.mean()), outcomes))
+            if outcomes[0] <= MOST_LOST or watch.expired():
                 break
         return min(ways, key=lambda way: way.outcomes[0]), watch.expired()
 
-    def _attempt(
-        self, model: GenerativeModel, regions: int, rng: np.random.Generator, stop: Cancel
-    ) -> SolvedWay:
-        solver = MCVI(particles=self.particles, depth=self.depth, max_descents=self.max_descents)
-        graph = solver.solve(model, seed=rng, cancel=stop).policy
-        ends = play_out(model, graph, self.trials, rng)
-        reached = ends.observations[:, -1].astype(int) * ends.done
-        outcomes = np.bincount(reached, minlength=regions + 1) / self.trials
-        return SolvedWay(graph, float(ends.times.mean()), outcomes)
-
 
 def top_level(model: PartitionedModel, solved: Mapping[str, SolvedWay], goal: int) -> Ints:
-    """Each region's way to the goal, for the least expected time.
+    """Return the way to take from each region, for the least expected time to the goal.
 
     A subtask that ends in no region is taken to cost the whole model's horizon, and to begin anew.
     """

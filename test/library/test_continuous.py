@@ -58,9 +58,9 @@ def test_a_move_is_gaussian_in_the_open_and_never_passes_a_wall():
     table, _ = floor.move(0.0, 4.0)
     open_floor = (np.abs(floor.points - [5, 5]) < [3, 2]).all(axis=1)
     shifts = (table @ floor.points - floor.points)[open_floor]
-    spreads = (table @ floor.points**2 - (table @ floor.points) ** 2)[open_floor]
+    variances = (table @ floor.points**2 - (table @ floor.points) ** 2)[open_floor]
     assert shifts.mean(axis=0) == pytest.approx([4, 0], abs=0.1)
-    assert spreads.mean(axis=0) == pytest.approx([1, 1], abs=0.1)
+    assert variances.mean(axis=0) == pytest.approx([1, 1], abs=0.1)
     west = floor.points[:, 0] < 15
     assert not table[west][:, ~west].any()
 

@@ -13,11 +13,11 @@ import pomdp_planners as pp
 seeds = st.integers(0, 10**6)
 
 
-def random_mixture(rng, count, d, signed=False, spread=1.5):
+def random_mixture(rng, count, d, signed=False, deviation=1.5):
     roots = rng.normal(0, 0.5, (count, d, d))
     weights = rng.uniform(0.1, 1, count) * (rng.choice([-1, 1], count) if signed else 1)
     covariances = roots @ roots.swapaxes(1, 2) + 0.2 * np.eye(d)
-    return pp.Mixture(weights, rng.normal(0, spread, (count, d)), covariances)
+    return pp.Mixture(weights, rng.normal(0, deviation, (count, d)), covariances)
 
 
 def lattice(d, half=12.0):
@@ -29,7 +29,7 @@ def lattice(d, half=12.0):
 
 def density(mixture, points):
     parts = zip(mixture.weights, mixture.means, mixture.covariances, strict=True)
-    return sum(w * multivariate_normal(mean, spread).pdf(points) for w, mean, spread in parts)
+    return sum(w * multivariate_normal(mean, each).pdf(points) for w, mean, each in parts)
 
 
 def moments(points, masses):
@@ -68,7 +68,7 @@ def update_case(seed):
     """A Gaussian, a softmax, an observation that is not absurd, and the true product's moments."""
     rng = np.random.default_rng(seed)
     d, classes = rng.integers(1, 3), rng.integers(2, 7)
-    prior = random_mixture(rng, 1, d, spread=1).normalised()
+    prior = random_mixture(rng, 1, d, deviation=1).normalised()
     sensor = pp.Softmax(
         rng.normal(0, rng.choice([0.5, 2, 6]), (classes, d)),
         rng.normal(0, 2, classes),
@@ -152,7 +152,7 @@ def test_runnalls_makes_the_merges_of_an_exhaustive_search(d):
         return both.total, both.mean, both.covariance
 
     def cost(pair):
-        own = [w * np.linalg.slogdet(spread)[1] for w, _, spread in (merged(*pair), *pair)]
+        own = [w * np.linalg.slogdet(each)[1] for w, _, each in (merged(*pair), *pair)]
         return own[0] - own[1] - own[2]
 
     whole = random_mixture(np.random.default_rng(d), 16, d)
@@ -165,7 +165,7 @@ def test_runnalls_makes_the_merges_of_an_exhaustive_search(d):
 
 
 def test_the_hybrid_errs_about_as_little_as_runnalls():
-    whole = random_mixture(np.random.default_rng(0), 2000, 2, spread=3)
+    whole = random_mixture(np.random.default_rng(0), 2000, 2, deviation=3)
     hybrid, full = (pp.condense(whole, 10, method=m) for m in ("hybrid", "runnalls"))
     assert whole.square_difference(hybrid) < 1.5 * whole.square_difference(full)
 

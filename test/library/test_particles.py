@@ -67,14 +67,14 @@ def test_a_graphs_runs_have_its_exact_value():
     model, edges = tiger(), np.array([[1, 2], [4, 0], [0, 3], [0, 0], [0, 0]])
     actions = np.array([0, 0, 0, 1, 2])
     seen = np.array([[0.0], [1.0]])
-    wiring = Edges(actions, 2 * np.arange(6), 0 * actions, seen, edges.ravel().astype(np.int32))
+    arrays = Edges(actions, 2 * np.arange(6), 0 * actions, seen, edges.ravel().astype(np.int32))
     nodes = np.arange(5).repeat(8000)
     runs = roll_out(
-        as_generative(model), wiring, np.zeros((40_000, 1)), nodes, np.random.default_rng(0)
+        as_generative(model), arrays, np.zeros((40_000, 1)), nodes, np.random.default_rng(0)
     )
     exact = pp.PolicyGraph(actions, edges).values(model)[:, 0]
     assert runs.reshape(5, -1).mean(axis=1) == pytest.approx(exact, abs=1.2)
-    assert follow(wiring, 1, np.array([0.2])) == (4, False)
+    assert follow(arrays, 1, np.array([0.2])) == (4, False)
 
 
 def returning(**parts):

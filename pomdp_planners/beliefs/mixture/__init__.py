@@ -1,1 +1,1 @@
-"""Gaussian-mixture beliefs: condensation, softmax updates, and the filter that joins them."""
+"""This package holds Gaussian-mixture beliefs: condensation, softmax updates and their filter."""

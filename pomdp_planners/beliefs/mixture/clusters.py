@@ -1,4 +1,4 @@
-"""k-means, with no randomness: it starts from evenly spaced members of the list."""
+"""This module is k-means with no randomness: it starts from evenly spaced members of the list."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ from pomdp_planners.numerics.kernels import kernel
 
 
 def k_means(points: Floats, count: int, iterations: int) -> Ints:
-    """The cluster (n,) of each point (n, d). Some of the `count` clusters may be empty."""
+    """Return the cluster (n,) of each point (n, d). Some of the `count` clusters may be empty."""
     centres = c_order(points[np.linspace(0, len(points) - 1, count).astype(int)])
     cluster = np.zeros(len(points), np.int64)
     _lloyd(c_order(points), centres, iterations, np.zeros(count), cluster)

@@ -1,7 +1,8 @@
-"""Fewer components with the same weight, mean and covariance (Burks and Ahmed 2017, III-B).
+"""This module reduces a mixture's components, and keeps its weight, mean and covariance.
 
-The paper's hybrid merges within k-means clusters, down to a fixed number in each. Here the clusters
-stop early, and the last and costliest merges are chosen among all that is left.
+The hybrid of Burks and Ahmed (2017, section III-B) merges within k-means clusters, down to a fixed
+number in each. Here the clusters stop early, and the last and costliest merges are chosen among
+all that is left.
 """
 
 from __future__ import annotations
@@ -23,29 +24,33 @@ ITERATIONS = 3
 
 
 def condense(mixture: Mixture, size: int, *, method: str = "hybrid") -> Mixture:
-    """At most `size` components, by the method "hybrid" or "runnalls"."""
+    """Return a mixture of at most `size` components, with the same weight, mean and covariance.
+
+    The `method` "runnalls" always merges the cheapest pair (Runnalls 2007). "hybrid" first merges
+    within k-means clusters, which is much faster on a large mixture.
+    """
     if method not in ("hybrid", "runnalls"):
         raise InputError(f"the method must be 'hybrid' or 'runnalls', not {method!r}")
     least = 1 + bool(mixture.weights.min() < 0 < mixture.weights.max())
     if not isinstance(size, Integral) or size < least:
-        why = ", since the two signs are condensed apart" * (least > 1)
+        why = ", since the two signs are condensed apart" if least > 1 else ""
         raise InputError(f"size must be a whole number from {least}{why}, not {size!r}")
     return Mixture._of(condensed(mixture._stack, size, hybrid=method == "hybrid"))
 
 
 def condensed(mixtures: Stack, size: int, *, hybrid: bool = True, tolerance: float = 0.0) -> Stack:
-    """Each row on its own. Merges that cost less than `tolerance` are made even below the size."""
+    """Condense each row. Merges that cost less than `tolerance` are made even below the size."""
     work = Stack(*(np.array(array, float, order="C") for array in mixtures))
     counts = np.count_nonzero(work.weights, axis=1)
     for row in np.flatnonzero(counts > 4 * CLUSTER) if hybrid else ():
-        _thin(work.take(row), size)
+        _merge_in_clusters(work.take(row), size)
     rows, width = work.weights.shape
     merge_runs(work, np.arange(rows + 1) * width, np.full(rows, size), tolerance)
     return work.packed()
 
 
-def _thin(row: Stack, size: int) -> None:
-    """In place, on the views of one row."""
+def _merge_in_clusters(row: Stack, size: int) -> None:
+    """Thin out a large mixture in place, through the views of its row."""
     while len(used := np.flatnonzero(row.weights)) > max(4 * CLUSTER, 2 * SLACK * size):
         means = row.means[used]
         scale = np.sqrt(means.var(axis=0) + np.einsum("nii->i", row.covariances[used]) / len(used))

@@ -1,4 +1,4 @@
-"""The softmax update that is not overconfident: the product's own moments, by adaptive quadrature.
+"""This module is the softmax update that finds the product's own moments, by adaptive quadrature.
 
 A Gaussian times a class is log-concave. Newton's method finds its mode; a lattice of nodes is laid
 over it, and is moved and stretched until it fits the moments that it measures.
@@ -26,13 +26,17 @@ NEWTON_STEPS, PASSES = 40, 14
 
 
 def corrected_update(mixture: Mixture, sensor: Softmax, observation: Hashable) -> Mixture:
-    """The mixture times p(observation | s), matched in its moments. Its total is the evidence."""
+    """Return the mixture times p(observation | s), matched in its moments.
+
+    Its total is the evidence. Unlike `variational_update`, it is not overconfident.
+    """
     return product(mixture, sensor, observation, corrected_moments)
 
 
 def corrected_moments(
     logits: Floats, slopes: Floats, classes: Ints
 ) -> tuple[Floats, Floats, Floats]:
+    """Return the evidence, mean and covariance of N(0, I) times each softmax's class."""
     count, m, r = slopes.shape
     out = np.empty(count), np.zeros((count, r)), np.empty((count, r, r))
     coarse, fine = (lattice_rule(size, r) for size in NODES[min(r, len(NODES)) - 1])
@@ -44,9 +48,9 @@ def corrected_moments(
 
 @cache
 def lattice_rule(size: int, r: int) -> Floats:
-    """Rows of a node (r numbers) and its log-weight, for integrals of functions like N(0, I).
+    """Return rows of a node (r numbers) and its log-weight, to integrate functions like N(0, I).
 
-    A Kronecker sequence, with the logistic's long tails. N(0, I) gets its moments exactly.
+    It is a Kronecker sequence, with the logistic's long tails. N(0, I) gets its moments exactly.
     """
     ratio = 2.0
     for _ in range(60):  # the golden ratio, or its like in more dimensions
@@ -73,31 +77,31 @@ def _fit_all(
     factor: Floats,
     evidence: Floats,
     centres: Floats,
-    spreads: Floats,
+    covariances: Floats,
 ) -> None:
     r = len(factor)
     for i in range(len(classes)):
-        b, w, c, centre, spread = logits[i], slopes[i], classes[i], centres[i], spreads[i]
+        b, w, c, centre, covariance = logits[i], slopes[i], classes[i], centres[i], covariances[i]
         peak = _find_mode(b, w, c, chances, vectors, factor, centre)
-        invert(factor, spread)
+        invert(factor, covariance)
         for j in range(r):
             for k in range(r):
-                factor[j, k] = spread[j, k] * (k <= j)
+                factor[j, k] = covariance[j, k] * (k <= j)
         volume, rule = factorise(factor), coarse
         for _ in range(PASSES):
-            mass = _measure(b, w, c, peak, rule, centre, factor, chances, vectors, spread)
+            mass = _measure(b, w, c, peak, rule, centre, factor, chances, vectors, covariance)
             evidence[i], misfit, move = mass * volume * math.exp(peak), 0.0, vectors[1]
             for j in range(r):
                 misfit = max(misfit, abs(move[j]))
                 for k in range(j + 1):
-                    misfit = max(misfit, abs(spread[j, k] - (j == k)))
-            volume *= factorise(spread)
+                    misfit = max(misfit, abs(covariance[j, k] - (j == k)))
+            volume *= factorise(covariance)
             for j in range(r):
                 for k in range(j + 1):
                     centre[j] += factor[j, k] * move[k]
-                    factor[j, k] *= spread[k, k]
+                    factor[j, k] *= covariance[k, k]
                     for between in range(k + 1, j + 1):
-                        factor[j, k] += factor[j, between] * spread[between, k]
+                        factor[j, k] += factor[j, between] * covariance[between, k]
             smooth = misfit < 0.2 and _steepest(w, c, factor) < SMOOTH
             if smooth or (misfit < 0.35 and len(rule) == len(fine)):
                 break
@@ -105,14 +109,14 @@ def _fit_all(
                 rule = fine
         for j in range(r):
             for k in range(r):
-                spread[j, k] = 0.0
+                covariance[j, k] = 0.0
                 for between in range(r):
-                    spread[j, k] += factor[j, between] * factor[k, between]
+                    covariance[j, k] += factor[j, between] * factor[k, between]
 
 
 @inlined
 def _log_product(b: Floats, w: Floats, c: int, z: Floats, chances: Floats) -> float:
-    """Of exp(-z'z / 2) and class c. It leaves every class's chance in `chances`."""
+    """Return the log of exp(-z'z / 2) times class c, and leave each class's chance in `chances`."""
     top, total, squares = -np.inf, 0.0, 0.0
     for k in range(len(b)):
         logit = b[k]
@@ -135,20 +139,18 @@ def _find_mode(
     b: Floats, w: Floats, c: int, chances: Floats, vectors: Floats, factor: Floats, z: Floats
 ) -> float:
     """Move `z` to the mode and return the log there. `factor` ends as that of the curvature."""
-    step, pull, r = vectors[0], vectors[1], len(z)
+    step, mean, r = vectors[0], vectors[1], len(z)
     value = _log_product(b, w, c, z, chances)
     for _ in range(NEWTON_STEPS):
         for j in range(r):
-            pull[j] = 0.0
+            mean[j] = 0.0
             for k in range(len(b)):
-                pull[j] += chances[k] * w[k, j]
-            step[j] = w[c, j] - pull[j] - z[j]
-            for other in range(j + 1):
-                factor[j, other] = j == other
+                mean[j] += chances[k] * w[k, j]
+            step[j] = w[c, j] - mean[j] - z[j]
+            for i in range(j + 1):
+                factor[j, i] = j == i
                 for k in range(len(b)):
-                    factor[j, other] += (
-                        chances[k] * (w[k, j] - pull[j]) * (w[k, other] - pull[other])
-                    )
+                    factor[j, i] += chances[k] * (w[k, j] - mean[j]) * (w[k, i] - mean[i])
         factorise(factor)
         if solve(factor, step) < 1e-2:
             break
@@ -175,14 +177,14 @@ def _measure(
     factor: Floats,
     chances: Floats,
     vectors: Floats,
-    spread: Floats,
+    covariance: Floats,
 ) -> float:
-    """The mass at the nodes centre + factor x. The moments of x go in `vectors[1]` and `spread`."""
+    """Return the mass at centre + factor x. The moments of x go in `vectors[1]`, `covariance`."""
     z, move, r, mass = vectors[0], vectors[1], len(centre), 0.0
     for j in range(r):
         move[j] = 0.0
         for k in range(r):
-            spread[j, k] = 0.0
+            covariance[j, k] = 0.0
     for node in range(len(rule)):
         for j in range(r):
             z[j] = centre[j]
@@ -193,18 +195,18 @@ def _measure(
         for j in range(r):
             move[j] += weight * rule[node, j]
             for k in range(j + 1):
-                spread[j, k] += weight * rule[node, j] * rule[node, k]
+                covariance[j, k] += weight * rule[node, j] * rule[node, k]
     for j in range(r):
         move[j] /= mass
         for k in range(j + 1):
-            spread[j, k] = spread[j, k] / mass - move[j] * move[k]
-        spread[j, j] += 1e-9 if spread[j, j] > 0.01 else 0.01  # one node may have all the weight
+            covariance[j, k] = covariance[j, k] / mass - move[j] * move[k]
+        covariance[j, j] += 1e-9 if covariance[j, j] > 0.01 else 0.01  # one node may weigh all
     return mass
 
 
 @kernel
 def _steepest(w: Floats, c: int, factor: Floats) -> float:
-    """The most that the log-odds of class c against another change in one deviation."""
+    """Return the most that the log-odds of class c against another change in one deviation."""
     most = 0.0
     for k in range(len(w)):
         squares = 0.0

@@ -1,4 +1,4 @@
-"""What the two softmax updates share: a Gaussian times a class, in as few dimensions as matter.
+"""This module multiplies Gaussians by softmax classes, in as few dimensions as matter.
 
 Each pair is whitened, so that its Gaussian is N(0, I) in the r directions that the softmax depends
 on. An update finds the product's evidence, mean and covariance there.
@@ -24,7 +24,7 @@ Moments: TypeAlias = Callable[[Floats, Floats, Ints], tuple[Floats, Floats, Floa
 
 
 def weighed(mixtures: Stack, sensor: Softmax, observations: Ints, moments: Moments) -> Stack:
-    """Each row times its observation's likelihood: a component for each one and each class."""
+    """Multiply each row by its observation's likelihood, with a component for each class."""
     classes, width = sensor._classes[observations], mixtures.weights.shape[1]
     out = Stack(*(array.repeat(classes.shape[1], axis=1) for array in mixtures))
     classes = np.tile(classes, width)
@@ -35,17 +35,18 @@ def weighed(mixtures: Stack, sensor: Softmax, observations: Ints, moments: Momen
     factors = np.linalg.cholesky(directions.T @ across + JITTER * identity)
     lifts = np.linalg.solve(factors, across.swapaxes(1, 2))
     weights, biases = (array - array.mean(axis=0) for array in (sensor.weights, sensor.biases))
-    evidence, centres, spreads = moments(
+    evidence, centres, whitened = moments(
         means @ weights.T + biases, weights @ directions @ factors, classes[used]
     )
     out.weights[used] *= evidence
     out.means[used] += (centres[:, None] @ lifts)[:, 0]
-    change = lifts.swapaxes(1, 2) @ (spreads - identity) @ lifts
+    change = lifts.swapaxes(1, 2) @ (whitened - identity) @ lifts
     out.covariances[used] += (change + change.swapaxes(1, 2)) / 2
     return out
 
 
 def product(mixture: Mixture, sensor: Softmax, observation: Hashable, moments: Moments) -> Mixture:
+    """Check one mixture against a sensor, and multiply it by a named observation's likelihood."""
     if mixture.dimensions != sensor.dimensions:
         raise InputError(
             f"the mixture has {mixture.dimensions} dimensions, and the softmax {sensor.dimensions}"

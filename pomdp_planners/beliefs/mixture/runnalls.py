@@ -1,4 +1,4 @@
-"""Runnalls' (2007) merging: always join the pair with the least bound on lost information.
+"""This module always merges the pair with the least bound on lost information (Runnalls 2007).
 
 A merge keeps the pair's weight, mean and covariance. The bound needs weights of one sign, so
 components of opposite signs are never joined.
@@ -42,13 +42,8 @@ def _merge_runs(
     matrix: Floats,
 ) -> None:
     """Each component remembers its cheapest partner, so a merge costs about one row of pairs."""
-    volume, cost, traces, partner, alive = (
-        numbers[0],
-        numbers[1],
-        numbers[2],
-        indices[0],
-        indices[1],
-    )
+    volume, cost, traces = numbers[0], numbers[1], numbers[2]
+    partner, alive = indices[0], indices[1]
     for run in range(len(sizes)):
         count = 0
         for i in range(starts[run], starts[run + 1]):
@@ -82,9 +77,8 @@ def _merge_runs(
                 other = alive[k]
                 if other == first or (weights[other] > 0) != (weights[first] > 0):
                     continue
-                if _may_cost_less(
-                    weights, means, traces, first, other, max(cost[first], cost[other])
-                ):
+                dearer = max(cost[first], cost[other])
+                if _may_cost_less(weights, means, traces, first, other, dearer):
                     joined = _merged_volume(weights, means, covariances, first, other, matrix)
                     price = max(joined - volume[first] - volume[other], 0.0)
                     if price < cost[first]:
@@ -95,7 +89,7 @@ def _merge_runs(
 
 @kernel
 def _describe(weights: Floats, covariances: Floats, i: int, matrix: Floats) -> tuple[float, float]:
-    """A component's weight times half its log-determinant, and times its trace."""
+    """Return a component's weight times half its log-determinant, and times its trace."""
     trace = 0.0
     for a in range(len(matrix)):
         trace += covariances[i, a, a]
@@ -108,7 +102,7 @@ def _describe(weights: Floats, covariances: Floats, i: int, matrix: Floats) -> t
 def _may_cost_less(
     weights: Floats, means: Floats, traces: Floats, i: int, j: int, price: float
 ) -> bool:
-    """By a lower bound that needs no logarithm, since log(1 + x) >= 2x / (2 + x)."""
+    """Compare `price` with a lower bound that needs no logarithm: log(1 + x) >= 2x / (2 + x)."""
     squares, total = 0.0, abs(weights[i] + weights[j])
     for a in range(means.shape[1]):
         squares += (means[i, a] - means[j, a]) ** 2
@@ -120,7 +114,7 @@ def _may_cost_less(
 def _merged_volume(
     weights: Floats, means: Floats, covariances: Floats, i: int, j: int, matrix: Floats
 ) -> float:
-    """Half the pair's weight times the log-determinant of its covariance."""
+    """Return half the pair's weight times the log-determinant of its covariance."""
     total = weights[i] + weights[j]
     own, other = weights[i] / total, weights[j] / total
     if len(matrix) == 2:

@@ -1,4 +1,4 @@
-"""One Gaussian as several narrower ones, for a likelihood too steep for one to follow."""
+"""This module splits a Gaussian into narrower ones, for a likelihood too steep for it."""
 
 from __future__ import annotations
 
@@ -18,9 +18,7 @@ PLACES *= np.sqrt((1 - VARIANCE) / (SHARES @ PLACES**2))
 def split_for(mixtures: Stack, sensor: Softmax) -> Stack:
     """Cut across the steepest near border, if it is steep. Means and covariances are kept."""
     likeliest = np.argsort(mixtures.means @ sensor.weights.T + sensor.biases)[..., -2:]
-    slopes = (sensor.weights[likeliest[..., 0]] - sensor.weights[likeliest[..., -1]]).reshape(
-        -1, sensor.dimensions
-    )
+    slopes = sensor.weights[likeliest[..., 0].ravel()] - sensor.weights[likeliest[..., -1].ravel()]
     typical = mixtures.covariances[mixtures.weights != 0].mean(axis=0)
     squares = np.sum(slopes @ typical * slopes, axis=1)
     if squares.max() < STEEP**2:

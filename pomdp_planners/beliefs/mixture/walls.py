@@ -1,4 +1,4 @@
-"""Mixtures between walls that reflect: each component is cut at a wall, and the parts mirrored."""
+"""This module keeps mixtures between reflecting walls, by cutting and mirroring components."""
 
 from __future__ import annotations
 
@@ -13,7 +13,7 @@ NEGLIGIBLE = 1e-4  # the share of a component beyond a wall that is left as it i
 
 
 def folded(beliefs: Stack, low: Floats, high: Floats) -> Stack:
-    """With whatever has crossed a wall brought back."""
+    """Return beliefs in which whatever has crossed a wall is reflected back."""
     for axis, wall, side in _walls(low, high):
         inside, beyond = _cut(beliefs, axis, wall, side)
         if beyond.weights.any():
@@ -22,14 +22,14 @@ def folded(beliefs: Stack, low: Floats, high: Floats) -> Stack:
 
 
 def trimmed(values: Stack, low: Floats, high: Floats) -> Stack:
-    """Without what lies beyond the walls."""
+    """Return functions without what lies beyond the walls."""
     for axis, wall, side in _walls(low, high):
         values = _cut(values, axis, wall, side)[0]
     return values.packed()
 
 
 def unfolded(values: Stack, low: Floats, high: Floats) -> Stack:
-    """Trimmed functions, extended so that a point beyond a wall has the value of its reflection."""
+    """Extend trimmed functions, so that a point beyond a wall has the value of its reflection."""
     for axis, wall, _ in _walls(low, high):
         near = np.abs(values.means[..., axis] - wall) < min(np.ptp([low, high], axis=0)[axis], 1e9)
         values = added([values, _mirrored(values.scaled(1.0 * near), axis, wall)]).packed()
@@ -37,32 +37,28 @@ def unfolded(values: Stack, low: Floats, high: Floats) -> Stack:
 
 
 def _walls(low: Floats, high: Floats) -> list[tuple[int, float, int]]:
-    """Each one's axis, its place, and the side that is outside."""
+    """Return each wall's axis, its place, and the side that is outside."""
     sides = ((low, -1), (high, 1))
     return [(a, at, side) for ends, side in sides for a, at in enumerate(ends) if math.isfinite(at)]
 
 
 def _cut(mixtures: Stack, axis: int, wall: float, side: int) -> tuple[Stack, Stack]:
-    """The parts before and beyond a wall, each with the moments of the truncated Gaussian."""
+    """Return the parts before and beyond a wall, with the moments of the truncated Gaussians."""
     from scipy.special import ndtr  # slow to import, and every command imports this module
 
     deviation = np.sqrt(mixtures.covariances[..., axis, axis]) + 1e-12
-    room = side * (wall - mixtures.means[..., axis]) / deviation
+    distance = side * (wall - mixtures.means[..., axis]) / deviation
     along = mixtures.covariances[..., axis] / deviation[..., None]
     parts = []
     for sign in (1, -1):
-        share = ndtr(sign * room)
+        share = ndtr(sign * distance)
         cut = (share > NEGLIGIBLE) & (share < 1 - NEGLIGIBLE)
-        edge = np.where(cut, sign * room, 0)
-        pull = cut * np.exp(-(edge**2) / 2) / math.sqrt(math.tau) / ndtr(edge)
-        shrink = (pull * (pull + edge))[..., None, None] * along[..., None] * along[..., None, :]
-        parts.append(
-            Stack(
-                mixtures.weights * np.where(cut, share, share.round()),
-                mixtures.means - sign * side * pull[..., None] * along,
-                mixtures.covariances - shrink,
-            )
-        )
+        edge = np.where(cut, sign * distance, 0)
+        shift = cut * np.exp(-(edge**2) / 2) / math.sqrt(math.tau) / ndtr(edge)
+        shrink = (shift * (shift + edge))[..., None, None] * along[..., None] * along[..., None, :]
+        weights = mixtures.weights * np.where(cut, share, share.round())
+        means = mixtures.means - sign * side * shift[..., None] * along
+        parts.append(Stack(weights, means, mixtures.covariances - shrink))
     return parts[0], parts[1]
 
 

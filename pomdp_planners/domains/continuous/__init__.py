@@ -1,1 +1,1 @@
-"""The two domains with continuous actions of Spaan and Vlassis 2005, section 5.2."""
+"""This package holds the domains with continuous actions of Spaan and Vlassis (2005, 5.2)."""

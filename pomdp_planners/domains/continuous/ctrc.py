@@ -1,4 +1,4 @@
-"""cTRC (section 5.2.2): moves of 5 m at any heading, through an office that looks much alike.
+"""This module is cTRC (Spaan and Vlassis 2005, section 5.2.2).
 
 The paper's panoramic images are not available. Here a panorama is the distance to the walls all
 round, in an office of our own, and is treated as the paper treats an image: three principal
@@ -23,6 +23,7 @@ CONFUSION = 0.1  # the chance of a prototype at random
 
 
 def ctrc() -> ContinuousActionModel:
+    """Return the problem of crossing an office that looks much alike, 5 m at any heading."""
     floor = Floor((17, 17), WALLS, GOAL)
     views = np.log1p(floor.ranges(floor.samples[:, None], np.arange(RAYS) * 2 * math.pi / RAYS))
     views -= views.mean(axis=0)

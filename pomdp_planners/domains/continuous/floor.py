@@ -1,4 +1,4 @@
-"""A walled floor whose states are scattered points, and noisy straight moves across it."""
+"""This module models noisy straight moves on a walled floor, whose states are scattered points."""
 
 from __future__ import annotations
 
@@ -21,17 +21,17 @@ STEP_REWARD, GOAL_REWARD = -0.1, 10.0
 
 
 class Floor:
-    """`points` (S, 2) are the k-means centres of `samples` (n, 2), whose states are `owners`."""
+    """A `Floor` has as its states `points` (S, 2), the k-means centres of `samples` (n, 2).
+
+    `owners` (n,) are the samples' states.
+    """
 
     def __init__(
         self, size: tuple[float, float], boxes: Sequence[Box], goal: tuple[float, float]
     ) -> None:
         self.size, self.boxes = np.array(size), np.array(boxes, float)
-        places = (
-            self.size
-            * (np.outer(np.arange(SAMPLES), [1 / PLASTIC, 1 / PLASTIC**2]) + 0.5)
-            % self.size
-        )
+        sequence = np.outer(np.arange(SAMPLES), [1 / PLASTIC, 1 / PLASTIC**2]) + 0.5
+        places = self.size * sequence % self.size
         low, high = self.boxes[:, None, :2], self.boxes[:, None, 2:]
         self.samples = places[~((low <= places) & (places <= high)).all(axis=2).any(axis=0)]
         centres, self.owners = k_means(self.samples, STATES)
@@ -45,21 +45,20 @@ class Floor:
         self._hidden = np.where(seen, 0.0, np.inf)
 
     def ranges(self, origins: Floats, headings: Floats | float) -> Floats:
-        """The distance to the nearest wall, from `origins` (..., 2) along `headings` (...)."""
+        """Return the distance to the nearest wall, from `origins` (..., 2) along `headings`."""
         direction = np.stack([np.cos(headings), np.sin(headings)], axis=-1)
-        slowness = 1 / np.where(np.abs(direction) < 1e-12, 1e-12, direction)
-        edges = np.maximum(-origins * slowness, (self.size - origins) * slowness)
+        reciprocal = 1 / np.where(np.abs(direction) < 1e-12, 1e-12, direction)
+        edges = np.maximum(-origins * reciprocal, (self.size - origins) * reciprocal)
         distance = edges.min(axis=-1)
         for box in self.boxes:
-            one, other = (box[:2] - origins) * slowness, (box[2:] - origins) * slowness
+            one, other = (box[:2] - origins) * reciprocal, (box[2:] - origins) * reciprocal
             enter, leave = np.minimum(one, other).max(axis=-1), np.maximum(one, other).min(axis=-1)
-            distance = np.where(
-                (enter > 0) & (enter <= leave), np.minimum(distance, enter), distance
-            )
+            hit = (enter > 0) & (enter <= leave)
+            distance = np.where(hit, np.minimum(distance, enter), distance)
         return distance
 
     def move(self, heading: float, length: float) -> tuple[Floats, Floats]:
-        """The transition table (S, S) and the rewards (S,). The goal ends the task.
+        """Return a move's transition table (S, S) and its rewards (S,). The goal ends the task.
 
         The robot ends near where it aimed, or met a wall, at a point that it could see.
         """
@@ -79,5 +78,5 @@ class Floor:
 
 
 def k_means(data: Floats, count: int) -> tuple[Floats, Ints]:
-    """Centres, grown from the first `count` rows, and the one that each row belongs to."""
+    """Return centres, grown from the first `count` rows, and the one that each row belongs to."""
     return kmeans2(data, data[:count], iter=CLUSTERING_STEPS, minit="matrix", missing="raise")

@@ -1,4 +1,4 @@
-"""Continuous Navigation (section 5.2.1): any heading and distance, with four proximity sensors.
+"""This module is Continuous Navigation (Spaan and Vlassis 2005, section 5.2.1).
 
 The paper only draws its walls, so these are our own: two rows of like alcoves, and an open middle.
 """
@@ -19,6 +19,7 @@ SENSOR_RANGE, RELIABILITY, LONGEST_MOVE = 2.0, 0.9, 2.0
 
 
 def continuous_navigation() -> ContinuousActionModel:
+    """Return a hallway to cross by any heading and distance, with four proximity sensors."""
     floor = Floor((20, 10), WALLS, GOAL)
     near = floor.ranges(floor.points[:, None], np.arange(4) * math.pi / 2) < SENSOR_RANGE
     correct = (near @ 2 ** np.arange(4))[:, None] == np.arange(16)

@@ -1,1 +1,1 @@
-"""The paper's Rooms and Office (Grady, Moll and Kavraki 2015, V-C)."""
+"""This package holds Rooms and Office (Grady, Moll and Kavraki 2015, section V-C)."""

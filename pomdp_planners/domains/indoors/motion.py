@@ -1,4 +1,4 @@
-"""A point that moves along the axes of a floor of unit cells, and feels only what is next to it.
+"""This module moves a point along the axes of a grid, on which it senses only what is next to it.
 
 An observation is four bits, for a wall within a step's length in each direction, and the region.
 """
@@ -19,35 +19,33 @@ DIRECTIONS = ("east", "north", "west", "south")
 WAYS = ((0, 1), (1, 0), (0, -1), (-1, 0))  # rows and columns
 NOISE = 0.1  # of a move's length, and of a sensor's reach
 PRIZE, DISCOUNT = 1000.0, 0.99
-SKIN = 1e-3  # kept from a cell's edge
+MARGIN = 1e-3  # kept from a cell's edge
 
 
 class Floor:
-    """The task of reaching region `goal` from `origin`. A `subtask` fails in any other region."""
+    """A `Floor` is the task of reaching region `goal`. A `subtask` fails in any but `origin`."""
 
     def __init__(self, cells: Ints, origin: int, goal: int, *, subtask: bool) -> None:
         self._cells, self._origin, self._goal = cells.astype(np.int64), origin, goal
-        self._ends = (cells == goal) | (
-            subtask & (cells != 0) & (cells != origin) & (cells != WALL)
-        )
-        self._runs = np.stack([_run(cells, way) for way in range(len(WAYS))], axis=-1)
+        self._ends = ~np.isin(cells, (0, origin, WALL)) if subtask else cells == goal
+        self._walls = np.stack([_wall_ahead(cells, way) for way in range(len(WAYS))], axis=-1)
         self._steps = self._steps_left()
 
     def parts(self, horizon: int) -> dict[str, Any]:
-        """The arguments of a `GenerativeModel`."""
+        """Return the arguments that make this task a `GenerativeModel`."""
         macros = [Macro(f"keep {way}", way, (bit, 4)) for bit, way in enumerate(DIRECTIONS)]
         return {
-            "start": self._first,
+            "start": self._start,
             "step": self._move,
             "actions": (*DIRECTIONS, "stay"),
             "macros": macros,
             "discount": DISCOUNT,
             "horizon": horizon,
-            "upper_bound": self._hope,
+            "upper_bound": self._upper_bound,
             "name": fingerprint(self._cells, self._origin, self._goal),
         }
 
-    def _first(self, count: int, rng: np.random.Generator) -> Floats:
+    def _start(self, count: int, rng: np.random.Generator) -> Floats:
         corners = np.argwhere(self._cells == self._origin)[:, ::-1]
         return corners[rng.integers(len(corners), size=count)] + rng.random((count, 2))
 
@@ -55,26 +53,26 @@ class Floor:
         count = len(states)
         after, seen = states.copy(), np.empty((count, 5))
         rewards, done = np.empty(count), np.empty(count, bool)
-        floor = self._cells, self._runs, self._ends
+        floor = self._cells, self._walls, self._ends
         _move(floor, self._goal, actions, rng, after, seen, rewards, done)
         return after, seen, rewards, done
 
-    def _hope(self, states: Floats) -> Floats:
+    def _upper_bound(self, states: Floats) -> Floats:
         steps = self._steps[states[:, 1].astype(int), states[:, 0].astype(int)]
         return PRIZE * DISCOUNT ** (steps - 1).clip(0)
 
     def _steps_left(self) -> Floats:
         steps = np.where(self._cells == self._goal, 0, np.inf)
         while True:
-            around = np.min([np.roll(steps, way, (0, 1)) for way in WAYS], axis=0)
-            fewer = (around + 1 < steps) & (self._cells != WALL) & ~self._ends
+            neighbours = np.min([np.roll(steps, way, (0, 1)) for way in WAYS], axis=0)
+            fewer = (neighbours + 1 < steps) & (self._cells != WALL) & ~self._ends
             if not fewer.any():
                 return steps
-            steps[fewer] = around[fewer] + 1
+            steps[fewer] = neighbours[fewer] + 1
 
 
-def _run(cells: Ints, way: int) -> Floats:
-    """For each cell, the coordinate at which a wall begins in one direction."""
+def _wall_ahead(cells: Ints, way: int) -> Floats:
+    """Return, for each cell, the coordinate at which a wall begins in one direction."""
     axis, forwards = way % 2 == 0, way < 2
     index = np.indices(cells.shape)[int(axis)]
     if not forwards:
@@ -94,23 +92,23 @@ def _move(
     rewards: Floats,
     done: Any,
 ) -> None:
-    cells, runs, ends = floor
+    cells, walls, ends = floor
     for i in range(len(states)):
         row, column, way = int(states[i, 1]), int(states[i, 0]), actions[i]
         if way < 4:
             axis, sign = way % 2, 1 - 2 * (way // 2)
-            room = abs(runs[row, column, way] - states[i, axis])
+            gap = abs(walls[row, column, way] - states[i, axis])
             edge = math.floor(states[i, axis]) + (sign > 0)
-            if room > abs(edge - states[i, axis]) + 0.5:
+            if gap > abs(edge - states[i, axis]) + 0.5:
                 ahead = cells[row + sign * axis, column + sign * (1 - axis)]
                 if ahead > 0 and ahead != cells[row, column]:  # a door frame is not passed unseen
-                    room = min(room, abs(edge - states[i, axis]) + 1)
-            length = min(1 + NOISE * rng.standard_normal(), room - SKIN)
+                    gap = min(gap, abs(edge - states[i, axis]) + 1)
+            length = min(1 + NOISE * rng.standard_normal(), gap - MARGIN)
             states[i, axis] += sign * max(length, 0.0)
             row, column = int(states[i, 1]), int(states[i, 0])
         for bit in range(4):
-            room = abs(runs[row, column, bit] - states[i, bit % 2])
-            sure = abs(room - 1) > 5 * NOISE
-            seen[i, bit] = room < (1 if sure else 1 + NOISE * rng.standard_normal())
+            gap = abs(walls[row, column, bit] - states[i, bit % 2])
+            sure = abs(gap - 1) > 5 * NOISE
+            seen[i, bit] = gap < (1 if sure else 1 + NOISE * rng.standard_normal())
         seen[i, 4] = max(cells[row, column], 0)
         rewards[i], done[i] = PRIZE * (cells[row, column] == goal), ends[row, column]

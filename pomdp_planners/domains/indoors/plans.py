@@ -1,4 +1,4 @@
-"""The two floors, drawn after the paper's text, and their split into subtasks.
+"""This module draws the two floors after Grady et al. (2015), and splits them into subtasks.
 
 `#` is a wall. Each letter is a region: a door frame if it is small, and a place if it is a capital.
 """
@@ -69,7 +69,10 @@ ACROSS = 2.0  # a subtask's horizon, in its room's lengths plus widths
 
 
 class IndoorModel(PartitionedModel):
-    """`cells` has row 0 at the bottom. Regions up to `places` are places, and the rest doors."""
+    """An `IndoorModel` is the task of going between two places of a floor, by touch.
+
+    `cells` has row 0 at the bottom. Regions up to `places` are places, and the rest doors.
+    """
 
     def __init__(self, plan: str, origin: int, goal: int) -> None:
         self.plan = plan
@@ -87,15 +90,17 @@ class IndoorModel(PartitionedModel):
         )
 
     def between(self, origin: int, goal: int) -> IndoorModel:
-        """Another task on this floor."""
+        """Return another task on this floor."""
         return IndoorModel(self.plan, origin, goal)
 
 
 def rooms() -> IndoorModel:
+    """Return Rooms: the task of crossing 7 rooms, of which three are equal."""
     return IndoorModel("rooms", 1, 2)
 
 
 def office() -> IndoorModel:
+    """Return Office: the task of going from the first to the last of 7 places."""
     return IndoorModel("office", 1, 7)
 
 

@@ -1,4 +1,4 @@
-"""The values of a graph's nodes at states that recur, which spare their simulation."""
+"""This module keeps the values of a graph's nodes at states that recur, to spare simulation."""
 
 from __future__ import annotations
 
@@ -12,12 +12,16 @@ from pomdp_planners.numerics.arrays import Floats, Ints, positions_in
 
 
 class ValueTable(NamedTuple):
+    """A `ValueTable` holds the value of each of k nodes at each of n states."""
+
     states: Floats  # (n, D), in the order of their keys
     nodes: Ints  # (k,)
     values: Floats  # (n, k)
 
 
 class TableIndex:
+    """A `TableIndex` finds the table that holds a belief's states, by their hashes."""
+
     def __init__(self, tables: Sequence[ValueTable]) -> None:
         self._tables, self._keys = tables, [keys_of(table.states) for table in tables]
         every = np.concatenate([np.zeros(0, np.int64), *self._keys])
@@ -25,7 +29,7 @@ class TableIndex:
         self._every, self._owners = every[order], owners[order]
 
     def covering(self, states: Floats) -> tuple[ValueTable, Ints] | None:
-        """A table that holds all these states, with their rows in it."""
+        """Return a table that holds all these states, with their rows in it, if there is one."""
         if not self._tables:
             return None
         wanted = keys_of(states)
@@ -37,7 +41,7 @@ class TableIndex:
 
 
 def packed(tables: Sequence[ValueTable], dimensions: int) -> dict[str, Any]:
-    """Any number of tables as four arrays, for a file."""
+    """Return any number of tables as four arrays, for a file."""
     return {
         "shapes": np.array([table.values.shape for table in tables], int).reshape(-1, 2),
         "states": np.concatenate([np.zeros((0, dimensions)), *(table.states for table in tables)]),
@@ -47,6 +51,7 @@ def packed(tables: Sequence[ValueTable], dimensions: int) -> dict[str, Any]:
 
 
 def unpacked(arrays: Mapping[str, Any]) -> list[ValueTable]:
+    """Return the tables that `packed` made these arrays from."""
     shapes = arrays["shapes"]
     sizes = {"states": shapes[:, 0], "nodes": shapes[:, 1], "values": shapes.prod(axis=1)}
     states, nodes, values = (np.split(arrays[name], sizes[name].cumsum()) for name in sizes)

@@ -1,4 +1,4 @@
-"""Point-based value iteration on Gaussian mixtures (Burks and Ahmed 2017)."""
+"""This package holds point-based value iteration on Gaussian mixtures (Burks and Ahmed 2017)."""
 
 from pomdp_planners.solvers.mixtures.solvers import GMPOMDP, VBPOMDP
 

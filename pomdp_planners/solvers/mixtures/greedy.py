@@ -1,4 +1,4 @@
-"""The baseline that looks one step ahead."""
+"""This module holds the baseline for mixture models, which looks one step ahead."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ from pomdp_planners.policies.mixture import MixturePolicy, policy_of
 
 
 def greedy_mixture_policy(model: MixtureModel) -> MixturePolicy:
-    """The best expected reward now or, if no action changes that, in the next state."""
+    """Return the policy of the best reward now or, if no action changes that, in the next state."""
     rewards = stacked([reward._stack for reward in model.reward])
     if all((array == array[0]).all() for array in rewards):
         after = unfolded(trimmed(rewards.take([0]), model.low, model.high), model.low, model.high)
@@ -21,7 +21,7 @@ def greedy_mixture_policy(model: MixtureModel) -> MixturePolicy:
 
 
 def pulled_back(model: MixtureModel, functions: Stack, action: int) -> Stack:
-    """Their expectations after an action, as functions of the state before it (equation 14)."""
+    """Return the functions' expectations after an action (Burks and Ahmed 2017, equation 14)."""
     if not (volume := abs(np.linalg.det(model.dynamics))):
         raise InputError("the dynamics must be an invertible matrix")
     back = np.linalg.inv(model.dynamics)

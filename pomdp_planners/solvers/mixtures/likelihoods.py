@@ -1,4 +1,4 @@
-"""The ways to multiply mixtures by the likelihood of an observation."""
+"""This module holds the ways to multiply mixtures by the likelihood of an observation."""
 
 from __future__ import annotations
 
@@ -24,16 +24,18 @@ FITTING_STEPS = 500
 
 
 def variational_product(sensor: Softmax, mixtures: Stack, seen: int) -> Stack:
+    """Multiply each mixture by the variational lower bound on an observation's likelihood."""
     return weighed(mixtures, sensor, np.full(len(mixtures.weights), seen), variational_moments)
 
 
 def corrected_product(sensor: Softmax, mixtures: Stack, seen: int) -> Stack:
+    """Multiply each mixture by an observation's likelihood, splitting it first if that is steep."""
     pieces = split_for(mixtures, sensor)
     return weighed(pieces, sensor, np.full(len(pieces.weights), seen), corrected_moments)
 
 
 class MixtureLikelihood:
-    """Each observation's likelihood as a sum of Gaussians (equation 3), fitted to a softmax.
+    """This fits a sum of Gaussians to each class of a softmax (Burks and Ahmed 2017, equation 3).
 
     About `size` Gaussians lie on a grid over the `states` (P, d), in the directions that matter.
     """
@@ -45,40 +47,37 @@ class MixtureLikelihood:
         low, high = places.min(axis=0) - margin, places.max(axis=0) + margin
         side = max(2, int(size ** (1 / r)))
         grid = even_cover(low, high, [side] * r)
-        self._centres, self._spread = grid.means, 1.5 * grid.covariances[0]
-        probes = even_cover(low, high, [side * (2 if r < 4 else 1)] * r).means
-        table = self._overlaps(probes, np.zeros((len(probes), r, r)))
-        wanted = sensor.probabilities(probes @ directions.T)
+        self._centres, self._covariance = grid.means, 1.5 * grid.covariances[0]
+        points = even_cover(low, high, [side * (2 if r < 4 else 1)] * r).means
+        table = self._overlaps(points, np.zeros((len(points), r, r)))
+        wanted = sensor.probabilities(points @ directions.T)
         self._weights = _non_negative_fit(table, wanted).T
 
     def __call__(self, mixtures: Stack, seen: int) -> Stack:
         rows, _, d = mixtures.means.shape
         means, covariances = mixtures.means.reshape(-1, d), mixtures.covariances.reshape(-1, d, d)
         places, across = means @ self._directions, covariances @ self._directions
-        spreads = self._directions.T @ across
-        shares = self._overlaps(places, spreads) * self._weights[seen]
+        projected = self._directions.T @ across
+        shares = self._overlaps(places, projected) * self._weights[seen]
         shares[shares < NEGLIGIBLE] = 0
         kept = np.argsort(-shares, axis=1)[:, : max(1, np.count_nonzero(shares, axis=1).max())]
-        gains = across @ np.linalg.inv(spreads + self._spread)
+        gains = across @ np.linalg.inv(projected + self._covariance)
         weights = mixtures.weights.reshape(-1, 1) * np.take_along_axis(shares, kept, axis=1)
         means = means[:, None] + (self._centres[kept] - places[:, None]) @ gains.swapaxes(1, 2)
         covariances = (covariances - gains @ across.swapaxes(1, 2)).repeat(kept.shape[1], axis=0)
-        return Stack(
-            weights.reshape(rows, -1),
-            means.reshape(rows, -1, d),
-            covariances.reshape(rows, -1, d, d),
-        )
+        weights, means = weights.reshape(rows, -1), means.reshape(rows, -1, d)
+        return Stack(weights, means, covariances.reshape(rows, -1, d, d))
 
-    def _overlaps(self, places: Floats, spreads: Floats) -> Floats:
-        each = Stack(np.ones((len(places), 1)), places[:, None], spreads[:, None])
-        return each.overlaps(self._centres, np.tile(self._spread, (len(self._centres), 1, 1)))
+    def _overlaps(self, places: Floats, covariances: Floats) -> Floats:
+        each = Stack(np.ones((len(places), 1)), places[:, None], covariances[:, None])
+        return each.overlaps(self._centres, np.tile(self._covariance, (len(self._centres), 1, 1)))
 
 
 def _non_negative_fit(table: Floats, wanted: Floats) -> Floats:
-    """Least squares, by multiplicative updates (Lee and Seung 2001), at a fixed cost."""
+    """Solve least squares by multiplicative updates (Lee and Seung 2001), at a fixed cost."""
     table = np.where(table > 1e-12 * table.max(), table, 0)  # subnormal products are slow
-    gram, pull = table.T @ table, table.T @ wanted + 1e-30
-    weights = np.ones_like(pull)
+    gram, target = table.T @ table, table.T @ wanted + 1e-30
+    weights = np.ones_like(target)
     for _ in range(FITTING_STEPS):
-        weights = np.maximum(weights * pull / (gram @ weights), 1e-30)
+        weights = np.maximum(weights * target / (gram @ weights), 1e-30)
     return weights

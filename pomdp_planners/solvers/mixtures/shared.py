@@ -1,8 +1,8 @@
-"""Algorithm 1 on alpha functions that all have the same components, and differ in their weights.
+"""This module is Algorithm 1 of Burks and Ahmed (2017), with components that all functions share.
 
-A component times a likelihood, taken back through the dynamics (equation 13), is condensed once, by
-a least-squares fit of the shared components to its values at sample states. The fit is linear, so
-every later backup is a product of matrices. The rewards' own components are kept exactly.
+A component times a likelihood, taken back through the dynamics (their equation 13), is condensed
+once, by a least-squares fit of the shared components to its values at sample states. The fit is
+linear, so every later backup is a product of matrices. The rewards' components are kept exactly.
 """
 
 from __future__ import annotations
@@ -27,11 +27,11 @@ NEGLIGIBLE = 1e-4  # the chance of a product that is left out
 
 
 class SharedFunctions:
-    """`size` components are spread as the `states` (P, d) are. Call `prepare` first."""
+    """These alpha functions weigh `size` components, which lie as the `states` (P, d) do."""
 
     def __init__(self, model: MixtureModel, states: Floats, size: int) -> None:
         self._model, self._states = model, states
-        means, covariances = _spread_components(states, size)
+        means, covariances = _place_components(states, size)
         self._fitted, d = len(means), model.dimensions
         own = added([reward._stack for reward in model.reward]).take(0)
         shapes = np.column_stack([own.means, own.covariances.reshape(-1, d * d)])
@@ -43,12 +43,11 @@ class SharedFunctions:
         np.add.at(self._rewards, (owner, self._fitted + place.ravel()), own.weights)
         self._weights, self._actions = self._rewards, np.arange(model.actions)
         # (A, O, n, N): from a function's weights to those of its discounted alpha_ao
-        self._operators = np.zeros(
-            (model.actions, model.observations, len(means), len(self._means))
-        )
+        shape = model.actions, model.observations, len(means), len(self._means)
+        self._operators = np.zeros(shape)
 
     def prepare(self, likelihood: Likelihood, expired: Cancel) -> bool:
-        """Whether it finished."""
+        """Fit the backup's matrices, and return whether that finished. It must be called first."""
         model, (count, d) = self._model, self._states.shape
         points = Stack(np.ones((count, 1)), self._states[:, None], np.zeros((count, 1, d, d)))
         inside = points._replace(means=model.reflected(points.means))
@@ -77,21 +76,22 @@ class SharedFunctions:
         return not expired()
 
     def use_beliefs(self, beliefs: Stack) -> None:
+        """Set the beliefs at which the next stages back up."""
         features = self._features(beliefs)
         self._now = features @ self._rewards.T
         self._ahead = features[:, : self._fitted] @ self._operators  # (A, O, B, N)
 
     def back_up(self, expired: Cancel) -> Floats | None:
-        """One stage. Gives the beliefs' values, or None with nothing changed if time ran out."""
-        worth = self._now.copy()
-        choices = np.zeros((*worth.shape, self._model.observations), int)
+        """Run one stage and return the beliefs' values, or None with no change if time ran out."""
+        q_values = self._now.copy()
+        choices = np.zeros((*q_values.shape, self._model.observations), int)
         for action, seen in np.ndindex(choices.shape[1:]):
             if expired():
                 return None
             values = self._ahead[action, seen] @ self._weights.T
             choices[:, action, seen] = chosen = values.argmax(axis=1)
-            worth[:, action] += values[np.arange(len(values)), chosen]
-        best = worth.argmax(axis=1)
+            q_values[:, action] += values[np.arange(len(values)), chosen]
+        best = q_values.argmax(axis=1)
         plans = np.unique(np.column_stack([best, choices[np.arange(len(best)), best]]), axis=0)
         weights = self._rewards[plans[:, 0]]
         for action, seen in np.ndindex(choices.shape[1:]):
@@ -99,9 +99,10 @@ class SharedFunctions:
             following = self._weights[plans[own, 1 + seen]]
             weights[own, : self._fitted] += following @ self._operators[action, seen].T
         self._weights, self._actions = weights, plans[:, 0]
-        return worth.max(axis=1)
+        return q_values.max(axis=1)
 
     def policy(self, base: float) -> MixturePolicy:
+        """Return the functions so far as a policy, which adds `base` to every value."""
         return MixturePolicy(self._weights, self._means, self._covariances, self._actions, base)
 
     def __len__(self) -> int:
@@ -111,8 +112,8 @@ class SharedFunctions:
         return mixtures.overlaps(self._means, self._covariances)
 
 
-def _spread_components(states: Floats, size: int) -> tuple[Floats, Floats]:
-    """At the centres of k-means clusters, each wide enough to overlap its neighbours."""
+def _place_components(states: Floats, size: int) -> tuple[Floats, Floats]:
+    """Put Gaussians at the centres of k-means clusters, each wide enough to overlap the next."""
     scale, d = states.std(axis=0) + 1e-9, states.shape[1]
     cluster = np.unique(k_means(states / scale, size, 12), return_inverse=True)[1]
     sums = [np.bincount(cluster, column) for column in states.T]

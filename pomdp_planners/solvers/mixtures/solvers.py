@@ -1,4 +1,4 @@
-"""VB-POMDP, and GM-POMDP (Porta et al. 2006), from which it differs only in the likelihoods.
+"""This module holds VB-POMDP and GM-POMDP, which differ only in their likelihoods.
 
 Both back up alpha functions at beliefs that simulated runs meet. The first runs are greedy with
 random actions mixed in; each later round follows the policy so far, with more beliefs.
@@ -48,7 +48,7 @@ class _PointBased(Solver[MixtureModel, MixturePolicy]):
     beliefs: int = option(1500, "Beliefs in the last round", 1, 100_000)
     components: int = option(400, "Gaussians that the alpha functions share", 2, 3000)
     max_stages: int = option(1000, "Work limit, in stages", 1, 1e9)
-    plain: bool = option(False, "The paper's version, with a twentieth of both sizes", 0, 1)
+    plain: bool = option(False, "As in the paper, with a twentieth of the beliefs and components")
 
     def _solve(
         self, model: MixtureModel, seed: Seed, watch: Stopwatch, progress: Report | None
@@ -89,7 +89,19 @@ class _PointBased(Solver[MixtureModel, MixturePolicy]):
 
 @dataclass(frozen=True, kw_only=True)
 class VBPOMDP(_PointBased):
-    """With softmax likelihoods: by the corrected update or, if `plain`, the variational one."""
+    """`VBPOMDP` is point-based value iteration for softmax observations (Burks and Ahmed 2017).
+
+    Beliefs, rewards and alpha functions are Gaussian mixtures over real states. A product with a
+    softmax class is made a mixture again: by its own moments or, if `plain`, by the paper's
+    variational bound. There is no guarantee: the functions are approximate, so `value` is an
+    estimate and not a bound. It has converged when it has run all its stages.
+
+    >>> import pomdp_planners as pp
+    >>> solver = pp.VBPOMDP(beliefs=60, components=40, max_stages=5)
+    >>> policy = solver.solve(pp.open_model("colinear")).policy
+    >>> policy.action(pp.Mixture([1], [[1, 3]], [[0.1, 0], [0, 0.1]]))  # cop at 1, robber at 3
+    1
+    """
 
     def _likelihood(self, model: MixtureModel, states: Floats) -> Likelihood:
         return partial(variational_product if self.plain else corrected_product, model.sensor)
@@ -97,7 +109,18 @@ class VBPOMDP(_PointBased):
 
 @dataclass(frozen=True, kw_only=True)
 class GMPOMDP(_PointBased):
-    """The baseline, with likelihoods that are sums of Gaussians."""
+    """`GMPOMDP` is point-based value iteration with Gaussian likelihoods (Porta et al. 2006).
+
+    It is the baseline of `VBPOMDP`, and differs only in fitting a sum of Gaussians to each softmax
+    class. Products are then exact, but have many more components. There is no guarantee: `value` is
+    an estimate and not a bound.
+
+    >>> import pomdp_planners as pp
+    >>> solver = pp.GMPOMDP(beliefs=60, components=40, max_stages=5, likelihood_size=20)
+    >>> policy = solver.solve(pp.open_model("colinear")).policy
+    >>> policy.action(pp.Mixture([1], [[3, 1]], [[0.1, 0], [0, 0.1]]))  # cop at 3, robber at 1
+    0
+    """
 
     likelihood_size: int = option(200, "Gaussians that make up the likelihoods", 2, 2000)
 
@@ -113,12 +136,12 @@ def _explore(
     rng: np.random.Generator,
     expired: Cancel,
 ) -> Stack:
-    """About `count` beliefs, of which the first is the start."""
+    """Return about `count` beliefs that simulated runs meet, of which the first is the start."""
 
     def choose(beliefs: Stack) -> Ints:
         chosen = policy._choices(beliefs)
-        straying = rng.random(len(chosen)) < randomness
-        return np.where(straying, rng.integers(model.actions, size=len(chosen)), chosen)
+        exploring = rng.random(len(chosen)) < randomness
+        return np.where(exploring, rng.integers(model.actions, size=len(chosen)), chosen)
 
     horizon = min(math.ceil(1.5 / (1 - model.discount)) + 1, 200)
     met = [first_belief(model)]
@@ -136,19 +159,18 @@ def _explore(
 def _sample_states(
     model: MixtureModel, beliefs: Stack, count: int, rng: np.random.Generator
 ) -> Floats:
-    """Half from the beliefs, and half evenly over the box that holds those and the rewards."""
+    """Draw half from the beliefs, and half evenly over the box that holds those and the rewards."""
     from scipy.stats.qmc import Halton
 
     chances = beliefs.weights.ravel() / beliefs.weights.sum()
-    drawn = beliefs.take(
-        np.divmod(rng.choice(len(chances), count // 2, p=chances), beliefs.weights.shape[1])
-    )
+    chosen = rng.choice(len(chances), count // 2, p=chances)
+    drawn = beliefs.take(np.divmod(chosen, beliefs.weights.shape[1]))
     roots = np.linalg.cholesky(drawn.covariances + 1e-12 * np.eye(model.dimensions))
     noise = (roots @ rng.normal(size=(*drawn.means.shape, 1)))[..., 0]
     likely = model.reflected(drawn.means + noise)
     beyond = BEYOND * np.ptp(likely, axis=0)
-    prizes = np.concatenate([reward.means for reward in model.reward])
-    held = np.vstack([likely, prizes - 3 * beyond, prizes + 3 * beyond])
+    rewarded = np.concatenate([reward.means for reward in model.reward])
+    held = np.vstack([likely, rewarded - 3 * beyond, rewarded + 3 * beyond])
     low = np.where(np.isfinite(model.low), model.low - beyond, held.min(axis=0))
     high = np.where(np.isfinite(model.high), model.high + beyond, held.max(axis=0))
     even = Halton(model.dimensions, seed=rng).random(count - len(likely))

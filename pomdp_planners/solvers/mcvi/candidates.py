@@ -1,0 +1,140 @@
+"""This module chooses which nodes are simulated after an action, and from which states.
+
+Bai et al. (2010) try every node from every particle. Here a node is tried where it has done well.
+"""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import numpy as np
+
+from pomdp_planners.beliefs.particles import moments
+from pomdp_planners.models.generative import GenerativeModel
+from pomdp_planners.numerics.arrays import Floats, Ints
+from pomdp_planners.policies.particle.edges import node_values
+from pomdp_planners.solvers.mcvi.estimates import ValueEstimates
+from pomdp_planners.solvers.mcvi.graph_builder import GraphBuilder
+from pomdp_planners.solvers.mcvi.particle_sets import ParticleSet, Transition
+
+SIMILAR = 2  # nodes that are tried because they were made for a similar belief
+BRANCHES = 16  # an action's likeliest observations, for each of which nodes are looked up
+
+
+class CandidateEvaluator:
+    """A `CandidateEvaluator` picks the nodes that a backup may lead to, and simulates them.
+
+    It first evaluates the blind nodes on `start`. The best in the worst case is the fallback for
+    every observation, and its least value is `lower_bound`.
+    """
+
+    def __init__(
+        self,
+        model: GenerativeModel,
+        graph: GraphBuilder,
+        start: ParticleSet,
+        particles: int,
+        candidates: int,
+        rng: np.random.Generator,
+    ) -> None:
+        self._model, self._graph, self._rng = model, graph, rng
+        self._particles, self._candidates = particles, candidates
+        query = start.states, graph.blind, self._runs(start)
+        values = node_values(model, graph.edges, [query], rng)[0]
+        start.add_nodes(graph.blind, values)
+        worst = values.min(axis=0)
+        self._fallback, self.lower_bound = int(worst.argmax()), float(worst.max())
+
+    def estimate(self, transition: Transition, weights: Floats) -> Floats:
+        """Estimate each observation's part of the value from past runs, with no simulation."""
+        predicted = transition.predict(weights)
+        chances = transition.sensor.times(predicted)
+        rows, beliefs = _likeliest(transition, predicted)
+        gains = np.zeros(len(chances))
+        if len(rows) and not transition.after.cached:
+            best = self._estimates.advantages(self._cells(transition.after), beliefs).max(axis=1)
+            gains = chances * best.sum() / chances[rows].sum()
+            gains[rows] = best
+        return chances * self.lower_bound + gains
+
+    def evaluate(self, requests: list[tuple[Transition, dict[int, int]]], weights: Floats) -> None:
+        """Give nodes and values to the particle set after each transition, unless it has some.
+
+        `weights` are the belief before them. A mapping names a node to try for some sensor rows.
+        """
+        trials: dict[ParticleSet, list[tuple[Ints, Ints]]] = {}
+        for transition, known in requests:
+            if not len((after := transition.after).nodes):
+                least = np.full((len(after.states), 1), self.lower_bound)
+                after.add_nodes(np.array([self._fallback]), least)
+                trials[after] = self._choose(transition, transition.predict(weights), known)
+        queries = [
+            (after.states[states], nodes, self._runs(after))
+            for after, parts in trials.items()
+            for states, nodes in parts
+        ]
+        if not queries:
+            return
+        edges = self._graph.edges
+        answers = iter(node_values(self._model, edges, queries, self._rng, self.lower_bound))
+        for after, parts in trials.items():
+            if parts:
+                nodes = np.unique(np.concatenate([own for _, own in parts]))
+                values = np.full((len(after.states), len(nodes)), np.nan)
+                for states, own in parts:
+                    values[np.ix_(states, nodes.searchsorted(own))] = next(answers)
+                self.record(after, nodes, values)
+                after.add_nodes(nodes, np.where(np.isnan(values), self.lower_bound, values))
+
+    def record(self, particles: ParticleSet, nodes: Ints, values: Floats) -> None:
+        """Remember the `values` (n, k) of k nodes on a set, unless it is cached and holds them."""
+        if not particles.cached:
+            self._estimates.add(nodes, self._cells(particles), values)
+
+    def _choose(
+        self, transition: Transition, predicted: Floats, known: dict[int, int]
+    ) -> list[tuple[Ints, Ints]]:
+        """Return pairs of rows of the set after a transition, and the nodes to run from them."""
+        after, count = transition.after, self._candidates
+        rows, beliefs = _likeliest(transition, predicted)
+        if not len(rows):
+            return []
+        summaries = moments(after.states, beliefs)
+        if after.cached:
+            offers = [self._graph.nodes_near(summaries[:count], 1).ravel().tolist()]
+        else:
+            scores = self._estimates.advantages(self._cells(after), beliefs)
+            count = min(count, scores.shape[1])
+            offers = np.argpartition(-scores, count - 1, axis=1)[:, :count].tolist()
+            similar = self._graph.nodes_near(summaries, SIMILAR).tolist()
+            for own, more, row in zip(offers, similar, rows.tolist(), strict=True):
+                own += [*more, known.get(row, -1)]
+        parts = [np.flatnonzero(belief) for belief in beliefs]
+        if after.cached or sum(map(len, parts)) > 2 * len(predicted):  # many observations a state
+            offers = [[*offers[0], *(node for own in offers[1 : count + 1] for node in own[-2:])]]
+            parts = [np.arange(len(predicted))]
+        elif len(rest := np.setdiff1d(np.flatnonzero(predicted), np.concatenate(parts))):
+            offers, parts = [*offers, [own[0] for own in offers[:count]]], [*parts, rest]
+        blind = self._model.actions
+        chosen = [np.array(sorted({n for n in own if n >= blind}), int) for own in offers]
+        return [(states, nodes) for states, nodes in zip(parts, chosen, strict=True) if len(nodes)]
+
+    def _runs(self, particles: ParticleSet) -> int:
+        return max(1, self._particles // len(particles.states))
+
+    @cached_property
+    def _estimates(self) -> ValueEstimates:
+        return ValueEstimates(self._model, self.lower_bound, self._rng)
+
+    def _cells(self, particles: ParticleSet) -> Ints:
+        if particles.cells is None:
+            particles.cells = self._estimates.cells_of(particles.states)
+        return particles.cells
+
+
+def _likeliest(transition: Transition, predicted: Floats) -> tuple[Ints, Floats]:
+    """Return the sensor's likeliest rows (B,), and the unnormalised belief (B, n) after each."""
+    chances = transition.sensor.times(predicted)
+    rows = np.argsort(-chances)[: min(BRANCHES, np.count_nonzero(chances))]
+    likelihoods = np.array([transition.sensor.row(row, len(predicted)) for row in rows])
+    return rows, likelihoods.reshape(-1, len(predicted)) * predicted
