@@ -8,8 +8,9 @@ from concurrent.futures import Executor
 from itertools import permutations
 from typing import Any
 
+from benchmarks.grids import gridded_corridor
 from benchmarks.measuring import print_table, share
-from pomdp_planners.domains.corridor import corridor, gridded_corridor
+from pomdp_planners.domains.corridor import corridor
 from pomdp_planners.domains.indoors.plans import IndoorModel, office, rooms
 from pomdp_planners.domains.tiger import tiger
 from pomdp_planners.numerics.parallel import core_count, process_pool

@@ -1,4 +1,4 @@
-"""The yardstick for the mixture solvers: Perseus on a fine grid, with that grid's exact filter."""
+"""This module puts continuous models on fine grids, where Perseus and exact filters apply."""
 
 from __future__ import annotations
 
@@ -6,6 +6,7 @@ import numpy as np
 from scipy import sparse
 from scipy.special import ndtr
 
+from pomdp_planners.domains import corridor
 from pomdp_planners.models.mixture.model import MixtureModel
 from pomdp_planners.models.tabular import TabularModel
 from pomdp_planners.numerics.arrays import Floats, Ints
@@ -14,8 +15,31 @@ from pomdp_planners.policies.mixture_simulation import TrueStates, chunks
 WITHIN = (np.arange(4) + 0.5) / 4 - 0.5  # where a cell is probed, along each axis
 
 
+def gridded_corridor(cells: int = 400) -> TabularModel:
+    """Return the corridor as tables on a grid, with one more state for having entered."""
+    edges = np.linspace(-corridor.END, corridor.END, cells + 1)
+    places, tables = (edges[1:] + edges[:-1]) / 2, np.zeros((3, cells + 1, cells + 1))
+    edges[[0, -1]] = -np.inf, np.inf
+    for table, way in zip(tables, (-1, 1), strict=False):
+        offsets = edges - places[:, None] - way * corridor.STRIDE
+        table[:-1, :-1] = np.diff(ndtr(offsets / corridor.NOISE)).round(9)
+    tables[:, -1, -1] = tables[2, :, -1] = 1
+    right, walking = corridor.RELIABILITY, np.full(cells, corridor.WALKING)
+    sensor = np.where(np.eye(4)[np.append(corridor.sight(places), 0)], right, (1 - right) / 3)
+    rewards = np.column_stack([walking, walking, corridor.entering_reward(places)])
+    return TabularModel(
+        transition=list(tables),
+        observation=[sensor] * 3,
+        reward=np.vstack([rewards, np.zeros(3)]),
+        discount=corridor.DISCOUNT,
+        start=np.append(np.full(cells, 1 / cells), 0),
+        action_names=corridor.ACTIONS,
+        observation_names=corridor.SIGHTS,
+    )
+
+
 class Grid:
-    """For a walled model of two dimensions that move independently."""
+    """A `Grid` discretises a walled mixture model of two dimensions that move independently."""
 
     def __init__(self, model: MixtureModel, cells: int) -> None:
         self._model, self._cells = model, cells

@@ -5,10 +5,8 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
-from scipy.special import ndtr
 
 from pomdp_planners.models.generative import GenerativeModel
-from pomdp_planners.models.tabular import TabularModel
 from pomdp_planners.numerics.arrays import Floats, Ints
 
 END, STRIDE, NOISE = 10.0, 1.0, 0.1  # it runs from -END to END
@@ -33,27 +31,6 @@ def corridor() -> GenerativeModel:
     )
 
 
-def gridded_corridor(cells: int = 400) -> TabularModel:
-    """Return the corridor as tables on a grid, with one more state for having entered."""
-    edges = np.linspace(-END, END, cells + 1)
-    places, tables = (edges[1:] + edges[:-1]) / 2, np.zeros((3, cells + 1, cells + 1))
-    edges[[0, -1]] = -np.inf, np.inf
-    for table, way in zip(tables, (-1, 1), strict=False):
-        table[:-1, :-1] = np.diff(ndtr((edges - places[:, None] - way * STRIDE) / NOISE)).round(9)
-    tables[:, -1, -1] = tables[2, :, -1] = 1
-    sensor = np.where(np.eye(4)[np.append(_sight(places), 0)], RELIABILITY, (1 - RELIABILITY) / 3)
-    rewards = np.column_stack([[WALKING] * cells, [WALKING] * cells, _entering_reward(places)])
-    return TabularModel(
-        transition=list(tables),
-        observation=[sensor] * 3,
-        reward=np.vstack([rewards, np.zeros(3)]),
-        discount=DISCOUNT,
-        start=np.append(np.full(cells, 1 / cells), 0),
-        action_names=ACTIONS,
-        observation_names=SIGHTS,
-    )
-
-
 def _start(count: int, rng: np.random.Generator) -> Floats:
     return rng.uniform(-END, END, (count, 1))
 
@@ -62,16 +39,18 @@ def _step(states: Floats, actions: Ints, rng: np.random.Generator) -> tuple[Any,
     places, entering = states[:, 0], actions == 2
     moved = places + (2 * actions - 1) * STRIDE + NOISE * rng.standard_normal(len(places))
     after = np.where(entering, places, moved.clip(-END, END))
-    seen, mistaken = _sight(after), rng.random(len(places)) > RELIABILITY
+    seen, mistaken = sight(after), rng.random(len(places)) > RELIABILITY
     seen[mistaken] = (seen[mistaken] + rng.integers(1, 4, mistaken.sum())) % 4
-    return after, seen, np.where(entering, _entering_reward(places), WALKING), entering
+    return after, seen, np.where(entering, entering_reward(places), WALKING), entering
 
 
-def _sight(places: Floats) -> Ints:
+def sight(places: Floats) -> Ints:
+    """Return what is at each place, as a position in `SIGHTS`."""
     return np.array(SIGHT_AT)[(2 * (places + END)).astype(int)]
 
 
-def _entering_reward(places: Floats) -> Floats:
+def entering_reward(places: Floats) -> Floats:
+    """Return the reward of entering at each place."""
     return np.where(np.abs(places - WANTED) < HALF_WIDTH, RIGHT, WRONG)
 
 

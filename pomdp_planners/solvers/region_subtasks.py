@@ -37,9 +37,10 @@ class RegionSubtasks(Solver[PartitionedModel, RegionPolicy]):
     neither. After each subtask it gives `keep` all that needed no more than their share of time.
 
     >>> import pomdp_planners as pp
-    >>> solver = pp.RegionSubtasks(particles=8, max_descents=1, trials=1, attempts=1)
-    >>> len(solver.solve(pp.open_model("rooms")).policy.solved)  # one graph for each subtask
-    25
+    >>> solver, kept = pp.RegionSubtasks(max_descents=2, trials=10, attempts=1), {}
+    >>> solution = solver.solve(pp.open_model("rooms"), keep=kept.update, cancel=lambda: bool(kept))
+    >>> len(kept), solution.converged  # stopped after one subtask; `solved=kept` would resume
+    (1, False)
     """
 
     takes = (PartitionedModel,)

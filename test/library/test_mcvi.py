@@ -3,7 +3,8 @@ import pytest
 from scenes import EAST, WEST, three_rooms
 
 import pomdp_planners as pp
-from pomdp_planners.domains.corridor import corridor, gridded_corridor
+from benchmarks.grids import gridded_corridor
+from pomdp_planners.domains.corridor import corridor
 from pomdp_planners.domains.tiger import tiger
 from pomdp_planners.formats.archive import read_archive, write_archive
 from pomdp_planners.policies.particle.edges import follow

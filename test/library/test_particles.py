@@ -5,9 +5,10 @@ import pytest
 from scipy import stats
 
 import pomdp_planners as pp
+from benchmarks.grids import gridded_corridor
 from pomdp_planners.beliefs.discrete import update as exact_update
 from pomdp_planners.beliefs.particles import ParticleFilter, first_particles, update
-from pomdp_planners.domains.corridor import corridor, gridded_corridor
+from pomdp_planners.domains.corridor import corridor
 from pomdp_planners.domains.tiger import tiger
 from pomdp_planners.models.sampled import as_generative
 from pomdp_planners.policies.particle.edges import Edges, follow, roll_out

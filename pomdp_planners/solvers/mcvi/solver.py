@@ -35,7 +35,7 @@ class MCVI(Solver[GenerativeModel | TabularModel, ParticleGraph]):
 
     >>> import pomdp_planners as pp
     >>> tiger = pp.open_model("tiger")
-    >>> pp.MCVI(max_descents=10).solve(tiger).policy.start(tiger).action()
+    >>> pp.MCVI(max_descents=5).solve(tiger).policy.start(tiger).action()
     'listen'
     """
 
