@@ -1,4 +1,4 @@
-"""The public interface. `__init__.py` reads this list, and imports each name on first use."""
+"""These are the public names. `__init__.py` reads this list, and imports each on first use."""
 
 from pomdp_planners.beliefs.mixture.condensation import condense as condense
 from pomdp_planners.beliefs.mixture.corrected import corrected_update as corrected_update
@@ -24,7 +24,10 @@ from pomdp_planners.models.mixture.gaussians import Mixture as Mixture
 from pomdp_planners.models.mixture.model import MixtureModel as MixtureModel
 from pomdp_planners.models.mixture.softmax import Softmax as Softmax
 from pomdp_planners.models.tabular import TabularModel as TabularModel
+from pomdp_planners.options import option as option
 from pomdp_planners.policies.alpha_vectors import AlphaVectorPolicy as AlphaVectorPolicy
+from pomdp_planners.policies.base import Policy as Policy
+from pomdp_planners.policies.base import Run as Run
 from pomdp_planners.policies.continuous import ContinuousActionPolicy as ContinuousActionPolicy
 from pomdp_planners.policies.controller import Controller as Controller
 from pomdp_planners.policies.evaluation import Evaluation as Evaluation

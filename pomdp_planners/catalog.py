@@ -1,12 +1,12 @@
-"""The built-in domains and the solvers by name, for the command line and the action servers.
+"""This module finds domains and solvers by name, for the command line and the action servers.
 
-Each is imported only when it is asked for.
+Each is imported only when it is asked for. A name that is not built in may be a plug-in's.
 """
 
 from __future__ import annotations
 
-from collections.abc import Iterable
-from pathlib import Path
+import os
+from collections.abc import Iterable, Iterator
 from pkgutil import resolve_name
 from typing import Any, NamedTuple
 
@@ -16,14 +16,15 @@ from pomdp_planners.formats.kinds import kind_of
 from pomdp_planners.formats.models import load_model
 from pomdp_planners.models.derived import with_discount, with_horizon
 from pomdp_planners.options import parse_options
-from pomdp_planners.policies.kinds import Model
+from pomdp_planners.plugins import Plugin, installed
+from pomdp_planners.policies.kinds import MODELS, Model, kind_of_model
 from pomdp_planners.solvers.base import Solver
 
 DEFAULT_SECONDS = 30.0  # for a model, where the user gives no time limit
 
 
 class Domain(NamedTuple):
-    """`builder` names a function of this package, which gives the model for these `arguments`."""
+    """A `Domain` is a built-in model: the function that `builder` names makes it of `arguments`."""
 
     meaning: str
     builder: str
@@ -31,7 +32,7 @@ class Domain(NamedTuple):
 
 
 class Algorithm(NamedTuple):
-    """`classes` names a `Solver` in `solvers` for each kind of model that it solves."""
+    """An `Algorithm` names a `Solver` class in `solvers` for each kind of model that it solves."""
 
     meaning: str
     classes: dict[str, str]
@@ -114,40 +115,77 @@ SOLVERS = {  # the first that fits a model is the best for it
 }
 
 
+def domain_names() -> Iterator[str]:
+    """Yield the names of the built-in domains, and only then look for those of plug-ins."""
+    yield from DOMAINS
+    yield from installed("domains")
+
+
 def is_domain(name: str) -> bool:
-    """A file of the same name comes first."""
-    return name in DOMAINS and not Path(name).is_file()
+    """Say whether a name stands for a domain. A file of the same name comes first."""
+    if name in DOMAINS:
+        return not os.path.isfile(name)
+    return not os.path.exists(name) and name in domain_names()
 
 
 def open_model(name: str, discount: float | None = None, horizon: int | None = None) -> Model:
-    """A built-in domain or a model file, with another discount or a horizon if one is given."""
+    """Return a domain by name or a model from a file, with any discount or horizon given."""
     if is_domain(name):
-        model = resolve_name(f"pomdp_planners.{DOMAINS[name].builder}")(*DOMAINS[name].arguments)
-    elif (kind := kind_of(path := named_file(name, DOMAINS))) == "model":
+        model = _build_domain(name)
+    elif (kind := kind_of(path := named_file(name, domain_names()))) == "model":
         model = load_model(path)
     else:
         raise InputError(f"{name}: is a {kind}, where a model is needed")
     return changed(model, discount, horizon)
 
 
+def _build_domain(name: str) -> Model:
+    if name in DOMAINS:
+        return resolve_name(f"pomdp_planners.{DOMAINS[name].builder}")(*DOMAINS[name].arguments)
+    plugin = installed("domains")[name]
+    with plugin.named_in_errors():
+        kind_of_model(model := plugin.load()())
+    return model
+
+
 def changed(model: Model, discount: float | None, horizon: int | None) -> Model:
-    """With whichever of the two is given."""
+    """Return the model with another discount or horizon, where one is given."""
     model = model if discount is None else with_discount(model, discount)
     return model if horizon is None else with_horizon(model, horizon)
 
 
+def plugin_solver(plugin: Plugin) -> tuple[type[Solver[Any, Any]], list[str]]:
+    """Return a plug-in's solver, and the kinds of model that its `takes` covers."""
+    with plugin.named_in_errors():
+        solver = plugin.load()
+        if not (isinstance(solver, type) and issubclass(solver, Solver)):
+            raise InputError("it must be a subclass of Solver")
+        kinds = [
+            name
+            for name, kind in MODELS.items()
+            if issubclass(kind, solver.takes) or any(issubclass(t, kind) for t in solver.takes)
+        ]
+        if not kinds:
+            raise InputError("it takes no kind of model")
+    return solver, kinds
+
+
 def solver_class(name: str | None, kind: str) -> type[Solver[Any, Any]]:
-    """The named solver for this kind of model, or else the best."""
+    """Return the named solver for this kind of model, or else the best of the built-in ones."""
     fitting = [known for known, solver in SOLVERS.items() if kind in solver.classes]
-    if name and name not in SOLVERS:
-        raise InputError(f"unknown solver '{name}'; {suggest(name, SOLVERS)}")
-    if name and name not in fitting:
-        raise InputError(
-            f"{name} does not solve this kind of model ({kind}); use {' or '.join(fitting)}"
-        )
-    return resolve_name(f"pomdp_planners.solvers.{SOLVERS[name or fitting[0]].classes[kind]}")
+    if not name or name in fitting:
+        return resolve_name(f"pomdp_planners.solvers.{SOLVERS[name or fitting[0]].classes[kind]}")
+    if name not in SOLVERS:
+        if name not in (plugins := installed("solvers")):
+            raise InputError(f"unknown solver '{name}'; {suggest(name, [*SOLVERS, *plugins])}")
+        solver, kinds = plugin_solver(plugins[name])
+        if kind in kinds:
+            return solver
+    raise InputError(
+        f"{name} does not solve this kind of model ({kind}); use {' or '.join(fitting)}"
+    )
 
 
 def make_solver(name: str | None, kind: str, options: Iterable[str] = ()) -> Solver[Any, Any]:
-    """`options` are of the form `name=value`."""
+    """Return a solver for this kind of model, with `options` of the form `name=value`."""
     return parse_options(solver_class(name, kind), options)

@@ -1,4 +1,4 @@
-"""Options are declared once, with default, meaning and range, for Python, files and ROS."""
+"""This module declares each option once, with its default, meaning and range."""
 
 from __future__ import annotations
 
@@ -38,6 +38,8 @@ class Options:
     """This is a frozen dataclass that checks each field that `option` declared."""
 
     def __post_init__(self) -> None:
+        if any(isinstance(value, Field) for value in vars(type(self)).values()):
+            raise InputError(f"{type(self).__name__} has options, so needs @dataclass(frozen=True)")
         for declared in fields(self):
             if "low" not in declared.metadata:
                 continue

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Iterable
+from itertools import chain
 from pathlib import Path
 
 from pomdp_planners.errors import InputError
@@ -33,4 +34,4 @@ def find_map(name: str, others: Iterable[str] = ()) -> Path:
     """Find a map by its path or bundled name. `others` are more names that may have been meant."""
     if name in MAPS and not Path(name).is_file():
         return bundled(f"maps/{name}.yaml")
-    return named_file(name, [*MAPS, *others])
+    return named_file(name, chain(MAPS, others))

@@ -1,4 +1,4 @@
-"""`check`: validates a file and describes it."""
+"""The command `check` validates a file and describes it."""
 
 from __future__ import annotations
 
@@ -9,17 +9,14 @@ from typing import Any
 
 from pomdp_planners.cli.files import kind_named, model_for, open_file, refuse_flags
 from pomdp_planners.cli.report import Answer
-from pomdp_planners.formats.policies import Model, StoredPolicy
+from pomdp_planners.formats.policies import StoredPolicy
 from pomdp_planners.models.tabular import TabularModel
-from pomdp_planners.policies.controller import Controller
-from pomdp_planners.policies.feedback.policy import FeedbackPolicy
-from pomdp_planners.policies.graph import PolicyGraph
-from pomdp_planners.policies.mixture import MixturePolicy
-from pomdp_planners.policies.particle.graph import ParticleGraph
-from pomdp_planners.policies.particle.regions import RegionPolicy
+from pomdp_planners.policies.base import describe, size_of
+from pomdp_planners.policies.kinds import Model
 
 
 def run(arguments: Namespace) -> Answer:
+    """Open the file as whatever it holds, and say what is in it."""
     if (kind := kind_named(arguments.file)) == "scenario":
         refuse_flags(arguments, "a scenario", "model")
         return _describe_scenario(Path(arguments.file).expanduser())
@@ -32,14 +29,14 @@ def run(arguments: Namespace) -> Answer:
         refuse_flags(arguments, "a bag", "model")
         return describe_bag(Path(arguments.file).expanduser())
     opened = open_file(arguments)
-    if isinstance(opened, StoredPolicy):
+    if kind == "policy":
         return _describe_policy(opened, model_for(opened, arguments))
     refuse_flags(arguments, "this file", "model")
-    if isinstance(opened, Model):
+    if kind == "model":
         return _describe_model(opened)
-    from pomdp_planners.cli.check_map import describe
+    from pomdp_planners.cli.check_map import describe_map
 
-    return describe(opened)
+    return describe_map(opened.grid, opened.plan)
 
 
 def _describe_parameters(path: Path) -> Answer:
@@ -106,33 +103,14 @@ def _describe_model(model: Model) -> Answer:
 
 
 def _describe_policy(stored: StoredPolicy, model: Model | None) -> Answer:
-    policy: Any = stored.policy
-    data: dict[str, Any] = {
-        "kind": "policy",
-        "size": len(policy),
-        "states": getattr(policy, "states", None),
-        **{name: getattr(stored, name) for name in ("fingerprint", "discount", "horizon")},
-        "value": None if model is None else policy.start_value(model),
-    }
-    if isinstance(policy, PolicyGraph):
-        text = f"A policy graph of {len(policy)} nodes, for {policy.edges.shape[1]} observations."
-    elif isinstance(policy, FeedbackPolicy):
-        text = f"A plan of {len(policy)} steps, for beliefs of {policy.layout.size} numbers."
-    elif isinstance(policy, ParticleGraph):
-        text = f"A policy graph of {len(policy)} nodes, for {policy.dimensions} real dimensions."
-    elif isinstance(policy, RegionPolicy):
-        text = f"A policy of {len(policy.solved)} subtasks, with {len(policy)} nodes in all."
-    elif isinstance(policy, Controller):
-        data["parameters"], kind = policy.parameters, "circulant" if policy.circulant else "general"
-        text = f"A {kind} controller of {len(policy)} nodes and {policy.parameters} parameters."
-    elif isinstance(policy, MixturePolicy):
-        data["dimensions"], data["components"] = policy.dimensions, len(policy.means)
-        text = (
-            f"A policy of {len(policy)} alpha functions, made of {len(policy.means)} Gaussians in "
-            f"{policy.dimensions} dimensions."
-        )
-    else:
-        text = f"A policy of {len(policy)} vectors over {policy.states} states."
-    if model is not None:
+    text, own = describe(stored.policy)
+    data: dict[str, Any] = {"kind": "policy"}
+    if not stored.for_map:
+        data |= {"size": size_of(stored.policy), "states": None, "value": None}
+        data |= {name: getattr(stored, name) for name in ("fingerprint", "discount", "horizon")}
+    if model is not None and hasattr(stored.policy, "start_value"):
+        data["value"] = float(stored.policy.start_value(model))
         text += f"\nIt fits the model, and gives its start the value {data['value']:.6g}."
-    return Answer(data, text)
+    elif model is not None:
+        text += "\nIt fits the model."
+    return Answer(data | own, text)

@@ -1,4 +1,4 @@
-"""`convert`: a model or a policy in another format."""
+"""The command `convert` writes a model or a policy in another format."""
 
 from __future__ import annotations
 
@@ -15,6 +15,7 @@ from pomdp_planners.formats.policies import load_policy, read_stored, save_polic
 
 
 def run(arguments: Namespace) -> Answer:
+    """Write the new file and, given a policy's model, compare its value before and after."""
     kind, source, out = kind_named(arguments.file), Path(arguments.file).expanduser(), arguments.out
     if kind not in ("model", "policy"):
         raise InputError(f"{source}: is a {kind}; only models and policies can be converted")
@@ -28,9 +29,8 @@ def run(arguments: Namespace) -> Answer:
     refuse_flags(arguments, "a policy", "discount", "horizon")
     stored = read_stored(source)
     save_policy(stored.policy, out, model := model_for(stored, arguments))
-    if model is None:
+    if model is None or not hasattr(stored.policy, "start_value"):
         return Answer(data, f"Wrote {out}.")
-    policies: list[Any] = [stored.policy, load_policy(out)]
-    before, after = (policy.start_value(model) for policy in policies)
+    before, after = (float(each.start_value(model)) for each in (stored.policy, load_policy(out)))
     text = f"Wrote {out}. Its value at the start is {after:.6g}; the original's is {before:.6g}."
     return Answer(data | {"value": after}, text)

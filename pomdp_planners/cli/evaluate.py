@@ -1,12 +1,14 @@
-"""`evaluate`: a policy's reward, by simulation."""
+"""The command `evaluate` estimates a policy's reward by simulation."""
 
 from __future__ import annotations
 
 import math
 import re
 from argparse import Namespace
+from collections.abc import Hashable
 from dataclasses import asdict
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -21,10 +23,11 @@ from pomdp_planners.models.generative import GenerativeModel
 from pomdp_planners.models.labels import Labels
 from pomdp_planners.models.tabular import TabularModel
 from pomdp_planners.numerics.parallel import current_cluster
+from pomdp_planners.policies.base import Policy
 from pomdp_planners.policies.evaluation import evaluate
 from pomdp_planners.policies.feedback.policy import FeedbackPolicy
 from pomdp_planners.policies.graph import PolicyGraph
-from pomdp_planners.policies.kinds import Model, Policy
+from pomdp_planners.policies.kinds import Model
 from pomdp_planners.policies.particle.lookahead import Lookahead
 from pomdp_planners.solvers.greedy import DRAWN_ACTIONS, greedy_policy
 
@@ -32,14 +35,9 @@ BASELINES = ("greedy", "qmdp", "fib", "blind")
 
 
 def run(arguments: Namespace) -> Answer:
+    """Simulate a stored policy or a baseline, and report its mean reward and its successes."""
     given = open_model(arguments.model)
-    stop = None
-    if not isinstance(given, TabularModel | ContinuousActionModel):
-        refuse_flags(arguments, "a model with real states", "stop")
-    elif arguments.stop:
-        stop = [state for word in arguments.stop for state in _states(word, given.state_names)]
-    elif is_domain(arguments.model) and given.finished.any():
-        stop = np.flatnonzero(given.finished).tolist()
+    stop = _stop_states(given, arguments)
     model, policy = _open_policy(given, arguments)
     if isinstance(policy, FeedbackPolicy):
         policy = policy.executed(
@@ -47,11 +45,6 @@ def run(arguments: Namespace) -> Answer:
         )
     else:
         refuse_flags(arguments, "this kind of policy", "particles", "nearest")
-    if stop is not None:  # a model with a horizon has each state once for each step
-        assert isinstance(model, TabularModel | ContinuousActionModel)
-        assert isinstance(given, TabularModel | ContinuousActionModel)
-        firsts = range(0, model.states, given.states)
-        stop = [model.state_names[first + state] for first in firsts for state in stop]
     with progress_bar() as show:
         total = arguments.episodes
         result = evaluate(
@@ -59,7 +52,7 @@ def run(arguments: Namespace) -> Answer:
             policy,
             episodes=total,
             horizon=arguments.horizon,
-            stop=stop,
+            stop=None if stop is None else _at_every_step(stop, given, model),
             seed=arguments.seed,
             progress=lambda done: show(f"episodes: {done} of {total}", done, total),
             executor=current_cluster(),
@@ -72,6 +65,23 @@ def run(arguments: Namespace) -> Answer:
         text += f"\n{result.success_rate:.1%} of them "
         text += "succeeded." if stop is None else "reached a stop state."
     return Answer(asdict(result), text)
+
+
+def _stop_states(model: Model, arguments: Namespace) -> list[int] | None:
+    """Return the positions of the states that `--stop` names, or else of a domain's end states."""
+    if not isinstance(model, TabularModel | ContinuousActionModel):
+        refuse_flags(arguments, "a model with real states", "stop")
+    elif arguments.stop:
+        return [state for word in arguments.stop for state in _states(word, model.state_names)]
+    elif is_domain(arguments.model) and model.finished.any():
+        return np.flatnonzero(model.finished).tolist()
+    return None
+
+
+def _at_every_step(states: list[int], given: Any, model: Any) -> list[Hashable]:
+    """Name states of the given model in `model`, which has each once a step if it has a horizon."""
+    firsts = range(0, model.states, given.states)
+    return [model.state_names[first + state] for first in firsts for state in states]
 
 
 def _open_policy(model: Model, arguments: Namespace) -> tuple[Model, Policy]:
@@ -103,7 +113,7 @@ def _bounded(model: Model, arguments: Namespace) -> Model:
 
 
 def _states(word: str, names: Labels) -> range:
-    """The positions that a name, a number or a range stands for."""
+    """Return the positions that a name, a number or a range stands for."""
     texts = Labels("state", len(names), map(str, names))
     span = re.fullmatch(r"(\d{1,9})(?:-(\d{1,9}))?", word)
     if span is None or word in texts:

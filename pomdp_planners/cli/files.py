@@ -1,4 +1,4 @@
-"""Opening whichever kind of file a command was given. The maps' code is slow to import."""
+"""This module opens whichever kind of file a command was given. Maps' code is slow to import."""
 
 from __future__ import annotations
 
@@ -7,22 +7,26 @@ from argparse import Namespace
 from contextlib import suppress
 from typing import Any
 
-from pomdp_planners.catalog import DOMAINS, changed, is_domain, open_model
+from pomdp_planners.catalog import DOMAINS, changed, domain_names, is_domain, open_model
 from pomdp_planners.errors import InputError
-from pomdp_planners.formats.archive import read_archive
-from pomdp_planners.formats.kinds import Kind, is_archive, kind_of
-from pomdp_planners.formats.policies import Model, StoredPolicy, from_archive, read_stored
-from pomdp_planners.resources import find_map
+from pomdp_planners.formats.kinds import Kind, kind_of
+from pomdp_planners.formats.policies import StoredPolicy, read_stored
+from pomdp_planners.policies.kinds import Model
+from pomdp_planners.resources import MAPS, find_map
 
 logger = logging.getLogger(__name__)
 
 
 def kind_named(name: str) -> Kind:
-    return "model" if is_domain(name) else kind_of(find_map(name, DOMAINS))
+    """Return what a name on the command line stands for: a domain, a bundled map or a file."""
+    bundled_map = name in MAPS and name not in DOMAINS  # which no plug-in's domain replaces
+    if not bundled_map and is_domain(name):
+        return "model"
+    return kind_of(find_map(name, domain_names()))
 
 
 def open_file(arguments: Namespace) -> Any:
-    """A model, a `StoredPolicy`, a map's `MapSolver`, or a policy for a map."""
+    """Return the model, the `StoredPolicy` or the map's `MapSolver` that the argument names."""
     if (kind := kind_named(arguments.file)) == "model":
         return open_model(arguments.file)
     path = find_map(arguments.file)
@@ -36,22 +40,11 @@ def open_file(arguments: Namespace) -> Any:
         from pomdp_planners.cli.scene import open_map
 
         return open_map(path, arguments)
-    if not is_archive(path):
-        return read_stored(path)
-    header, arrays = read_archive(path)
-    if header.get("kind") == "search":
-        from pomdp_planners.tasks.search.storage import search_from
-
-        return search_from(path, header, arrays)
-    if header.get("kind") == "navigation":
-        from pomdp_planners.robot.driving.storage import navigation_from
-
-        return navigation_from(path, header, arrays)
-    return from_archive(path, header, arrays)
+    return read_stored(path, or_for_map=True)
 
 
 def as_solved(model: Model, stored: StoredPolicy) -> Model:
-    """The model with the discount and the horizon that the policy was solved for."""
+    """Return the model with the discount and the horizon that the policy was solved for."""
     discount = None if stored.discount == model.discount else stored.discount
     solved, horizon = model, None if getattr(model, "horizon", None) else stored.horizon
     with suppress(InputError):  # a model that takes neither is left for the fingerprint to judge
@@ -63,10 +56,14 @@ def as_solved(model: Model, stored: StoredPolicy) -> Model:
 
 
 def model_for(stored: StoredPolicy, arguments: Namespace) -> Model | None:
+    """Return the model that `--model` names, as the policy was solved for it, or None."""
+    if stored.for_map:
+        refuse_flags(arguments, "this file", "model")
     return as_solved(open_model(arguments.model), stored) if arguments.model else None
 
 
 def refuse_flags(arguments: Namespace, what: str, *flags: str) -> None:
+    """Raise an `InputError` if any of these flags was given, as it does not apply to `what`."""
     for flag in flags:
         if getattr(arguments, flag, None) is not None:
             raise InputError(f"--{flag.replace('_', '-')} does not apply to {what}")

@@ -1,24 +1,90 @@
-"""`list`: the built-in domains, and the solvers with their options."""
+"""The command `list` names the domains and the solvers with their options, plug-ins included."""
 
 from __future__ import annotations
 
+import json
+import logging
+import math
 from argparse import Namespace
-from dataclasses import fields
+from collections.abc import Callable
+from dataclasses import Field, fields
+from typing import Any
 
-from pomdp_planners.catalog import DOMAINS, SOLVERS, solver_class
+from pomdp_planners.catalog import DOMAINS, SOLVERS, plugin_solver, solver_class
 from pomdp_planners.cli.report import Answer
+from pomdp_planners.errors import InputError
+from pomdp_planners.formats.policy_kinds import built_in_kind, plugin_kind
+from pomdp_planners.plugins import Plugin, installed
+from pomdp_planners.resources import MAPS
+
+logger = logging.getLogger(__name__)
 
 
 def run(arguments: Namespace) -> Answer:
-    lines = ["Domains", *(f"  {name:<23}{domain.meaning}" for name, domain in DOMAINS.items())]
+    """List what can be used. A plug-in that cannot is left out, with a warning."""
+    domains = {name: domain.meaning for name, domain in DOMAINS.items()}
+    for plugin, builder in _usable("domains", lambda name: name in (*DOMAINS, *MAPS), _builder):
+        domains[plugin.name] = _meaning(plugin, builder)
+    solvers = [
+        (name, solver.meaning, kind, solver_class(name, kind))
+        for name, solver in SOLVERS.items()
+        for kind in solver.classes
+    ]
+    for plugin, (solver, kinds) in _usable("solvers", SOLVERS.get, plugin_solver):
+        solvers += [(plugin.name, _meaning(plugin, solver), kind, solver) for kind in kinds]
+    added = _usable("policies", built_in_kind, plugin_kind)
+    policies = {plugin.name: _meaning(plugin, kind.held) for plugin, kind in added}
+
+    lines = ["Domains", *(f"  {name:<22} {meaning}" for name, meaning in domains.items())]
     lines.append("\nSolvers, with the defaults of --option")
     options: dict[str, dict[str, object]] = {}
-    for name, solver in SOLVERS.items():
-        for kind in solver.classes:
-            declared = fields(solver_class(name, kind))
-            options.setdefault(name, {})[kind] = {field.name: field.default for field in declared}
-            lines.append(f"  {name:<23}{solver.meaning} ({kind})")
-            settings = {f"{f.name}={f.default}".lower(): f.metadata["meaning"] for f in declared}
-            lines += [f"      {setting:<23}{meaning}" for setting, meaning in settings.items()]
-    data = {"domains": list(DOMAINS), "solvers": list(SOLVERS), "options": options}
-    return Answer(data, "\n".join(lines))
+    for name, meaning, kind, solver in solvers:
+        declared = [field for field in fields(solver) if field.init]
+        options.setdefault(name, {})[kind] = {field.name: _default(field) for field in declared}
+        lines.append(f"  {name:<22} {meaning} ({kind})")
+        for field in declared:
+            default = _default(field)
+            setting = f"{field.name}={default if isinstance(default, str) else json.dumps(default)}"
+            lines.append(f"      {setting:<22} {field.metadata.get('meaning', '')}".rstrip())
+    if policies:
+        lines.append("\nKinds of policy from other packages")
+        lines += [f"  {name:<22} {meaning}" for name, meaning in policies.items()]
+    data = {"domains": list(domains), "solvers": list(options), "policies": list(policies)}
+    return Answer({**data, "options": options}, "\n".join(lines))
+
+
+def _usable(
+    group: str, built_in: Callable[[str], object], load: Callable[[Plugin], Any]
+) -> list[tuple[Plugin, Any]]:
+    loaded = []
+    for name, plugin in installed(group).items():
+        try:
+            if built_in(name):
+                raise InputError(f"{plugin} is ignored, because its name is built in")
+            loaded.append((plugin, load(plugin)))
+        except InputError as error:
+            logger.warning(error)
+    return loaded
+
+
+def _builder(plugin: Plugin) -> object:
+    with plugin.named_in_errors():
+        if not callable(builder := plugin.load()):
+            raise InputError("it must be a function that returns a model")
+    return builder
+
+
+def _meaning(plugin: Plugin, loaded: object) -> str:
+    """Return the first line of a plug-in's docstring, and its package."""
+    first = (loaded.__doc__ or "").strip().partition("\n")[0].rstrip(".")
+    return f"{first.removeprefix('Options:')} [{plugin.package}]".lstrip()
+
+
+def _default(field: Field[Any]) -> object:
+    """Return an option's default, or None if it has none that JSON can hold."""
+    value = field.default
+    return (
+        value
+        if isinstance(value, int | str) or (isinstance(value, float) and math.isfinite(value))
+        else None
+    )

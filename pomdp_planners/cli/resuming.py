@@ -1,4 +1,4 @@
-"""What `solve` gives a model's subtasks: workers, and those that an interrupted solve finished."""
+"""This module lets `solve` go on from the subtasks that an interrupted solve had finished."""
 
 from __future__ import annotations
 
@@ -24,7 +24,7 @@ logger = logging.getLogger(__name__)
 
 @contextmanager
 def resuming(model: Model, solver: object, seed: int) -> Iterator[dict[str, Any]]:
-    """More arguments for `solve`. The cached file goes once every subtask is solved."""
+    """Yield more arguments for `solve`, and delete the cached file once every subtask is solved."""
     assert isinstance(model, PartitionedModel)
     path, solved = cache_folder() / f"{fingerprint(model.fingerprint, solver, seed)}.npz", {}
     try:

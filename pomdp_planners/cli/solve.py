@@ -1,4 +1,4 @@
-"""`solve`: a policy for a model."""
+"""The command `solve` finds a policy for a model or a map."""
 
 from __future__ import annotations
 
@@ -15,6 +15,7 @@ from pomdp_planners.errors import InputError
 from pomdp_planners.formats.disk import check_place
 from pomdp_planners.formats.policies import check_writable, load_policy, save_policy
 from pomdp_planners.numerics.parallel import current_cluster
+from pomdp_planners.policies.base import describe, size_of
 from pomdp_planners.policies.controller import Controller
 from pomdp_planners.policies.kinds import Model, kind_of_model
 from pomdp_planners.policies.particle.regions import RegionPolicy
@@ -22,6 +23,7 @@ from pomdp_planners.solvers.base import Progress, Report, Solution, Solver, Stop
 
 
 def run(arguments: Namespace) -> Answer:
+    """Solve until a limit or Ctrl-C, and write the policy and the picture that were asked for."""
     if kind_named(arguments.model) == "map":
         from pomdp_planners.cli import solve_map
 
@@ -67,7 +69,7 @@ def run(arguments: Namespace) -> Answer:
 
 
 def _solver(arguments: Namespace, model: Model) -> tuple[Solver[Any, Any], dict[str, Any]]:
-    """With what more its `solve` is to be given. Nodes ask for a controller."""
+    """Return the solver, and more arguments for its `solve`. `--nodes` asks for a controller."""
     nodes = arguments.nodes
     more: dict[str, Any] = {}
     if arguments.initial:
@@ -76,7 +78,7 @@ def _solver(arguments: Namespace, model: Model) -> tuple[Solver[Any, Any], dict[
             raise InputError(f"{arguments.initial}: --initial needs a controller")
         nodes = nodes or len(initial)
     name = arguments.solver or ("controller" if nodes else None)
-    options = [f"nodes={nodes}"] * bool(nodes) + arguments.option
+    options = [f"nodes={nodes}", *arguments.option] if nodes else arguments.option
     solver = make_solver(name, kind_of_model(model), options)
     if solver.uses_executor:
         more["executor"] = current_cluster()
@@ -87,32 +89,26 @@ def _solver(arguments: Namespace, model: Model) -> tuple[Solver[Any, Any], dict[
 
 def _show_bounds(show: Show, unit: str, limit: float) -> Report:
     watch = Stopwatch()
-    return lambda p: show(f"solving: {_bounds(p)}, {p.size} {unit}", watch.seconds, limit)
+    return lambda p: show(f"solving: {_summary(p, p.size, unit)}", watch.seconds, limit)
 
 
 def _answer(solution: Solution[Any], interrupted: bool, unit: str) -> Answer:
+    size = size_of(solution.policy)
     data = {
         "value": solution.value,
         "upper_bound": solution.upper_bound,
-        "size": len(solution.policy),
+        "size": size,
         "seconds": solution.seconds,
         "converged": solution.converged,
         "interrupted": interrupted,
     }
-    if isinstance(solution.policy, Controller):
-        data["parameters"] = solution.policy.parameters
-    ending = (
-        "Converged"
-        if solution.converged
-        else "Interrupted"
-        if interrupted
-        else "Stopped at its limit"
-    )
-    text = f"{ending} after {solution.seconds:.2f} s: {_bounds(solution)}, {data['size']} {unit}."
-    return Answer(data, text)
+    ending = "Interrupted" if interrupted else "Stopped at its limit"
+    ending = "Converged" if solution.converged else ending
+    text = f"{ending} after {solution.seconds:.2f} s: {_summary(solution, size, unit)}."
+    return Answer(data | describe(solution.policy)[1], text)
 
 
-def _bounds(known: Progress | Solution[Any]) -> str:
-    parts = {"value": known.value, "upper bound": known.upper_bound}
-    known_parts = (f"{name} {bound:.6g}" for name, bound in parts.items() if bound is not None)
-    return ", ".join(known_parts) or "no value yet"
+def _summary(known: Progress | Solution[Any], size: int | None, unit: str) -> str:
+    bounds = {"value": known.value, "upper bound": known.upper_bound}
+    text = ", ".join(f"{name} {bound:.6g}" for name, bound in bounds.items() if bound is not None)
+    return (text or "no value yet") + ("" if size is None else f", {size} {unit}")

@@ -1,4 +1,4 @@
-"""The container of every stored policy: a NumPy `.npz` of arrays and one JSON header; no pickle."""
+"""This module reads and writes a policy's container: a `.npz` of arrays and JSON, no pickle."""
 
 from __future__ import annotations
 
@@ -36,7 +36,7 @@ def write_archive(path: Path, header: Mapping[str, Any], arrays: Arrays) -> None
 
 
 def read_archive(path: Path) -> tuple[dict[str, Any], Arrays]:
-    """The header and the arrays. The zip format's checksums reveal damage."""
+    """Return the header and the arrays. The zip format's checksums reveal damage."""
     with reading(path, MAX_BYTES) as file, reporting_damage(path, "is not a policy file, or is"):
         arrays = _unpack(file, path.stat().st_size)
         if (text := arrays.pop("header")).nbytes > MAX_HEADER:
@@ -49,17 +49,9 @@ def read_archive(path: Path) -> tuple[dict[str, Any], Arrays]:
     return header, arrays
 
 
-def read_kind(path: Path, kind: str) -> tuple[dict[str, Any], Arrays]:
-    """The same, refusing a policy of any other kind."""
-    header, arrays = read_archive(path)
-    if header.get("kind") != kind:
-        raise InputError(f"{path}: holds a policy of kind '{header.get('kind')}', not '{kind}'")
-    return header, arrays
-
-
 @contextmanager
 def reporting_damage(path: str | Path, verdict: str = "is") -> Iterator[None]:
-    """Around building a policy from a header and arrays that may lack or misshape a field."""
+    """Report a missing or misshapen field, met while building a policy, as damage to its file."""
     try:
         yield
     except KeyError as error:
@@ -78,7 +70,7 @@ def _unpack(file: BinaryIO, size: int) -> dict[str, NDArray[Any]]:
 
 
 def _array(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> NDArray[Any]:
-    """NumPy would make room for whatever shape a member claims."""
+    """Read a member after checking its size: NumPy would make room for any shape that it claims."""
     if member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
         raise InputError(f"{member.filename} is packed by an unknown method")
     with archive.open(member) as stream:

@@ -1,4 +1,4 @@
-"""Taking a stored policy's arrays and notes only as they should be. Compiled kernels trust them."""
+"""This module checks a stored policy's arrays and header, because compiled kernels trust them."""
 
 from __future__ import annotations
 
@@ -12,34 +12,46 @@ from pomdp_planners.errors import InputError
 from pomdp_planners.numerics.arrays import Floats, Ints
 
 Arrays = Mapping[str, NDArray[Any]]
+Header = dict[str, Any]
 
 LARGEST = 1e37  # sums of values must stay finite in single precision
 LARGEST_INDEX = 2**31 - 1
 
 
 class Fields:
-    """A shape is written as "K S" or "S 2". A letter takes the size at which it is first seen."""
+    """`Fields` gives out a file's arrays after checking their type, shape and range.
+
+    A shape is written as "K S" or "S 2". A letter takes the size at which it is first seen.
+    """
 
     def __init__(self, arrays: Arrays, prefix: str = "", **sizes: int) -> None:
         self._arrays, self._prefix, self.sizes = arrays, prefix, sizes
 
     def within(self, prefix: str, **sizes: int) -> Fields:
-        """The arrays whose names begin so, with sizes of their own."""
+        """Return the fields whose names begin with `prefix`, with sizes of their own."""
         return Fields(self._arrays, self._prefix + prefix, **sizes)
 
     def floats(
         self, name: str, shape: str | None, low: float = -LARGEST, high: float = LARGEST
     ) -> Floats:
+        """Return an array of numbers from `low` to `high`. A shape of None allows any."""
         array = self._within(name, self._shaped(name, shape, "fiu"), low, high)
         return np.asarray(array, np.float32 if array.dtype == np.float32 else float, order="C")
 
     def ints(self, name: str, shape: str, below: int | str = LARGEST_INDEX, low: int = 0) -> Ints:
+        """Return whole numbers from `low` to less than `below`, which may be a size's letter."""
         array = self._shaped(name, shape, "iub")
         self._within(name, array, low, (self.sizes[below] if isinstance(below, str) else below) - 1)
         return np.asarray(array, np.int32 if array.dtype == np.int32 else np.int64, order="C")
 
     def names(self, name: str, shape: str) -> list[str]:
+        """Return an array of texts as a list."""
         return self._shaped(name, shape, "U").tolist()
+
+    def unchecked(self) -> Arrays:
+        """Return all the arrays under this prefix as they are, for a reader that checks its own."""
+        names = (name for name in self._arrays if name.startswith(self._prefix))
+        return {name.removeprefix(self._prefix): self._arrays[name] for name in names}
 
     def _shaped(self, name: str, shape: str | None, kinds: str) -> NDArray[Any]:
         array = self._arrays.get(name := self._prefix + name)
@@ -64,7 +76,7 @@ class Fields:
 
 
 def note(header: Mapping[str, Any], name: str, kind: Any) -> Any:
-    """A field of the JSON header, of a type or a union of types."""
+    """Return a field of the JSON header, which must be of a type or a union of types."""
     if not isinstance(header[name], kind) or isinstance(header[name], bool):
         raise InputError(f"its header cannot have {str(header[name])[:40]} as {name}")
     return header[name]

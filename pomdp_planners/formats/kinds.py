@@ -1,4 +1,4 @@
-"""What a file holds, from its name or its first bytes, without importing any reader."""
+"""This module tells what a file holds from its name or first bytes, importing no reader."""
 
 from __future__ import annotations
 
@@ -28,6 +28,7 @@ MAP_KEY = re.compile(rb"^\W{0,4}(image|resolution)\W?\s*:", re.MULTILINE)
 
 
 def kind_of(path: Path) -> Kind:
+    """Return what a file holds. A map's image or rooms file is refused, with what to give."""
     if suffix_of(path) in (".pgm", ".png", ".bmp"):
         raise InputError(f"{path}: is an image; give the map's YAML file")
     if path.name.lower().endswith(".rooms.yaml"):
@@ -52,6 +53,7 @@ def _kind_of_yaml(head: bytes) -> Kind:
 
 
 def is_archive(path: Path) -> bool:
+    """Say whether a file begins as a zip archive does, as our own policy files do."""
     return _head(path).startswith(ZIP)
 
 

@@ -1,4 +1,4 @@
-"""A picture of a solve: its bounds and its policy's size against time."""
+"""This module draws how a solve converged."""
 
 from __future__ import annotations
 
@@ -10,14 +10,16 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from pomdp_planners.plots.palette import GOAL, PATH, POLICY
+from pomdp_planners.policies.base import size_of
 from pomdp_planners.solvers.base import Progress, Solution
 
 
 def convergence_figure(
     history: Sequence[tuple[float, Progress]], solution: Solution[Any], name: str
 ) -> Figure:
+    """Draw the bounds and the policy's size against time, from reports with their seconds."""
     rows = [(seconds, p.value, p.upper_bound, p.size) for seconds, p in history]
-    rows.append((solution.seconds, solution.value, solution.upper_bound, len(solution.policy)))
+    rows.append((solution.seconds, solution.value, solution.upper_bound, size_of(solution.policy)))
     seconds, value, upper, size = np.array(rows, float).T
     figure = Figure(figsize=(8, 5.5), layout="constrained")
     bounds, sizes = figure.subplots(2, sharex=True, height_ratios=(3, 1))

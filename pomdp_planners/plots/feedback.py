@@ -1,8 +1,7 @@
-"""Pictures of feedback policies: Erez and Smart's two figures, and any other plan against time."""
+"""This module draws feedback policies: as Erez and Smart (2010) do, or against time."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -24,23 +23,17 @@ SACCADE = 2.5  # the eye's speed, from which it is drawn dashed
 MOST_PANELS = 8
 
 
-def solved_figure(model: DifferentiableModel, name: str) -> Figure:
-    """The model is drawn by its plan; the straight wall's, beside the corner's."""
-    if isinstance(model, planar.PlanarNavigation) and not model.easier:
-        scenes = {"along the wall": model, "round the corner": planar.corner()}
-        return planar_figure((m, DDP().solve(m).policy, title) for title, m in scenes.items())
-    return feedback_figure(DDP().solve(model).policy, model, name)
+def differentiable_figure(
+    model: DifferentiableModel, name: str, policy: FeedbackPolicy | None
+) -> Figure:
+    """Draw a model by a plan for it, which is solved now if none is given."""
+    return plan_figure(policy or DDP().solve(model).policy, name)
 
 
-def feedback_figure(policy: FeedbackPolicy, model: DifferentiableModel | None, name: str) -> Figure:
-    if isinstance(model, planar.PlanarNavigation):
-        return planar_figure([(model, policy, name)])
-    if isinstance(model, eye.HandEye):
-        return hand_eye_figure(model, policy)
-    figure, count = (
-        Figure(figsize=(9, 7), layout="constrained"),
-        min(policy.dimensions, MOST_PANELS),
-    )
+def plan_figure(policy: FeedbackPolicy, name: str) -> Figure:
+    """Draw the planned beliefs and actions against the step."""
+    figure = Figure(figsize=(9, 7), layout="constrained")
+    count = min(policy.dimensions, MOST_PANELS)
     panels, steps = figure.subplots(count + 1, sharex=True), np.arange(len(policy) + 1)
     for d, axes in enumerate(panels[:-1]):
         mean, reach = policy.means[:, d], 2 * np.sqrt(policy.covariances[:, d, d].clip(0))
@@ -56,7 +49,7 @@ def feedback_figure(policy: FeedbackPolicy, model: DifferentiableModel | None, n
 def draw_tube(
     axes: Axes, means: Floats, covariances: Floats, colour: str, label: str | None = None
 ) -> None:
-    """The ellipses of one deviation."""
+    """Draw each belief's ellipse of one standard deviation, in its first two dimensions."""
     for number, (mean, covariance) in enumerate(zip(means, covariances, strict=True)):
         outline = ellipse(mean[:2], covariance[:2, :2], 1.0)
         axes.plot(
@@ -64,13 +57,15 @@ def draw_tube(
         )
 
 
-def planar_figure(panels: Iterable[tuple[Any, FeedbackPolicy, str]]) -> Figure:
-    """Figure 1."""
-    shown = list(panels)
+def planar_figure(given: planar.PlanarNavigation, name: str, plan: FeedbackPolicy | None) -> Figure:
+    """Draw figure 1 of Erez and Smart (2010). With no plan, the wall is shown beside the corner."""
+    shown: dict[str, Any] = {name: given}
+    if not (plan or given.easier):
+        shown = {"along the wall": given, "round the corner": planar.corner()}
     figure = Figure(figsize=(5.5 * len(shown), 5.6), layout="constrained")
-    for axes, (model, policy, title) in zip(
-        figure.subplots(1, len(shown), squeeze=False)[0], shown, strict=True
-    ):
+    panels = figure.subplots(1, len(shown), squeeze=False)[0]
+    for axes, (title, model) in zip(panels, shown.items(), strict=True):
+        policy = plan or DDP().solve(model).policy
         x, y = np.meshgrid(*(np.linspace(-0.5, side + 0.5, 200) for side in planar.SIZE))
         room = planar.room_left(np.column_stack([x.ravel(), y.ravel()])).reshape(x.shape)
         axes.contour(x, y, room, [0], colors=INK, linewidths=2)
@@ -84,8 +79,9 @@ def planar_figure(panels: Iterable[tuple[Any, FeedbackPolicy, str]]) -> Figure:
     return figure
 
 
-def hand_eye_figure(model: eye.HandEye, policy: FeedbackPolicy) -> Figure:
-    """Figure 2. In its last panel the obstacles and the target are not where they were expected."""
+def hand_eye_figure(model: eye.HandEye, name: str, policy: FeedbackPolicy | None) -> Figure:
+    """Draw figure 2 of Erez and Smart (2010), whose last panel shifts the obstacles and target."""
+    policy = policy or DDP().solve(model).policy
     figure = Figure(figsize=(13, 4.8), layout="constrained")
     scene, planned, shifted = figure.subplots(1, 3, sharey=True)
     moved = model.start_mean + np.append(np.zeros(6), [0.3, 0] + [0.3, 0.1] * 2 + [-0.3, 0.1] * 2)

@@ -1,4 +1,4 @@
-"""Pictures of a mixture model and of its policy, over the state's first two dimensions."""
+"""This module draws a mixture model and its policy, over the state's first two dimensions."""
 
 from __future__ import annotations
 
@@ -20,7 +20,7 @@ BLUR = 0.03  # the deviation of the beliefs at which a policy is shown, as a sha
 
 
 class _Plane:
-    """`states` (PIXELS^2, d) span the walls, or the Gaussians; other dimensions are central."""
+    """A `_Plane` of `states` (PIXELS^2, d) spans the walls or the Gaussians, central elsewhere."""
 
     def __init__(self, means: Floats, covariances: Floats, model: MixtureModel | None) -> None:
         reach = np.sqrt(np.einsum("nii->ni", covariances)) * (2 if model else 0.5)
@@ -35,6 +35,7 @@ class _Plane:
         self._extent = (low[0], high[0], *((0, 1) if self._flat else (low[1], high[1])))
 
     def show(self, axes: Axes, title: str, values: Floats) -> None:
+        """Draw a value for each state: as a curve in one dimension, and otherwise as an image."""
         if self._flat:
             axes.plot(self.states[:PIXELS, 0], values[:PIXELS])
             axes.set(title=title, xlabel="state[0]")
@@ -42,6 +43,7 @@ class _Plane:
             axes.figure.colorbar(self._image(axes, title, values), ax=axes)
 
     def show_choices(self, axes: Axes, title: str, chosen: Ints, names: Labels) -> None:
+        """Colour each state by the name that is chosen there."""
         self._image(axes, title, np.array([category_colour(i) for i in range(len(names))])[chosen])
         keys = [
             Patch(color=category_colour(i), label=str(names[i]).replace("$", ""))
@@ -57,6 +59,7 @@ class _Plane:
 
 
 def mixture_model_figure(model: MixtureModel, name: str) -> Figure:
+    """Draw the likeliest observation, the best reward and the first belief over the states."""
     plane, figure = _plane_of(model), Figure(figsize=(14, 4.6), layout="constrained")
     sensor, reward, start = figure.subplots(1, 3)
     likeliest = model.sensor.probabilities(plane.states).argmax(axis=1)
@@ -68,11 +71,12 @@ def mixture_model_figure(model: MixtureModel, name: str) -> Figure:
     return figure
 
 
-def mixture_policy_figure(policy: MixturePolicy, model: MixtureModel | None, name: str) -> Figure:
+def mixture_policy_figure(policy: MixturePolicy, name: str, model: MixtureModel | None) -> Figure:
+    """Draw the policy's action and value at a narrow belief round each state."""
     plane = _plane_of(model) if model else _Plane(policy.means, policy.covariances, None)
     count, d = plane.states.shape
-    spread = np.broadcast_to(np.diag((BLUR * plane.size) ** 2), (count, 1, d, d))
-    beliefs = Stack(np.ones((count, 1)), plane.states[:, None], spread)
+    covariances = np.broadcast_to(np.diag((BLUR * plane.size) ** 2), (count, 1, d, d))
+    beliefs = Stack(np.ones((count, 1)), plane.states[:, None], covariances)
     rows = (policy._values(beliefs.take(part)) for part in np.split(np.arange(count), PIXELS))
     best, values = np.concatenate([(row.argmax(axis=1), row.max(axis=1)) for row in rows], axis=1)
     figure = Figure(figsize=(11, 4.8), layout="constrained")

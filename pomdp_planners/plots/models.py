@@ -1,4 +1,4 @@
-"""A picture of a model's tables."""
+"""This module draws a model's tables."""
 
 from __future__ import annotations
 
@@ -18,12 +18,16 @@ MOST_NAMES = 24
 DRAWN_ACTIONS = 8
 
 
-def model_figure(model: TabularModel | ContinuousActionModel, name: str) -> Figure:
-    """The likeliest that any action makes each transition and observation, and the rewards."""
-    if not isinstance(model, TabularModel):
-        parts = (np.arange(DRAWN_ACTIONS) + 0.5) / DRAWN_ACTIONS
-        actions = model.low + np.outer(parts, model.high - model.low)
-        model = model.with_actions([[float(f"{x:.3g}") for x in action] for action in actions])
+def sampled_figure(model: ContinuousActionModel, name: str) -> Figure:
+    """Draw the tables of a few actions along the diagonal of the action space."""
+    parts = (np.arange(DRAWN_ACTIONS) + 0.5) / DRAWN_ACTIONS
+    actions = model.low + np.outer(parts, model.high - model.low)
+    rounded = [[float(f"{x:.3g}") for x in action] for action in actions]
+    return tables_figure(model.with_actions(rounded), name)
+
+
+def tables_figure(model: TabularModel, name: str) -> Figure:
+    """Draw the rewards, and each transition's and observation's highest chance under any action."""
     figure = Figure(figsize=(14, 5.2), layout="constrained")
     panels = figure.subplots(1, 3, sharey=True, width_ratios=(3, 2, 2))
     pictures = [
@@ -56,22 +60,23 @@ def model_figure(model: TabularModel | ContinuousActionModel, name: str) -> Figu
 
 
 def category_colour(number: int) -> tuple[float, float, float, float]:
+    """Return the colour of an action or an observation, by its position."""
     return colormaps["tab20"]((2 * number + number // 10) % 20)
 
 
 def name_ticks(axes: Axes, which: str, names: Labels) -> None:
-    """Names if they are few, and otherwise whole numbers."""
+    """Label the axis `which` with the names if they are few, and otherwise with whole numbers."""
     axis = axes.xaxis if which == "x" else axes.yaxis
     if len(names) > MOST_NAMES:
         axis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
         return
     texts = [str(name)[:20] for name in names]
     turned = which == "x" and sum(map(len, texts)) > 30
-    axis.set_ticks(range(len(names)), texts, rotation=90 * turned, parse_math=False)
+    axis.set_ticks(range(len(names)), texts, rotation=90 if turned else 0, parse_math=False)
 
 
 def _pooled(stacked: sparse.coo_array, states: int) -> np.ndarray:
-    """In each pixel, the entry furthest from 0."""
+    """Return an image that has in each pixel the entry furthest from 0."""
     height, width = min(states, PIXELS), min(stacked.shape[1], PIXELS)
     rows = stacked.row.astype(np.int64) % states * height // states
     columns = stacked.col.astype(np.int64) * width // stacked.shape[1]

@@ -1,75 +1,86 @@
-"""Pictures of a model's policy: its vectors, or its graph."""
+"""This module draws a tabular model's policy: its alpha vectors, or its graph."""
 
 from __future__ import annotations
+
+from typing import NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
-from pomdp_planners.errors import InputError
-from pomdp_planners.formats.policies import Model, Policy
 from pomdp_planners.models.blocks import WHOLE
 from pomdp_planners.models.labels import Labels
 from pomdp_planners.models.tabular import TabularModel
-from pomdp_planners.numerics.arrays import Floats
-from pomdp_planners.plots.feedback import feedback_figure
-from pomdp_planners.plots.generative import generative_figure
-from pomdp_planners.plots.graphs import draw_ring
+from pomdp_planners.numerics.arrays import Floats, Ints
+from pomdp_planners.plots.graphs import MOST_NODES, draw_ring
 from pomdp_planners.plots.legends import legend_beside
-from pomdp_planners.plots.mixtures import mixture_policy_figure
 from pomdp_planners.plots.models import MOST_NAMES, category_colour, name_ticks
 from pomdp_planners.plots.palette import INK
 from pomdp_planners.policies.alpha_vectors import AlphaVectorPolicy
 from pomdp_planners.policies.continuous import ContinuousActionPolicy
 from pomdp_planners.policies.controller import Controller
-from pomdp_planners.policies.feedback.policy import FeedbackPolicy
-from pomdp_planners.policies.mixture import MixturePolicy
-from pomdp_planners.policies.particle.runs import ParticlePolicy
+from pomdp_planners.policies.graph import NO_EDGE, PolicyGraph
 
 MOST_ROWS = 1500
+SIZE = (10, 6.5)  # inches
+LEAST = 0.1  # a controller's less likely edge is not drawn
 
 
-def model_policy_figure(
-    policy: Policy,
-    model: Model | None,
-    name: str,
-    actions: Labels | None = None,
-    readings: Labels | None = None,
+class Names(NamedTuple):
+    """`Names` labels a policy's picture in place of a model. What has no names is numbered."""
+
+    action_names: Labels | None = None
+    observation_names: Labels | None = None
+    state_names: Labels | None = None
+
+
+def vectors_figure(
+    policy: AlphaVectorPolicy, name: str, model: TabularModel | Names | None
 ) -> Figure:
-    """The model, if there is one, gives the names of the actions and the observations."""
-    if isinstance(policy, ParticlePolicy):
-        if model is None:
-            raise InputError(f"{name}: is drawn by its runs, which needs the --model")
-        return generative_figure(policy.check_fits(model), policy, name)
-    if isinstance(policy, FeedbackPolicy):
-        return feedback_figure(policy, policy.check_fits(model) if model else None, name)
-    if isinstance(policy, MixturePolicy):
-        return mixture_policy_figure(policy, policy.check_fits(model) if model else None, name)
-    figure = Figure(figsize=(10, 6.5), layout="constrained")
-    named = model if isinstance(model, TabularModel) else None
-    if named:
-        actions, readings = named.action_names, named.observation_names
-    if isinstance(policy, ContinuousActionPolicy):
-        title = _draw_continuous(figure, policy)
-    else:
-        shown = np.unique(
-            np.nonzero(policy.actions)[1] if isinstance(policy, Controller) else policy.actions
-        )
-        actions = actions or Labels("action", shown.max() + 1)
-        if isinstance(policy, AlphaVectorPolicy):
-            states = named.state_names if named else Labels("state", policy.states)
-            title = (_draw_lines if policy.states == 2 else _draw_table)(figure, policy, states)
-        else:
-            count = policy.observations if isinstance(policy, Controller) else policy.edges.shape[1]
-            readings = readings or Labels("observation", count)
-            title = draw_ring(figure.add_subplot(), policy, readings, category_colour)
-        patches = [
-            Patch(color=category_colour(a), label=str(actions[a]).replace("$", ""))
-            for a in shown[:MOST_NAMES]
-        ]
-        legend_beside(figure, handles=patches, title="action")
-    figure.suptitle(f"{name}: {title}", parse_math=False)
+    """Draw alpha vectors as lines if there are two states, and otherwise as a table."""
+    figure, names = Figure(figsize=SIZE, layout="constrained"), model or Names()
+    draw = _draw_lines if policy.states == 2 else _draw_table
+    title = draw(figure, policy, names.state_names or Labels("state", policy.states))
+    return _finished(figure, f"{name}: {title}", policy.actions, names)
+
+
+def graph_figure(policy: PolicyGraph, name: str, model: TabularModel | Names | None) -> Figure:
+    """Draw a policy graph as a ring of nodes."""
+    figure, names = Figure(figsize=SIZE, layout="constrained"), model or Names()
+    shown = policy.edges[:MOST_NODES]
+    edges = [(node, seen, to, 1.0) for (node, seen), to in np.ndenumerate(shown) if to != NO_EDGE]
+    observations = names.observation_names or Labels("observation", policy.edges.shape[1])
+    actions = policy.actions[:MOST_NODES, None] == np.arange(policy.actions.max() + 1)
+    draw_ring(figure.add_subplot(), actions.astype(float), edges, observations)
+    return _finished(figure, f"{name}: {_nodes(len(policy), 'nodes')}", policy.actions, names)
+
+
+def controller_figure(policy: Controller, name: str, model: TabularModel | Names | None) -> Figure:
+    """Draw a controller as a ring of nodes, without its unlikely edges."""
+    figure, names = Figure(figsize=SIZE, layout="constrained"), model or Names()
+    chances = policy.all_edges[:MOST_NODES]
+    edges = [(*at, chances[tuple(at)]) for at in np.argwhere(chances >= LEAST).tolist()]
+    observations = names.observation_names or Labels("observation", policy.observations)
+    draw_ring(figure.add_subplot(), policy.actions[:MOST_NODES], edges, observations)
+    title = _nodes(len(policy), "circulant nodes" if policy.circulant else "nodes")
+    return _finished(figure, f"{name}: {title}", np.nonzero(policy.actions)[1], names)
+
+
+def _nodes(count: int, word: str) -> str:
+    rest = f", of which the first {MOST_NODES} are drawn" if count > MOST_NODES else ""
+    return f"{count} {word}{rest}"
+
+
+def _finished(figure: Figure, title: str, actions: Ints, names: TabularModel | Names) -> Figure:
+    """Add the title, and a legend of the actions that the policy takes."""
+    labels = names.action_names or Labels("action", actions.max() + 1)
+    patches = [
+        Patch(color=category_colour(action), label=str(labels[action]).replace("$", ""))
+        for action in np.unique(actions)[:MOST_NAMES]
+    ]
+    legend_beside(figure, handles=patches, title="action")
+    figure.suptitle(title, parse_math=False)
     return figure
 
 
@@ -92,9 +103,9 @@ def _draw_lines(figure: Figure, policy: AlphaVectorPolicy, states: Labels) -> st
 
 
 def _draw_table(figure: Figure, policy: AlphaVectorPolicy, states: Labels) -> str:
-    """A row for each vector, by action. Of a policy in blocks, the block with the most."""
-    home = int(np.bincount(policy.homes).argmax())
-    numbers, vectors = policy.in_block(home)
+    """Draw a row for each vector, by action. Of a policy in blocks, draw the fullest block."""
+    block = int(np.bincount(policy.homes).argmax())
+    numbers, vectors = policy.in_block(block)
     order = np.argsort(policy.actions[numbers], kind="stable")[:: len(numbers) // MOST_ROWS + 1]
     strip, axes = figure.subplots(1, 2, sharey=True, width_ratios=(1, 30))
     extent = (-0.5, vectors.shape[1] - 0.5, len(numbers) - 0.5, -0.5)
@@ -103,19 +114,20 @@ def _draw_table(figure: Figure, policy: AlphaVectorPolicy, states: Labels) -> st
     strip.set(xticks=[], ylabel="vector")
     name_ticks(strip, "y", Labels("vector", len(numbers)))
     _show_vectors(figure, axes, vectors[order], extent)
-    if home == WHOLE:
+    if block == WHOLE:
         name_ticks(axes, "x", states)
-        return f"{len(policy)} vectors" + f", of which {len(numbers)} span all states" * (
-            len(numbers) < len(policy)
-        )
-    members = np.flatnonzero(policy.partition == home)
+        some = f", of which {len(numbers)} span all states" if len(numbers) < len(policy) else ""
+        return f"{len(policy)} vectors{some}"
+    members = np.flatnonzero(policy.partition == block)
     name_ticks(axes, "x", Labels("state", len(members), (states[s] for s in members.tolist())))
     axes.set_xlabel("state in the block")
     blocks = policy.partition.max()
-    return f"{len(policy)} vectors in {blocks} blocks; the {len(numbers)} of block {home}"
+    return f"{len(policy)} vectors in {blocks} blocks; the {len(numbers)} of block {block}"
 
 
-def _draw_continuous(figure: Figure, policy: ContinuousActionPolicy) -> str:
+def continuous_figure(policy: ContinuousActionPolicy, name: str, model: object) -> Figure:
+    """Draw the vectors as a table, each beside the numbers of its action."""
+    figure = Figure(figsize=SIZE, layout="constrained")
     count, size = policy.actions.shape
     *panels, axes = figure.subplots(1, size + 1, sharey=True, width_ratios=[1] * size + [4])
     order = np.argsort(policy.actions[:, 0])
@@ -126,7 +138,8 @@ def _draw_continuous(figure: Figure, policy: ContinuousActionPolicy) -> str:
     _show_vectors(
         figure, axes, policy.vectors[order], (-0.5, policy.states - 0.5, count - 0.5, -0.5)
     )
-    return f"{count} vectors, with continuous actions"
+    figure.suptitle(f"{name}: {count} vectors, with continuous actions", parse_math=False)
+    return figure
 
 
 def _show_vectors(

@@ -1,1 +1,1 @@
-"""Policies, and their evaluation by simulation."""
+"""This package holds the kinds of policy, and evaluates any policy by simulation."""

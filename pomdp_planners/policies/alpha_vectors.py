@@ -1,4 +1,4 @@
-"""A piecewise linear, convex value function and its greedy policy."""
+"""This module holds a piecewise linear, convex value function and its greedy policy."""
 
 from __future__ import annotations
 
@@ -15,7 +15,8 @@ from pomdp_planners.models.limits import check_size
 from pomdp_planners.models.tabular import Tables, TabularModel
 from pomdp_planners.numerics.arrays import Floats, Ints, Seed, ranges
 from pomdp_planners.numerics.kernels import kernel
-from pomdp_planners.policies.base import BeliefRun, Episodes, Simulator, check_tabular
+from pomdp_planners.policies.base import BeliefRun, Description
+from pomdp_planners.policies.simulation import Episodes, Simulator, TabularPolicy, check_tabular
 from pomdp_planners.policies.vector_table import (
     Rows,
     Vectors,
@@ -26,8 +27,8 @@ from pomdp_planners.policies.vector_table import (
 )
 
 
-class AlphaVectorPolicy:
-    """K vectors, each with the first action `actions` (K,) of the plan that it values.
+class AlphaVectorPolicy(TabularPolicy):
+    """An `AlphaVectorPolicy` takes the action (`actions`, (K,)) of the best of K alpha vectors.
 
     `vectors` is (K, S). Where beliefs keep to blocks of states, a policy can be far smaller:
     `partition` (S,) numbers each state's block from 1, `homes` (K,) is each vector's block or 0 for
@@ -68,18 +69,18 @@ class AlphaVectorPolicy:
 
     @property
     def vectors(self) -> Floats:
-        """(K, S), with the floor filled in."""
+        """These are the vectors as one table (K, S), with `floor` outside each one's block."""
         if not self.homes.any():
             return self.entries.reshape(len(self), self.states)
         check_size("entries", len(self) * self.states)
         dense = np.full((len(self), self.states), self.floor)
-        for home in np.unique(self.homes):
-            numbers, vectors = self.in_block(home)
-            dense[np.ix_(numbers, self._blocks.states(home))] = vectors
+        for block in np.unique(self.homes):
+            numbers, vectors = self.in_block(block)
+            dense[np.ix_(numbers, self._blocks.states(block))] = vectors
         return dense
 
     def in_block(self, home: int) -> tuple[Ints, Floats]:
-        """The numbers (n,) of a block's vectors, and their entries (n, its states)."""
+        """Return the numbers (n,) of the vectors of block `home`, and their entries, a row each."""
         numbers, size = np.flatnonzero(self.homes == home), self._blocks.sizes[home]
         offsets = self._offsets[numbers]
         if len(numbers) and numbers[-1] - numbers[0] < len(numbers):
@@ -89,26 +90,27 @@ class AlphaVectorPolicy:
         return numbers, entries.reshape(len(numbers), size)
 
     def best(self, belief: ArrayLike) -> tuple[int, float]:
-        """The number of the best vector at a belief (S,), and its value."""
+        """Return the number of the best vector at a belief (S,), and its value."""
         weights = np.asarray(belief, float)
         if weights.shape != (self.states,):
             raise InputError(f"the belief has the shape {weights.shape}, not ({self.states},)")
         reached = self.partition[weights != 0]
         inside = len(reached) and reached.min() == reached.max() and reached[0] in self.homes
-        home = reached[0] if inside else WHOLE
-        numbers, vectors = self.in_block(home)
-        values = vectors @ weights[self._blocks.states(home)]
+        block = reached[0] if inside else WHOLE
+        numbers, vectors = self.in_block(block)
+        values = vectors @ weights[self._blocks.states(block)]
         return int(numbers[values.argmax()]), float(values.max())
 
     def value(self, belief: ArrayLike) -> float:
+        """Return the value of the best vector at a belief (S,)."""
         return self.best(belief)[1]
 
     def action(self, belief: ArrayLike) -> int:
-        """The position of the best action among the model's."""
+        """Return the position, among the model's actions, of the best one at a belief (S,)."""
         return int(self.actions[self.best(belief)[0]])
 
     def start_value(self, model: TabularModel) -> float:
-        """The value before the first step, once the visible part of the state has been seen."""
+        """Return the value before the first step, once the state's visible part has been seen."""
         self.check_fits(model)
         openings = model.openings
         return sum(self.value(openings[[row]].toarray()[0]) for row in range(openings.shape[0]))
@@ -137,10 +139,14 @@ class AlphaVectorPolicy:
         return run
 
     def table(self) -> VectorTable:
-        """The policy for the compiled kernels."""
+        """Return the policy in the form that the compiled kernels take."""
         entries = self.entries.astype(float, copy=not self.entries.flags.writeable)
         source = Vectors(entries, self._offsets, self.homes, self.actions)
         return make_table(self._blocks, source, np.arange(len(self)))
+
+    def _describe(self) -> Description:
+        text = f"A policy of {len(self)} vectors over {self.states} states."
+        return text, {"states": self.states}
 
 
 class _Run(BeliefRun):

@@ -1,24 +1,80 @@
-"""The one way to run a policy: start it, choose an action, take an observation."""
+"""This module defines the one way to run a policy: start it, choose an action, observe."""
 
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
-from typing import Any, NamedTuple, Protocol
+from collections.abc import Callable, Sized
+from typing import Any, NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import sparse
 
-from pomdp_planners.beliefs.discrete import draw, update
-from pomdp_planners.errors import InputError
-from pomdp_planners.models.tabular import Tables, TabularModel
-from pomdp_planners.numerics.arrays import Csr, Floats, Ints, Mask, Seed
-from pomdp_planners.numerics.kernels import kernel
+from pomdp_planners.beliefs.discrete import update
+from pomdp_planners.models.tabular import TabularModel
+from pomdp_planners.numerics.arrays import Floats, Mask, Seed
+
+Counter = Callable[[int], None]  # is told how many episodes are done
+Description = tuple[str, dict[str, Any]]  # a sentence for `check`, and more fields for its JSON
+
+
+@runtime_checkable
+class Run(Protocol):
+    """A `Run` is one execution of a policy. It remembers what has been done and observed."""
+
+    def action(self) -> Any:
+        """Return the action to take now: its name, or its numbers if actions are continuous."""
+
+    def observe(self, action: Any, observation: Any, /) -> None:
+        """Take in the action that was taken, and the observation that followed it."""
+
+
+@runtime_checkable
+class Policy(Protocol):
+    """A `Policy` is any object that can start a `Run`. It needs no base class."""
+
+    def start(self, model: Any, belief: Any = None, *, seed: int = 0) -> Run:
+        """Begin a run at `belief`, by default the model's start. `seed` is for random choices."""
+
+
+class Returns(NamedTuple):
+    """`Returns` holds each episode's discounted reward and, where that is defined, its success."""
+
+    discounted: Floats
+    success: Mask | None = None
+
+
+EpisodeRunner = Callable[[int, np.random.Generator, Counter | None], Returns]
+
+
+class BuiltInPolicy(ABC):
+    """A `BuiltInPolicy` is a `Policy` that can also simulate many of its episodes at once."""
+
+    @abstractmethod
+    def start(self, model: Any, belief: Any = None, *, seed: Seed = 0) -> Run:
+        """Begin a run at `belief`, by default the model's start. `seed` is for random choices."""
+
+    @abstractmethod
+    def check_fits(self, model: Any) -> Any:
+        """Raise an `InputError` if the policy is for another kind of model, or for other sizes."""
+
+    @abstractmethod
+    def _episode_runner(self, model: Any, horizon: int, stop: Mask | None) -> EpisodeRunner:
+        """Return a picklable function that simulates a given number of episodes."""
+
+
+def size_of(policy: object) -> int | None:
+    """Return a policy's number of vectors, nodes or the like, or None if it has no length."""
+    return len(policy) if isinstance(policy, Sized) else None
+
+
+def describe(policy: object) -> Description:
+    """Return what `check` says of a policy: the policy's own words, or else its class's name."""
+    own = getattr(policy, "_describe", None)
+    return own() if own else (f"A policy of the class {type(policy).__name__}.", {})
 
 
 class BeliefRun(ABC):
-    """One execution of a policy that acts on a discrete belief."""
+    """A `BeliefRun` is one execution of a policy that tracks a discrete `belief` (S,)."""
 
     def __init__(self, model: TabularModel, belief: ArrayLike | None = None) -> None:
         self.model = model
@@ -26,60 +82,10 @@ class BeliefRun(ABC):
 
     @abstractmethod
     def action(self) -> Any:
-        """The policy's choice at the current belief, by its name if the model has names."""
+        """Return the policy's choice at the current belief, by name if the model has names."""
 
     def observe(self, action: Any, observation: Any) -> None:
         """Take in what was done and seen. An `ImpossibleObservationError` changes nothing."""
         model = self.model
         positions = model.action_names.index(action), model.observation_names.index(observation)
         self.belief = update(model, self.belief, *positions)
-
-
-class Episodes(NamedTuple):
-    """Simulations for a policy's kernel to run. It sums their rewards, and moves `states` on."""
-
-    openings: Csr  # first beliefs, not normalised
-    rows: Ints  # (E,): each episode's among them
-    states: Ints  # (E,)
-    stop: Mask  # (S,)
-    horizon: int
-    discounted: Floats  # (E,)
-    total: Floats  # (E,)
-
-
-@kernel
-def act(
-    tables: Tables, episodes: Episodes, i: int, action: int, scale: float, rng: np.random.Generator
-) -> int:
-    """A step of episode `i` for a policy that keeps no belief. Returns the observation."""
-    state = episodes.states[i]
-    episodes.total[i] += tables.reward[action, state]
-    episodes.discounted[i] += scale * tables.reward[action, state]
-    state = episodes.states[i] = draw(
-        tables.transition, action * tables.states + state, rng.random()
-    )
-    return draw(tables.observation, tables.sensor[action] * tables.states + state, rng.random())
-
-
-Simulator = Callable[[Episodes, np.random.Generator], None]
-
-
-class TabularPolicy(Protocol):
-    """A policy for a `TabularModel`. Its length is its number of vectors or nodes."""
-
-    def __len__(self) -> int: ...
-
-    def check_fits(self, model: TabularModel) -> None: ...
-
-    def start(
-        self, model: TabularModel, belief: ArrayLike | None = None, *, seed: Seed = 0
-    ) -> BeliefRun: ...
-
-    def start_value(self, model: TabularModel) -> float: ...
-
-    def simulator(self, model: TabularModel, openings: sparse.csr_array) -> Simulator: ...
-
-
-def check_tabular(model: object) -> None:
-    if not isinstance(model, TabularModel):
-        raise InputError(f"the policy is for a TabularModel, not a {type(model).__name__}")

@@ -1,4 +1,4 @@
-"""Stochastic finite-state controllers, general and circulant (Wray and Czuprynski 2021)."""
+"""This module holds stochastic finite-state controllers (Wray and Czuprynski 2021)."""
 
 from __future__ import annotations
 
@@ -16,14 +16,21 @@ from pomdp_planners.models.limits import check_size
 from pomdp_planners.models.tabular import Tables, TabularModel
 from pomdp_planners.numerics.arrays import Csr, Floats, Seed, as_csr
 from pomdp_planners.numerics.kernels import int64, kernel
-from pomdp_planners.policies.base import BeliefRun, Episodes, Simulator, act, check_tabular
+from pomdp_planners.policies.base import BeliefRun, Description
 from pomdp_planners.policies.cross_product import CrossProduct
+from pomdp_planners.policies.simulation import (
+    Episodes,
+    Simulator,
+    TabularPolicy,
+    act,
+    check_tabular,
+)
 
 ACCURACY = 1e-10  # of the values, as a part of the largest reward
 
 
-class Controller:
-    """N nodes, of which a run begins at the first.
+class Controller(TabularPolicy):
+    """A `Controller` is a stochastic finite-state controller of N nodes, begun at the first.
 
     Args:
         actions: (N, A), each node's chance of each action.
@@ -50,20 +57,21 @@ class Controller:
 
     @property
     def parameters(self) -> int:
-        """The free ones: the paper's size."""
+        """This is the number of free parameters, the size that Wray and Czuprynski (2021) give."""
         return sum(rows.size - rows[..., 0].size for rows in (self.actions, self.edges))
 
     @property
     def all_edges(self) -> Floats:
-        """(N, O, N)."""
+        """These are every node's edges (N, O, N), even if the controller is circulant."""
         return unrolled(self.edges)
 
     def values(self, model: TabularModel) -> Floats:
-        """(N, S): the value of beginning at each node in each state."""
+        """Return the value (N, S) of beginning at each node in each state."""
         self.check_fits(model)
         return CrossProduct(model, len(self)).values(self.actions, self.all_edges, ACCURACY)
 
     def start_value(self, model: TabularModel) -> float:
+        """Return the exact value of the first node at the model's start belief."""
         return float(self.values(model)[0] @ model.start)
 
     def choose(self, node: int, rng: np.random.Generator) -> int:
@@ -95,9 +103,14 @@ class Controller:
         actions, edges = (as_csr(sparse.csr_array(table)) for table in rows)
         return lambda episodes, rng: _simulate(model.tables, actions, edges, episodes, rng)
 
+    def _describe(self) -> Description:
+        kind = "circulant" if self.circulant else "general"
+        text = f"A {kind} controller of {len(self)} nodes and {self.parameters} parameters."
+        return text, {"parameters": self.parameters}
+
 
 class ControllerRun(BeliefRun):
-    """The controller acts on its `node` alone. `belief` is kept for the caller."""
+    """A `ControllerRun` acts on its `node` alone. It keeps `belief` for the caller."""
 
     def __init__(
         self,
@@ -121,7 +134,7 @@ class ControllerRun(BeliefRun):
 
 
 def unrolled(edges: Floats) -> Floats:
-    """Edges (N, O, N), from themselves or from a circulant controller's first rows (O, N)."""
+    """Return edges (N, O, N), given those or a circulant controller's first rows (O, N)."""
     if edges.ndim == 3:
         return edges
     nodes = np.arange(edges.shape[1])
@@ -129,7 +142,7 @@ def unrolled(edges: Floats) -> Floats:
 
 
 def circulant_projection(edges: Floats) -> Floats:
-    """The first rows (O, N) of the nearest circulant matrices: the wrapped diagonals' means."""
+    """Return the first rows (O, N) of the nearest circulant matrices: the diagonals' means."""
     nodes = np.arange(len(edges))
     return edges[nodes[:, None], :, (nodes[:, None] + nodes) % len(nodes)].mean(axis=0).T
 

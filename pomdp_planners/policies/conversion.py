@@ -1,4 +1,4 @@
-"""Alpha vectors as a policy graph, and a policy graph as alpha vectors."""
+"""This module turns alpha vectors into a policy graph, and a policy graph into alpha vectors."""
 
 from __future__ import annotations
 
@@ -13,12 +13,12 @@ from pomdp_planners.policies.graph import NO_EDGE, PolicyGraph
 
 
 def vectors_of(graph: PolicyGraph, model: TabularModel) -> AlphaVectorPolicy:
-    """A vector for each node, in their order. Acting on them is at least as good as the graph."""
+    """Return a vector for each node, in order. Acting on them is at least as good as the graph."""
     return AlphaVectorPolicy(graph.values(model), graph.actions)
 
 
 def graph_of(policy: AlphaVectorPolicy, model: TabularModel) -> PolicyGraph:
-    """A node for each vector that a run can reach, the first belief's first.
+    """Return a graph with a node for each vector that a run can reach, the start belief's first.
 
     A node's edges are those of the likeliest belief that leads to it. The graph forgets the rest of
     the belief, so it can be worth less than the vectors, unless they are optimal.

@@ -1,4 +1,4 @@
-"""A policy that needs no belief: a graph with an action at each node and an edge an observation."""
+"""This module holds the policy graph, a policy that needs no belief."""
 
 from __future__ import annotations
 
@@ -14,16 +14,23 @@ from pomdp_planners.models.limits import check_size
 from pomdp_planners.models.tabular import Tables, TabularModel
 from pomdp_planners.numerics.arrays import Floats, Ints, Seed
 from pomdp_planners.numerics.kernels import kernel
-from pomdp_planners.policies.base import BeliefRun, Episodes, Simulator, act, check_tabular
+from pomdp_planners.policies.base import BeliefRun, Description
+from pomdp_planners.policies.simulation import (
+    Episodes,
+    Simulator,
+    TabularPolicy,
+    act,
+    check_tabular,
+)
 
 NO_EDGE = -1
 ACCURACY = 1e-9  # of the nodes' values, as a part of the largest reward
 
 
-class PolicyGraph:
-    """`actions` (N,) and `edges` (N, O). A node stays where it is on an edge of -1.
+class PolicyGraph(TabularPolicy):
+    """A `PolicyGraph` has an action at each node (N,), and an edge for each observation (N, O).
 
-    A run begins at the node that is worth most at its first belief.
+    A run begins at the node that is worth most at its first belief, and stays put on an edge of -1.
     """
 
     def __init__(self, actions: ArrayLike, edges: ArrayLike) -> None:
@@ -45,7 +52,7 @@ class PolicyGraph:
         return len(self.actions)
 
     def values(self, model: TabularModel) -> Floats:
-        """(N, S): the value of beginning at each node in each state."""
+        """Return the value (N, S) of beginning at each node in each state."""
         if self._evaluated is None or self._evaluated[0] is not model:
             self.check_fits(model)
             check_size("entries", len(self) * model.states)
@@ -58,6 +65,7 @@ class PolicyGraph:
         return self._evaluated[1]
 
     def start_value(self, model: TabularModel) -> float:
+        """Return the exact value of beginning at the best node for each possible first belief."""
         return float((model.openings @ self.values(model).T).max(axis=1).sum())
 
     def start(
@@ -80,6 +88,9 @@ class PolicyGraph:
             model.tables, self.actions, self._next, firsts, episodes, rng
         )
 
+    def _describe(self) -> Description:
+        return f"A policy graph of {len(self)} nodes, for {self.edges.shape[1]} observations.", {}
+
 
 class _Run(BeliefRun):
     def __init__(
@@ -99,7 +110,7 @@ class _Run(BeliefRun):
 
 @kernel
 def _sweep(tables: Tables, actions: Ints, edges: Ints, values: Floats, future: Floats) -> float:
-    """One pass of the graph's Bellman equation, in place. Returns the largest change."""
+    """Apply the graph's Bellman equation once, in place, and return the largest change."""
     moves, ends, chances = tables.transition
     readings, seen, likelihoods = tables.observation
     change = 0.0

@@ -1,8 +1,9 @@
-"""Alpha functions that are Gaussian mixtures."""
+"""This module holds policies whose alpha functions are Gaussian mixtures."""
 
 from __future__ import annotations
 
 from collections.abc import Hashable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,13 +15,15 @@ from pomdp_planners.models.checks import as_finite
 from pomdp_planners.models.mixture.gaussians import Mixture
 from pomdp_planners.models.mixture.model import MixtureModel
 from pomdp_planners.models.mixture.stack import Stack
-from pomdp_planners.numerics.arrays import Floats, Ints, Seed
+from pomdp_planners.numerics.arrays import Floats, Ints, Mask, Seed
+from pomdp_planners.policies.base import BuiltInPolicy, Counter, Description, EpisodeRunner, Returns
+from pomdp_planners.policies.mixture_simulation import simulate_mixtures
 
 
-class MixturePolicy:
-    """K functions: `base` plus a row of `weights` (K, N) on N Gaussians, which they may share.
+class MixturePolicy(BuiltInPolicy):
+    """A `MixturePolicy` takes the action (`actions`, (K,)) of the best of K alpha functions.
 
-    Each has its action's number in `actions` (K,).
+    Each is `base` plus a row of `weights` (K, N) on N Gaussians, which they may share.
     """
 
     def __init__(
@@ -45,19 +48,21 @@ class MixturePolicy:
         return len(self.actions)
 
     def function(self, index: int) -> Mixture:
-        """One alpha function, less `base`."""
+        """Return one alpha function, without the constant `base`."""
         return Mixture._of(
             Stack(self.weights[None, index], self.means[None], self.covariances[None])
         )
 
     def value(self, belief: Mixture) -> float:
-        """An estimate, not a bound: the functions are approximations."""
+        """Return the best function's value at a belief. It is an estimate, not a bound."""
         return float(self._values(belief._stack).max() + self.base)
 
     def action(self, belief: Mixture) -> int:
+        """Return the position, among the model's actions, of the best one at a belief."""
         return int(self._choices(belief._stack)[0])
 
     def start_value(self, model: MixtureModel) -> float:
+        """Return the estimated value at the model's start belief."""
         return self.value(Mixture._of(first_belief(self.check_fits(model))))
 
     def start(
@@ -82,9 +87,34 @@ class MixturePolicy:
     def _choices(self, beliefs: Stack) -> Ints:
         return self.actions[self._values(beliefs).argmax(axis=1)]
 
+    def _episode_runner(
+        self, model: MixtureModel, horizon: int, stop: Mask | None
+    ) -> EpisodeRunner:
+        return partial(self._returns, model, horizon)
+
+    def _returns(
+        self,
+        model: MixtureModel,
+        horizon: int,
+        episodes: int,
+        rng: np.random.Generator,
+        progress: Counter | None,
+    ) -> Returns:
+        seed = int(rng.integers(2**62))
+        return Returns(
+            simulate_mixtures(model, self._choices, episodes, horizon, seed, progress)[0]
+        )
+
+    def _describe(self) -> Description:
+        text = (
+            f"A policy of {len(self)} alpha functions, made of {len(self.means)} Gaussians in "
+            f"{self.dimensions} dimensions."
+        )
+        return text, {"dimensions": self.dimensions, "components": len(self.means)}
+
 
 def policy_of(functions: Stack, actions: Ints, base: float = 0.0) -> MixturePolicy:
-    """From functions that each have their own components."""
+    """Return the policy of alpha functions that each have their own components."""
     used = functions.weights != 0
     used[0, 0] = True
     weights = np.zeros((len(actions), used.sum()))
@@ -93,7 +123,7 @@ def policy_of(functions: Stack, actions: Ints, base: float = 0.0) -> MixturePoli
 
 
 class MixtureRun:
-    """One execution. Its belief is tracked by the corrected update."""
+    """A `MixtureRun` is one execution of such a policy. `corrected_update` tracks its belief."""
 
     def __init__(self, policy: MixturePolicy, model: MixtureModel, belief: Mixture | None) -> None:
         self._policy, self.model = policy, model
@@ -101,6 +131,7 @@ class MixtureRun:
         self.belief = model.check_belief(given)
 
     def action(self) -> Any:
+        """Return the name of the best action at the current belief."""
         return self.model.action_names[self._policy.action(self.belief)]
 
     def observe(self, action: Hashable, observation: Hashable) -> None:

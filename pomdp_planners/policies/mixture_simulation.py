@@ -1,4 +1,4 @@
-"""Many episodes of a `MixtureModel`, side by side."""
+"""This module simulates many episodes of a `MixtureModel` side by side."""
 
 from __future__ import annotations
 
@@ -19,7 +19,7 @@ Choose = Callable[[Stack], Ints]
 
 
 class TrueStates:
-    """The true `states` (E, d). One seed gives every policy the same luck."""
+    """This holds the true `states` (E, d). One seed gives every policy the same noise."""
 
     def __init__(self, model: MixtureModel, episodes: int, rng: np.random.Generator) -> None:
         self._model, self._rng = model, rng
@@ -28,7 +28,7 @@ class TrueStates:
         self._roots = axes * np.sqrt(variances.clip(0))[:, None] @ axes.swapaxes(1, 2)
 
     def step(self, actions: Ints) -> tuple[Floats, Ints]:
-        """The rewards and the observations."""
+        """Move each state by its action (E,), and return the rewards and the observations."""
         model, states = self._model, self.states
         rewards = model.rewards(states, actions)
         noise = (self._roots[actions] @ self._rng.normal(size=(*states.shape, 1)))[..., 0]
@@ -38,6 +38,8 @@ class TrueStates:
 
 
 class Step(NamedTuple):
+    """A `Step` holds each episode's belief and true state before an action, and its reward."""
+
     beliefs: Stack
     states: Floats
     rewards: Floats
@@ -46,6 +48,7 @@ class Step(NamedTuple):
 def simulate_steps(
     model: MixtureModel, choose: Choose, episodes: int, horizon: int, rng: np.random.Generator
 ) -> Iterator[Step]:
+    """Yield each step of episodes in which `choose` maps the beliefs to actions."""
     world, beliefs = TrueStates(model, episodes, rng), first_belief(model).take([0] * episodes)
     for left in reversed(range(horizon)):
         states, actions = world.states, choose(beliefs)
@@ -56,7 +59,7 @@ def simulate_steps(
 
 
 def chunks(episodes: int, seed: int) -> list[tuple[int, np.random.Generator]]:
-    """Each one's size and generator."""
+    """Split the episodes into chunks, and return each one's size and generator."""
     firsts = range(0, episodes, CHUNK)
     return [(min(CHUNK, episodes - i), np.random.default_rng([seed, i])) for i in firsts]
 
@@ -69,7 +72,7 @@ def simulate_mixtures(
     seed: int,
     progress: Callable[[int], None] | None = None,
 ) -> tuple[Floats, Floats]:
-    """Each episode's discounted and plain sum of rewards."""
+    """Return each episode's discounted and plain sum of rewards."""
 
     def run(chunk: tuple[int, np.random.Generator]) -> Floats:
         sums = np.zeros((2, chunk[0]))

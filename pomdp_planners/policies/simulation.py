@@ -1,25 +1,80 @@
-"""Episodes of a tabular model, on threads."""
+"""This module simulates episodes of a tabular model in compiled kernels, on threads."""
 
 from __future__ import annotations
 
+from abc import abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import sparse
 
+from pomdp_planners.beliefs.discrete import draw
 from pomdp_planners.errors import InputError
-from pomdp_planners.models.tabular import TabularModel
-from pomdp_planners.numerics.arrays import Floats, Ints, as_csr
-from pomdp_planners.numerics.kernels import Threads
-from pomdp_planners.policies.base import Episodes, TabularPolicy
+from pomdp_planners.models.tabular import Tables, TabularModel
+from pomdp_planners.numerics.arrays import Csr, Floats, Ints, Mask, as_csr
+from pomdp_planners.numerics.kernels import Threads, kernel
+from pomdp_planners.policies.base import BuiltInPolicy, Counter, EpisodeRunner, Returns
 
 CHUNK = 100  # episodes with one generator, so that the result does not depend on the threads
 
 
+class Episodes(NamedTuple):
+    """`Episodes` are E simulations for a kernel, which sums their rewards and moves `states` on."""
+
+    openings: Csr  # first beliefs, not normalised
+    rows: Ints  # (E,): each episode's among them
+    states: Ints  # (E,)
+    stop: Mask  # (S,)
+    horizon: int
+    discounted: Floats  # (E,)
+    total: Floats  # (E,)
+
+
+@kernel
+def act(
+    tables: Tables, episodes: Episodes, i: int, action: int, scale: float, rng: np.random.Generator
+) -> int:
+    """Take a step of episode `i` for a policy that keeps no belief, and return the observation."""
+    state = episodes.states[i]
+    episodes.total[i] += tables.reward[action, state]
+    episodes.discounted[i] += scale * tables.reward[action, state]
+    state = episodes.states[i] = draw(
+        tables.transition, action * tables.states + state, rng.random()
+    )
+    return draw(tables.observation, tables.sensor[action] * tables.states + state, rng.random())
+
+
+Simulator = Callable[[Episodes, np.random.Generator], None]
+
+
+class TabularPolicy(BuiltInPolicy):
+    """A `TabularPolicy` is a policy for a `TabularModel` that a compiled kernel can simulate."""
+
+    @abstractmethod
+    def simulator(self, model: TabularModel, openings: sparse.csr_array) -> Simulator:
+        """Return the function that runs `Episodes` from the first beliefs, the rows `openings`."""
+
+    def _episode_runner(
+        self, model: TabularModel, horizon: int, stop: Mask | None
+    ) -> EpisodeRunner:
+        return partial(_returns, model, self, horizon, stop)
+
+
+def check_tabular(model: object) -> None:
+    """Raise an `InputError` unless the model has discrete states and actions."""
+    if not isinstance(model, TabularModel):
+        raise InputError(
+            f"the policy is for discrete states and actions, not for a {type(model).__name__}"
+        )
+
+
 @dataclass(frozen=True, eq=False)
 class Rollouts:
-    """One entry an episode: its discounted and its plain sum of rewards, and its last state."""
+    """`Rollouts` holds each episode's discounted and plain sum of rewards, and its last state."""
 
     discounted: Floats
     total: Floats
@@ -36,7 +91,7 @@ def simulate(
     start: ArrayLike | None = None,
     stop: ArrayLike | None = None,
     threads: int = 0,
-    progress: Callable[[int], None] | None = None,
+    progress: Counter | None = None,
 ) -> Rollouts:
     """Run from the belief `start`, for `horizon` steps or until a state marked in `stop` (S,)."""
     policy.check_fits(model)
@@ -69,3 +124,19 @@ def simulate(
             if progress:
                 progress(last)
     return runs
+
+
+def _returns(
+    model: TabularModel,
+    policy: TabularPolicy,
+    horizon: int,
+    stop: Mask | None,
+    episodes: int,
+    rng: np.random.Generator,
+    progress: Counter | None,
+) -> Returns:
+    ends = model.finished if stop is None else stop
+    runs = simulate(
+        model, policy, episodes=episodes, horizon=horizon, rng=rng, stop=ends, progress=progress
+    )
+    return Returns(runs.discounted, None if stop is None else stop[runs.final_state])

@@ -1,4 +1,4 @@
-"""An MDP policy over gates, above a POMDP policy for each subtask (Grady et al. 2015)."""
+"""This module puts an MDP policy over gates above the subtasks' policies (Grady et al. 2015)."""
 
 from __future__ import annotations
 
@@ -16,7 +16,7 @@ from pomdp_planners.policies.base import BeliefRun
 
 @dataclass(frozen=True, eq=False)
 class Subtask:
-    """A solved way across a region, to one of its gates or to the goal.
+    """A `Subtask` is a solved way across a region, to one of its gates or to the goal.
 
     `policy` is over `states`, the region's and its gates'; its values are minus the seconds left.
     Simulation from each of the region's E entrances gave `seconds` (E,), and `outcomes` (E, X + 1):
@@ -33,7 +33,7 @@ class Subtask:
 
 @dataclass(frozen=True, eq=False)
 class TwoLevelPolicy:
-    """Subtask i of G + 1 leads to gate i, and the last one to the goal.
+    """A `TwoLevelPolicy` chains G + 1 subtasks: the i-th leads to gate i, the last to the goal.
 
     On arriving at gate i the top level chooses subtask `following[i]`, and expects to need
     `seconds_after[i]` more: infinity if the goal is out of reach. `region` (S,) is each state's.
@@ -51,16 +51,17 @@ class TwoLevelPolicy:
         return TwoLevelRun(self, model, belief, subtask)
 
     def seconds_to_goal(self, subtask: int, belief: Floats) -> float:
-        """The expected time by way of a subtask, for the part of the belief in its region."""
+        """Return the expected time by way of a subtask, for the belief's part in its region."""
         local = belief[self.subtasks[subtask].states]
         after = self.seconds_after[subtask] if subtask < len(self.following) else 0.0
         return float(after - self.subtasks[subtask].policy.value(local / local.sum()))
 
 
 class TwoLevelRun(BeliefRun):
-    """Algorithm 2, lines 8 to 14. The most likely state says which region the agent is in.
+    """A `TwoLevelRun` follows lines 8 to 14 of Algorithm 2 in Grady et al. (2015).
 
-    Raises `PlannerError` if the goal cannot be reached from there.
+    The most likely state says which region the agent is in. It raises `PlannerError` if the goal
+    cannot be reached from there.
     """
 
     def __init__(
@@ -76,10 +77,12 @@ class TwoLevelRun(BeliefRun):
 
     @property
     def done(self) -> bool:
+        """This is true once the most likely state is at the goal."""
         return self.belief.argmax() in self._policy.subtasks[-1].targets
 
     @property
     def seconds_to_goal(self) -> float:
+        """This is the expected time to the goal, by way of the current subtask."""
         return self._policy.seconds_to_goal(self.subtask, self.belief)
 
     def action(self) -> int:

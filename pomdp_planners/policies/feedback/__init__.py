@@ -1,1 +1,1 @@
-"""Linear feedback about a planned sequence of beliefs, and its execution."""
+"""This package holds linear feedback about a planned sequence of beliefs, and executes it."""

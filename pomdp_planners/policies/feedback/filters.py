@@ -1,4 +1,4 @@
-"""The filters that a feedback policy can run on. Each follows n episodes at once."""
+"""This module holds the filters that a feedback policy runs on. Each follows n episodes."""
 
 from __future__ import annotations
 
@@ -14,7 +14,7 @@ FEW = 2.0  # particles' worth of weight, from which the other side of a constrai
 
 
 def noise(covariances: Floats, shape: tuple[int, ...], rng: np.random.Generator) -> Floats:
-    """Rows (n, k) for covariances (n or 1, k, k), or for their diagonals."""
+    """Draw Gaussian noise (n, k) with the covariances (n or 1, k, k), or with their diagonals."""
     draws = rng.standard_normal(shape)
     if covariances.ndim == 2:
         return draws * np.sqrt(covariances)
@@ -29,29 +29,40 @@ def drawn(
     count: int,
     rng: np.random.Generator,
 ) -> Floats:
+    """Draw states (count, D) from a Gaussian, and move them to where the constraint holds."""
     return model.held(mean + noise(covariance[None], (count, len(mean)), rng))
 
 
 def stepped(
     model: DifferentiableModel, states: Floats, actions: Floats, rng: np.random.Generator
 ) -> Floats:
-    spread = model.motion_noise(states, actions)
-    return model.held(model.moved(states, actions) + noise(spread, states.shape, rng))
+    """Draw the next states (n, D), with the model's motion noise and within its constraint."""
+    covariance = model.motion_noise(states, actions)
+    return model.held(model.moved(states, actions) + noise(covariance, states.shape, rng))
+
+
+def observed(
+    model: DifferentiableModel, states: Floats, actions: Floats, rng: np.random.Generator
+) -> Floats:
+    """Draw a noisy observation (n, Z) of each state that an action has led to."""
+    seen = model.seen(states)
+    return seen + noise(model.observation_noise(states, actions), seen.shape, rng)
 
 
 class Kalman:
-    """The planner's own update, with the real observations."""
+    """This extended Kalman filter is the planner's own update, with the real observations."""
 
     def __init__(self, space: BeliefSpace, mean: Floats, covariance: Floats, episodes: int) -> None:
         self._space = space
         self.beliefs = np.tile(space.belief_of(mean, covariance), (episodes, 1))
 
     def update(self, actions: Floats, observations: Floats) -> None:
+        """Take in each episode's action (n, A) and observation (n, Z)."""
         self.beliefs = self._space.step(self.beliefs, actions, observations)
 
 
 class Bootstrap:
-    """Particles, whose moments stand for the belief."""
+    """This bootstrap particle filter gives its particles' moments as the belief."""
 
     def __init__(
         self, space: BeliefSpace, states: Floats, episodes: int, rng: np.random.Generator
@@ -62,6 +73,7 @@ class Bootstrap:
 
     @property
     def beliefs(self) -> Floats:
+        """These are the particles' moments (n, B), laid out as the planner's beliefs are."""
         states, weights = self._states, self._weights
         if not self._layout.contact:
             return self._layout.join(*_moments(states, weights))
@@ -74,17 +86,22 @@ class Bootstrap:
         )
 
     def update(self, actions: Floats, observations: Floats) -> None:
+        """Move and weight each episode's particles, and resample where few carry the weight."""
         model, (episodes, count, size) = self._model, self._states.shape
         actions = actions.repeat(count, axis=0)
         states = stepped(model, self._states.reshape(-1, size), actions, self._rng)
-        misses = observations.repeat(count, 0) - model.seen(states)
-        spread = model.observation_noise(states, actions)
-        if spread.ndim == 2:
-            fits = np.sum(misses**2 / (spread + 1e-12) + np.log(spread + 1e-12), axis=1)
+        innovations = observations.repeat(count, 0) - model.seen(states)
+        covariance = model.observation_noise(states, actions)
+        if covariance.ndim == 2:
+            fits = np.sum(
+                innovations**2 / (covariance + 1e-12) + np.log(covariance + 1e-12), axis=1
+            )
         else:
-            spread = square(spread) + 1e-12 * np.eye(model.readings)
-            fits = np.sum(misses * (np.linalg.inv(spread) @ misses[..., None])[..., 0], axis=1)
-            fits += np.linalg.slogdet(spread)[1]
+            covariance = square(covariance) + 1e-12 * np.eye(model.readings)
+            fits = np.sum(
+                innovations * (np.linalg.inv(covariance) @ innovations[..., None])[..., 0], axis=1
+            )
+            fits += np.linalg.slogdet(covariance)[1]
         logs = np.log(self._weights + 1e-300) - fits.reshape(episodes, count) / 2
         weights = np.exp(logs - logs.max(axis=1, keepdims=True))
         self._states, self._weights = (

@@ -1,8 +1,9 @@
-"""The policy of equation 16 (Erez and Smart 2010), and its runs."""
+"""This module holds the feedback policy of Erez and Smart (2010, equation 16)."""
 
 from __future__ import annotations
 
 from copy import copy
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,17 +13,18 @@ from pomdp_planners.beliefs.gaussian.space import BeliefSpace
 from pomdp_planners.errors import InputError
 from pomdp_planners.models.checks import as_finite, as_numbers
 from pomdp_planners.models.differentiable import DifferentiableModel, square
-from pomdp_planners.numerics.arrays import Floats, Ints, Seed
-from pomdp_planners.policies.feedback.filters import Bootstrap, Kalman, drawn
+from pomdp_planners.numerics.arrays import Floats, Mask, Seed
+from pomdp_planners.policies.base import BuiltInPolicy, Description, EpisodeRunner
+from pomdp_planners.policies.feedback.episodes import feedback_returns
+from pomdp_planners.policies.feedback.runs import FeedbackRun, Runs
 
-TIME_WEIGHT = 0.1  # a step off the expected one counts as this share of the plan's mean stride
-ODDS_REACH = 1.0  # the gains on the log odds of contact hold no further from the plan than this
 
+class FeedbackPolicy(BuiltInPolicy):
+    """A `FeedbackPolicy` is a plan whose actions are corrected linearly by the belief's error.
 
-class FeedbackPolicy:
-    """Planned `beliefs` (T + 1, B) and `actions` (T, A), and `gains` (T, A, B) on a belief's error.
-
-    `means` (T + 1, D) and `covariances` are the planned beliefs' moments.
+    It has planned `beliefs` (T + 1, B) and `actions` (T, A), and `gains` (T, A, B) on that error.
+    `means` (T + 1, D) and `covariances` are the planned beliefs' moments. A run's first `belief` is
+    a mean and a covariance.
     """
 
     def __init__(
@@ -50,8 +52,8 @@ class FeedbackPolicy:
         ):
             raise InputError("the plan's beliefs, actions and limits do not fit together")
         self.layout = Layout(self.slots, self.beliefs.shape[1] > part)
-        self.means, spreads = self.layout.moments(self.beliefs)
-        self.covariances, self.particles, self.nearest = square(spreads), 0, False
+        self.means, covariances = self.layout.moments(self.beliefs)
+        self.covariances, self.particles, self.nearest = square(covariances), 0, False
 
     def __len__(self) -> int:
         return len(self.actions)
@@ -59,8 +61,11 @@ class FeedbackPolicy:
     def executed(
         self, *, particles: int = 0, nearest: bool = False, feedback: bool = True
     ) -> FeedbackPolicy:
-        """The same plan on so many `particles` and not an EKF, at the `nearest` planned belief and
-        not the next, or with no `feedback`."""
+        """Return the same plan, to be executed in another way.
+
+        It can track so many `particles` in place of an EKF, act from the `nearest` planned belief
+        in place of the next one, or run with no `feedback`.
+        """
         same = copy(self)
         same.particles, same.nearest, same.gains = particles, nearest, self.gains * feedback
         return same
@@ -75,7 +80,7 @@ class FeedbackPolicy:
         return model
 
     def start_value(self, model: object) -> float:
-        """The planned reward."""
+        """Return the total reward along the planned beliefs."""
         space = BeliefSpace(self.check_fits(model), certain=not self.layout.numbers)
         running = space.rewards(self.beliefs[:-1], self.actions, np.arange(len(self)))
         return float(running.sum() + space.final_rewards(self.beliefs[-1:])[0])
@@ -83,100 +88,21 @@ class FeedbackPolicy:
     def start(
         self, model: object, belief: tuple[ArrayLike, ArrayLike] | None = None, *, seed: Seed = 0
     ) -> FeedbackRun:
-        """`belief` is a mean and a covariance."""
         return FeedbackRun(
             Runs(self, self.check_fits(model), 1, np.random.default_rng(seed), belief)
         )
 
     def gains_on_mean(self) -> Floats:
-        """(T, A, D): for a belief that is the planned one, but elsewhere."""
+        """Return the gains (T, A, D) on a shift of the whole planned belief."""
         size, part = self.dimensions, self.layout.part
         return self.gains[..., :size] + (
             self.gains[..., part : part + size] if self.layout.contact else 0
         )
 
+    def _episode_runner(
+        self, model: DifferentiableModel, horizon: int, stop: Mask | None
+    ) -> EpisodeRunner:
+        return partial(feedback_returns, model, self)
 
-class Runs:
-    """n executions side by side. `steps` (n,) are their places in the plan."""
-
-    def __init__(
-        self,
-        policy: FeedbackPolicy,
-        model: DifferentiableModel,
-        episodes: int,
-        rng: np.random.Generator,
-        belief: tuple[ArrayLike, ArrayLike] | None = None,
-    ) -> None:
-        self.policy, self.model, space = policy, model, BeliefSpace(model)
-        mean, covariance = model.start_mean, model.start_covariance
-        if belief is not None:
-            mean = as_finite(belief[0], "the mean", mean.shape)
-            covariance = as_finite(belief[1], "the covariance", covariance.shape)
-        self.filter: Kalman | Bootstrap = Kalman(space, mean, covariance, episodes)
-        if policy.particles:
-            self.filter = Bootstrap(
-                space, drawn(model, mean, covariance, policy.particles, rng), episodes, rng
-            )
-        self.layout, self.steps = space.layout, np.zeros(episodes, int)
-        self._planned = _features(policy.means, policy.covariances)
-        self._stride = np.linalg.norm(np.diff(self._planned, axis=0), axis=1).mean()
-        self._arrive(self.steps)
-
-    def actions(self) -> Floats:
-        policy, steps = self.policy, self.steps.clip(max=len(self.policy) - 1)
-        planned, mean_errors = policy.beliefs[steps], self.means - policy.means[steps]
-        errors = self._beliefs - planned if policy.layout.numbers else mean_errors
-        if policy.layout.contact:
-            errors[:, -1] = errors[:, -1].clip(-ODDS_REACH, ODDS_REACH)
-        change = (policy.gains[steps] @ errors[..., None])[..., 0]
-        return (policy.actions[steps] + change).clip(policy.low, policy.high)
-
-    def observe(self, actions: Floats, observations: Floats) -> None:
-        self.filter.update(actions, observations)
-        self._arrive(self.steps + 1)
-
-    def _arrive(self, expected: Ints) -> None:
-        self._beliefs, self.steps = self.filter.beliefs, expected.clip(max=len(self.policy))
-        self.means, spreads = self.layout.moments(self._beliefs)
-        self.covariances = square(spreads)
-        if self.policy.nearest:
-            ours = _features(self.means, self.covariances * bool(self.policy.layout.numbers))
-            lags = (
-                TIME_WEIGHT * self._stride * (np.arange(len(self._planned)) - self.steps[:, None])
-            )
-            self.steps = (np.sum((ours[:, None] - self._planned) ** 2, axis=2) + lags**2).argmin(
-                axis=1
-            )
-
-
-def _features(means: Floats, covariances: Floats) -> Floats:
-    """Their distance is Wasserstein's, if the covariances are diagonal."""
-    return np.hstack([means, np.sqrt(covariances.diagonal(0, 1, 2).clip(0))])
-
-
-class FeedbackRun:
-    """One execution. It is `done` at the plan's end."""
-
-    def __init__(self, runs: Runs) -> None:
-        self._runs, self.model = runs, runs.model
-
-    @property
-    def belief(self) -> tuple[Floats, Floats]:
-        """The mean and the covariance."""
-        return self._runs.means[0], self._runs.covariances[0]
-
-    @property
-    def step(self) -> int:
-        return int(self._runs.steps[0])
-
-    @property
-    def done(self) -> bool:
-        return self.step == len(self._runs.policy)
-
-    def action(self) -> Floats:
-        return self._runs.actions()[0]
-
-    def observe(self, action: ArrayLike, observation: ArrayLike) -> None:
-        done = as_finite(action, "an action", self.model.low.shape)
-        seen = as_finite(observation, "an observation", (self.model.readings,))
-        self._runs.observe(done[None], seen[None])
+    def _describe(self) -> Description:
+        return f"A plan of {len(self)} steps, for beliefs of {self.layout.size} numbers.", {}

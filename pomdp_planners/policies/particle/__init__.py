@@ -1,1 +1,1 @@
-"""Policies for generative models, which track a belief of particles."""
+"""This package holds the policies for generative models, whose belief is a particle set."""

@@ -1,22 +1,26 @@
-"""Many episodes of a generative model. The true states move in one batch."""
+"""This module simulates many episodes of a generative model, moving their states in one batch."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from pomdp_planners.beliefs.particles import first_particles
 from pomdp_planners.models.generative import GenerativeModel
+from pomdp_planners.models.sampled import SampledTables
+from pomdp_planners.models.tabular import TabularModel
 from pomdp_planners.numerics.arrays import Floats, Mask
-from pomdp_planners.policies.particle.runs import ParticlePolicy
+from pomdp_planners.policies.base import Counter, Returns
+
+if TYPE_CHECKING:
+    from pomdp_planners.policies.particle.runs import ParticlePolicy
 
 CHUNK = 250
 
 
 class Endings(NamedTuple):
-    """One row an episode. A success is an end with a reward above 0."""
+    """`Endings` says how each episode ended. A success is an end with a reward above 0."""
 
     discounted: Floats
     times: Floats
@@ -32,9 +36,9 @@ def play_out(
     episodes: int,
     rng: np.random.Generator,
     horizon: int | None = None,
-    progress: Callable[[int], None] | None = None,
+    progress: Counter | None = None,
 ) -> Endings:
-    """One generator gives every policy the same first states."""
+    """Simulate episodes to their end. One seed gives every policy the same first states."""
     world, own = rng.spawn(2)
     first, limit = first_particles(model, policy.particles, own), horizon or model.horizon
     ends = Endings(
@@ -66,3 +70,23 @@ def play_out(
             progress(min(begin + CHUNK, episodes))
     ends.discounted[:] += ~ends.done * model.discount**ends.times * model.forfeit
     return ends
+
+
+def particle_returns(
+    model: GenerativeModel | TabularModel,
+    policy: ParticlePolicy,
+    horizon: int,
+    stop: Mask | None,
+    episodes: int,
+    rng: np.random.Generator,
+    progress: Counter | None,
+) -> Returns:
+    """Simulate episodes for `evaluate`. Those of a tabular model succeed at the states `stop`."""
+    if isinstance(model, TabularModel):
+        sampled = SampledTables(model, stop=stop, horizon=horizon)
+        ends = play_out(sampled, policy, episodes, rng, horizon, progress)
+        return Returns(
+            ends.discounted, None if stop is None else stop[ends.states[:, 0].astype(int)]
+        )
+    ends = play_out(model, policy, episodes, rng, horizon, progress)
+    return Returns(ends.discounted, ends.success if ends.done.any() or model.forfeit else None)

@@ -1,4 +1,4 @@
-"""MCVI's policy: a graph that is entered again, by the particles, wherever it has no edge."""
+"""This module holds MCVI's policy graph, which a run enters again wherever it has no edge."""
 
 from __future__ import annotations
 
@@ -12,6 +12,7 @@ from pomdp_planners.beliefs.particles import Particles, first_particles
 from pomdp_planners.errors import InputError
 from pomdp_planners.models.generative import GenerativeModel
 from pomdp_planners.numerics.arrays import Floats, Ints
+from pomdp_planners.policies.base import Description
 from pomdp_planners.policies.particle.edges import (
     Edges,
     follow,
@@ -28,11 +29,12 @@ RUNS = 4000  # for the value at the start
 
 
 class ParticleGraph(ParticlePolicy):
-    """A run begins at `root`. The nodes `entries` (H,) were made for the beliefs `homes` (H, 2, D).
+    """A `ParticleGraph` is a policy graph whose runs choose a node by their particles if need be.
 
-    An `eager` run enters again at every step: its tables are worth more than its edges, which were
-    chosen for their nodes' beliefs and not for the present one. `floor` is the least that a node
-    without edges is worth. Made by `MCVI`, or read from a file.
+    A run begins at `root`. The nodes `entries` (H,) were made for beliefs with the means and
+    deviations `homes` (H, 2, D). An `eager` run chooses at every step: its tables are worth more
+    than its edges, which were chosen for their nodes' beliefs and not for the present one. `floor`
+    is a lower bound on the value of a node without edges. `MCVI` makes one, or a file holds it.
     """
 
     def __init__(
@@ -69,7 +71,7 @@ class ParticleGraph(ParticlePolicy):
         return fitting
 
     def start_value(self, model: object) -> float:
-        """An estimate: by the tables if it is `eager`, and otherwise by `runs_alone`."""
+        """Estimate the value at the start: by the tables if `eager`, and else by `runs_alone`."""
         fitting = self.check_fits(model)
         first = first_particles(fitting, self.particles, np.random.default_rng(0))
         if self.eager and (found := self._index.covering(first.states)):
@@ -77,7 +79,7 @@ class ParticleGraph(ParticlePolicy):
         return float(self.runs_alone(fitting).mean())
 
     def runs_alone(self, model: GenerativeModel) -> Floats:
-        """Rewards with no particles, where an unseen observation takes the nearest one's edge."""
+        """Return the rewards of runs with no particles, which follow the nearest edge."""
         rng = np.random.default_rng(0)
         starts = model.first_states(RUNS, rng)
         return roll_out(model, self.wiring, starts, np.full(RUNS, self.root), rng)
@@ -90,7 +92,10 @@ class ParticleGraph(ParticlePolicy):
     def best_node(
         self, model: GenerativeModel, belief: Particles, rival: int, rng: np.random.Generator
     ) -> int:
-        """By a table if one covers the belief; else of `rival` and the nodes made for the like."""
+        """Return the best node for a belief, by a table of values if one covers it.
+
+        Otherwise simulate `rival` and the nodes that were made for similar beliefs.
+        """
         if found := self._index.covering(belief.states):
             table, rows = found
             return int(table.nodes[(belief.weights @ table.values[rows]).argmax()])
@@ -101,7 +106,7 @@ class ParticleGraph(ParticlePolicy):
         return int(nodes[(weights @ values).argmax()])
 
     def arrays(self) -> dict[str, Any]:
-        """What `from_arrays` takes."""
+        """Return the arrays that a policy file holds of it, by name."""
         return {
             **self.wiring._asdict(),
             "root": np.array(self.root),
@@ -115,6 +120,7 @@ class ParticleGraph(ParticlePolicy):
 
     @classmethod
     def from_arrays(cls, arrays: Mapping[str, Any]) -> ParticleGraph:
+        """Rebuild a graph from what `arrays` returned."""
         kinds = np.int64, np.int64, np.int64, float, np.int32
         parts = zip(Edges._fields, kinds, strict=True)
         wiring = Edges(*(np.ascontiguousarray(arrays[name], kind) for name, kind in parts))
@@ -138,7 +144,7 @@ class ParticleGraph(ParticlePolicy):
         return TableIndex(self.tables)
 
     def _check(self) -> None:
-        """The kernels trust every index."""
+        """Check every index, because the kernels trust them."""
         (actions, firsts, rows, observations, targets), count = self.wiring, len(self)
         tables, edges = self.tables, np.diff(firsts)
         nodes = np.concatenate([[self.root], targets, self.entries, *(t.nodes for t in tables)])
@@ -156,9 +162,12 @@ class ParticleGraph(ParticlePolicy):
         ):
             raise InputError("the graph's nodes, edges and tables do not fit together")
 
+    def _describe(self) -> Description:
+        return f"A policy graph of {len(self)} nodes, for {self.dimensions} real dimensions.", {}
+
 
 class GraphRun(ParticleRun):
-    """`reentries` counts the observations, or the actions of another's choice, that had no edge."""
+    """A `GraphRun` counts in `reentries` the observations and unplanned actions with no edge."""
 
     def __init__(
         self,
@@ -170,17 +179,17 @@ class GraphRun(ParticleRun):
     ) -> None:
         super().__init__(model, first, graph.particles, rng)
         self._graph, self.node, self.reentries = graph, graph.root, 0
-        self._astray = not usual
+        self._off_graph = not usual
 
     def choice(self) -> int:
-        if self._astray:
+        if self._off_graph:
             self.node = self._graph.best_node(self.model, self.belief, self.node, self._rng)
-            self._astray = False
+            self._off_graph = False
         return int(self._graph.wiring.actions[self.node])
 
     def take(self, action: int, observation: Floats) -> None:
         super().take(action, observation)
-        planned = not self._astray and action == self._graph.wiring.actions[self.node]
+        planned = not self._off_graph and action == self._graph.wiring.actions[self.node]
         self.node, seen = follow(self._graph.wiring, self.node, observation)
         self.reentries += not (seen and planned)
-        self._astray = self._graph.eager or not (seen and planned)
+        self._off_graph = self._graph.eager or not (seen and planned)

@@ -1,4 +1,4 @@
-"""The baselines for a generative model: one simulated step from the particles."""
+"""This module holds a generative model's baselines, which simulate one step from the particles."""
 
 from __future__ import annotations
 
@@ -11,7 +11,10 @@ from pomdp_planners.policies.particle.runs import ParticlePolicy, ParticleRun
 
 
 class Lookahead(ParticlePolicy):
-    """Greedy for the reward; `qmdp`, it adds the upper bound: QMDP, if that is the MDP's."""
+    """A `Lookahead` takes the action with the best expected reward in one step.
+
+    With `qmdp` it adds the next state's upper bound, which is QMDP if that is the MDP's value.
+    """
 
     def __init__(self, *, qmdp: bool) -> None:
         self.qmdp = qmdp

@@ -1,4 +1,7 @@
-"""An MDP policy over regions, above a graph for each subtask (Grady et al. 2015, Algorithm 2)."""
+"""This module puts an MDP policy over regions above a policy graph for each subtask.
+
+It follows Algorithm 2 of Grady et al. (2015).
+"""
 
 from __future__ import annotations
 
@@ -12,6 +15,7 @@ from pomdp_planners.errors import ErrorCode, InputError, PlannerError
 from pomdp_planners.models.generative import GenerativeModel
 from pomdp_planners.models.partitioned import PartitionedModel
 from pomdp_planners.numerics.arrays import Floats, Ints
+from pomdp_planners.policies.base import Description
 from pomdp_planners.policies.particle.episodes import play_out
 from pomdp_planners.policies.particle.graph import ParticleGraph
 from pomdp_planners.policies.particle.runs import ParticlePolicy, ParticleRun
@@ -20,7 +24,10 @@ RUNS = 200  # for the value at the start
 
 
 class SolvedWay(NamedTuple):
-    """Simulation gave its mean `time`, and `outcomes`: the chance of no region, and of each."""
+    """A `SolvedWay` is a subtask's graph, with its simulated mean `time` and `outcomes`.
+
+    Those are the chances of ending in no region, and in each.
+    """
 
     graph: ParticleGraph
     time: float
@@ -28,7 +35,10 @@ class SolvedWay(NamedTuple):
 
 
 class RegionPolicy(ParticlePolicy):
-    """`choices[goal, region]` is a position among the model's ways, or -1 if none leads there."""
+    """A `RegionPolicy` chooses a subtask on entering each region, and follows its graph.
+
+    `choices[goal, region]` is a position among the model's ways, or -1 if none leads there.
+    """
 
     def __init__(self, solved: Mapping[str, SolvedWay], choices: Ints) -> None:
         self.solved, self.choices = dict(solved), choices
@@ -50,9 +60,17 @@ class RegionPolicy(ParticlePolicy):
             raise InputError("the policy is for the subtasks of another model")
         for name, way in self.solved.items():
             way.graph.check_fits(model.subtasks[name])
+        for each in model.ways:
+            solved = self.solved.get(each.subtask)
+            if solved and len(solved.outcomes) != len(each.regions) + 1:
+                raise InputError("a subtask's outcomes are not those of its regions")
+        for (_, region), choice in np.ndenumerate(self.choices):
+            if choice >= 0 and model.ways[choice].source != region:
+                raise InputError(f"the way chosen for region {region} begins in another")
         return model
 
     def start_value(self, model: object) -> float:
+        """Estimate the value at the start by simulating whole episodes."""
         ends = play_out(self.check_fits(model), self, RUNS, np.random.default_rng(0))
         return float(ends.discounted.mean())
 
@@ -68,13 +86,14 @@ class RegionPolicy(ParticlePolicy):
         return _Run(self, model, first, rng)
 
     def run_of(self, model: PartitionedModel, name: str, rng: np.random.Generator) -> ParticleRun:
-        """A subtask begins anywhere in its region, whatever came before."""
+        """Begin a run of the named subtask, anywhere in its region, whatever came before."""
         graph, subtask = self.solved[name].graph, model.subtasks[name]
         if name not in self._firsts:
             self._firsts[name] = first_particles(subtask, graph.particles, np.random.default_rng(0))
         return graph.run_from(subtask, self._firsts[name], rng)
 
     def arrays(self) -> dict[str, Any]:
+        """Return the arrays that a policy file holds of it, by name."""
         arrays: dict[str, Any] = {
             "subtasks": np.array(list(self.solved), str),
             "choices": self.choices,
@@ -84,9 +103,12 @@ class RegionPolicy(ParticlePolicy):
             arrays |= {f"{number}.{name}": array for name, array in own.items()}
         return arrays
 
+    def _describe(self) -> Description:
+        return f"A policy of {len(self.solved)} subtasks, with {len(self)} nodes in all.", {}
+
 
 class _Run(ParticleRun):
-    """Its own `belief` is over the whole model, and is not needed in order to act."""
+    """This run's own `belief` is over the whole model, and is not needed in order to act."""
 
     def __init__(
         self,

@@ -10,6 +10,7 @@ import numpy as np
 from pomdp_planners.errors import InputError
 from pomdp_planners.models.regions import RegionModel
 from pomdp_planners.numerics.arrays import Floats, Mask
+from pomdp_planners.policies.base import Description
 from pomdp_planners.policies.two_level import Subtask, TwoLevelPolicy
 from pomdp_planners.robot.driving.lattice import Lattice
 from pomdp_planners.robot.driving.model import NavigationNoise, build_model
@@ -32,6 +33,13 @@ class SolvedMap:
     @cached_property
     def model(self) -> RegionModel:
         return build_model(self.lattice, self.noise, minimal=self.robot.minimal_sensors)
+
+    def _describe(self, goal: list[float] | None = None) -> Description:
+        states, subtasks = len(self.lattice.points), len(self.subtasks) + bool(goal)
+        aim = f"the goal ({goal[0]:.2f}, {goal[1]:.2f})" if goal else "no goal yet"
+        text = f"A navigation policy for {aim}: {subtasks} subtasks over {states} states."
+        sizes = {"states": states, "subtasks": subtasks}
+        return text, {"fingerprint": self.grid.fingerprint, "goal": goal, **sizes}
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,3 +83,6 @@ class NavigationPolicy:
             raise InputError(f"{name} was solved for another map")
         if self.solved.robot != robot:
             raise InputError(f"{name} was solved for {self.solved.robot}, not for {robot}")
+
+    def _describe(self) -> Description:
+        return self.solved._describe(self.goal.tolist())

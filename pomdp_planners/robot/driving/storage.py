@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 
 from pomdp_planners.errors import InputError
-from pomdp_planners.formats.archive import read_kind, reporting_damage, write_archive
-from pomdp_planners.formats.fields import Arrays, Fields, note
+from pomdp_planners.formats.archive import write_archive
+from pomdp_planners.formats.fields import Fields, note
+from pomdp_planners.formats.policy_kinds import Kind, load_kind
 from pomdp_planners.formats.subtasks import read_levels, read_subtasks, subtask_arrays
 from pomdp_planners.robot.driving.lattice import MOVES, Lattice
 from pomdp_planners.robot.driving.model import NavigationNoise
@@ -59,14 +60,7 @@ def save_navigation(policy: NavigationPolicy | SolvedMap, path: str | Path) -> N
 
 def load_navigation(path: str | Path) -> NavigationPolicy | SolvedMap:
     """What `save_navigation` stored."""
-    return navigation_from(Path(path), *read_kind(Path(path), KIND))
-
-
-def navigation_from(
-    path: Path, header: dict[str, Any], arrays: Arrays
-) -> NavigationPolicy | SolvedMap:
-    with reporting_damage(path):
-        return _assemble(header, Fields(arrays))
+    return load_kind(Path(path), KIND)
 
 
 def _assemble(header: dict[str, Any], fields: Fields) -> NavigationPolicy | SolvedMap:
@@ -129,3 +123,6 @@ def _point(entry: Any) -> Point:
     if not max(abs(x), abs(y)) < FARTHEST:
         raise InputError("a point is out of range")
     return float(x), float(y)
+
+
+STORED = Kind(_assemble)

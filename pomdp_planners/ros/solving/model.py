@@ -7,6 +7,7 @@ from typing import Any
 from pomdp_planners.catalog import make_solver, open_model
 from pomdp_planners.errors import InputError
 from pomdp_planners.formats.policies import check_writable, save_policy
+from pomdp_planners.policies.base import size_of
 from pomdp_planners.policies.kinds import kind_of_model
 from pomdp_planners.ros.solving.job import Fields, Job
 
@@ -34,7 +35,7 @@ def solve(request: Any, job: Job) -> Fields:
     return {
         "value": solution.value,
         "upper_bound": solution.upper_bound,
-        "size": len(solution.policy),
+        "size": size_of(solution.policy),
         "solve_seconds": solution.seconds,
         "converged": solution.converged,
     }

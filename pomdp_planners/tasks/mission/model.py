@@ -81,6 +81,13 @@ class MissionModel(GenerativeModel):
         x, y = squares.points[to] - pose[:2]
         return np.column_stack([[pose[:2], squares.points[to]], [math.atan2(y, x)] * 2])
 
+    def _figure(self, name: str, policy: Any) -> Any:
+        from pomdp_planners.plots.generative import sample_runs  # these need matplotlib
+        from pomdp_planners.tasks.mission.picture import mission_figure
+
+        runs, title = sample_runs(self, policy, name) if policy else ([], name)
+        return mission_figure(self.terrain, runs, title)
+
     def _first(self, count: int, rng: np.random.Generator) -> Floats:
         cases = rng.permutation((np.arange(count) + rng.integers(self._cases)) % self._cases)
         return np.column_stack([np.tile(self.pose, (count, 1)), cases])

@@ -10,6 +10,7 @@ from typing import Any
 from pomdp_planners.errors import InputError, suggest
 from pomdp_planners.numerics.arrays import Floats, Seed
 from pomdp_planners.policies.alpha_vectors import AlphaVectorPolicy
+from pomdp_planners.policies.base import Description
 from pomdp_planners.policies.controller import Controller
 from pomdp_planners.solvers.base import Cancel, Report
 from pomdp_planners.solvers.controllers import CirculantAscent, ControllerAscent
@@ -34,6 +35,16 @@ class SearchPlan:
     name: str
     policy: AlphaVectorPolicy | Controller | None
     expected_seconds: float | None
+
+    def _describe(self) -> Description:
+        rooms = len(self.survey.floor.names)
+        text = f"A search of {rooms} rooms, by the policy {self.name}."
+        return text, {"fingerprint": self.map_fingerprint, "rooms": rooms}
+
+    def _figure(self, name: str, model: None) -> Any:
+        from pomdp_planners.tasks.search.picture import plan_figure  # which needs matplotlib
+
+        return plan_figure(self, name)
 
 
 def policy_name(name: str) -> str:

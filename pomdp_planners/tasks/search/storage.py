@@ -11,9 +11,9 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from pomdp_planners.errors import InputError
-from pomdp_planners.formats.archive import read_kind, reporting_damage, write_archive
-from pomdp_planners.formats.fields import Arrays, Fields, note
-from pomdp_planners.formats.policy_kinds import KINDS, as_arrays
+from pomdp_planners.formats.archive import write_archive
+from pomdp_planners.formats.fields import Fields, note
+from pomdp_planners.formats.policy_kinds import KINDS, Kind, load_kind, writer_of
 from pomdp_planners.models.checks import check_distribution
 from pomdp_planners.policies.alpha_vectors import AlphaVectorPolicy
 from pomdp_planners.policies.controller import Controller
@@ -30,7 +30,10 @@ TINY = 1e-9  # seconds and weights are above 0
 
 def save_search(plan: SearchPlan, path: str | Path) -> None:
     survey, floor = plan.survey, plan.survey.floor
-    kind, own = (None, {}) if plan.policy is None else as_arrays(plan.policy)
+    kind, arrays = None, {}
+    if plan.policy is not None:
+        kind, write = writer_of(type(plan.policy))
+        arrays = {f"policy.{name}": array for name, array in write(plan.policy)[1].items()}
     header = {
         "kind": KIND,
         "fingerprint": plan.map_fingerprint,
@@ -42,7 +45,6 @@ def save_search(plan: SearchPlan, path: str | Path) -> None:
         "policy": kind,
         "expected_seconds": plan.expected_seconds,
     }
-    arrays = {f"policy.{name}": array for name, array in own.items()}
     arrays |= {"points": floor.points, "room": floor.room, "viewpoints": survey.viewpoints}
     arrays |= {"prior": plan.prior, "seconds": plan.seconds}
     for name, matrix in (("graph", floor.graph), ("sight", survey.sight)):
@@ -51,12 +53,7 @@ def save_search(plan: SearchPlan, path: str | Path) -> None:
 
 
 def load_search(path: str | Path) -> SearchPlan:
-    return search_from(Path(path), *read_kind(Path(path), KIND))
-
-
-def search_from(path: Path, header: dict[str, Any], arrays: Arrays) -> SearchPlan:
-    with reporting_damage(path):
-        return _assemble(header, Fields(arrays))
+    return load_kind(Path(path), KIND)
 
 
 def _assemble(header: dict[str, Any], fields: Fields) -> SearchPlan:
@@ -105,7 +102,7 @@ def _matrix(fields: Fields, rows: int, columns: int) -> sparse.csr_array:
 def _policy(kind: str | None, fields: Fields, rooms: int) -> AlphaVectorPolicy | Controller | None:
     if kind is None:
         return None
-    policy = KINDS[kind].read(fields)
+    policy = KINDS[kind].read({}, fields)
     if isinstance(policy, Controller):
         if (policy.actions.shape[1], policy.observations) == (rooms, len(OBSERVATIONS)):
             return policy
@@ -114,3 +111,6 @@ def _policy(kind: str | None, fields: Fields, rooms: int) -> AlphaVectorPolicy |
         if policy.states == states and policy.actions.max() < rooms:
             return policy
     raise InputError(f"its policy is not for {rooms} rooms")
+
+
+STORED = Kind(_assemble)
