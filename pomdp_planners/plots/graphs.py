@@ -56,8 +56,9 @@ def draw_ring(
                 parse_math=False,
             )
     for node, (place, row) in enumerate(zip(places, actions, strict=True)):
-        centre, colours = (place.real, place.imag), map(category_colour, np.flatnonzero(row))
-        axes.pie(row[row > 0], colors=list(colours), radius=radius, center=centre)
+        centre = (place.real, place.imag)
+        colours = [category_colour(action) for action in np.flatnonzero(row).tolist()]
+        axes.pie(row[row > 0], colors=colours, radius=radius, center=centre)
         axes.text(*centre, str(node), ha="center", va="center", size=125 * radius, color="white")
     axes.set(xlim=(-1.4, 1.4), ylim=(-1.4, 1.4), aspect="equal")
 
