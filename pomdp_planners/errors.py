@@ -49,7 +49,7 @@ class InputError(PlannerError, ValueError):
 
 
 class ImpossibleObservationError(PlannerError):
-    """The belief gave this observation no probability. The belief is unchanged."""
+    """This is raised for an observation of probability 0. The belief stays as it was."""
 
 
 def chosen_policy(name: str, policies: Sequence[str], task: str) -> str:

@@ -46,7 +46,7 @@ def make_sparse(size: int) -> Sparse:
 
 @kernel
 def predict(tables: Tables, states: Ints, weights: Floats, action: int, out: Sparse) -> int:
-    """Write the belief after an action to `out`, apart from the old one. Return its length."""
+    """Write the predicted belief to `out`, which must not hold the old one. Return its length."""
     starts, columns, values = tables.transition
     rows, reached, dense = starts[action * tables.states :], out.states, out.dense
     count = uint32(0)

@@ -1,7 +1,7 @@
 """This module solves the Markov chain of a controller's node and a model's state, matrix-free.
 
 Arrays are (N, S). Each product skips the controller's zeros, so it costs about N times one action's
-non-zeros once the controller has settled. Equations are Wray and Czuprynski's (2021).
+non-zeros once the controller has settled. See Wray and Czuprynski (2021, equations 1 to 5).
 """
 
 from __future__ import annotations
@@ -50,7 +50,7 @@ class CrossProduct:
         self._model, self._scale = model, float(np.abs(model.reward).max())
 
     def values(self, actions: Floats, edges: Floats, accuracy: float) -> Floats:
-        """Solve equation 4 to within `accuracy` times the largest reward. The array is reused."""
+        """Return the values (N, S) to `accuracy` times the largest reward. The array is reused."""
         chain, error = _Chain(*self._parts, actions, edges, *self._scratch), accuracy * self._scale
         _solve(chain, False, self._values, self._values, error / self._model.steps, self._krylov)
         return self._values
@@ -58,7 +58,7 @@ class CrossProduct:
     def gradient(
         self, actions: Floats, edges: Floats, values: Floats, start: Floats, accuracy: float
     ) -> Gradient:
-        """Differentiate `(start * values).sum()`: one adjoint solve, not equation 5's inverse."""
+        """Return the gradient of `(start * values).sum()`, by one adjoint solve and no inverse."""
         chain = _Chain(*self._parts, actions, edges, *self._scratch)
         _solve(chain, True, start, self._occupancy, accuracy * start.mean(), self._krylov)
         result = Gradient(
@@ -130,7 +130,7 @@ def _add_action(chain: _Chain, action: int, weight: float, rewarded: float, out:
 
 @kernel
 def _sweep(chain: _Chain, values: Floats, rewarded: float) -> None:
-    """Apply equation 1 at each node in place. A ring leads upwards, so the last comes first."""
+    """Back up each node in place. A ring leads upwards, so the last node comes first."""
     for node in range(len(values) - 1, -1, -1):
         _fill(chain.ready, 0.0)
         _fill(chain.fresh, 0.0)
@@ -165,7 +165,7 @@ def _depart(chain: _Chain, node: int, mass: Floats) -> None:
 
 @kernel
 def _propagate(chain: _Chain, mass: Floats, out: Floats) -> None:
-    """Add the mass one step later: the transpose of equation 2, discounted."""
+    """Add the mass one step later, which is a product with the chain's discounted transpose."""
     _, states, chances = chain.columns
     mixed, size = chain.mixed, chain.tables.states
     for node in range(len(mass)):

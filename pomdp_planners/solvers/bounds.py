@@ -140,7 +140,7 @@ def _sweeps(tables: Tables, first: int, last: int, values: Floats, begin: int, e
 
 @kernel
 def _informed_step(tables: Tables, old: Floats, new: Floats, sums: Floats, marks: Ints) -> None:
-    """Back up `old` into `new`, both (S, A). `marks` (2, O) tracks the observations of a row."""
+    """Back up `old` (S, A) into `new`. `marks` (2, O): each observation's last row, those seen."""
     moves, ends, chances = tables.transition
     sensor_rows, seen, likelihoods = tables.observation
     actions = len(tables.sensor)

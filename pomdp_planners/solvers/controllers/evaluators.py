@@ -1,4 +1,4 @@
-"""This module evaluates controllers as Wray and Czuprynski (2021) do, whose equations it cites."""
+"""This module evaluates controllers in the two ways of Wray and Czuprynski (2021)."""
 
 from __future__ import annotations
 
@@ -34,7 +34,7 @@ class DenseTables:
         self.rewards = model.reward.T
 
     def chain(self, actions: Floats, edges: Floats) -> Floats:
-        """Return the discounted transition matrix (N * S, N * S) of node and state: equation 2."""
+        """Return the discounted chain (N * S, N * S) of Wray and Czuprynski (2021, equation 2)."""
         nodes, states = len(actions), self.moves.shape[1]
         links = np.einsum("na,ato,nom->tanm", actions, self.sensors, edges, optimize=True)
         chain = self.moves.transpose(2, 1, 0) @ links.reshape(states, -1, nodes * nodes)
@@ -48,7 +48,7 @@ class DenseTables:
 
 
 class DenseInverse:
-    """This `Evaluator` inverts the matrix of equations 4 and 5, once for values and gradient."""
+    """This `Evaluator` inverts the matrix of Wray and Czuprynski's (2021) equations 4 and 5."""
 
     def __init__(self, model: TabularModel, nodes: int) -> None:
         check_dense("a dense inverse", (nodes * model.states) ** 2)
@@ -63,7 +63,7 @@ class DenseInverse:
     def gradient(
         self, actions: Floats, edges: Floats, values: Floats, start: Floats, accuracy: float
     ) -> Gradient:
-        """Return the exact gradient of `(start * values).sum()`."""
+        """Return the exact gradient of `(start * values).sum()`, reusing the values' inverse."""
         tables = self._tables
         occupancy = (start.ravel() @ self._inverse(actions, edges)).reshape(start.shape)
         seen = np.einsum("na,ant,ato->not", actions, occupancy @ tables.moves, tables.sensors)
@@ -81,7 +81,7 @@ class DenseInverse:
 
 
 class BlockIteration:
-    """This `Evaluator` of circulant controllers iterates equation 9, by blocks and FFTs.
+    """This `Evaluator` of circulant controllers is Wray and Czuprynski's (2021) equation 9.
 
     Each distinct observation table has its own D and C. The paper gives no such iteration for the
     gradient, which comes from `CrossProduct`.

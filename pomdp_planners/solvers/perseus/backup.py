@@ -1,4 +1,4 @@
-"""This module does the point-based backup. Equations are those of Spaan and Vlassis (2005)."""
+"""This module does the point-based backup (Spaan and Vlassis 2005, equations 10 to 12)."""
 
 from __future__ import annotations
 
@@ -109,7 +109,7 @@ def _split(
 def look_ahead(
     tables: Tables, table: VectorTable, states: Ints, weights: Floats, work: Workspace
 ) -> tuple[int, float]:
-    """Return a belief's best action and its value (equation 8), and fill in `work.follows`."""
+    """Return a belief's best action and its value, and fill in `work.follows`."""
     first, last, follows = int64(0), len(tables.sensor), work.follows
     rows, best_action, best_value = work.rows, -1, -np.inf
     while first < last:
@@ -157,7 +157,7 @@ def _fall_back(
 def build_vector(
     tables: Tables, fallback: Fallback, block: int, action: int, work: Workspace, vector: Floats
 ) -> None:
-    """Fill `vector`, over a block's states, by equation 12, and complete `work.follows`."""
+    """Fill `vector` with an action's backup over a block's states. Complete `work.follows`."""
     blocks, vectors, sensor = fallback.table.blocks, fallback.table.vectors, tables.sensor[action]
     moves, ends, chances = tables.transition
     sensor_rows, seen, likelihoods = tables.observation

@@ -1,7 +1,7 @@
 """This module holds Perseus for continuous actions.
 
 A stage draws its uniform actions from one pool, because making an action's tables costs far more
-than trying it. Steps and equations are those of Spaan and Vlassis (2005).
+than trying it.
 """
 
 from __future__ import annotations
@@ -39,7 +39,7 @@ POOL = 64  # uniform actions in a stage
 ROUND = 5  # stages between two collections of beliefs
 FIRST_BELIEFS, GROWTH = 200, 1.25
 RANDOM, DEPTH = 0.25, 30  # of the walks
-CHUNK = 128  # beliefs that step 4 looks at together
+CHUNK = 128  # beliefs that are tested for improvement together
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -122,7 +122,7 @@ class _Search:
         self._beliefs = np.vstack([model.start, kept, rows.toarray()])
 
     def stage(self, stop: Cancel) -> None:
-        """Run a backup stage: steps 1 to 5, with the sampled backup of equation 17."""
+        """Run a stage with the sampled backup (Spaan and Vlassis 2005, equation 17)."""
         scores = self._beliefs @ self.vectors.T
         best, values = scores.argmax(axis=1), scores.max(axis=1)
         thresholds = values - 1e-12 * np.abs(values)

@@ -1,4 +1,4 @@
-"""This module runs one backup stage (Spaan and Vlassis 2005, section 3.1, whose steps it cites)."""
+"""This module runs one backup stage (Spaan and Vlassis 2005, section 3.1)."""
 
 from __future__ import annotations
 
@@ -40,7 +40,7 @@ class Targets(NamedTuple):
     best: Ints  # (B,): the old vector
     values: Floats  # (B,): its value
     thresholds: Floats  # (B,): a new vector that is worth this much improves the belief
-    kept: Mask  # the old vectors that step 3 has carried over
+    kept: Mask  # the old vectors that are carried over, as no backup beat them
     gain: float  # an improved belief is backed up too, if this is finite, and must gain so much
 
 
@@ -89,9 +89,9 @@ def _back_up(
     targets: Targets,
     work: Workspace,
 ) -> int:
-    """Do steps 2 to 4 for the first beliefs of `order`. Return how many, or -1 if `new` is full.
+    """Improve the first beliefs of `order`. Return how many, or -1 if `new` is full.
 
-    Backups draw on `seen`, and go into `new`. Step 4 waits until a belief's turn comes.
+    Backups draw on `seen`, and go into `new`. A belief is tested for improvement only in its turn.
     """
     pause = work.counts[1] + WORK_PER_CALL
     for position in range(len(order)):
