@@ -165,8 +165,8 @@ def plugin_solver(plugin: Plugin) -> tuple[type[Solver[Any, Any]], list[str]]:
             for name, kind in MODELS.items()
             if issubclass(kind, solver.takes) or any(issubclass(t, kind) for t in solver.takes)
         ]
-        if not kinds:
-            raise InputError("it takes no kind of model")
+        if not kinds or not isinstance(solver.makes, type):
+            raise InputError("its `takes` must be classes of model, and its `makes` a class")
     return solver, kinds
 
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from argparse import Namespace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from pomdp_planners.cli.files import kind_named, model_for, open_file, refuse_flags
 from pomdp_planners.cli.report import Answer
@@ -13,6 +13,10 @@ from pomdp_planners.formats.policies import StoredPolicy
 from pomdp_planners.models.tabular import TabularModel
 from pomdp_planners.policies.base import describe, size_of
 from pomdp_planners.policies.kinds import Model
+
+if TYPE_CHECKING:  # the maps' code is slow to import
+    from pomdp_planners.world.floor_plan import FloorPlan
+    from pomdp_planners.world.grid import OccupancyGrid
 
 
 def run(arguments: Namespace) -> Answer:
@@ -34,9 +38,37 @@ def run(arguments: Namespace) -> Answer:
     refuse_flags(arguments, "this file", "model")
     if kind == "model":
         return _describe_model(opened)
-    from pomdp_planners.cli.check_map import describe_map
+    return _describe_map(opened.grid, opened.plan)
 
-    return describe_map(opened.grid, opened.plan)
+
+def _describe_map(grid: OccupancyGrid, plan: FloorPlan) -> Answer:
+    from pomdp_planners.world.grid import BLOCKING
+
+    height, width = grid.cells.shape
+    data: dict[str, Any] = {
+        "kind": "map",
+        "width": width,
+        "height": height,
+        "resolution": grid.resolution,
+        "origin": list(grid.origin),
+        "free": int(grid.free.sum()),
+        "occupied": int((grid.cells >= BLOCKING).sum()),
+        "unknown": int((grid.cells < 0).sum()),
+        "rooms": len(plan.rooms),
+        "doors": len(plan.doors),
+        "room_list": [vars(room) for room in plan.rooms],
+        "fingerprint": grid.fingerprint,
+    }
+    lines = [
+        f"A map of {width} x {height} cells of {grid.resolution:g} m: {data['free']} free, "
+        f"{data['occupied']} occupied, {data['unknown']} unknown.",
+        f"{len(plan.rooms)} rooms and {len(plan.doors)} doors for this robot.",
+        *(
+            "  {:<16} {:6.1f} m^2 around {:.2f} {:.2f}".format(room.name, room.area, *room.centre)
+            for room in plan.rooms
+        ),
+    ]
+    return Answer(data, "\n".join(lines))
 
 
 def _describe_parameters(path: Path) -> Answer:

@@ -19,8 +19,7 @@ logger = logging.getLogger(__name__)
 
 def kind_named(name: str) -> Kind:
     """Return what a name on the command line stands for: a domain, a bundled map or a file."""
-    bundled_map = name in MAPS and name not in DOMAINS  # which no plug-in's domain replaces
-    if not bundled_map and is_domain(name):
+    if (name in DOMAINS or name not in MAPS) and is_domain(name):  # no plug-in replaces a map
         return "model"
     return kind_of(find_map(name, domain_names()))
 

@@ -143,7 +143,7 @@ class Solver(Options, ABC, Generic[ModelType, PolicyType]):
         At each one, `solve` reports progress, and stops if it has `converged`, the time is up or
         the caller has canceled. It fills in `seconds`. Return to stop at a work limit.
         """
-        raise NotImplementedError(f"{type(self).__name__} does not define improve(model, rng)")
+        raise InputError(f"{type(self).__name__} does not define improve(model, rng)")
 
     def _prepare(self, model: ModelType) -> None:
         """Check the model further, and load the kernels, before the watch starts."""

@@ -56,6 +56,7 @@ def test_it_refuses_a_model_that_it_does_not_take():
 @pytest.mark.parametrize(
     ("improve", "cause"),
     [
+        (pp.Solver.improve, "does not define improve"),
         (lambda *_: iter([]), "must yield at least one Solution"),
         (lambda *_: pp.Solution(LISTENING), "must yield at least one Solution"),
         (lambda *_: iter([LISTENING]), "must yield a Solution, not a PolicyGraph"),
