@@ -12,15 +12,15 @@ import numpy as np
 from scipy.optimize import minimize
 
 from benchmarks.measuring import print_table
-from benchmarks.real_maps import homes, solver_for
+from benchmarks.real_maps import figures_of, homes, solver_for
 from pomdp_planners.beliefs.gaussian.space import BeliefSpace
 from pomdp_planners.domains import hand_eye as eye
 from pomdp_planners.domains import planar_navigation as planar
 from pomdp_planners.models.differentiable import DifferentiableModel
 from pomdp_planners.numerics.arrays import Floats, Mask
 from pomdp_planners.policies.feedback.episodes import simulate_feedback
-from pomdp_planners.sim.dock_trials import run_docks, summarise_docks
-from pomdp_planners.sim.mishaps import Mishaps
+from pomdp_planners.sim.dock import DockScene, DockTruth
+from pomdp_planners.sim.episode import Episode
 from pomdp_planners.solvers.base import Progress
 from pomdp_planners.solvers.ddp import DDP
 from pomdp_planners.solvers.ddp.expansion import expand
@@ -34,6 +34,11 @@ RESTARTS = 10
 REPEATS = 3  # of each timing, of which the quickest counts
 NEARBY = (0, -2, -1, 1, 2)  # steps more than a domain's own
 HORIZONS = (18, 36, 72, 144, 288)
+TOLD = "straight, told its pose"
+DOCKINGS = [
+    *(("marked", policy) for policy in ("ddp", "straight", TOLD)),
+    *(("unmarked", policy) for policy in ("ddp", "straight")),
+]
 
 Log = list[tuple[float, float]]  # seconds and costs
 
@@ -195,21 +200,36 @@ def _mean(values: Floats, digits: int) -> str:
     return f"{values.mean():.{digits}f} ± {1.96 * values.std() / math.sqrt(len(values)):.{digits}f}"
 
 
+class _ToldTruth(DockTruth):
+    """This tells the tracker the exact pose once, as the robot first meets the goal's detector."""
+
+    _told = False
+
+    def step(self, episode: Episode) -> None:
+        if not self._told and episode.task.senses and episode.task.senses.goal:
+            self._told = True
+            episode.tracker.reset(episode.base.pose, 1e-8 * np.eye(3))
+
+
+class _ToldScene(DockScene):
+    """This shows the error that is left to a robot that could sense no better."""
+
+    def draw(self, rng: np.random.Generator) -> DockTruth:
+        return _ToldTruth(**vars(super().draw(rng)))
+
+
 def _docks(arguments: Namespace) -> Iterator[list[object]]:
     for name, path in homes().items():
-        solver = solver_for(path, RobotSpec(minimal_sensors=True))
-        for goal in ("marked", "unmarked"):
-            for policy in ("ddp", "straight"):
-                mishaps = Mishaps(unmarked=goal == "unmarked")
-                found = summarise_docks(
-                    run_docks(
-                        solver,
-                        arguments.episodes,
-                        policy=policy,
-                        mishaps=mishaps,
-                        seed=arguments.seed,
-                    )
-                )
-                errors = (f"{1e3 * found[key]:.0f}" for key in ("median_error", "error_p95"))
-                success, seconds = f"{found['success_rate']:.0%}", f"{found['mean_time']:.0f}"
-                yield [name, goal, policy, success, *errors, found["contacts"], seconds]
+        maps = solver_for(path, RobotSpec(minimal_sensors=True))
+        for goal, policy in DOCKINGS:
+            kind = _ToldScene if policy == TOLD else DockScene
+            scene = kind(
+                maps=maps,
+                baseline=policy != "ddp",
+                unmarked=goal == "unmarked",
+                seed=arguments.seed,
+            )
+            found = figures_of(scene, arguments.episodes)
+            errors = (f"{1e3 * found[key]:.0f}" for key in ("median_error", "error_p95"))
+            success, seconds = f"{found['success_rate']:.0%}", f"{found['mean_time']:.0f}"
+            yield [name, goal, policy, success, *errors, found["contacts"], seconds]

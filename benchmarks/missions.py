@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 from matplotlib.figure import Figure
 
+from benchmarks.exact_missions import run_exactly
 from benchmarks.measuring import print_table, share
 from pomdp_planners.numerics.arrays import Floats
 from pomdp_planners.numerics.parallel import process_pool, run_jobs
@@ -14,7 +15,6 @@ from pomdp_planners.plots.maps import draw_grid
 from pomdp_planners.plots.saving import save_figure
 from pomdp_planners.policies.particle.lookahead import Lookahead
 from pomdp_planners.policies.particle.runs import ParticlePolicy
-from pomdp_planners.sim.mission_trials import run_missions, summarise_missions
 from pomdp_planners.solvers.mcvi import MCVI
 from pomdp_planners.tasks.mission.paper import LAYOUTS, paper_mission
 from pomdp_planners.tasks.mission.picture import draw_missions
@@ -58,17 +58,14 @@ def _measure(case: Case, arguments: Namespace) -> tuple[list[Any], list[Floats]]
     if case.policy != "QMDP":
         solution = MCVI().solve(model, seed=arguments.seed, time_limit=arguments.seconds)
         policy, seconds = solution.policy, f"{solution.seconds:.0f}"
-    trials = run_missions(
-        model, policy, arguments.trials, exact=True, seed=arguments.seed, workers=1
-    )
-    found = summarise_missions(trials, model.terrain)
+    found, paths = run_exactly(model, policy, arguments.trials, arguments.seed)
     row = [
         seconds,
-        share(found["success_rate"], len(trials)),
+        share(found["success_rate"], len(paths)),
         f"{found['mean_reward']:.0f} ± {found['reward_ci95']:.0f}",
         f"{found['observed'] or 0:.0%}" * (case.name in EXPOSURES),
     ]
-    return row, [trial.trip.trajectory[:, 1:] for trial in trials[:DRAWN]]
+    return row, paths[:DRAWN]
 
 
 def _draw(panels: dict[str, tuple[Case, list[Floats]]], arguments: Namespace, name: str) -> None:

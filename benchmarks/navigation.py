@@ -12,14 +12,15 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.measuring import measure_command, print_table
-from benchmarks.real_maps import ROUTES
+from benchmarks.real_maps import ROUTES, figures_of
 from pomdp_planners import Mixture
 from pomdp_planners.resources import cache_folder, find_map
 from pomdp_planners.robot.driving.map_solver import MapSolver
 from pomdp_planners.robot.driving.policy import NavigationPolicy
 from pomdp_planners.robot.driving.route_planners import PolicyRoutePlanner
 from pomdp_planners.robot.driving.storage import load_navigation, save_navigation
-from pomdp_planners.sim.trials import draw_task, run_trials, summarise
+from pomdp_planners.sim.navigate import NavigateScene
+from pomdp_planners.sim.scene import draw_places
 from pomdp_planners.world.map_files import load_map
 from pomdp_planners.world.room_files import room_hints_for
 
@@ -80,7 +81,7 @@ def _solving(path: Path, seed: int) -> list[object]:
     solver, rng, times = _solver(path), np.random.default_rng(seed), []
     file = cache_folder() / "goal.npz"
     for _ in range(GOALS + 1):  # what the two nodes do between a goal and its first route
-        start, goal = draw_task(solver.space, rng, None, None)
+        start, goal = draw_places(solver.space, rng, None)
         began = time.perf_counter()
         save_navigation(solver.policy_for(*goal), file)
         policy = load_navigation(file)
@@ -98,8 +99,8 @@ def _solving(path: Path, seed: int) -> list[object]:
 
 
 def _driving(path: Path, baseline: bool, arguments: Namespace) -> list[object]:
-    trials = run_trials(_solver(path), arguments.episodes, baseline=baseline, seed=arguments.seed)
-    figures = summarise(trials)
+    scene = NavigateScene(maps=_solver(path), baseline=baseline, seed=arguments.seed)
+    figures = figures_of(scene, arguments.episodes)
     return [
         f"{figures['success_rate']:.0%}",
         figures["contacts"],

@@ -8,18 +8,15 @@ from collections.abc import Iterator
 import numpy as np
 
 from benchmarks.measuring import against_first, print_table
-from benchmarks.real_maps import homes, solver_for
+from benchmarks.real_maps import figures_of, homes, solver_for
 from pomdp_planners.robot.driving.map_solver import MapSolver
 from pomdp_planners.robot.people.statements import BEARINGS, NEAR
 from pomdp_planners.robot.people.target_options import TargetOptions
 from pomdp_planners.robot.people.target_tracker import TargetTracker, patches_around
 from pomdp_planners.robot.signals import PoseBelief
-from pomdp_planners.sim.intercept_trials import PursuitScene, run_pursuits
+from pomdp_planners.sim.intercept import InterceptScene
 from pomdp_planners.sim.person import FRAME, detect
-from pomdp_planners.sim.search_trials import summarise_searches
-from pomdp_planners.sim.trials import draw_task
-from pomdp_planners.tasks.intercept.model import pursuit
-from pomdp_planners.tasks.intercept.solving import solve_pursuit
+from pomdp_planners.sim.scene import draw_places
 from pomdp_planners.world.detector import DetectorSpec
 from pomdp_planners.world.geometry import Pose
 
@@ -42,7 +39,7 @@ def run(episodes: int, seed: int) -> None:
 
 def _updates(maps: MapSolver, rng: np.random.Generator) -> list[object]:
     patches, detector = (
-        patches_around(maps, draw_task(maps.space, rng, None, None)[0][:2]),
+        patches_around(maps, draw_places(maps.space, rng, None)[0][:2]),
         DetectorSpec(),
     )
     tracker, points, stamps = (
@@ -64,8 +61,7 @@ def _updates(maps: MapSolver, rng: np.random.Generator) -> list[object]:
 
 
 def _chase(maps: MapSolver, episodes: int, seed: int) -> Iterator[list[object]]:
-    solved = solve_pursuit(pursuit(maps.robot, DetectorSpec(), TargetOptions()), None)
     return against_first(
-        (name, summarise_searches(run_pursuits(maps, PursuitScene(policy), episodes, seed=seed)))
-        for name, policy in (("peak", None), ("vb", solved))
+        (name, figures_of(InterceptScene(maps=maps, policy=name, seed=seed), episodes))
+        for name in ("peak", "vb")
     )

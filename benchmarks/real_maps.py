@@ -4,9 +4,12 @@ from __future__ import annotations
 
 import os
 from pathlib import Path
+from typing import Any
 
 from pomdp_planners.resources import find_map
 from pomdp_planners.robot.driving.map_solver import MapSolver
+from pomdp_planners.sim.episode import run_episodes, summarise
+from pomdp_planners.sim.scene import Scene
 from pomdp_planners.world.map_files import load_map
 from pomdp_planners.world.robot_spec import RobotSpec
 from pomdp_planners.world.room_files import room_hints_for
@@ -53,3 +56,8 @@ def homes() -> dict[str, Path]:
 
 def solver_for(path: Path, robot: RobotSpec | None = None) -> MapSolver:
     return MapSolver(load_map(path), robot=robot, hints=room_hints_for(path))
+
+
+def figures_of(scene: Scene, episodes: int) -> dict[str, Any]:
+    """Return what `simulate` would say of a scene."""
+    return summarise(scene, run_episodes(scene, episodes))

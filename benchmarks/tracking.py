@@ -1,4 +1,4 @@
-"""The tracker and the safeguards: on recordings, in simulation, and in the real nodes."""
+"""The tracker and the guards: on recordings, in simulation, and in the real nodes."""
 
 from __future__ import annotations
 
@@ -6,18 +6,19 @@ import os
 from argparse import ArgumentParser, Namespace
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from benchmarks import recordings
 from benchmarks.measuring import print_table
-from benchmarks.real_maps import homes, solver_for
+from benchmarks.real_maps import figures_of, homes, solver_for
 from pomdp_planners.robot.driving.map_solver import MapSolver
-from pomdp_planners.sim.mishaps import Mishaps
-from pomdp_planners.sim.trials import Arena, draw_task, run_trials, summarise
+from pomdp_planners.sim.episode import Episode
+from pomdp_planners.sim.navigate import NavigateScene
 
 PARTS = ("recordings", "simulation", "endurance")
-MISHAPS = {"carried": Mishaps(carry=True), "boxes": Mishaps(boxes=3)}
+FAULTS: dict[str, dict[str, Any]] = {"carried": {"carry": True}, "boxes": {"boxes": 3}}
 DRIVES = 20
 CHI_SQUARED_95 = 5.991
 
@@ -40,9 +41,9 @@ def run(arguments: Namespace) -> None:
             ([name, *_errors(maps, arguments.seed)] for name, maps in solvers.items()),
         )
         print_table(
-            f"{arguments.episodes} episodes with mishaps",
-            ["Map", "Mishap", "Success", "Contacts", "Boxes dropped", "Mean time, s"],
-            ([name, *row] for name, maps in solvers.items() for row in _mishaps(maps, arguments)),
+            f"{arguments.episodes} episodes with faults",
+            ["Map", "Fault", "Success", "Contacts", "Boxes dropped", "Mean time, s"],
+            ([name, *row] for name, maps in solvers.items() for row in _faults(maps, arguments)),
         )
     if "endurance" in arguments.parts:
         from benchmarks import endurance
@@ -51,10 +52,10 @@ def run(arguments: Namespace) -> None:
 
 
 def _errors(maps: MapSolver, seed: int) -> list[str]:
-    arena, misses, squares = Arena(maps), [], []
+    scene, misses, squares = NavigateScene(maps=maps), [], []
     for rng in np.random.default_rng(seed).spawn(DRIVES):
-        episode = arena.episode(*draw_task(maps.space, rng, None, None), rng)
-        while episode.pilot.outcome is None:
+        episode = Episode(scene, scene.draw(rng))
+        while episode.task.outcome is None:
             truth = episode.base.pose
             episode.step()
             if belief := episode.belief:
@@ -64,10 +65,9 @@ def _errors(maps: MapSolver, seed: int) -> list[str]:
     return [*(f"{x:.0f}" for x in figures), f"{np.mean(np.array(squares) < CHI_SQUARED_95):.1%}"]
 
 
-def _mishaps(maps: MapSolver, arguments: Namespace) -> Iterator[list[object]]:
-    for name, mishaps in MISHAPS.items():
-        found = summarise(
-            run_trials(maps, arguments.episodes, mishaps=mishaps, seed=arguments.seed)
-        )
+def _faults(maps: MapSolver, arguments: Namespace) -> Iterator[list[object]]:
+    for name, faults in FAULTS.items():
+        scene = NavigateScene(maps=maps, seed=arguments.seed, **faults)
+        found = figures_of(scene, arguments.episodes)
         counts = found["contacts"], found["boxes"] or ""
         yield [name, f"{found['success_rate']:.0%}", *counts, f"{found['mean_time']:.1f}"]

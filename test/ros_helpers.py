@@ -6,6 +6,7 @@ from contextlib import contextmanager, suppress
 
 import psutil
 from geometry_msgs.msg import Twist
+from rclpy.executors import TimeoutException
 from scenes import WEST, three_rooms, write_grid
 from visualization_msgs.msg import Marker
 
@@ -21,6 +22,18 @@ class Tester(Observer):
 
     def send(self, place, feedback=None):
         return self.start("navigate", feedback, pose=pose_at(place))
+
+    def read_backlog(self):
+        """Run callbacks until a look at the queues finds none waiting."""
+        handled = True
+        while handled:
+            handled = False
+            with suppress(TimeoutException):  # which ends each look
+                while True:
+                    handler = self._executor.wait_for_ready_callbacks(timeout_sec=0)[0]
+                    handler()
+                    handler.result()
+                    handled = True
 
 
 @contextmanager
@@ -68,7 +81,7 @@ def let_time_pass(observer, seconds):
 
 def assert_stopped(observer, commands):
     """The executor said stop, rather than leaving it to the base's time-out, and it stays so."""
-    observer.wait_for(lambda: False, 0.2)  # an unread backlog may show a stop from before the drive
+    observer.read_backlog()  # an unread backlog may show a stop from before the drive
     observer.wait(lambda: commands and commands[-1] == Twist() and not observer.speed, "a stop")
     here = observer.truth[-1][1:]
     let_time_pass(observer, 0.4)

@@ -1,34 +1,35 @@
-"""The commands and their flags. Each command is the module of its name, imported on demand."""
+"""This module declares the commands and their flags. Each command is the module of its name."""
 
 from __future__ import annotations
 
 from argparse import ArgumentParser
+from functools import partial
 from pathlib import Path
 
 from pomdp_planners.cli.flags import (
     MAP_HELP,
+    TRUST_HELP,
     add_changes,
-    add_goal,
     add_map_flags,
+    add_scene,
     add_scheduler,
     add_seed,
     add_start,
-    add_trust,
     ranged,
 )
 from pomdp_planners.cli.parser import Parser
-from pomdp_planners.cli.scene_flags import add_scene
 
 MODEL_HELP = "a .pomdp or POMDPX file, or a built-in domain"
 POLICY_HELP = "a policy: .npz, .alpha, .pg or .policy"
 
 
 def make_parser() -> ArgumentParser:
+    """Return the parser of the whole command line."""
     parser = Parser(prog="pomdp-planners", description="Planning under uncertainty.")
     parser.add_argument("--json", action="store_true", help="print one JSON object")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
 
-    def command(name: str, meaning: str, *, maps: bool = True) -> ArgumentParser:
+    def command(name: str, meaning: str, *, maps: bool = True) -> Parser:
         added = commands.add_parser(name, help=meaning, description=meaning)
         added.add_argument("--json", action="store_true", help="print one JSON object")
         if maps:
@@ -37,6 +38,7 @@ def make_parser() -> ArgumentParser:
 
     demo = command("demo", "Drive one task through the real ROS nodes, on the simulated base.")
     add_scene(demo)
+    demo.deferred = partial(_add_task_flags, demo=True)
     demo.add_argument("--out", type=Path, default=Path("out"), metavar="DIR", help="(default: out)")
     demo.add_argument(
         "--speedup",
@@ -48,37 +50,21 @@ def make_parser() -> ArgumentParser:
 
     simulate = command("simulate", "Run the same loop many times, without ROS.")
     add_scene(simulate)
+    simulate.deferred = partial(_add_task_flags, demo=False)
     simulate.add_argument(
         "--episodes", type=ranged(int, 1, 1e6), default=20, metavar="N", help="(default: 20)"
     )
     simulate.add_argument(
         "--baseline",
         action="store_true",
-        help="take the shortest path from the likeliest pose, search by a fixed tour, "
-        "drive at the peak of the belief over the target, run a mission by QMDP, "
-        "or dock straight in",
+        help="run the task's simple rival in place of its policy",
     )
     add_scheduler(simulate, "subtasks and episodes")
-    simulate.add_argument(
-        "--drift",
-        type=ranged(float, 0.1, 5),
-        metavar="X",
-        help="with minimal sensors, multiplies the errors of the odometry and the compass",
-    )
-    simulate.add_argument(
-        "--carry",
-        action="store_true",
-        default=None,
-        help="carry the robot to another room on its way",
-    )
-    simulate.add_argument(
-        "--boxes", type=ranged(int, 0, 1000), metavar="N", help="drop up to so many on its path"
-    )
 
     replay = command("replay", "Run the tracker on a ROS 2 bag, without ROS.", maps=False)
     replay.add_argument("bag", type=Path, metavar="BAG", help="a folder, or a .db3 or .mcap file")
     replay.add_argument("--map", required=True, metavar="YAML", help=MAP_HELP)
-    add_trust(replay)
+    replay.add_argument("--trust-free-thresh", action="store_true", help=TRUST_HELP)
     add_start(replay, "roughly (default: the tracker finds it)")
     replay.add_argument(
         "--out", type=Path, default=Path("out"), metavar="DIR", help="(default: out)"
@@ -118,7 +104,7 @@ def make_parser() -> ArgumentParser:
     solve.add_argument("--out", type=Path, metavar="FILE", help=f"where to write {POLICY_HELP}")
     solve.add_argument("--plot", type=Path, metavar="PNG", help="draw the bounds against time")
     add_changes(solve, "solve for this many steps")
-    add_goal(solve)
+    solve.add_argument("--goal", type=ranged(float), nargs=2, metavar=("X", "Y"), help="in metres")
     add_scheduler(solve, "subtasks or restarts")
     add_seed(solve)
 
@@ -171,3 +157,11 @@ def make_parser() -> ArgumentParser:
 
     command("list", "List the built-in domains, and the solvers with their options.", maps=False)
     return parser
+
+
+def _add_task_flags(parser: ArgumentParser, *, demo: bool) -> None:
+    from pomdp_planners.cli.scene import (
+        add_task_flags,  # the other commands start without the robot
+    )
+
+    add_task_flags(parser, demo=demo)

@@ -1,9 +1,9 @@
-"""Flags that several commands share."""
+"""This module adds the flags that several commands share."""
 
 from __future__ import annotations
 
 import math
-from argparse import ArgumentParser, ArgumentTypeError
+from argparse import Action, ArgumentParser, ArgumentTypeError, Namespace
 from collections.abc import Callable
 from dataclasses import fields
 from pathlib import Path
@@ -12,9 +12,26 @@ from typing import Any
 from pomdp_planners.world.robot_spec import RobotSpec
 
 MAP_HELP = "a map's YAML file, or house or office"
+TRUST_HELP = "let free_thresh make the unknown grey free"
+
+
+class Override(Action):
+    """This action puts a flag's value in `overrides`, as that of the parameter `dest`.
+
+    So a parameter file gives way only to the flags that were typed. `const` is a switch's value,
+    or a function of the flag's word.
+    """
+
+    def __call__(
+        self, parser: ArgumentParser, namespace: Namespace, word: Any, option: str | None = None
+    ) -> None:
+        value = self.const if self.nargs == 0 else self.const(word) if self.const else word
+        namespace.overrides = namespace.overrides | {self.dest: value}
 
 
 def ranged(kind: type, low: float = -math.inf, high: float = math.inf) -> Callable[[str], Any]:
+    """Return a converter of a flag's word to a finite number from `low` to `high`."""
+
     def convert(text: str) -> Any:
         try:
             value = kind(text)
@@ -31,54 +48,67 @@ def ranged(kind: type, low: float = -math.inf, high: float = math.inf) -> Callab
 
 
 def add_map_flags(parser: ArgumentParser) -> None:
+    """Add the flags that say how to read a map, and for which robot."""
+    parser.set_defaults(overrides={})
     group = parser.add_argument_group("map and robot")
     group.add_argument(
         "--rooms", type=Path, metavar="YAML", help="a rooms file (default: MAP.rooms.yaml)"
     )
-    add_trust(group)
+    switch: dict[str, Any] = {"action": Override, "nargs": 0, "default": False}
+    group.add_argument(
+        "--trust-free-thresh", dest="keep_unknown", const=False, help=TRUST_HELP, **switch
+    )
     group.add_argument(
         "--sensors",
+        action=Override,
+        dest="robot.minimal_sensors",
+        const="minimal".__eq__,
         choices=["lidar", "minimal"],
         default="lidar",
         help="minimal: odometry, a compass, proximity sensors, a bumper and door frames",
     )
     for field in fields(RobotSpec):
-        if field.name == "minimal_sensors":
-            continue
-        if field.default is False:
+        name, details = f"--{field.name.replace('_', '-')}", field.metadata
+        if field.name == "differential":
             group.add_argument(
-                f"--{field.name}", action="store_true", help=field.metadata["meaning"]
+                name, dest="robot.differential", const=True, help=details["meaning"], **switch
             )
-            continue
-        group.add_argument(
-            f"--{field.name.replace('_', '-')}",
-            type=ranged(float, field.metadata["low"], field.metadata["high"]),
-            default=field.default,
-            metavar="X",
-            help=f"{field.metadata['meaning']} (default: {field.default})",
-        )
+        elif field.name != "minimal_sensors":
+            group.add_argument(
+                name,
+                action=Override,
+                dest=f"robot.{field.name}",
+                type=ranged(float, details["low"], details["high"]),
+                default=field.default,
+                metavar="X",
+                help=f"{details['meaning']} (default: {field.default})",
+            )
 
 
-def add_trust(parser: Any) -> None:
-    meaning = "let free_thresh make the unknown grey free"
-    parser.add_argument("--trust-free-thresh", action="store_true", help=meaning)
+def add_scene(parser: ArgumentParser) -> None:
+    """Add the flags of `demo` and `simulate` that every task takes."""
+    parser.add_argument(
+        "--map", default="house", metavar="YAML", help=f"{MAP_HELP} (default: house)"
+    )
+    parser.add_argument("--params", type=Path, metavar="FILE", help="the nodes' parameter file")
+    add_start(parser, "in metres and radians")
+    add_seed(parser)
 
 
 def add_start(parser: ArgumentParser, meaning: str) -> None:
+    """Add `--start X Y YAW`."""
     parser.add_argument(
         "--start", type=ranged(float), nargs=3, metavar=("X", "Y", "YAW"), help=meaning
     )
 
 
-def add_goal(parser: ArgumentParser) -> None:
-    parser.add_argument("--goal", type=ranged(float), nargs=2, metavar=("X", "Y"), help="in metres")
-
-
 def add_seed(parser: ArgumentParser) -> None:
+    """Add `--seed`."""
     parser.add_argument("--seed", type=ranged(int, 0, 2**62), default=0, help="(default: 0)")
 
 
 def add_changes(parser: ArgumentParser, horizon: str) -> None:
+    """Add `--horizon`, with this meaning, and `--discount`."""
     parser.add_argument("--horizon", type=ranged(int, 1, 1e9), metavar="H", help=horizon)
     parser.add_argument(
         "--discount", type=ranged(float, 0, 1), metavar="X", help="in place of the model's"
@@ -86,4 +116,5 @@ def add_changes(parser: ArgumentParser, horizon: str) -> None:
 
 
 def add_scheduler(parser: ArgumentParser, work: str) -> None:
+    """Add `--scheduler`, which runs this work on a Dask cluster."""
     parser.add_argument("--scheduler", metavar="ADDRESS", help=f"run {work} on this Dask cluster")

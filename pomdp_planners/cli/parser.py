@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from argparse import Action, ArgumentError, ArgumentParser, Namespace
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from itertools import takewhile
 from typing import Any, NoReturn
 
@@ -12,7 +12,12 @@ from pomdp_planners.errors import InputError, nearest, suggest
 
 
 class Parser(ArgumentParser):
-    """This parser raises `InputError` for every fault, where argparse would exit."""
+    """This parser raises `InputError` for every fault, where argparse would exit.
+
+    `deferred` adds flags that are slow to find, and is called only once this command is used.
+    """
+
+    deferred: Callable[[ArgumentParser], None] | None = None
 
     def __init__(self, **settings: Any) -> None:
         super().__init__(**settings, allow_abbrev=False)
@@ -25,11 +30,21 @@ class Parser(ArgumentParser):
         self, args: Iterable[str], namespace: Namespace | None = None
     ) -> tuple[Namespace, list[str]]:
         """Parse, reporting an unknown flag first, because other faults follow from it."""
+        self._complete()
         words = list(args)
         own = takewhile(lambda word: word[:1] == "-" if self._subparsers else word != "--", words)
         for word in own:
             self._check_flag(word.partition("=")[0])
         return super().parse_known_args(words, namespace or Namespace())
+
+    def format_help(self) -> str:
+        self._complete()
+        return super().format_help()
+
+    def _complete(self) -> None:
+        add, self.deferred = self.deferred, None
+        if add:
+            add(self)
 
     def _check_flag(self, word: str) -> None:
         name, flags = word.lstrip("-"), self._option_string_actions

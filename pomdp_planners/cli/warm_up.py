@@ -1,4 +1,4 @@
-"""Compiles every kernel anew into Numba's cache, by using each once."""
+"""This program compiles every kernel anew into Numba's cache, by using each once."""
 
 from __future__ import annotations
 
@@ -14,41 +14,45 @@ from pomdp_planners.domains.tiger import tiger
 from pomdp_planners.policies.conversion import graph_of
 from pomdp_planners.policies.evaluation import evaluate
 from pomdp_planners.robot.driving.map_solver import MapSolver
+from pomdp_planners.robot.parameters import Parameters
 from pomdp_planners.robot.people.detections import Frame
 from pomdp_planners.robot.people.target_belief import TargetBelief
 from pomdp_planners.robot.people.target_options import TargetOptions
 from pomdp_planners.robot.people.target_tracker import patches_around
-from pomdp_planners.sim.mishaps import Mishaps
-from pomdp_planners.sim.mission_trials import run_missions
-from pomdp_planners.sim.trials import run_trials
+from pomdp_planners.robot.solving import Job
+from pomdp_planners.sim.episode import run_episodes
+from pomdp_planners.sim.navigate import NavigateScene
 from pomdp_planners.solvers.baselines import FastInformedBound
 from pomdp_planners.solvers.controllers import CirculantAscent
 from pomdp_planners.solvers.ddp import DDP
 from pomdp_planners.solvers.mcvi import MCVI
 from pomdp_planners.solvers.mixtures import VBPOMDP
 from pomdp_planners.solvers.perseus import Perseus
-from pomdp_planners.tasks.dock.solving import solve_dock
+from pomdp_planners.tasks.dock.solving import DockProblem
+from pomdp_planners.tasks.mission.course import Course
+from pomdp_planners.tasks.mission.model import MissionModel
 from pomdp_planners.tasks.mission.scenario import Scenario
-from pomdp_planners.tasks.mission.solving import mission_model
+from pomdp_planners.tasks.mission.terrain import Terrain
 from pomdp_planners.world.detector import DetectorSpec
 from pomdp_planners.world.geometry import Pose
 from pomdp_planners.world.grid import OCCUPIED, OccupancyGrid
-from pomdp_planners.world.minimal_sensors import MinimalSpec
 from pomdp_planners.world.robot_spec import RobotSpec
 
 
 def forget_kernels() -> None:
-    """After an update, Numba would miss a change in a kernel that another file's kernel calls."""
+    """Delete the cache, which would miss a change in a kernel that another file's kernel calls."""
     for cached in Path(__file__).parents[1].rglob("*.nb[ic]"):
         with suppress(OSError):  # another user's installation
             cached.unlink()
 
 
 def warm_up() -> None:
+    """Run each solver, tracker and sensor once, on a tiny problem."""
     cells = np.zeros((40, 80), np.int8)
     cells[:12, 40] = cells[28:, 40] = OCCUPIED
     solver = MapSolver(OccupancyGrid(cells, 0.05, Pose()))
-    run_trials(solver, 1, start=Pose(1.0, 1.0), goal=(3.0, 1.0), mishaps=Mishaps(True, 1))
+    start = Pose(1.0, 1.0)
+    run_episodes(NavigateScene(maps=solver, start=start, goal=(3.0, 1.0), carry=True, boxes=1), 1)
     target = TargetBelief(patches_around(solver, (1.0, 1.0)), DetectorSpec(), TargetOptions())
     target.see(0.2, Frame(0.0, 0.2, Pose(1.0, 1.0), np.ones((1, 2))))
     model = tiger()
@@ -59,12 +63,13 @@ def warm_up() -> None:
     MCVI(max_descents=2).solve(model)
     MCVI(particles=16, max_descents=2).solve(next(iter(rooms().subtasks.values())))
     scenario = Scenario("exposure", ((3.0, 1.0),), ((0.5, 0.5),))
-    mission = mission_model(scenario, solver.space, Pose(1.0, 1.0))
-    run_missions(mission, MCVI(max_descents=2).solve(mission).policy, 1, exact=True)
+    mission = MissionModel(Terrain(scenario, solver.space), start)
+    course = Course(mission, MCVI(max_descents=2).solve(mission).policy, np.random.default_rng(0))
+    course.report(np.ones(2))
+    mission.terrain.judge(course.route, 0)
     blind = MapSolver(solver.grid, robot=RobotSpec(minimal_sensors=True))
-    run_trials(blind, 1, start=Pose(1.0, 1.0), goal=(1.6, 1.0), baseline=True)
-    start = Pose(1.0, 1.0), 0.01 * np.eye(3)
-    solve_dock(blind.space, MinimalSpec(), start, (0.4, 1.0), "ddp")
+    run_episodes(NavigateScene(maps=blind, start=start, goal=(1.6, 1.0), baseline=True), 1)
+    DockProblem((start, 0.01 * np.eye(3)), (0.4, 1.0)).solve(Job(Parameters(), blind))
     DDP(tolerance=1).solve(HandEye(horizon=2))  # the EKF for variances alone
     VBPOMDP(beliefs=2, components=2, max_stages=1).solve(colinear())
 

@@ -1,4 +1,4 @@
-"""What the control loops of all tasks share."""
+"""This module holds what the control loops of all tasks share."""
 
 from __future__ import annotations
 
@@ -13,6 +13,8 @@ from pomdp_planners.robot.signals import Command, PoseBelief, Senses
 
 @dataclass(frozen=True, kw_only=True)
 class NavigatorOptions(Options):
+    """These are the control loop's rate, time-outs and limits."""
+
     control_rate: float = option(20.0, "Velocity commands a second", 5, 200)
     belief_timeout: float = option(0.4, "The base stops when the belief is this old, s", 0.05, 10)
     scan_timeout: float = option(0.4, "And when no scan has come for this long, s", 0.05, 10)
@@ -26,6 +28,8 @@ class NavigatorOptions(Options):
 
 @dataclass(frozen=True)
 class Outcome:
+    """An outcome is how a task ended. The code `NONE` is a success."""
+
     code: ErrorCode
     message: str
 
@@ -33,7 +37,7 @@ class Outcome:
 def is_fresh(
     belief: PoseBelief | None, now: float, began: float, options: NavigatorOptions
 ) -> bool:
-    """Whether the base may drive by this belief. Raises `PlannerError` once patience is up."""
+    """Say whether the base may drive by this belief. Raise `PlannerError` once patience is up."""
     age = abs(now - belief.stamp) if belief else math.inf  # two clocks may disagree
     if age > options.belief_timeout and min(age, now - began) > options.patience:
         message = f"no belief for {options.patience:g} s: the tracker is silent"
@@ -42,15 +46,16 @@ def is_fresh(
 
 
 class MotionController(ABC):
-    """Call `step` at the control rate and send its commands, until there is an `outcome`.
+    """A motion controller turns beliefs into velocities, until there is an `outcome`.
 
-    On a robot with minimal sensors, also set `senses` to each new reading.
+    On a robot with minimal sensors, set `senses` to each new reading.
     """
 
     outcome: Outcome | None = None
     senses: Senses | None = None
 
     def step(self, now: float, belief: PoseBelief | None) -> Command:
+        """Return the velocity to send. It is called at the control rate."""
         command = Command()
         if self.outcome is None:
             try:
@@ -62,7 +67,7 @@ class MotionController(ABC):
 
     @abstractmethod
     def _control(self, now: float, belief: PoseBelief | None) -> Command:
-        """A `PlannerError` ends the task."""
+        """Return the velocity, or raise `PlannerError` to end the task."""
 
     def _note(self, now: float, command: Command) -> None:  # noqa: B027
-        """Is told of every command."""
+        """Take note of a command that is about to be sent."""

@@ -31,14 +31,16 @@ class BagPlayer(PlannerNode):
 
     def __init__(self) -> None:
         super().__init__("bag_player")
-        if not (path := self.given["bag"]):
+        if not (path := self.parameters["bag"]):
             raise InputError("bag_player needs the parameter bag")
         self._bag = Bag(Path(path).expanduser())
-        self._topics = robot_topics(self._bag, self.given["scan_topic"], self.given["odom_topic"])
+        self._topics = robot_topics(
+            self._bag, self.parameters["scan_topic"], self.parameters["odom_topic"]
+        )
         if self._topics.odometry is None:
             raise InputError(f"{path}: has no odometry topic, which the tracker's node needs")
-        self._options = self.given.options("play", Playing)
-        self._map_frame = self.given["map_frame"]
+        self._options = self.parameters.options("play", Playing)
+        self._map_frame = self.parameters["map_frame"]
         self._scans = self.create_publisher(LaserScan, "scan", 100)
         self._odometry = self.create_publisher(Odometry, "odom", 100)
         self._transforms = self.create_publisher(TFMessage, "tf", 100)

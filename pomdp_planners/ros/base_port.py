@@ -1,9 +1,10 @@
-"""The executor's hold on the base: its sensors, its belief and its velocity."""
+"""This module joins the executor to the base: its sensors, its belief and its velocity."""
 
 from __future__ import annotations
 
 from collections import deque
 from functools import partial
+from typing import Any
 
 from geometry_msgs.msg import Twist, TwistStamped
 from rclpy.qos import qos_profile_sensor_data
@@ -11,8 +12,6 @@ from sensor_msgs.msg import LaserScan
 from tf2_msgs.msg import TFMessage
 
 from pomdp_planners.robot import readings, signals
-from pomdp_planners.robot.safety.laser_guard import LaserGuard
-from pomdp_planners.robot.safety.touch_guard import TouchGuard
 from pomdp_planners.robot.signals import Command
 from pomdp_planners.robot.transform_tree import TransformTree
 from pomdp_planners.ros import conversions as convert
@@ -20,42 +19,45 @@ from pomdp_planners.ros.diagnostics import Diagnostics, Finding, error, fine, wa
 from pomdp_planners.ros.node import STATIC_TRANSFORMS, PlannerNode
 from pomdp_planners_msgs.msg import PoseBelief, Senses
 
+STOPS = 5  # a stop is repeated in case one is lost; then cmd_vel is left to others
+
 
 class BasePort:
-    def __init__(
-        self,
-        node: PlannerNode,
-        frames: TransformTree,
-        base_frame: str,
-        minimal: bool,
-        health: Diagnostics,
-    ) -> None:
-        self._node, self._frames, self._base_frame = node, frames, base_frame
-        self._kind = TwistStamped if node.given["stamped_cmd_vel"] else Twist
+    """This keeps the newest readings and beliefs for the running task, and sends its commands."""
+
+    def __init__(self, node: PlannerNode, health: Diagnostics) -> None:
+        self._node, self._base_frame = node, node.parameters["base_frame"]
+        self.transforms, self._stops_left = TransformTree(), 0
+        self._minimal = minimal = node.parameters.robot.minimal_sensors
+        self._kind = TwistStamped if node.parameters["stamped_cmd_vel"] else Twist
         self._velocity = node.create_publisher(self._kind, "cmd_vel", 1)
         self._scans: deque[tuple[float, LaserScan]] = deque(maxlen=3)
         self._beliefs: deque[signals.PoseBelief] = deque(maxlen=3)
         self._health = health
-        self._add_transforms, self._on_tf = partial(readings.add_transforms, frames), False
+        self._add_transforms, self._on_tf = partial(readings.add_transforms, self.transforms), False
         node.create_subscription(TFMessage, "tf_static", self._add_transforms, STATIC_TRANSFORMS)
-        self.senses: signals.Senses | None = None
-        self._sensor, self._felt = "senses" if minimal else "scan", 0.0
+        self._senses: signals.Senses | None = None
+        self._sensor, self._sensed_at = "senses" if minimal else "scan", 0.0
         kind, receive = (Senses, self._on_senses) if minimal else (LaserScan, self._on_scan)
         node.create_subscription(kind, self._sensor, receive, qos_profile_sensor_data)
         node.create_subscription(PoseBelief, "belief", self._on_belief, 1)
 
-    def inform(self, guard: LaserGuard | TouchGuard) -> None:
-        """Of what has come since the last time."""
+    def inform(self, task: Any) -> None:
+        """Give a task, and its guard, the readings and beliefs that came since the last call."""
+        guard = task.guard
         while self._beliefs:
             guard.add_belief(self._beliefs.popleft())
-        if isinstance(guard, TouchGuard):
-            if self.senses:
-                guard.add_senses(self._felt, self.senses)
+        if self._minimal:
+            if self._senses:
+                task.senses = self._senses
+                guard.add_senses(self._sensed_at, self._senses)
             return
         while self._scans:
             came, message = self._scans.popleft()
             frame = message.header.frame_id
-            if (mount := readings.laser_mount(self._frames, frame, self._base_frame)) is not None:
+            if (
+                mount := readings.laser_mount(self.transforms, frame, self._base_frame)
+            ) is not None:
                 guard.add_scan(came, readings.scan_from(message, mount))
                 guard.lack = ""
                 continue
@@ -64,7 +66,19 @@ class BasePort:
                 self._node.create_subscription(TFMessage, "tf", self._add_transforms, 100)
                 self._on_tf = True
 
+    def stop(self) -> None:
+        """Stop the base now, and again at the next few calls of `idle`."""
+        self.send(Command())
+        self._stops_left = STOPS
+
+    def idle(self) -> None:
+        """Let a control period pass in which no task runs."""
+        if self._stops_left:
+            self._stops_left -= 1
+            self.send(Command())
+
     def send(self, command: Command) -> None:
+        """Publish a velocity on `cmd_vel`."""
         message = convert.twist_message(command)
         if self._kind is TwistStamped:
             top = convert.header(self._node.now(), self._base_frame)
@@ -77,7 +91,7 @@ class BasePort:
 
     def _on_senses(self, message: Senses) -> None:
         self._health.heard("senses")
-        self.senses, self._felt = convert.senses_from(message), self._node.now()
+        self._senses, self._sensed_at = convert.senses_from(message), self._node.now()
 
     def _on_belief(self, message: PoseBelief) -> None:
         if belief := convert.belief_from(message):
@@ -85,6 +99,7 @@ class BasePort:
             self._beliefs.append(belief)
 
     def examine(self) -> dict[str, Finding]:
+        """Return the diagnostics of the base's topics."""
         topic, ours = self._velocity.topic_name, self._kind.__name__
         listeners = self._node.get_subscriptions_info_by_topic(topic)
         others = [each for each in listeners if each.topic_type.rpartition("/")[2] != ours]

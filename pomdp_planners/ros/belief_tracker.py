@@ -1,4 +1,4 @@
-"""The tracker as a node. Given a map file, it also serves the map."""
+"""The node `belief_tracker` tracks the pose and a target. Given a map file, it serves the map."""
 
 from __future__ import annotations
 
@@ -24,8 +24,8 @@ from pomdp_planners.ros.node import LATCHED, STATIC_TRANSFORMS, PlannerNode
 from pomdp_planners.ros.target_tracking import TargetTracking
 from pomdp_planners.ros.touch_tracking import touch_tracker
 from pomdp_planners.world.clearance import Clearance
+from pomdp_planners.world.geometry import Pose
 from pomdp_planners.world.grid import OccupancyGrid
-from pomdp_planners.world.robot_spec import RobotSpec
 from pomdp_planners_msgs.msg import PoseBelief
 
 # map -> odom is dated this far ahead, as AMCL's is, so that tf2 can place the newest data with it.
@@ -34,24 +34,28 @@ MARKER_SECONDS = 0.09
 
 
 class BeliefTracker(PlannerNode):
+    """This node publishes the belief whenever a reading has moved it on."""
+
     def __init__(self) -> None:
         super().__init__("belief_tracker")
-        self._frame, odom, base = (self.given[f"{role}_frame"] for role in ("map", "odom", "base"))
-        self._robot = self.given.options("robot", RobotSpec)
-        self._outside = self.given["pose_topic"]
-        options = self.given.options("tracker", TrackerOptions)
+        self._frame, odom, base = (
+            self.parameters[f"{role}_frame"] for role in ("map", "odom", "base")
+        )
+        self._robot = self.parameters.robot
+        self._outside = self.parameters["pose_topic"]
+        options = self.parameters.options("tracker", TrackerOptions)
         touch = touch_tracker(self, self._robot, self._on_senses)
         if touch and self._outside:
             raise InputError("pose_topic cannot be used with robot.minimal_sensors")
         self._tracker = touch or Tracker(None, options, outside=bool(self._outside))
         self._sensor = "senses" if touch else "scan"
         self._intake = Intake(self._tracker, odom, base)
-        start = self.given.pose("initial_pose")
+        start = self.parameters["initial_pose"]
         if start and not self._outside:
-            self._tracker.reset(start)
-        self._target = TargetTracking(self, self._robot, self._intake.frames, (self._frame, base))
+            self._tracker.reset(Pose(*start))
+        self._target = TargetTracking(self, self._intake.frames)
         self._published = self._shown = math.nan
-        if grid := self.given.grid():
+        if grid := self.load_map():
             self._use_map(grid)  # now, so that no reading is lost meanwhile
             self._map = self.create_publisher(nav.OccupancyGrid, "map", LATCHED)
             self._map.publish(convert.grid_message(grid, self.now(), self._frame))

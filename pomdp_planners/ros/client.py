@@ -1,4 +1,4 @@
-"""A client for the actions. `Client`, `Goal` and the two errors are public."""
+"""This is the Python client of the actions. `Client`, `Goal` and the two errors are public."""
 
 from __future__ import annotations
 
@@ -16,9 +16,9 @@ from unique_identifier_msgs.msg import UUID
 
 from pomdp_planners.errors import ErrorCode, InputError, PlannerError, suggest
 from pomdp_planners.ros.conversions import pose_at
-from pomdp_planners.ros.goals import action_type
+from pomdp_planners.ros.goals import action_type, result_of
 from pomdp_planners.ros.interrupts import interrupts_deferred
-from pomdp_planners.tasks import SOLVER_ACTIONS, TASKS
+from pomdp_planners.tasks import task_kinds
 
 __all__ = ["ActionError", "Client", "DeadlineError", "Goal"]
 
@@ -42,7 +42,7 @@ class DeadlineError(PlannerError, TimeoutError):
 
 
 class Goal:
-    """One that has been sent. Its feedback is passed on whenever its client waits."""
+    """This is a goal that has been sent. Its feedback is passed on whenever its client waits."""
 
     def __init__(
         self, client: Client, action: str, request: Any, feedback: Listener | None
@@ -54,16 +54,16 @@ class Goal:
 
     @property
     def result(self) -> Any:
-        """None until it has ended."""
-        return self._answer and self._answer.result
+        """This is None until it has ended. Unless it succeeded, its `error_code` is not 0."""
+        return self._answer and result_of(self._answer)
 
     @property
     def status(self) -> int | None:
-        """The `action_msgs/GoalStatus` with which it has ended."""
+        """This is the `action_msgs/GoalStatus` with which it has ended."""
         return self._answer and self._answer.status
 
     def wait(self, timeout: float = TIMEOUT) -> Any:
-        """The result of its success. At the deadline, or at Ctrl-C, it is canceled."""
+        """Return the result of its success. At the deadline, or at Ctrl-C, it is canceled."""
         there = self._client._actions[self._action].server_is_ready
         try:
             if not self._client.wait_for(lambda: self.result or not there(), timeout):
@@ -79,7 +79,7 @@ class Goal:
         return self.result
 
     def cancel(self) -> Any:
-        """Gives the result, or None if the server has not answered within five seconds."""
+        """Cancel it. Return the result, or None if the server is silent for five seconds."""
         if self.result is None:
             self._sent.add_done_callback(lambda sent: sent.result().cancel_goal_async())
             self._client.wait_for(lambda: self.result, CANCEL_SECONDS)
@@ -93,7 +93,7 @@ class Goal:
 
 
 class Client:
-    """A context with a node of its own, for one thread. Leaving it cancels its open goals.
+    """A client is a context with its own node, for one thread. Leaving it cancels its open goals.
 
     Deadlines are in wall seconds, so that they also pass when simulated time stands still.
     """
@@ -103,7 +103,7 @@ class Client:
     ) -> None:
         """`connect_timeout` is how long a server may take to appear. `domain` is a ROS domain."""
         self._connect_timeout, self._open = connect_timeout, list[Goal]()
-        context = rclpy.Context()
+        context, kinds = rclpy.Context(), task_kinds()
         with ExitStack() as held:
             rclpy.init(
                 args=["--ros-args", "--disable-external-lib-logs"],
@@ -126,7 +126,7 @@ class Client:
             held.callback(self._executor.shutdown, 0)
             self._actions = {
                 name: ActionClient(self.node, action_type(name), name)
-                for name in (*TASKS, *SOLVER_ACTIONS)
+                for name in (*kinds, *(kind.solve_action for kind in kinds.values()), "solve_model")
             }
             for action in self._actions.values():
                 held.callback(action.destroy)
@@ -135,11 +135,13 @@ class Client:
     def navigate(
         self, x: float, y: float, *, timeout: float = TIMEOUT, feedback: Listener | None = None
     ) -> Any:
+        """Drive to a position in the map, and return the action's result."""
         return self.start("navigate", feedback, pose=pose_at((x, y))).wait(timeout)
 
     def dock(
         self, x: float, y: float, *, timeout: float = TIMEOUT, feedback: Listener | None = None
     ) -> Any:
+        """Arrive at a position as exactly as the sensors allow, and return the action's result."""
         return self.start("dock", feedback, pose=pose_at((x, y))).wait(timeout)
 
     def search(
@@ -149,15 +151,16 @@ class Client:
         timeout: float = TIMEOUT,
         feedback: Listener | None = None,
     ) -> Any:
-        """`prior` gives some rooms their probabilities."""
+        """Find a person, and return the action's result. `prior` gives rooms their chances."""
         words = [f"{room}={chance}" for room, chance in (prior or {}).items()]
         return self.start("search", feedback, prior=words).wait(timeout)
 
     def intercept(self, *, timeout: float = TIMEOUT, feedback: Listener | None = None) -> Any:
+        """Catch up with a moving person, and return the action's result."""
         return self.start("intercept", feedback).wait(timeout)
 
     def start(self, action: str, /, feedback: Listener | None = None, **fields: Any) -> Goal:
-        """Send a goal of any action, with these of its fields. Returns once it is taken."""
+        """Send a goal of any action, with these of its fields. Return once it is taken."""
         if action not in self._actions:
             raise InputError(f"unknown action '{action}'; {suggest(action, self._actions)}")
         request = _request(action, fields)
@@ -171,7 +174,7 @@ class Client:
         return goal
 
     def wait_for(self, done: Callable[[], object], timeout: float) -> bool:
-        """Serve `node` until `done()`. False if the time was up first."""
+        """Serve `node` until `done()`. Return false if the time was up first."""
         if not timeout >= 0:
             raise InputError(f"timeout must be 0 or more, not {timeout}")
         deadline = time.monotonic() + timeout
@@ -184,6 +187,7 @@ class Client:
         return True
 
     def close(self) -> None:
+        """Cancel the open goals, and end the node."""
         with self._held:
             while self._open:
                 self._open.pop().cancel()
@@ -208,7 +212,7 @@ class Client:
 
 
 def _request(action: str, fields: Mapping[str, Any]) -> Any:
-    """A message of the wrong types would abort the interpreter when it is sent."""
+    """Return a checked goal: one of the wrong types would abort the interpreter when sent."""
     kind = action_type(action).Goal
     types = kind.get_fields_and_field_types()
     for name in fields:

@@ -15,7 +15,6 @@ from std_msgs.msg import Header
 from pomdp_planners.errors import InputError
 from pomdp_planners.models.mixture.gaussians import Mixture
 from pomdp_planners.numerics.arrays import Floats
-from pomdp_planners.robot.people.detections import Sighting
 from pomdp_planners.robot.people.target_tracker import Target
 from pomdp_planners.robot.readings import pose_from, seconds
 from pomdp_planners.robot.signals import Command, Hypothesis, PoseBelief, Scan, Senses
@@ -86,16 +85,19 @@ def odometry_message(
     return message
 
 
+def gaussian_message(pose: Pose, planar: Floats) -> geometry.PoseWithCovariance:
+    covariance = np.zeros((6, 6))
+    covariance[PLANAR] = planar
+    return geometry.PoseWithCovariance(pose=pose_message(pose), covariance=covariance.ravel())
+
+
 def belief_message(belief: PoseBelief, frame: str) -> ours.PoseBelief:
-    message = ours.PoseBelief(header=header(belief.stamp, frame), lost=belief.lost)
-    for weight, pose, planar in belief.hypotheses:
-        covariance = np.zeros((6, 6))
-        covariance[PLANAR] = planar
-        message.weights.append(weight)
-        message.components.append(
-            geometry.PoseWithCovariance(pose=pose_message(pose), covariance=covariance.ravel())
-        )
-    return message
+    return ours.PoseBelief(
+        header=header(belief.stamp, frame),
+        weights=[float(each.weight) for each in belief.hypotheses],
+        components=[gaussian_message(each.pose, each.covariance) for each in belief.hypotheses],
+        lost=belief.lost,
+    )
 
 
 def belief_from(message: ours.PoseBelief) -> PoseBelief | None:
@@ -146,11 +148,6 @@ def target_from(message: ours.TargetBelief) -> Target | None:
         return None
     stamp = seconds(message.header.stamp)
     return Target(stamp, mixture, message.missing) if mixture.weights.min() >= 0 else None
-
-
-def sighting_message(seen: Sighting, frame: str) -> geometry.PointStamped:
-    point = point_message(seen.x, seen.y)
-    return geometry.PointStamped(header=header(seen.stamp, frame), point=point)
 
 
 def grid_message(grid: OccupancyGrid, time: float, frame: str) -> nav.OccupancyGrid:

@@ -1,4 +1,4 @@
-"""The subscription to a detector of people."""
+"""This module subscribes to a detector of people."""
 
 from __future__ import annotations
 
@@ -6,33 +6,29 @@ from collections.abc import Callable
 
 import numpy as np
 from geometry_msgs.msg import PoseArray
-from rclpy.node import Node
 from rclpy.qos import qos_profile_sensor_data
 
 from pomdp_planners.numerics.arrays import Floats
 from pomdp_planners.robot.readings import seconds
 from pomdp_planners.robot.transform_tree import TransformTree
+from pomdp_planners.ros.node import PlannerNode
 
 
 class DetectorLink:
-    """Calls `take(stamp, points, in_map)` for each frame. `fault` says why they are dropped."""
+    """This calls `take(stamp, points, in_map)` for each frame. `fault` says why not."""
 
     def __init__(
         self,
-        node: Node,
+        node: PlannerNode,
         transforms: TransformTree,
-        frames: tuple[str, str],
         take: Callable[[float, Floats, bool], None],
     ) -> None:
-        """`frames` are the map's and the base's."""
-        self._node, self._transforms, self._frames, self._take = node, transforms, frames, take
+        self._transforms, self._take = transforms, take
+        self._frames = node.parameters["map_frame"], node.parameters["base_frame"]
         self.fault = ""
-        self._subscription = node.create_subscription(
+        self.subscription = node.create_subscription(
             PoseArray, "detections", self._receive, qos_profile_sensor_data
         )
-
-    def close(self) -> None:
-        self._node.destroy_subscription(self._subscription)
 
     def _receive(self, message: PoseArray) -> None:
         frame, base = message.header.frame_id.lstrip("/"), self._frames[1]

@@ -1,8 +1,7 @@
-"""What the nodes share: their main loop, their qualities of service, and the map."""
+"""This module holds what the nodes share: their main loop, qualities of service and map."""
 
 from __future__ import annotations
 
-import gc
 import logging
 import os
 import signal
@@ -18,24 +17,32 @@ from rclpy.qos import DurabilityPolicy, QoSProfile
 from rclpy.signals import SignalHandlerOptions
 
 from pomdp_planners.errors import InputError
+from pomdp_planners.resources import find_map
 from pomdp_planners.ros.conversions import grid_from
 from pomdp_planners.ros.nodes import PARENT_VARIABLE
-from pomdp_planners.ros.parameters import Parameters
+from pomdp_planners.ros.parameters import declare_parameters
 from pomdp_planners.world.grid import OccupancyGrid
+from pomdp_planners.world.map_files import load_map
 
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 STATIC_TRANSFORMS = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 
 
 class PlannerNode(Node):
-    """A node whose callbacks all run in one thread. `given` holds its parameters."""
+    """This is a node whose callbacks all run in one thread, with its checked `parameters`."""
 
     def __init__(self, name: str) -> None:
         super().__init__(name, automatically_declare_parameters_from_overrides=True)
         logging.getLogger("pomdp_planners").addHandler(_ToRos(self))
-        self.given = Parameters(self, name)
+        self.parameters = declare_parameters(self, name)
+
+    def load_map(self) -> OccupancyGrid | None:
+        """Read the map file that the parameter `map` names, if it names one."""
+        name, keep_unknown = self.parameters["map"], self.parameters["keep_unknown"]
+        return load_map(find_map(name), keep_unknown=keep_unknown) if name else None
 
     def now(self) -> float:
+        """Return the time by the node's clock, in seconds."""
         return float(self.get_clock().now().nanoseconds * 1e-9)
 
     def on_new_map(
@@ -57,7 +64,7 @@ class PlannerNode(Node):
         self.create_subscription(nav.OccupancyGrid, "map", receive, LATCHED)
 
     def close(self) -> None:
-        """The last call, after a signal or an exception. Publishing still works."""
+        """Wind up, after a signal or an exception. Publishing still works."""
 
 
 class _ToRos(logging.Handler):
@@ -89,8 +96,6 @@ def run_node(make: Callable[[], PlannerNode]) -> int:
         print(f"error: {error}", file=sys.stderr)
         rclpy.try_shutdown()
         return 2
-    gc.freeze()  # what has been loaded stays, and need never be searched for garbage
-    gc.enable()
     executor = SingleThreadedExecutor()
     executor.add_node(node)
     parent = os.environ.get(PARENT_VARIABLE)
@@ -108,5 +113,4 @@ def run_node(make: Callable[[], PlannerNode]) -> int:
     node.destroy_node()
     rclpy.shutdown()
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # launch repeats it while the interpreter ends
-    gc.freeze()  # a last search for garbage could outlast launch's patience
     return 0

@@ -1,4 +1,4 @@
-"""A node that sends goals to a `LocalStack`, and records what its simulated base really does."""
+"""This module sends goals to a `LocalStack`, and records what its simulated base truly does."""
 
 from __future__ import annotations
 
@@ -22,7 +22,7 @@ from pomdp_planners.ros import conversions as convert
 from pomdp_planners.ros.client import Client, Listener
 from pomdp_planners.ros.local_stack import LocalStack
 from pomdp_planners.ros.node import LATCHED
-from pomdp_planners.sim.episode import Trip
+from pomdp_planners.sim.trip import Trip
 from pomdp_planners.world.floor_plan import Point
 from pomdp_planners_msgs.msg import Senses
 
@@ -31,7 +31,7 @@ SILENCE_SECONDS = 60.0
 
 
 class Observer(Client):
-    """`truth` gathers rows of time, x, y and yaw, and `walk` the person's."""
+    """This client gathers rows of time, x, y and yaw in `truth`, and the person's in `walk`."""
 
     def __init__(self, stack: LocalStack) -> None:
         super().__init__(stack.namespace, connect_timeout=STARTUP_SECONDS, domain=stack.domain)
@@ -42,10 +42,9 @@ class Observer(Client):
         self.node.create_subscription(UInt32, "contacts", self._on_contacts, LATCHED)
         self.statements: list[tuple[float, str]] = []
         self.node.create_subscription(String, "statements", self._on_statement, 100)
-        self.felt: list[signals.Senses] = []
+        self.senses: list[signals.Senses] = []
         self.node.create_subscription(Senses, "senses", self._on_senses, 1000)
-        self.tubes: list[list[Floats]] = []  # the outlines of each docking plan's beliefs
-        self.node.create_subscription(MarkerArray, "markers/dock", self._on_tube, 10)
+        self.outlines: list[Floats] = []
         self.walk: list[tuple[float, ...]] = []
         self.node.create_subscription(PointStamped, "person_truth", self._on_person, 1000)
 
@@ -57,7 +56,7 @@ class Observer(Client):
         super().close()
 
     def wait_for(self, done: Callable[[], object], timeout: float) -> bool:
-        """Raises `PlannerError` if a node ends."""
+        """Wait as a client does, but raise `PlannerError` if a node ends."""
 
         def checked() -> object:
             if not (answer := done()):
@@ -67,11 +66,12 @@ class Observer(Client):
         return super().wait_for(checked, timeout)
 
     def wait(self, done: Callable[[], object], what: str, seconds: float = STARTUP_SECONDS) -> None:
+        """Wait until `done()`, or raise `PlannerError` that names `what` was waited for."""
         if not self.wait_for(done, seconds):
             raise PlannerError(f"waited {seconds:.0f} s in vain for {what}")
 
     def wait_until_ready(self, *lacking: str) -> None:
-        """Until the executor's diagnostics are fine, but for the subjects that it is `lacking`.
+        """Wait until the executor's diagnostics are fine, but for the subjects it is `lacking`.
 
         Two nodes can take seconds to find each other, long after each has found the observer.
         """
@@ -89,13 +89,25 @@ class Observer(Client):
             raise PlannerError(f"the executor did not get ready, for want of: {', '.join(faults)}")
         self.node.destroy_subscription(listener)
 
+    def keep_outlines(self, task: str, namespace: str) -> None:
+        """Keep in `outlines` the lines of a task's first markers in this namespace."""
+
+        def receive(message: MarkerArray) -> None:
+            drawn = [marker.points for marker in message.markers if marker.ns == namespace]
+            self.outlines = self.outlines or [
+                np.array([(p.x, p.y) for p in line]) for line in drawn
+            ]
+
+        self.node.create_subscription(MarkerArray, f"markers/{task}", receive, 10)
+
     def drive(
         self, goal: Point, feedback: Listener, task: str = "navigate", **fields: Any
     ) -> tuple[Trip, Any]:
+        """See a goal through that is a position."""
         return self.perform(task, feedback, pose=convert.pose_at(goal), **fields)
 
     def perform(self, task: str, feedback: Listener, **fields: Any) -> tuple[Trip, Any]:
-        """See a goal through until the base stands. Gives the trip and the action's result."""
+        """See a goal through until the base stands. Return the trip and the action's result."""
         heard: list[Any] = []
         first = len(self.truth) - 1
         goal = self.start(task, heard.append, **fields)
@@ -107,18 +119,23 @@ class Observer(Client):
         self.wait(lambda: len(self.truth) > rows + 2 and not self.speed, "the base to stop")
         result = goal.result
         outcome = Outcome(ErrorCode(result.error_code), result.error_msg)
-        return Trip(outcome, np.array(self.truth[first:]), self.contacts), result
+        trip = Trip(
+            outcome,
+            np.array(self.truth[first:]),
+            self.contacts,
+            walk=np.reshape(self.walk, (-1, 3)),
+            statements=self.statements,
+            senses=self.senses,
+            outlines=self.outlines,
+        )
+        return trip, result
 
     def _on_truth(self, message: Odometry) -> None:
         self.truth.append((seconds_of(message.header.stamp), *pose_from(message.pose.pose)))
         self.speed = message.twist.twist.linear.x
 
     def _on_senses(self, message: Senses) -> None:
-        self.felt.append(convert.senses_from(message))
-
-    def _on_tube(self, message: MarkerArray) -> None:
-        if drawn := [marker.points for marker in message.markers if marker.ns == "tube"]:
-            self.tubes.append([np.array([(p.x, p.y) for p in outline]) for outline in drawn])
+        self.senses.append(convert.senses_from(message))
 
     def _on_person(self, message: PointStamped) -> None:
         self.walk.append((seconds_of(message.header.stamp), message.point.x, message.point.y))

@@ -1,4 +1,4 @@
-"""Every parameter of every node, declared once. It imports no ROS, so `check` can use it too."""
+"""This module lists every parameter of every node. It imports no ROS, so `check` can use it."""
 
 from __future__ import annotations
 
@@ -10,12 +10,13 @@ from pkgutil import resolve_name
 from typing import Any, NamedTuple
 
 from pomdp_planners.options import Options, option
+from pomdp_planners.tasks import ParameterGroup, task_kinds
 
 MOST = 2**53  # stands for no limit, where ROS wants a whole number
 
 
 class Parameter(NamedTuple):
-    """Its type is its default's. With `parts` it is a list of those numbers, or else unset."""
+    """A parameter has its default's type. With `parts` it is a list of those numbers, or unset."""
 
     default: Any
     meaning: str
@@ -26,97 +27,96 @@ class Parameter(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True)
 class Timing(Options):
+    """These set how `sim_base`'s clock runs."""
+
     speedup: float = option(1.0, "While the base is driven, how much faster than life", 0.1, 50)
     command_timeout: float = option(0.5, "With no cmd_vel for this long it stops, s", 0.05, 60)
 
 
 @dataclass(frozen=True, kw_only=True)
 class Playing(Options):
+    """These set how `bag_player` plays."""
+
     rate: float = option(1.0, "How much faster than life", 0.01, 1000)
     loop: bool = option(False, "Begin again at the end", 0, 1)
 
 
-# Each field of these options is the parameter `group.field`.
-GROUPS = {
-    "robot": "world.robot_spec:RobotSpec",
-    "minimal": "world.minimal_sensors:MinimalSpec",
-    "detector": "world.detector:DetectorSpec",
-    "target": "robot.people.target_options:TargetOptions",
-    "search": "tasks.search.model:SearchOptions",
-    "noise": "robot.driving.model:NavigationNoise",
-    "subtasks": "solvers.subtasks:Subtasks",
-    "tracker": "robot.localisation.tracker:TrackerOptions",
-    "touch": "robot.localisation.touch_tracker:TouchOptions",
-    "navigator": "robot.control:NavigatorOptions",
-    "planner": "motion.planner:PlannerOptions",
-    "sim": "sim.base:SimOptions",
-    "timing": "ros.parameter_table:Timing",
-    "play": "ros.parameter_table:Playing",
-}
+EXECUTOR, TRACKER, SOLVER, BASE, PLAYER = NODES = (
+    "executor",
+    "belief_tracker",
+    "solver_server",
+    "sim_base",
+    "bag_player",
+)
+STACK = (EXECUTOR, TRACKER, SOLVER, BASE)
+GROUPS = [
+    ParameterGroup("robot", "world.robot_spec:RobotSpec", STACK),
+    ParameterGroup("minimal", "world.minimal_sensors:MinimalSpec", (TRACKER, SOLVER, BASE)),
+    ParameterGroup("detector", "world.detector:DetectorSpec", (TRACKER, SOLVER, BASE)),
+    ParameterGroup(
+        "target", "robot.people.target_options:TargetOptions", (EXECUTOR, TRACKER, SOLVER)
+    ),
+    ParameterGroup("noise", "robot.driving.model:NavigationNoise", (SOLVER,)),
+    ParameterGroup("subtasks", "solvers.subtasks:Subtasks", (SOLVER,)),
+    ParameterGroup("tracker", "robot.localisation.tracker:TrackerOptions", (TRACKER,)),
+    ParameterGroup("touch", "robot.localisation.touch_tracker:TouchOptions", (TRACKER,)),
+    ParameterGroup("navigator", "robot.control:NavigatorOptions", (EXECUTOR,)),
+    ParameterGroup("planner", "motion.planner:PlannerOptions", (EXECUTOR,)),
+    ParameterGroup("sim", "sim.base:SimOptions", (BASE,)),
+    ParameterGroup("person", "sim.person:PersonOptions", (BASE,)),
+    ParameterGroup("timing", "ros.parameter_table:Timing", (BASE,)),
+    ParameterGroup("play", "ros.parameter_table:Playing", (PLAYER,)),
+    *(group for kind in task_kinds().values() for group in kind.parameters),
+]
+# The parameters in no group, each with its nodes.
 SINGLE = {
-    "map_frame": Parameter("map", "The name of the map frame"),
-    "odom_frame": Parameter("odom", "The name of the odometry's frame"),
-    "base_frame": Parameter("base_link", "The name of the base's frame"),
-    "laser_frame": Parameter("laser", "The name of the simulated laser's frame"),
-    "stamped_cmd_vel": Parameter(False, "cmd_vel is TwistStamped, not Twist"),
-    "seed": Parameter(0, "Seeds whatever the node draws at random", 0),
-    "map": Parameter("", "A map's YAML file: the one to serve, or the simulator's true world"),
-    "keep_unknown": Parameter(True, "Grey 205 stays unknown whatever free_thresh is"),
-    "rooms": Parameter("", "A rooms file, which names rooms or overrides them"),
-    "initial_pose": Parameter(None, "Where the robot starts, roughly", parts="x, y, yaw"),
-    "pose_topic": Parameter("", "An outside localiser's, such as amcl_pose"),
-    "cache": Parameter("", "The folder of cached subtasks; empty for the user's"),
-    "mission.descents": Parameter(600, "MCVI's work on a mission", 1),
-    "start": Parameter(None, "The true pose at the start", parts="x, y, yaw"),
-    "detections": Parameter(True, "False leaves that topic to another node"),
-    "person.present": Parameter(True, "Whether anybody is at home"),
-    "person.prior": Parameter([""], "Where they tend to be, such as kitchen=0.4"),
-    "person.start": Parameter(None, "Where they are at first", parts="x, y"),
-    "person.speed": Parameter(0.7, "How fast they walk, m/s", 0.01, 3),
-    "person.pause": Parameter(0.0, "Their mean stay in one place, s; 0 for search.dwell", 0, 1e6),
-    "person.statement_period": Parameter(0.0, "How often someone says where, s; 0: never", 0, 1e6),
-    "mission.scenario": Parameter("", "The scenario whose ranges are simulated"),
-    "mission.case": Parameter(-1, "Which of its cases is true; -1 for any", -1),
-    "bag": Parameter("", "A bag's folder or file"),
-    "scan_topic": Parameter("", "In the bag; by default it is found by its type"),
-    "odom_topic": Parameter("", "In the bag; by default it is found by its type"),
-}
-# The groups and the single parameters of each node.
-NODES = {
-    "executor": "robot planner navigator target map_frame base_frame stamped_cmd_vel seed",
-    "belief_tracker": "robot tracker touch minimal detector target map_frame odom_frame base_frame "
-    "map keep_unknown rooms initial_pose pose_topic seed",
-    "solver_server": "robot noise subtasks detector search target minimal map_frame rooms cache "
-    "mission.descents seed",
-    "sim_base": "robot sim timing detector search minimal map_frame odom_frame base_frame "
-    "laser_frame stamped_cmd_vel map keep_unknown rooms start seed detections person.present "
-    "person.prior person.start person.speed person.pause person.statement_period "
-    "mission.scenario mission.case",
-    "bag_player": "play map_frame bag scan_topic odom_topic",
+    "map_frame": (Parameter("map", "The name of the map frame"), NODES),
+    "odom_frame": (Parameter("odom", "The name of the odometry's frame"), (TRACKER, BASE)),
+    "base_frame": (
+        Parameter("base_link", "The name of the base's frame"),
+        (EXECUTOR, TRACKER, BASE),
+    ),
+    "laser_frame": (Parameter("laser", "The name of the simulated laser's frame"), (BASE,)),
+    "stamped_cmd_vel": (Parameter(False, "cmd_vel is TwistStamped, not Twist"), (EXECUTOR, BASE)),
+    "seed": (Parameter(0, "Seeds whatever the node draws at random", 0), STACK),
+    "map": (Parameter("", "A map's YAML file: to serve, or the true world"), (TRACKER, BASE)),
+    "keep_unknown": (Parameter(True, "Grey 205 stays unknown in any case"), (TRACKER, BASE)),
+    "rooms": (Parameter("", "A file that names or overrides rooms"), (TRACKER, SOLVER, BASE)),
+    "initial_pose": (Parameter(None, "Where it starts, roughly", parts="x, y, yaw"), (TRACKER,)),
+    "pose_topic": (Parameter("", "An outside localiser's, such as amcl_pose"), (TRACKER,)),
+    "cache": (Parameter("", "The folder of cached subtasks; empty for the user's"), (SOLVER,)),
+    "start": (Parameter(None, "The true pose at the start", parts="x, y, yaw"), (BASE,)),
+    "detections": (Parameter(True, "False leaves that topic to another node"), (BASE,)),
+    "bag": (Parameter("", "A bag's folder or file"), (PLAYER,)),
+    "scan_topic": (Parameter("", "In the bag; by default it is found by its type"), (PLAYER,)),
+    "odom_topic": (Parameter("", "In the bag; by default it is found by its type"), (PLAYER,)),
 }
 
 
 @cache
 def parameters_of(node: str) -> dict[str, Parameter]:
-    return _expanded(NODES[node].split())
+    """Return a node's parameters by name."""
+    single = {name: parameter for name, (parameter, nodes) in SINGLE.items() if node in nodes}
+    return _expanded(group for group in GROUPS if node in group.nodes) | single
 
 
 def all_parameters() -> dict[str, Parameter]:
-    return _expanded([*GROUPS, *SINGLE])
+    """Return the parameters of all nodes by name."""
+    return {name: each for node in NODES for name, each in parameters_of(node).items()}
 
 
 def find(name: str) -> Parameter | None:
-    """Of any node. Only its own group is imported."""
-    group = name.partition(".")[0]
-    return _expanded([group]).get(name) if group in GROUPS else SINGLE.get(name)
+    """Return the parameter of any node that has this name. Only its own group is imported."""
+    if name in SINGLE:
+        return SINGLE[name][0]
+    return _expanded(group for group in GROUPS if group.name == name.partition(".")[0]).get(name)
 
 
-def _expanded(names: Iterable[str]) -> dict[str, Parameter]:
+def _expanded(groups: Iterable[ParameterGroup]) -> dict[str, Parameter]:
     found = {}
-    for name in names:
-        if name in SINGLE:
-            found[name] = SINGLE[name]
-            continue
-        for field in fields(resolve_name(f"pomdp_planners.{GROUPS[name]}")):
-            found[f"{name}.{field.name}"] = Parameter(field.default, **field.metadata)
+    for group in groups:
+        for field in fields(resolve_name(f"pomdp_planners.{group.options}")):
+            default = list(field.default) if type(field.default) is tuple else field.default
+            details = {"meaning": field.metadata["meaning"]} if default == "" else field.metadata
+            found[f"{group.name}.{field.name}"] = Parameter(default, **details)
     return found

@@ -1,4 +1,4 @@
-"""The simulated base, on the topics that a real one uses."""
+"""The node `sim_base` simulates the base, on the topics that a real one uses."""
 
 from __future__ import annotations
 
@@ -15,22 +15,27 @@ from std_msgs.msg import UInt32
 from tf2_msgs.msg import TFMessage
 
 from pomdp_planners.errors import InputError
+from pomdp_planners.robot.driving.map_solver import MapSolver
 from pomdp_planners.robot.readings import pose_from
 from pomdp_planners.robot.signals import Command, Scan
 from pomdp_planners.ros import conversions as convert
 from pomdp_planners.ros.node import LATCHED, PlannerNode
 from pomdp_planners.ros.parameter_table import Timing
 from pomdp_planners.ros.sim_person import SimPerson
-from pomdp_planners.ros.sim_sensors import SimSensors
+from pomdp_planners.ros.tasks import topics_of
 from pomdp_planners.sim.base import STEP, STEPS_PER_SCAN, SimOptions, SimulatedBase
-from pomdp_planners.sim.mishaps import BOX, with_box
+from pomdp_planners.sim.faults import BOX, with_box
+from pomdp_planners.sim.minimal_sensors import MinimalSensors
 from pomdp_planners.sim.person import STEPS_PER_FRAME
+from pomdp_planners.tasks import task_kinds
+from pomdp_planners.world.geometry import Pose
 from pomdp_planners.world.grid import OccupancyGrid
-from pomdp_planners.world.robot_spec import RobotSpec
+from pomdp_planners.world.minimal_sensors import MinimalSpec
+from pomdp_planners_msgs.msg import Senses
 
 
 class SimBase(PlannerNode):
-    """With `use_sim_time` it is the source of `/clock`.
+    """This node steps the simulated world, and with `use_sim_time` is the source of `/clock`.
 
     It runs faster than life only while each step is answered by a command to move. A busy computer
     therefore slows the simulation down, instead of making the robot's reactions late.
@@ -38,20 +43,27 @@ class SimBase(PlannerNode):
 
     def __init__(self) -> None:
         super().__init__("sim_base")
-        grid, start = self.given.grid(), self.given.pose("start")
+        grid, start = self.load_map(), self.parameters["start"]
         if grid is None or start is None:
             raise InputError("sim_base needs the parameters map and start")
-        self._options = self.given.options("sim", SimOptions)
-        self._timing = self.given.options("timing", Timing)
-        robot = self.given.options("robot", RobotSpec)
-        rng = np.random.default_rng(self.given["seed"])
-        self._base = SimulatedBase(grid, robot, start, rng, self._options)
+        self._options = self.parameters.options("sim", SimOptions)
+        self._timing = self.parameters.options("timing", Timing)
+        robot = self.parameters.robot
+        rng = np.random.default_rng(self.parameters["seed"])
+        self._base = SimulatedBase(grid, robot, Pose(*start), rng, self._options)
         self._map_frame, self._odom_frame, self._base_frame, self._laser_frame = (
-            self.given[f"{role}_frame"] for role in ("map", "odom", "base", "laser")
+            self.parameters[f"{role}_frame"] for role in ("map", "odom", "base", "laser")
         )
-        frames = (self._map_frame, self._base_frame)
-        self._person = SimPerson(self, grid, robot, frames, rng.spawn(1)[0])
-        self._sensors = SimSensors(self, self._base, self._base_frame, rng.spawn(1)[0])
+        maps = MapSolver(grid, robot=robot, hints=self.parameters.rooms)
+        self._person, sensing = SimPerson(self, maps, rng.spawn(1)[0]), rng.spawn(1)[0]
+        self._minimal: MinimalSensors | None = None
+        if robot.minimal_sensors:
+            spec = self.parameters.options("minimal", MinimalSpec)
+            self._minimal = MinimalSensors(self._base, maps.door_frames, spec, sensing)
+            self._senses = self.create_publisher(Senses, "senses", 10)
+            self.create_subscription(PointStamped, "goal_mark", self._on_mark, LATCHED)
+        own = (topics_of(task).simulate(self, self._base, sensing) for task in task_kinds())
+        self._task_sensors = [publish for publish in own if publish]
         self._command, self._commanded_at = Command(), -math.inf
         self._answered, self._waited = False, 0
 
@@ -67,7 +79,7 @@ class SimBase(PlannerNode):
         self._static = self.create_publisher(TFMessage, "tf_static", LATCHED)
         mount = convert.transform_message(0, self._base_frame, self._laser_frame, self._base.mount)
         self._static.publish(TFMessage(transforms=[mount]))
-        kind = TwistStamped if self.given["stamped_cmd_vel"] else Twist
+        kind = TwistStamped if self.parameters["stamped_cmd_vel"] else Twist
         self.create_subscription(kind, "cmd_vel", self._on_command, 1)
         self.create_subscription(PointStamped, "clicked_point", partial(self._on_click, grid), 10)
         self.create_subscription(PoseStamped, "carry_to", self._on_carry, 1)
@@ -81,7 +93,7 @@ class SimBase(PlannerNode):
         self._answered = any(self._command)
 
     def _on_click(self, grid: OccupancyGrid, message: PointStamped) -> None:
-        """Puts a box there, or takes away the one that is."""
+        """Put a box there, or take away the one that is."""
         place = message.point.x, message.point.y
         if math.isfinite(sum(place)):
             others = [box for box in self._boxes if math.dist(box, place) > BOX / 2]
@@ -96,6 +108,10 @@ class SimBase(PlannerNode):
         except InputError as error:
             self.get_logger().error(f"not carried: {error}")
 
+    def _on_mark(self, message: PointStamped) -> None:
+        if self._minimal:
+            self._minimal.goal = message.point.x, message.point.y
+
     def _tick(self) -> None:
         self._waited += 1
         if not self._answered and self._waited < self._speedup:
@@ -109,7 +125,11 @@ class SimBase(PlannerNode):
             self._contacts.publish(UInt32(data=base.contacts))
         now = base.time if self._clock_out else self.now()
         self._publish(now, None if base.robot.minimal_sensors else base.scan())
-        self._sensors.publish(now)
+        if self._minimal and (senses := self._minimal.read()):
+            message = convert.senses_message(senses._replace(stamp=now), self._base_frame)
+            self._senses.publish(message)
+        for publish in self._task_sensors:
+            publish(now)
         if base.steps % STEPS_PER_FRAME == 0:
             self._person.step(now, base.pose)
 

@@ -1,4 +1,4 @@
-"""`belief_tracker`'s belief over a target. It begins with a statement, or a subscriber."""
+"""This module keeps `belief_tracker`'s belief over a target."""
 
 from __future__ import annotations
 
@@ -23,7 +23,6 @@ from pomdp_planners.ros.node import PlannerNode
 from pomdp_planners.world.detector import DetectorSpec
 from pomdp_planners.world.geometry import Pose
 from pomdp_planners.world.grid import OccupancyGrid
-from pomdp_planners.world.robot_spec import RobotSpec
 from pomdp_planners_msgs.msg import TargetBelief
 
 WAITING = 50  # statements
@@ -33,18 +32,13 @@ RETRY_SECONDS = 5.0
 
 
 class TargetTracking:
-    def __init__(
-        self,
-        node: PlannerNode,
-        robot: RobotSpec,
-        transforms: TransformTree,
-        frames: tuple[str, str],
-    ) -> None:
-        """`frames` are the map's and the base's."""
-        self._node, self._robot, self._transforms, self._frames = node, robot, transforms, frames
-        self._hints = node.given.rooms()
-        self._detector = node.given.options("detector", DetectorSpec)
-        self._options = node.given.options("target", TargetOptions)
+    """This begins to track a target with the first statement, or the first subscriber."""
+
+    def __init__(self, node: PlannerNode, transforms: TransformTree) -> None:
+        self._node, self._transforms, self._frame = node, transforms, node.parameters["map_frame"]
+        self._hints = node.parameters.rooms
+        self._detector = node.parameters.options("detector", DetectorSpec)
+        self._options = node.parameters.options("target", TargetOptions)
         self._belief = node.create_publisher(TargetBelief, "target", 1)
         self._replies = node.create_publisher(String, "statement_replies", WAITING)
         self._markers = node.create_publisher(MarkerArray, "markers/target", 1)
@@ -59,15 +53,18 @@ class TargetTracking:
         self._shown = self._told = self._failed = -math.inf
 
     def use_map(self, grid: OccupancyGrid) -> None:
-        self._maps = MapSolver(grid, robot=self._robot, hints=self._hints)
+        """Take a new map, and forget the belief on the one before."""
+        self._maps = MapSolver(grid, robot=self._node.parameters.robot, hints=self._hints)
         if self._link:
-            self._link.close()
+            self._node.destroy_subscription(self._link.subscription)
         self._patches = self._tracker = self._link = None
 
     def close(self) -> None:
+        """Stop the thread that finds the rooms."""
         self._background.shutdown(cancel_futures=True)
 
     def step(self, robot: PoseBelief) -> None:
+        """Catch up with the robot's belief, answer one statement, and publish what has changed."""
         self._pose = robot.pose
         if (tracker := self._tracker or self._begin(robot)) is None:
             return
@@ -93,7 +90,7 @@ class TargetTracking:
                     self._said.pop()
                     self._replies.publish(String(data=f"not used: {error}"))
                 return None
-            self._link = DetectorLink(self._node, self._transforms, self._frames, tracker.add_frame)
+            self._link = DetectorLink(self._node, self._transforms, tracker.add_frame)
             self._tracker = tracker
         return self._tracker
 
@@ -108,9 +105,9 @@ class TargetTracking:
     def _publish(self, tracker: TargetTracker, target: Target) -> None:
         if target.missing and self._link and self._link.fault:
             target = target._replace(missing=self._link.fault)
-        self._belief.publish(target_message(target, self._frames[0]))
+        self._belief.publish(target_message(target, self._frame))
         due = abs(target.stamp - self._shown) >= MARKER_SECONDS
         if due and self._markers.get_subscription_count():
             self._shown = target.stamp
             effect = tracker.effect if target.stamp - self._told < EFFECT_SECONDS else None
-            self._markers.publish(target_markers(target.mixture, effect, self._frames[0]))
+            self._markers.publish(target_markers(target.mixture, effect, self._frame))

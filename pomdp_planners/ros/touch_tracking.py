@@ -1,4 +1,4 @@
-"""`belief_tracker`'s inputs on a robot with minimal sensors."""
+"""This module feeds `belief_tracker` on a robot with minimal sensors."""
 
 from __future__ import annotations
 
@@ -19,10 +19,10 @@ from pomdp_planners_msgs.msg import Senses
 def touch_tracker(
     node: PlannerNode, robot: RobotSpec, heard: Callable[[], None]
 ) -> TouchTracker | None:
-    """One that is subscribed to its topics, if the robot needs one."""
-    spec = node.given.options("minimal", MinimalSpec)
-    options = node.given.options("touch", TouchOptions)
-    rng = np.random.default_rng(node.given["seed"])
+    """Return a tracker that is subscribed to its topics, if the robot has no laser."""
+    spec = node.parameters.options("minimal", MinimalSpec)
+    options = node.parameters.options("touch", TouchOptions)
+    rng = np.random.default_rng(node.parameters["seed"])
     if not robot.minimal_sensors:
         return None
     tracker = TouchTracker(robot, spec, options, rng)

@@ -1,1 +1,4 @@
-"""The simulated base, its sensors, and whole episodes."""
+"""This package simulates the base, its sensors and people, and runs episodes of any task.
+
+A module with the name of a task holds its `SCENE`: its hidden truth and its test of success.
+"""

@@ -1,4 +1,4 @@
-"""A base that slips, with odometry that drifts, a noisy laser, and contact detection.
+"""This module simulates a base that slips, with drifting odometry, a noisy laser and contacts.
 
 Whatever is not free space in its `world` is solid.
 """
@@ -27,7 +27,7 @@ HEADROOM = 2.0  # the motors can beat the acceleration that the executor plans w
 
 @dataclass(frozen=True, kw_only=True)
 class SimOptions(Options):
-    """Noises are standard deviations."""
+    """These are the simulated base's errors, as standard deviations, and its laser."""
 
     slip: float = option(0.04, "Slip, as a share of speed, of steering and sideways", 0, 0.3)
     odometry_scale_error: float = option(0.02, "Steady error of distances, as a share", 0, 0.3)
@@ -40,7 +40,7 @@ class SimOptions(Options):
 
 
 class SimulatedBase:
-    """`pose` is the truth, for the simulator's eyes only; `odometry` is what the wheels believe."""
+    """This base's `pose` is the truth, and its `odometry` is what the wheels report."""
 
     def __init__(
         self,
@@ -64,6 +64,7 @@ class SimulatedBase:
 
     @property
     def time(self) -> float:
+        """This is the simulated time, in seconds."""
         return self.steps * STEP
 
     def step(self, command: Command) -> None:
@@ -77,7 +78,9 @@ class SimulatedBase:
         speed = was.speed + _clip(_clip(command.speed, robot.max_speed) - was.speed, change)
         steering = command if command.speed else was  # while braking, the wheels stay as they are
         curvature = _clip(steering.turn_rate / steering.speed, tightest) if steering.speed else 0.0
-        spin = _clip(command.turn_rate, robot.max_turn_rate) * (robot.differential and not speed)
+        spin = 0.0
+        if robot.differential and not speed:
+            spin = _clip(command.turn_rate, robot.max_turn_rate)
         self.velocity, distance = Command(speed, speed * curvature + spin), speed * STEP
         self.odometry = self.odometry.advance(
             distance * self._scale, self.velocity.turn_rate * STEP + abs(distance) * self._drift
@@ -107,7 +110,7 @@ class SimulatedBase:
         self.pose, self.velocity, self.touching = pose, Command(), False
 
     def scan(self) -> Scan | None:
-        """A scan, at the steps when one is due."""
+        """Return a scan at the steps when one is due."""
         if self.steps % STEPS_PER_SCAN:
             return None
         options, laser = self._options, self.pose.compose(self.mount)
@@ -118,6 +121,7 @@ class SimulatedBase:
 
 
 def check_start(grid: OccupancyGrid, robot: RobotSpec, start: Pose) -> None:
+    """Refuse a pose at which the robot would touch something."""
     if not all(map(math.isfinite, start)) or touches(grid, start.x, start.y, robot.radius):
         raise InputError(
             f"the start ({start.x:.2f}, {start.y:.2f}) has no room for a robot of radius "
@@ -127,7 +131,7 @@ def check_start(grid: OccupancyGrid, robot: RobotSpec, start: Pose) -> None:
 
 
 def rough_guess(start: Pose, rng: np.random.Generator) -> Pose:
-    """The start as a user would mark it in RViz, which is all that the tracker is told."""
+    """Return the start as a user would mark it in RViz, which is all that the tracker is told."""
     return start.compose(Pose(*rng.normal(0, (0.05, 0.05, 0.03)).tolist()))
 
 

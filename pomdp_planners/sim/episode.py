@@ -1,135 +1,157 @@
-"""The nodes' closed loop in one process, as fast as it will go."""
+"""This module runs the nodes' closed loop for any task in one process, as fast as it will go."""
 
 from __future__ import annotations
 
-import math
-from abc import ABC, abstractmethod
-from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Any, Generic, TypeVar
+import threading
+from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 
-from pomdp_planners.errors import ErrorCode, PlannerError
-from pomdp_planners.motion.planner import LegPlanner
-from pomdp_planners.numerics.arrays import Floats
-from pomdp_planners.robot.control import MotionController, NavigatorOptions, Outcome
-from pomdp_planners.robot.localisation.tracker import Tracker
-from pomdp_planners.robot.safety.guard import Guard
-from pomdp_planners.robot.safety.laser_guard import LaserGuard
-from pomdp_planners.robot.signals import PoseBelief
-from pomdp_planners.sim.base import SimulatedBase, rough_guess
-from pomdp_planners.world.drivable import DrivableSpace
-from pomdp_planners.world.geometry import Pose, arc_lengths
+from pomdp_planners.errors import ErrorCode, InputError
+from pomdp_planners.numerics.parallel import InlineExecutor, core_count, process_pool, run_jobs
+from pomdp_planners.robot.context import Context
+from pomdp_planners.robot.control import Outcome
+from pomdp_planners.robot.localisation.touch_tracker import TouchOptions, TouchTracker
+from pomdp_planners.robot.localisation.tracker import Tracker, TrackerOptions
+from pomdp_planners.robot.signals import Command, PoseBelief
+from pomdp_planners.robot.solving import PolicyFuture, Problem
+from pomdp_planners.sim.base import SimOptions, SimulatedBase, rough_guess
+from pomdp_planners.sim.minimal_sensors import MinimalSensors
+from pomdp_planners.sim.scene import Scene, Trial, Truth
+from pomdp_planners.sim.trip import Trip
+from pomdp_planners.solvers.base import Report
+from pomdp_planners.world.floor_plan import Point
+from pomdp_planners.world.minimal_sensors import MinimalSpec
+
+_worker = threading.local()  # holds its scene; a cluster's worker may have several threads
 
 
-@dataclass(frozen=True, eq=False)
-class Trip:
-    """What happened. `trajectory` (n, 4) holds the time and the true x, y and yaw."""
+class Episode:
+    """An episode joins a base, a tracker and a task. Only readings and commands pass between."""
 
-    outcome: Outcome
-    trajectory: Floats
-    contacts: int
-
-    @property
-    def length(self) -> float:
-        return float(arc_lengths(self.trajectory[:, 1:])[-1])
-
-    @property
-    def seconds(self) -> float:
-        return float(self.trajectory[-1, 0] - self.trajectory[0, 0])
-
-    @property
-    def tightest_turn(self) -> float:
-        """The least radius between two rows of the trajectory."""
-        chords = np.diff(arc_lengths(self.trajectory[:, 1:]))
-        turns = np.abs(np.diff(np.unwrap(self.trajectory[:, 3])))
-        turning = turns > 1e-6
-        return float(np.min(chords[turning] / (2 * np.sin(turns[turning] / 2)), initial=np.inf))
-
-    def miss(self, goal: tuple[float, float]) -> float:
-        return math.dist(self.trajectory[-1, 1:3], goal)
-
-    def succeeded(self, goal: tuple[float, float], tolerance: float) -> bool:
-        """The robot has to say that it has arrived, and be right."""
-        return self.outcome.code == ErrorCode.NONE and self.miss(goal) <= tolerance
-
-
-def place_at(rows: Floats, stamp: float) -> Floats:
-    """The x and y of the row (time, x, y, ...) that is nearest in time."""
-    return rows[np.abs(rows[:, 0] - stamp).argmin(), 1:3]
-
-
-Task = TypeVar("Task", bound=MotionController)
-
-
-def switch_on(
-    space: DrivableSpace, start: Pose, rng: np.random.Generator
-) -> tuple[SimulatedBase, Tracker, Pose]:
-    """A base, and a tracker that is told only a rough guess of its pose, which comes last."""
-    base = SimulatedBase(space.grid, space.robot, start, rng)
-    tracker, guess = Tracker(space.clearance), rough_guess(start, rng)
-    tracker.reset(guess)
-    return base, tracker, guess
-
-
-class Loop(ABC, Generic[Task]):
-    """Joins a base, a tracker and a pilot. Only sensor readings and commands pass between."""
-
-    tracker: Any
-
-    def __init__(self, base: SimulatedBase, pilot: Task, guard: Guard) -> None:
-        self.base, self.pilot, self._guard = base, pilot, guard
+    def __init__(self, scene: Scene, truth: Truth) -> None:
+        self.scene, self.truth, maps, rng = scene, truth, scene.maps, truth.world_rng
+        world, tracking = scene.parameters["sim_base"], scene.parameters["belief_tracker"]
+        options = world.options("sim", SimOptions)
+        self.base = SimulatedBase(maps.grid, maps.robot, truth.start, rng, options)
+        self.sensors: MinimalSensors | None = None
+        self.tracker: Any
+        if maps.robot.minimal_sensors:
+            actual, assumed = (each.options("minimal", MinimalSpec) for each in (world, tracking))
+            self.sensors = MinimalSensors(self.base, maps.door_frames, actual, rng)
+            touch = tracking.options("touch", TouchOptions)
+            self.tracker = TouchTracker(maps.robot, assumed, touch, rng.spawn(1)[0])
+            self.tracker.use_map(maps.space.clearance, maps.door_frames)
+        else:
+            self.tracker = Tracker(
+                maps.space.clearance, tracking.options("tracker", TrackerOptions)
+            )
+        self.tracker.reset(rough_guess(truth.start, rng))
+        context = Context(
+            parameters=scene.parameters["executor"],
+            maps=maps,
+            planner=scene.planner,
+            submit=self._solve,
+            mark_goal=self._mark_goal,
+            background=InlineExecutor(),
+            rng=truth.robot_rng,
+        )
+        self.task: Any = scene.make_task(truth.goal, context)
         self.belief: PoseBelief | None = None
-        self._rows = [(base.time, *base.pose)]
+        self.walk: list[tuple[float, ...]] = []  # the person's, if the truth has one
+        self._rows = [(self.base.time, *self.base.pose)]
+        self._period, self._ticks, self._command = 1 / context.options.control_rate, 0, Command()
 
     def step(self) -> None:
-        base, tracker, guard = self.base, self.tracker, self._guard
-        self._read()
-        # As between the nodes, a belief reaches the pilot one step late.
-        guard.add_belief(self.belief)
-        try:
-            guard.check(base.time)
-        except PlannerError as error:
-            self.pilot.outcome = self.pilot.outcome or Outcome(error.code, str(error))
-        base.step(guard.limit(base.time, self.pilot.step(base.time, guard.belief)))
+        """Take one step of the base. As between the nodes, the task's belief is a step late."""
+        base, tracker, task = self.base, self.tracker, self.task
+        tracker.add_odometry(base.time, base.odometry)
+        if self.sensors is None and (scan := base.scan()):
+            tracker.add_scan(scan)
+            task.guard.add_scan(base.time, scan)
+        elif self.sensors and (senses := self.sensors.read()):
+            tracker.add_senses(senses)
+            task.guard.add_senses(base.time, senses)
+            task.senses = senses
+        self.truth.step(self)
+        task.guard.add_belief(self.belief)
+        while (now := self._ticks * self._period) <= base.time + 1e-9:
+            self._command, self._ticks = task.step(now), self._ticks + 1
+        base.step(self._command)
         self.belief = tracker.belief()
         self._rows.append((base.time, *base.pose))
 
-    def run(self, time_limit: float) -> Trip:
+    def run(self, time_limit: float | None = None) -> Trip:
         """Step until the task has ended and the base stands, or until the time is up."""
-        base, pilot = self.base, self.pilot
-        while (pilot.outcome is None or base.velocity.speed) and base.time < time_limit:
+        base, task = self.base, self.task
+        while base.time < (limit := time_limit or self.truth.time_limit(self)):
+            if task.outcome and not base.velocity.speed:
+                break
             self.step()
-        late = Outcome(ErrorCode.NO_PROGRESS, f"not done after {time_limit:.0f} s")
-        return Trip(pilot.outcome or late, np.array(self._rows), base.contacts)
+        outcome = task.outcome or Outcome(ErrorCode.NO_PROGRESS, f"not done after {limit:.0f} s")
+        return Trip(outcome, np.array(self._rows), base.contacts, np.reshape(self.walk, (-1, 3)))
 
-    @abstractmethod
-    def _read(self) -> None:
-        """Hand this step's readings to whoever takes them."""
+    def trial(self) -> Trial:
+        """Run the episode to its end, and judge it."""
+        truth, trip, result = self.truth, self.run(), self.task.result()
+        failure, limit = truth.failure(trip, result), truth.time_limit(self)
+        return Trial(truth.start, trip, result, failure, limit, truth.label, truth.measures(self))
+
+    def _solve(self, problem: Problem) -> PolicyFuture:
+        return PolicyFuture.of(self.scene.solve(problem))
+
+    def _mark_goal(self, goal: Point) -> None:
+        if self.sensors:
+            self.sensors.goal = self.tracker.goal = goal
 
 
-class Episode(Loop[Task]):
-    """With a laser. The pilot plans with `planner`.
+def run_episodes(
+    scene: Scene,
+    episodes: int,
+    *,
+    workers: int = 0,
+    progress: Report | None = None,
+    finished: Callable[[int], None] = lambda count: None,
+) -> list[Trial]:
+    """Run episodes on a process pool. One seed gives every policy the same truths.
 
-    At each step `sense` moves the rest of the world, and gives the pilot any other readings.
+    `progress` is told of the solving, and `finished` of how many episodes are done.
     """
+    if episodes < 1:
+        raise InputError(f"episodes must be at least 1, not {episodes}")
+    scene.draw(np.random.default_rng(0))  # refuses a bad scene before the solving
+    scene.prepare(progress)
+    rng, trials = np.random.default_rng(scene.seed), {}
+    jobs = zip(scene.variations(episodes, rng), rng.spawn(episodes), strict=True)
+    with process_pool(min(workers or core_count(), episodes), _take_scene, scene) as pool:
+        for position, trial in run_jobs(pool, _run_trial, jobs):
+            trials[position] = trial
+            finished(len(trials))
+    return [trials[position] for position in range(episodes)]
 
-    def __init__(
-        self,
-        base: SimulatedBase,
-        tracker: Tracker,
-        pilot: Task,
-        planner: LegPlanner,
-        sense: Callable[[], None] = lambda: None,
-    ) -> None:
-        self._laser = LaserGuard(planner.clearance, planner.robot, NavigatorOptions(), base.time)
-        super().__init__(base, pilot, self._laser)
-        self.tracker, self._sense = tracker, sense
 
-    def _read(self) -> None:
-        self.tracker.add_odometry(self.base.time, self.base.odometry)
-        if scan := self.base.scan():
-            self.tracker.add_scan(scan)
-            self._laser.add_scan(self.base.time, scan)
-        self._sense()
+def summarise(scene: Scene, trials: Sequence[Trial]) -> dict[str, Any]:
+    """Return the JSON fields of `simulate`. A failure's time counts as its time limit."""
+    times = [trial.trip.seconds if trial.success else trial.time_limit for trial in trials]
+    return {
+        "episodes": len(trials),
+        "success_rate": sum(trial.success for trial in trials) / len(trials),
+        "contacts": sum(trial.trip.contacts for trial in trials),
+        "mean_time": float(np.mean(times)),
+        "times": times,
+        "failures": [
+            {"start": list(t.start), **t.label, "seconds": t.trip.seconds, "message": t.failure}
+            for t in trials
+            if not t.success
+        ],
+        **scene.figures(trials)[0],
+    }
+
+
+def _take_scene(scene: Scene) -> None:
+    _worker.scene = scene
+
+
+def _run_trial(variation: dict[str, Any], rng: np.random.Generator) -> Trial:
+    return Episode(_worker.scene, _worker.scene.draw(rng, **variation)).trial()

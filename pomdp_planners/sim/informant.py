@@ -1,4 +1,4 @@
-"""Someone who sees the simulated person, and now and then tells the robot where they are."""
+"""This module simulates someone who now and then tells the robot where the person is."""
 
 from __future__ import annotations
 
@@ -15,12 +15,13 @@ KINDS = (0.5, 0.2, 0.2, 0.1)  # a bearing, a room, a room that is empty, near or
 
 
 class Informant:
-    """It speaks every `period` seconds on average, or with a period of 0 never."""
+    """An informant speaks every `period` seconds on average; with a period of 0, never."""
 
     def __init__(self, floor: ReachableFloor, period: float, rng: np.random.Generator) -> None:
         self._floor, self._period, self._rng = floor, period, rng
 
     def step(self, seconds: float, robot: Pose, person: Floats) -> str | None:
+        """Return what is said in these seconds, if anything."""
         if not self._period or self._rng.random() >= seconds / self._period:
             return None
         floor, rng = self._floor, self._rng.spawn(1)[0]  # what is said must not shift when it is

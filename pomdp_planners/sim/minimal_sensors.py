@@ -1,4 +1,4 @@
-"""What the simulated base feels."""
+"""This module simulates the sensors of a robot with no laser."""
 
 from __future__ import annotations
 
@@ -23,7 +23,7 @@ SIDES = np.arange(4) * math.pi / 2
 
 
 class MinimalSensors:
-    """`goal` is where the goal's mark lies."""
+    """These sensors read the true pose of a base. `goal` is where the goal's mark lies."""
 
     def __init__(
         self, base: SimulatedBase, frames: Floats, spec: MinimalSpec, rng: np.random.Generator
@@ -33,7 +33,7 @@ class MinimalSensors:
         self.goal: Point | None = None
 
     def read(self) -> Senses | None:
-        """A reading, at the steps when one is due."""
+        """Return a reading at the steps when one is due."""
         base, spec, robot = self._base, self._spec, self._base.robot
         if base.steps % STEPS_PER_SCAN:
             return None

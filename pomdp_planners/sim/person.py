@@ -1,15 +1,22 @@
-"""A person who stays a while and then walks elsewhere, and the detector that looks for them.
+"""This module simulates a person who now and then walks elsewhere, and a detector of people.
 
 The person is not solid, and the laser does not see them.
 """
 
 from __future__ import annotations
 
+from dataclasses import dataclass, field
+
 import numpy as np
 
 from pomdp_planners.numerics.arrays import Floats
-from pomdp_planners.robot.people.reachable_floor import ReachableFloor
+from pomdp_planners.options import Options, option
+from pomdp_planners.robot.driving.map_solver import MapSolver
+from pomdp_planners.robot.parameters import Parameters
+from pomdp_planners.robot.people.reachable_floor import ReachableFloor, parse_prior
 from pomdp_planners.sim.base import STEP
+from pomdp_planners.sim.informant import Informant
+from pomdp_planners.tasks.search.model import SearchOptions
 from pomdp_planners.world.detector import DetectorSpec
 from pomdp_planners.world.floor_plan import Point
 from pomdp_planners.world.geometry import Pose
@@ -21,8 +28,57 @@ FRAME = STEP * STEPS_PER_FRAME
 WALKING_SPEED = 0.7  # m/s
 
 
+@dataclass(frozen=True, kw_only=True)
+class PersonOptions(Options):
+    """These are `sim_base`'s parameters for its person."""
+
+    present: bool = field(default=True, metadata={"meaning": "Whether anybody is at home"})
+    prior: tuple[str, ...] = field(
+        default=("",), metadata={"meaning": "Where they tend to be, such as kitchen=0.4"}
+    )
+    start: Point | None = field(
+        default=None, metadata={"meaning": "Where they are at first", "parts": "x, y"}
+    )
+    speed: float = option(WALKING_SPEED, "How fast they walk, m/s", 0.01, 3)
+    pause: float = option(0.0, "Their mean stay in one place, s; 0 for search.dwell", 0, 1e6)
+    statement_period: float = option(0.0, "How often someone says where, s; 0: never", 0, 1e6)
+
+
+class Household:
+    """A household is the person, the detector and the informant that the parameters describe."""
+
+    def __init__(
+        self,
+        maps: MapSolver,
+        parameters: Parameters,
+        robot: Pose,
+        generators: list[np.random.Generator],
+    ) -> None:
+        """The three `generators` are the person's, the detector's and the informant's."""
+        walking, self._detecting, talking = generators
+        self._grid, self._detector = maps.grid, parameters.options("detector", DetectorSpec)
+        self.person: SimulatedPerson | None = None
+        if (options := parameters.options("person", PersonOptions)).present:
+            floor = maps.floor_around(robot[:2])
+            prior = floor.prior(parse_prior(options.prior))
+            pause = options.pause or parameters.options("search", SearchOptions).dwell
+            self.person = SimulatedPerson(
+                floor, prior, pause, walking, options.start, options.speed
+            )
+            self._informant = Informant(floor, options.statement_period, talking)
+
+    def step(self, robot: Pose) -> tuple[Floats, str | None]:
+        """Let one `FRAME` pass. Return its detections (k, 2), and what was said, if anything."""
+        position = said = None
+        if self.person:
+            self.person.step(FRAME)
+            position = self.person.position
+            said = self._informant.step(FRAME, robot, position)
+        return detect(self._grid, self._detector, robot, position, self._detecting), said
+
+
 class SimulatedPerson:
-    """Each place is drawn from `prior` (R,), and so is the first unless `start` gives it."""
+    """This person walks between places drawn from `prior` (R,), as the first is if not given."""
 
     def __init__(
         self,
@@ -43,6 +99,7 @@ class SimulatedPerson:
             self._wait = np.inf
 
     def step(self, seconds: float) -> None:
+        """Wait or walk for this long."""
         floor, left = self._floor, self._speed * seconds
         self._wait -= seconds * (not self._way)
         if self._wait <= 0:
@@ -71,7 +128,7 @@ def detect(
     person: Floats | None,
     rng: np.random.Generator,
 ) -> Floats:
-    """One frame's detections (k, 2), in the base's frame. False ones lie anywhere in view."""
+    """Return one frame's detections (k, 2), in the base's frame. False ones lie in view."""
     found = []
     lucky = rng.random() < detector.chance(FRAME)
     if lucky and person is not None and detector.sees(grid, pose, person[None])[0]:

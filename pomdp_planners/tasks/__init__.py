@@ -1,41 +1,51 @@
-"""The robot's tasks: the one list for the command line, the nodes and the client.
+"""This package holds the robot's tasks, a folder each, with no ROS and no simulator in them.
 
-A task NAME is an entry here, its two actions in `pomdp_planners_msgs`, and a module NAME in each of
-`ros.tasks`, `ros.solving` and `cli.tasks`.
+Every folder here is a task: its `__init__.py` has a `KIND`, by which the nodes, the client and
+the command line find it. That file imports nothing else, so that listing the tasks is quick.
 """
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from functools import cache
+from importlib import import_module
+from pkgutil import iter_modules, resolve_name
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+if TYPE_CHECKING:
+    from pomdp_planners.robot.solving import Problem
+    from pomdp_planners.tasks.base import Task
 
 
-class TaskEntry(NamedTuple):
-    solver: str  # the action that solves it
-    flags: tuple[str, ...]  # those of `demo` and `simulate` that not every task takes
-    by_touch: bool = False  # it can do without a laser
-    markers: bool = False  # it has the topic markers/NAME
-    solved_on_map: bool = True
-    variants: tuple[str, ...] = ()  # what `--task` calls it, if not NAME
+class ParameterGroup(NamedTuple):
+    """Each field of the class `options` is the parameter `name.FIELD` of these nodes."""
+
+    name: str
+    options: str
+    nodes: tuple[str, ...]
 
 
-TASKS = {
-    "navigate": TaskEntry("solve_navigation", ("goal", "carry", "boxes", "drift"), by_touch=True),
-    "search": TaskEntry(
-        "solve_search", ("policy", "person", "detector", "prior", "empty"), markers=True
-    ),
-    "intercept": TaskEntry(
-        "solve_intercept",
-        ("policy", "person", "detector", "target", "statement_period"),
-        solved_on_map=False,
-    ),
-    "dock": TaskEntry(
-        "solve_dock", ("goal", "policy", "drift", "unmarked"), by_touch=True, markers=True
-    ),
-    "mission": TaskEntry(
-        "solve_mission", ("scenario",), markers=True, variants=("exposure", "rescue")
-    ),
-}
-# From each value of `--task` to its task.
-VARIANTS = {variant: name for name, task in TASKS.items() for variant in task.variants or (name,)}
-# From each action of `solver_server` to its module in `ros.solving`.
-SOLVER_ACTIONS = {task.solver: name for name, task in TASKS.items()} | {"solve_model": "model"}
+class TaskKind(NamedTuple):
+    """A kind names a task's classes, each as `module:Class` below `pomdp_planners`."""
+
+    task: str
+    problem: str
+    solve_action: str  # `solver_server` solves the problem as this action
+    needs_laser: bool = True
+    parameters: tuple[ParameterGroup, ...] = ()
+
+    @property
+    def task_class(self) -> type[Task[Any, Any]]:
+        """This is the `Task`, which is imported now."""
+        return resolve_name(f"pomdp_planners.{self.task}")
+
+    @property
+    def problem_class(self) -> type[Problem]:
+        """This is the `Problem`, which is imported now."""
+        return resolve_name(f"pomdp_planners.{self.problem}")
+
+
+@cache
+def task_kinds() -> dict[str, TaskKind]:
+    """Return each task's kind by the name of its folder, which is also that of its action."""
+    names = [module.name for module in iter_modules(__path__) if module.ispkg]
+    return {name: import_module(f"{__name__}.{name}").KIND for name in names}

@@ -9,7 +9,8 @@ from pomdp_planners.domains.tiger import tiger
 from pomdp_planners.formats.archive import read_archive, write_archive
 from pomdp_planners.policies.particle.edges import follow
 from pomdp_planners.robot.driving.map_solver import MapSolver
-from pomdp_planners.sim.trials import run_trials
+from pomdp_planners.sim.episode import run_episodes
+from pomdp_planners.sim.navigate import NavigateScene
 from pomdp_planners.solvers.subtasks import Subtasks
 from pomdp_planners.world.geometry import Pose
 
@@ -96,9 +97,9 @@ def test_a_graph_is_stored_whole_and_refused_if_it_is_damaged_or_anothers(walked
 
 def test_it_solves_a_maps_subtasks_in_place_of_perseus():
     solver = MapSolver(three_rooms(), solver=Subtasks(mcvi=8, trials=20))
-    (trial,) = run_trials(solver, 1, start=Pose(*WEST), goal=EAST)
+    (trial,) = run_episodes(NavigateScene(maps=solver, start=Pose(*WEST), goal=EAST), 1)
     assert trial.success
-    assert trial.trip.length < 1.4 * trial.shortest
+    assert trial.trip.length < 1.4 * trial.measures["shortest"]
 
 
 def test_the_commands_take_generative_models(cli, tmp_path):

@@ -48,7 +48,7 @@ def blind(tmp_path_factory):
 def test_a_robot_with_no_laser_arrives_and_refuses_what_needs_one(blind):
     trip, _ = blind.drive(MIDDLE, lambda _: None)
     assert trip.succeeded(MIDDLE, 0.25)
-    assert any(senses.door for senses in blind.felt)
+    assert any(senses.door for senses in blind.senses)
     assert "needs a laser" in ending(blind, blind.start("search"))[1].error_msg
 
 

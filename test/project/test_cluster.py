@@ -13,7 +13,8 @@ import pomdp_planners as pp
 from pomdp_planners.domains.tiger import tiger
 from pomdp_planners.numerics.parallel import on_cluster
 from pomdp_planners.robot.driving.map_solver import MapSolver
-from pomdp_planners.sim.trials import run_trials
+from pomdp_planners.sim.episode import run_episodes
+from pomdp_planners.sim.navigate import NavigateScene
 
 
 @pytest.fixture(scope="module")
@@ -50,7 +51,8 @@ def test_episodes_restarts_and_evaluations_end_as_they_do_here(cluster, flat):
     def results(executor):
         solution = solver.solve(tiger(), seed=2, executor=executor)
         found = pp.evaluate(tiger(), solution.policy, episodes=4100, executor=executor)
-        trips = [trial.trip.trajectory.tolist() for trial in run_trials(flat, 3, workers=1)]
+        trials = run_episodes(NavigateScene(maps=flat), 3, workers=1)
+        trips = [trial.trip.trajectory.tolist() for trial in trials]
         return solution.value, solution.policy.edges.tolist(), found, trips
 
     with on_cluster(cluster.scheduler_address) as executor:

@@ -4,20 +4,18 @@ import math
 
 import numpy as np
 import pytest
+from episodes import context_at, episode_of, solve
 from scenes import EAST, MIDDLE, WEST
 
 from pomdp_planners import Mixture
 from pomdp_planners.errors import ErrorCode, InputError
-from pomdp_planners.motion.planner import LegPlanner
-from pomdp_planners.resources import cache_folder
 from pomdp_planners.robot.people.statements import BEARINGS, NEAR, SIDES, parse_statement
 from pomdp_planners.robot.people.target_options import TargetOptions
 from pomdp_planners.robot.people.target_tracker import Target, TargetTracker, patches_around
 from pomdp_planners.robot.signals import Command, PoseBelief
-from pomdp_planners.sim.intercept_trials import PursuitArena, PursuitScene
+from pomdp_planners.sim.intercept import InterceptScene
 from pomdp_planners.tasks.intercept.controller import PursuitController
-from pomdp_planners.tasks.intercept.model import pursuit
-from pomdp_planners.tasks.intercept.solving import solve_pursuit
+from pomdp_planners.tasks.intercept.solving import PursuitProblem
 from pomdp_planners.world.detector import DetectorSpec
 from pomdp_planners.world.geometry import Pose
 
@@ -31,7 +29,7 @@ def patches(flat):
 
 @pytest.fixture(scope="module")
 def policy(flat):
-    return solve_pursuit(pursuit(flat.robot, DetectorSpec(), TargetOptions()), cache_folder())
+    return solve(PursuitProblem(), flat)
 
 
 @pytest.fixture
@@ -142,11 +140,10 @@ def test_ten_thousand_contradictory_updates_leave_a_sound_belief(flat, patches, 
 
 
 @pytest.mark.parametrize("baseline", [False, True])
-def test_the_robot_goes_by_the_doors_to_a_person_two_walls_away(flat, policy, baseline):
-    scene = PursuitScene(None if baseline else policy, start=Pose(*WEST), person=EAST)
-    arena = PursuitArena(flat, scene)
+def test_the_robot_goes_by_the_doors_to_a_person_two_walls_away(flat, baseline):
+    scene = InterceptScene(maps=flat, baseline=baseline, start=Pose(*WEST), person=EAST)
     for seed in range(2):
-        trial = arena.trial(np.random.default_rng(seed))
+        trial = episode_of(scene, seed).trial()
         assert (trial.success, trial.trip.contacts) == (True, 0)
 
 
@@ -157,8 +154,7 @@ def test_the_policy_takes_the_heading_of_a_known_target(policy):
 
 
 def test_a_silent_detector_keeps_the_base_still_and_ends_the_pursuit(flat, patches, tracker):
-    planner = LegPlanner(flat.space.clearance, flat.robot)
-    pursuer = PursuitController(patches.floor, None, planner, 1.0, np.random.default_rng(0))
+    pursuer = PursuitController(context_at(flat, WEST), patches.floor, None)
     for step in range(200):
         robot = standing(0.05 * step, WEST)
         pursuer.target = tracker.step(robot) or pursuer.target

@@ -3,24 +3,31 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from episodes import context_at, everywhere
 from scenes import EAST, MIDDLE, WEST, furnished, space_of
 
 import pomdp_planners as pp
+from benchmarks.exact_missions import run_exactly
 from pomdp_planners.errors import ErrorCode
-from pomdp_planners.motion.planner import LegPlanner
 from pomdp_planners.policies.particle.lookahead import Lookahead
+from pomdp_planners.robot.driving.map_solver import MapSolver
 from pomdp_planners.robot.signals import PoseBelief
-from pomdp_planners.sim.mission_trials import run_missions, summarise_missions
-from pomdp_planners.tasks.mission.controller import MissionController
+from pomdp_planners.sim.episode import run_episodes
+from pomdp_planners.sim.mission import MissionScene
+from pomdp_planners.tasks.mission.controller import MissionController, Ranges
 from pomdp_planners.tasks.mission.course import Course
+from pomdp_planners.tasks.mission.model import MissionModel
 from pomdp_planners.tasks.mission.paper import LAYOUTS, paper_mission
 from pomdp_planners.tasks.mission.scenario import Scenario, ScenarioOptions
 from pomdp_planners.tasks.mission.scenario_files import load_scenario
-from pomdp_planners.tasks.mission.solving import mission_model
 from pomdp_planners.tasks.mission.terrain import CRASH, GOAL, Terrain
 from pomdp_planners.world.geometry import Pose
 
 RESCUE = "task: rescue\ngoals: [[7.7, 2.3], [4.6, 2.6]]\nobstacles: [[5, 1], [1, 2.5]]\n"
+
+
+def mission_model(scenario, space, start):
+    return MissionModel(Terrain(scenario, space), start)
 
 
 @pytest.fixture(scope="module")
@@ -77,15 +84,13 @@ def test_a_move_ends_where_its_route_does(name):
 
 def test_the_car_follows_the_reduction_and_beats_qmdp(square):
     solution = pp.MCVI(max_descents=100).solve(square)
-    ours, rival = (
-        run_missions(square, policy, 40, exact=True, workers=1)
-        for policy in (solution.policy, Lookahead(qmdp=True))
+    (found, paths), (rival, _) = (
+        run_exactly(square, policy, 40) for policy in (solution.policy, Lookahead(qmdp=True))
     )
-    found = summarise_missions(ours, square.terrain)
     assert found["success_rate"] == 1
     assert found["mean_reward"] == pytest.approx(solution.value, abs=30)
-    assert found["mean_reward"] > summarise_missions(rival, square.terrain)["mean_reward"] + 15
-    steps = np.abs(np.diff(np.unwrap(ours[0].trip.trajectory[:, 1:], axis=0), axis=0))
+    assert found["mean_reward"] > rival["mean_reward"] + 15
+    steps = np.abs(np.diff(np.unwrap(paths[0], axis=0), axis=0))
     assert (steps[:, 2] < np.hypot(*steps[:, :2].T) / 0.25 + 2e-3).all()
     assert (
         solution.value
@@ -93,30 +98,34 @@ def test_the_car_follows_the_reduction_and_beats_qmdp(square):
     )
 
 
-def test_the_simulated_base_finds_each_goal_on_a_turned_map():
+def test_the_simulated_base_finds_each_goal_on_a_turned_map(tmp_path):
     turn = Pose(2, -1, 0.6)
-    space = space_of(replace(furnished(), origin=turn))
-    goals, site = [tuple(p) for p in turn.apply([EAST, MIDDLE])], tuple(turn.apply((1.5, 2.6)))
-    model = mission_model(
-        Scenario("rescue", tuple(goals), (site,)), space, turn.compose(Pose(*WEST))
-    )
-    trials = run_missions(model, pp.MCVI(max_descents=60).solve(model).policy, 2, workers=1)
+    maps = MapSolver(replace(furnished(), origin=turn))
+    goals, site = turn.apply([EAST, MIDDLE]).tolist(), turn.apply((1.5, 2.6)).tolist()
+    (path := tmp_path / "r.yaml").write_text(f"task: rescue\ngoals: {goals}\nobstacles: [{site}]")
+    given, start = everywhere({"mission.descents": 60}), turn.compose(Pose(*WEST))
+    scene = MissionScene(maps=maps, given=given, start=start, scenario=str(path))
+    trials = run_episodes(scene, 2, workers=1)
     for trial in trials:
         assert (trial.success, trial.trip.contacts) == (True, 0)
-        assert trial.trip.miss(goals[trial.case]) < 0.3
-    assert {trial.case for trial in trials} == {0, 1}
+        assert trial.trip.miss(goals[trial.label["case"]]) < 0.3
+    assert {trial.label["case"] for trial in trials} == {0, 1}
 
 
 def test_the_base_stands_while_a_range_is_silent_and_then_the_task_ends():
     space, rng = space_of(furnished()), np.random.default_rng(0)
     model = mission_model(Scenario("rescue", (EAST, MIDDLE)), space, Pose(*WEST))
     course = Course(model, Lookahead(qmdp=True), rng)
-    pilot = MissionController(course, LegPlanner(space.clearance, space.robot), rng)
-    pilot.add_range("goal_range", 0.0, 3.0)
+    controller = MissionController(
+        context_at(MapSolver(furnished()), WEST), course, ranges := Ranges()
+    )
+    ranges.add("goal_range", 0.0, 3.0)
     times = np.arange(0, 6, 0.05)
-    commands = [pilot.step(now, PoseBelief(now, Pose(*WEST), 1e-4 * np.eye(3))) for now in times]
+    commands = [
+        controller.step(now, PoseBelief(now, Pose(*WEST), 1e-4 * np.eye(3))) for now in times
+    ]
     assert 0.5 < times[np.flatnonzero([command.speed for command in commands])[-1]] <= 1
-    assert pilot.outcome.code == ErrorCode.NO_DETECTIONS
+    assert controller.outcome.code == ErrorCode.NO_DETECTIONS
 
 
 def test_a_goal_out_of_reach_and_a_site_in_a_wall_are_refused():

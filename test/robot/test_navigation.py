@@ -5,6 +5,7 @@ from concurrent.futures import Executor, Future
 
 import numpy as np
 import pytest
+from episodes import context_at, drive
 from scenes import EAST, MIDDLE, WEST, draw, three_rooms
 
 from benchmarks.real_maps import ROUTES
@@ -16,7 +17,8 @@ from pomdp_planners.robot.driving.map_solver import MapSolver
 from pomdp_planners.robot.driving.navigator import Navigator
 from pomdp_planners.robot.driving.route_planners import PolicyRoutePlanner, ShortestRoutePlanner
 from pomdp_planners.robot.signals import Command, PoseBelief
-from pomdp_planners.sim.trials import Arena, run_trials, summarise
+from pomdp_planners.sim.episode import run_episodes, summarise
+from pomdp_planners.sim.navigate import NavigateScene
 from pomdp_planners.world.geometry import Pose
 from pomdp_planners.world.map_files import load_map
 from pomdp_planners.world.shortest import ShortestPaths
@@ -26,7 +28,7 @@ SURE = 1e-6 * np.eye(3)
 
 
 def episode_to(solver, goal=EAST, start=START):
-    return Arena(solver).episode(start, goal, np.random.default_rng(0))
+    return drive(solver, start, goal)
 
 
 def step_until(episode, condition):
@@ -45,7 +47,7 @@ def test_motion_is_continuous_across_legs_and_doors(flat):
     episode = episode_to(flat)
     trip = episode.run(60)
     assert_arrives(trip)
-    assert len(episode.pilot.replan_seconds) >= 4
+    assert len(episode.task.controller.replan_seconds) >= 4
     speeds = np.hypot(*np.diff(trip.trajectory[:, 1:3], axis=0).T) / 0.05
     assert speeds[20:-20].min() > 0.2
 
@@ -61,11 +63,11 @@ def test_a_slow_planner_makes_the_robot_wait_on_its_path(flat):
         PolicyRoutePlanner(flat.policy_for(*EAST)),
         LegPlanner(flat.space.clearance, flat.robot),
     )
-    episode.pilot = Navigator(
+    episode.task.controller = Navigator(
         route_planner, planner, EAST, np.random.default_rng(0), background=slow
     )
     slow.due = math.inf
-    while episode.pilot.outcome is None and episode.base.time < 60:
+    while episode.task.outcome is None and episode.base.time < 60:
         episode.step()
         if episode.base.time > slow.due and not slow.future.done():
             slow.future.set_result(slow.answer)
@@ -95,18 +97,18 @@ def test_a_robot_across_a_slot_recovers():
     solver = MapSolver(draw([(0, 0, 3, 3), (2, 1.3, 6, 1.7)]))
     episode = episode_to(solver, WEST, Pose(5, 1.5, 1.5))
     assert_arrives(episode.run(200), WEST)
-    assert episode.pilot.recoveries > 0
+    assert episode.task.controller.recoveries > 0
 
 
 def test_when_the_recoveries_fail_there_is_an_error_code(flat):
-    """The guide believes in a door that the planner's map lacks."""
+    """The route planner believes in a door that the planner's map lacks."""
     shut = MapSolver(draw([(0.1, 0.1, 3.1, 3.1)]))
     episode = episode_to(shut, WEST)
     route_planner, planner = (
         PolicyRoutePlanner(flat.policy_for(*EAST)),
         LegPlanner(shut.space.clearance, shut.robot, PlannerOptions(iterations=40)),
     )
-    episode.pilot = Navigator(route_planner, planner, EAST, np.random.default_rng(0))
+    episode.task.controller = Navigator(route_planner, planner, EAST, np.random.default_rng(0))
     trip = episode.run(300)
     assert trip.outcome.code == ErrorCode.NO_PATH
     assert "6 recoveries" in trip.outcome.message
@@ -114,7 +116,7 @@ def test_when_the_recoveries_fail_there_is_an_error_code(flat):
 
 
 def test_a_stale_belief_stops_the_base_and_then_the_task(flat):
-    navigator = episode_to(flat).pilot
+    navigator = context_at(flat, WEST).follow(flat.policy_for(*EAST), EAST)
     last = PoseBelief(0.2, START, SURE)
     commands = {round(t, 2): navigator.step(t, last) for t in np.arange(0.2, 6, 0.05).tolist()}
     assert commands[0.5].speed > 0
@@ -123,7 +125,7 @@ def test_a_stale_belief_stops_the_base_and_then_the_task(flat):
 
 
 def test_a_base_that_does_not_move_ends_the_task(flat):
-    navigator = episode_to(flat).pilot
+    navigator = context_at(flat, WEST).follow(flat.policy_for(*EAST), EAST)
     for now in np.arange(0, 62, 0.05).tolist():
         command = navigator.step(now, PoseBelief(now, START, SURE))
     assert (navigator.outcome.code, command) == (ErrorCode.NO_PROGRESS, Command())
@@ -163,9 +165,10 @@ def test_the_baseline_takes_the_shortest_path_whatever_the_covariance(flat):
 
 def test_random_tasks_in_the_house():
     solver = MapSolver(load_map(find_map("house")))
-    runs = [run_trials(solver, 8, baseline=baseline, workers=1) for baseline in (False, True)]
-    assert [trial.goal for trial in runs[0]] == [trial.goal for trial in runs[1]]
-    for figures in map(summarise, runs):
+    scenes = [NavigateScene(maps=solver, baseline=baseline) for baseline in (False, True)]
+    runs = [run_episodes(scene, 8, workers=1) for scene in scenes]
+    assert [trial.label["goal"] for trial in runs[0]] == [trial.label["goal"] for trial in runs[1]]
+    for figures in map(summarise, scenes, runs):
         assert (figures["success_rate"], figures["contacts"]) == (1, 0)
         assert 1 <= figures["median_path_ratio"] <= 1.3
 
@@ -174,6 +177,6 @@ def test_random_tasks_in_the_house():
 def test_the_route_across_a_real_map(data, name):
     file, start, goal = ROUTES[name]
     solver = MapSolver(load_map(data / file))
-    trial = Arena(solver).trial(Pose(*start), goal, np.random.default_rng(0))
+    trial = drive(solver, start, goal).trial()
     assert_arrives(trial.trip, goal)
-    assert trial.trip.length < 1.3 * trial.shortest
+    assert trial.trip.length < 1.3 * trial.measures["shortest"]

@@ -9,8 +9,6 @@ from pomdp_planners.errors import InputError
 from pomdp_planners.resources import bundled
 from pomdp_planners.ros.parameter_table import NODES, all_parameters, find, parameters_of
 from pomdp_planners.ros.parameter_values import checked, read_parameter_file, values_for
-from pomdp_planners.sim.person import WALKING_SPEED
-from pomdp_planners.tasks.mission.solving import SOLVER
 
 CLEAN = """# für den Roboter
 /**:
@@ -45,11 +43,6 @@ def test_every_parameter_has_a_node_and_is_in_the_manual():
     manual = set(re.findall(r"`([\w.]+)`", bundled("docs/parameters.md").read_text()))
     assert names <= manual
     assert {name for name in manual if re.fullmatch(r"[a-z]+\.\w+", name)} <= names
-
-
-def test_the_defaults_that_the_table_repeats_are_the_librarys():
-    assert find("person.speed").default == WALKING_SPEED
-    assert find("mission.descents").default == SOLVER.max_descents
 
 
 @pytest.mark.parametrize(

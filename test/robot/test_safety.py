@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 import pytest
+from episodes import drive
 from scenes import EAST, WEST, draw, furnished, three_rooms
 
 from pomdp_planners.errors import ErrorCode, PlannerError
@@ -14,8 +15,7 @@ from pomdp_planners.robot.localisation.tracker import Tracker
 from pomdp_planners.robot.safety.laser_guard import LaserGuard
 from pomdp_planners.robot.signals import Command, Hypothesis, PoseBelief
 from pomdp_planners.sim.base import SimulatedBase
-from pomdp_planners.sim.mishaps import Mishaps, with_box
-from pomdp_planners.sim.trials import Arena
+from pomdp_planners.sim.faults import with_box
 from pomdp_planners.world.clearance import Clearance
 from pomdp_planners.world.geometry import Pose
 from pomdp_planners.world.live_clearance import LiveClearance
@@ -25,7 +25,7 @@ SURE = 1e-4 * np.eye(3)
 
 
 def episode(maps, start=WEST, goal=EAST, seed=0):
-    return Arena(maps).episode(Pose(*start), goal, np.random.default_rng(seed))
+    return drive(maps, start, goal, seed)
 
 
 def test_the_live_clearance_is_the_least_distance_as_points_come_and_go():
@@ -41,7 +41,7 @@ def test_the_live_clearance_is_the_least_distance_as_points_come_and_go():
 
 
 def guarded(command, steps, world=None, scans=True, lost=0.0):
-    """What the safeguard makes of a reckless task, on an empty map."""
+    """What the guard makes of a reckless task, on an empty map."""
     grid, robot, sent = draw([(0, 0, 12, 4)]), RobotSpec(), []
     base = SimulatedBase(world or grid, robot, Pose(2, 2), np.random.default_rng(0))
     guard = LaserGuard(LiveClearance(Clearance(grid), robot), robot, NavigatorOptions(), 0.0)
@@ -80,15 +80,13 @@ def test_cut_scans_and_being_lost_stop_the_base_and_then_end_the_task():
         assert caught.value.code == code
 
 
-@pytest.mark.parametrize("mishaps", [Mishaps(boxes=3), Mishaps(carry=True)])
+@pytest.mark.parametrize("faults", [{"boxes": 3}, {"carry": True}])
 @pytest.mark.parametrize("seed", range(3))
-def test_the_robot_arrives_in_spite_of_boxes_or_being_carried(mishaps, seed):
-    trial = Arena(MapSolver(furnished()), mishaps=mishaps).trial(
-        Pose(*WEST), EAST, np.random.default_rng(seed)
-    )
+def test_the_robot_arrives_in_spite_of_boxes_or_being_carried(faults, seed):
+    trial = drive(MapSolver(furnished()), WEST, EAST, seed, **faults).trial()
     assert (trial.success, trial.trip.contacts) == (True, 0)
     leap = np.hypot(*np.diff(trial.trip.trajectory[:, 1:3], axis=0).T).max()
-    assert trial.boxes > 0 if mishaps.boxes else leap > 0.3
+    assert trial.measures["boxes"] > 0 if "boxes" in faults else leap > 0.3
 
 
 def test_a_shut_door_changes_the_top_levels_route():
@@ -101,7 +99,7 @@ def test_a_shut_door_changes_the_top_levels_route():
     trip = run.run(120)
     assert (trip.succeeded((6, 1), 0.25), trip.contacts) == (True, 0)
     assert trip.trajectory[:, 2].max() > 3.1
-    assert run.pilot.leg.route.revision > 0
+    assert run.task.navigator.leg.route.revision > 0
 
 
 def test_with_the_only_door_shut_it_waits_and_then_says_so(flat):

@@ -2,6 +2,7 @@ from itertools import permutations
 
 import numpy as np
 import pytest
+from episodes import episode_of, everywhere, solve
 from hypothesis import given
 from scenes import CLOSET, EAST, WEST, draw
 from small_models import seeds
@@ -11,12 +12,12 @@ from pomdp_planners.errors import ErrorCode
 from pomdp_planners.robot.driving.map_solver import MapSolver
 from pomdp_planners.robot.people.reachable_floor import parse_prior
 from pomdp_planners.sim.person import FRAME, SimulatedPerson, detect
-from pomdp_planners.sim.search_trials import SearchArena, SearchScene, is_right
+from pomdp_planners.sim.search import SearchScene
 from pomdp_planners.tasks.search.model import SearchOptions, estimate_visits, search_model
 from pomdp_planners.tasks.search.person_belief import Confirmer, PersonBelief
 from pomdp_planners.tasks.search.plan import POLICIES
 from pomdp_planners.tasks.search.room_selector import RoomSelector, shortest_tour
-from pomdp_planners.tasks.search.solving import SearchSolver
+from pomdp_planners.tasks.search.solving import SearchProblem
 from pomdp_planners.tasks.search.storage import load_search, save_search
 from pomdp_planners.world.detector import DetectorSpec
 from pomdp_planners.world.geometry import Pose
@@ -26,19 +27,21 @@ START = Pose(*WEST)
 
 
 @pytest.fixture(scope="module")
-def solver(flat):
-    return SearchSolver(flat, DetectorSpec(), STILL)
+def plan(flat):
+    return plan_from(flat, WEST)
 
 
-@pytest.fixture(scope="module")
-def plan(solver):
-    return solver.plan(WEST, {}, "perseus")
+def plan_from(maps, start, policy="perseus", prior=()):
+    return solve(SearchProblem(start, policy, prior), maps, {"search.dwell": STILL.dwell})
 
 
-def trial(solver, **scene):
-    return SearchArena(solver).trial(
-        SearchScene(**{"start": START} | scene), np.random.default_rng(0)
-    )
+def episode(maps, dwell=STILL.dwell, **flags):
+    given = everywhere({"search.dwell": dwell})
+    return episode_of(SearchScene(maps=maps, given=given, start=START, **flags))
+
+
+def trial(maps, **flags):
+    return episode(maps, **flags).trial()
 
 
 def name_at(flat, place):
@@ -46,28 +49,29 @@ def name_at(flat, place):
 
 
 @pytest.mark.parametrize("policy", POLICIES)
-def test_every_policy_finds_the_person(solver, policy):
-    done = trial(solver, policy=policy, person=EAST)
+def test_every_policy_finds_the_person(flat, policy):
+    done = trial(flat, policy=policy, person=EAST)
     assert (done.success, done.trip.contacts) == (True, 0)
-    assert np.hypot(*np.subtract(done.sighting[1:], EAST)) < 0.5
+    assert np.hypot(*np.subtract(done.result.person[1:], EAST)) < 0.5
 
 
 def test_a_narrow_camera_finds_someone_behind_the_robot(flat):
-    narrow = SearchSolver(flat, DetectorSpec(field_of_view=70), STILL)
-    done = trial(narrow, person=(0.5, 2.7))
+    done = trial(flat, detector=("field_of_view=70",), person=(0.5, 2.7))
     assert (done.success, done.trip.contacts) == (True, 0)
     assert done.trip.length > 1
 
 
-def test_a_prior_that_is_wrong_does_not_leave_a_room_unsearched(solver, flat):
-    names = solver.floor(WEST).names
+def test_a_prior_that_is_wrong_does_not_leave_a_room_unsearched(flat):
+    names = flat.floor_around(WEST).names
     prior = dict.fromkeys(names, 0) | {name_at(flat, WEST): 1}
-    assert trial(solver, prior=prior, person=(9.0, 0.6)).success
+    assert trial(
+        flat, prior=tuple(f"{name}={chance}" for name, chance in prior.items()), person=(9.0, 0.6)
+    ).success
 
 
 @pytest.mark.parametrize("scene", [{"empty": True}, {"person": CLOSET}])
-def test_an_empty_house_ends_and_names_the_room_out_of_reach(solver, flat, scene):
-    done = trial(solver, **scene)
+def test_an_empty_house_ends_and_names_the_room_out_of_reach(flat, scene):
+    done = trial(flat, **scene)
     assert done.trip.outcome.code == ErrorCode.NOT_FOUND
     assert done.trip.outcome.message.endswith(f"not searched: {name_at(flat, CLOSET)}")
     assert done.trip.trajectory[:, 1].max() > 6
@@ -75,22 +79,22 @@ def test_an_empty_house_ends_and_names_the_room_out_of_reach(solver, flat, scene
 
 @pytest.mark.parametrize("policy", ["perseus", "circulant", "tour"])
 def test_a_map_of_one_room(policy):
-    solver = SearchSolver(MapSolver(draw([(0, 0, 5, 3)])), DetectorSpec(), STILL)
-    assert trial(solver, policy=policy, person=(4.7, 2.7)).success
-    assert trial(solver, policy=policy, empty=True).trip.outcome.code == ErrorCode.NOT_FOUND
+    flat = MapSolver(draw([(0, 0, 5, 3)]))
+    assert trial(flat, policy=policy, person=(4.7, 2.7)).success
+    assert trial(flat, policy=policy, empty=True).trip.outcome.code == ErrorCode.NOT_FOUND
 
 
 def test_a_patrol_reports_the_person_and_goes_on(flat):
-    solver = SearchSolver(flat, DetectorSpec(), SearchOptions())
-    done = trial(solver, patrol=True, person=(2.0, 2.0), time_limit=70)
-    assert done.trip.seconds == pytest.approx(70, abs=0.1)
-    assert is_right(done.sighting, done.walk)
-    assert len(set(done.visits)) == 3
+    patrol = episode(flat, SearchOptions().dwell, patrol=True, person=(2.0, 2.0))
+    trip, result = patrol.run(70), patrol.task.result()
+    assert trip.seconds == pytest.approx(70, abs=0.1)
+    assert not patrol.truth.mistake(trip, result)
+    assert len(set(result.visited)) == 3
 
 
-def test_the_prior_decides_which_way_to_go(solver, flat):
+def test_the_prior_decides_which_way_to_go(flat):
     for place in (WEST, EAST):
-        plan = solver.plan((4.6, 1.5), {name_at(flat, place): 0.9}, "perseus")
+        plan = plan_from(flat, (4.6, 1.5), prior=(f"{name_at(flat, place)}=0.9",))
         room = RoomSelector(plan, np.random.default_rng(0)).choose(plan.prior, False)
         assert plan.survey.floor.names[room] == name_at(flat, place)
 
@@ -105,8 +109,8 @@ def test_the_model_earns_its_expected_time(plan):
     assert visits.seconds[-1].max() - visits.looking.max() > 4 / 0.5  # over 4 m, at 0.5 m/s
 
 
-def test_a_prior_by_name(solver, flat):
-    floor, west = solver.floor(WEST), name_at(flat, WEST)
+def test_a_prior_by_name(flat):
+    floor, west = flat.floor_around(WEST), name_at(flat, WEST)
     chances = dict(zip(floor.names, floor.prior(parse_prior([f"{west}=0.6"])), strict=True))
     assert sorted(chances.values()) == pytest.approx([0.2, 0.2, 0.6], abs=0.02)
     assert chances[west] == pytest.approx(0.6)
@@ -142,8 +146,8 @@ def test_the_detector_misses_errs_and_cannot_see_through_walls(flat):
     assert np.median(seen, axis=0) == pytest.approx([2, 0], abs=0.02)
 
 
-def test_the_person_walks_through_doors_and_keeps_to_the_prior(solver, flat):
-    floor, prior = solver.floor(WEST), np.array([0.7, 0.0, 0.3])
+def test_the_person_walks_through_doors_and_keeps_to_the_prior(flat):
+    floor, prior = flat.floor_around(WEST), np.array([0.7, 0.0, 0.3])
     person, places = SimulatedPerson(floor, prior, 100, np.random.default_rng(0)), []
     for _ in range(60_000):
         person.step(1.0)
@@ -174,8 +178,8 @@ def test_only_detections_that_agree_make_a_find(plan):
 
 
 @pytest.mark.parametrize("policy", ["perseus", "circulant", "tour"])
-def test_a_plan_is_stored_checked_and_drawn(solver, cli, tmp_path, policy):
-    save_search(plan := solver.plan(WEST, {}, policy), tmp_path / "s.npz")
+def test_a_plan_is_stored_checked_and_drawn(flat, cli, tmp_path, policy):
+    save_search(plan := plan_from(flat, WEST, policy), tmp_path / "s.npz")
     loaded = load_search(tmp_path / "s.npz")
     selectors = [RoomSelector(each, np.random.default_rng(0)) for each in (plan, loaded)]
     for chances in np.eye(3):

@@ -6,6 +6,7 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
+from episodes import drive
 from scenes import EAST, WEST, draw, space_of, three_rooms
 
 from pomdp_planners.errors import ErrorCode
@@ -16,9 +17,10 @@ from pomdp_planners.robot.localisation.touch_tracker import TouchOptions, TouchT
 from pomdp_planners.robot.safety.touch_guard import LIGHT
 from pomdp_planners.robot.signals import Command, Senses
 from pomdp_planners.sim.base import SimulatedBase
+from pomdp_planners.sim.episode import run_episodes
+from pomdp_planners.sim.faults import with_box
 from pomdp_planners.sim.minimal_sensors import MinimalSensors
-from pomdp_planners.sim.mishaps import Mishaps, with_box
-from pomdp_planners.sim.trials import Arena, run_trials
+from pomdp_planners.sim.navigate import NavigateScene
 from pomdp_planners.world.geometry import Pose
 from pomdp_planners.world.minimal_sensors import MinimalSpec, door_frames
 from pomdp_planners.world.robot_spec import RobotSpec
@@ -73,10 +75,10 @@ def test_a_silent_sensor_cuts_the_gaussian_off_at_its_reach():
 
 
 def test_the_ellipse_holds_the_truth_and_shrinks_at_doors(blind):
-    arena, squares, spreads = Arena(blind, baseline=True), [], []
+    squares, spreads = [], []
     for seed in range(4):
-        episode = arena.episode(Pose(*WEST), EAST, np.random.default_rng(seed))
-        while episode.pilot.outcome is None and episode.base.time < 60:
+        episode = drive(blind, WEST, EAST, seed, baseline=True)
+        while episode.task.outcome is None and episode.base.time < 60:
             truth = episode.base.pose
             episode.step()
             error, spread = (
@@ -91,7 +93,7 @@ def test_the_ellipse_holds_the_truth_and_shrinks_at_doors(blind):
 
 
 def test_the_policy_arrives_although_the_base_drifts(blind):
-    for trial in run_trials(blind, 4, mishaps=Mishaps(drift=2), workers=1):
+    for trial in run_episodes(NavigateScene(maps=blind, drift=2), 4, workers=1):
         assert trial.success
 
 
@@ -108,17 +110,16 @@ def test_an_unsure_robot_heads_for_the_wall_and_a_sure_one_for_the_door():
 
 @pytest.mark.parametrize("seed", range(8))
 def test_a_bump_is_light_and_is_backed_away_from(blind, seed):
-    """Head on, at full speed: left to itself, the pilot may well turn aside in time."""
-    rng = np.random.default_rng(seed)
-    episode = Arena(blind, baseline=True).episode(Pose(*WEST), (2.7, 1.5), rng)
+    """Head on, at full speed: left to itself, the navigator may well turn aside in time."""
+    episode = drive(blind, WEST, (2.7, 1.5), seed, baseline=True)
     episode.base.world = with_box(blind.grid, 2.6, 1.5)
     episode.run(0.3)
-    pilot, fastest = episode.pilot, 0
-    episode.pilot = SimpleNamespace(step=lambda *_: Command(0.5), outcome=None)
+    navigator, fastest = episode.task.controller, 0
+    episode.task.controller = SimpleNamespace(step=lambda *_: Command(0.5), outcome=None)
     while not episode.base.contacts and episode.base.time < 10:
         episode.step()
         fastest = max(fastest, episode.base.velocity.speed)
-    episode.pilot = pilot
+    episode.task.controller = navigator
     assert (episode.base.touching, fastest > 2 * LIGHT) == (True, True)
     assert abs(episode.base.velocity.speed) <= LIGHT + 1e-9
     for _ in range(12):
@@ -127,10 +128,10 @@ def test_a_bump_is_light_and_is_backed_away_from(blind, seed):
 
 
 def test_silent_sensors_stop_the_base_with_a_code(blind):
-    episode = Arena(blind, baseline=True).episode(Pose(*WEST), EAST, np.random.default_rng(0))
+    episode = drive(blind, WEST, EAST, baseline=True)
     episode.run(2.0)
     assert episode.base.velocity.speed
-    episode._sensors.read = lambda: None
+    episode.sensors.read = lambda: None
     episode.run(2.9)
     assert episode.base.velocity == Command()
     assert episode.run(20).outcome.code == ErrorCode.NO_SCANS

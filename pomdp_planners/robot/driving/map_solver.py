@@ -1,4 +1,4 @@
-"""From a map to navigation policies, keeping what every goal shares in memory and on disk."""
+"""This module solves navigation policies, and keeps what all goals share in memory and on disk."""
 
 from __future__ import annotations
 
@@ -11,7 +11,7 @@ from pathlib import Path
 
 from pomdp_planners.errors import ErrorCode, InputError, PlannerError
 from pomdp_planners.formats.checkpoint import Checkpoint
-from pomdp_planners.numerics.arrays import fingerprint
+from pomdp_planners.numerics.arrays import Floats, fingerprint
 from pomdp_planners.numerics.parallel import InlineExecutor, current_cluster, process_pool
 from pomdp_planners.policies.two_level import Subtask
 from pomdp_planners.robot.driving.lattice import build_lattice
@@ -25,6 +25,7 @@ from pomdp_planners.world.clearance import Clearance
 from pomdp_planners.world.drivable import DrivableSpace
 from pomdp_planners.world.floor_plan import FloorPlan, Point, RoomHints, find_rooms
 from pomdp_planners.world.grid import OccupancyGrid
+from pomdp_planners.world.minimal_sensors import door_frames
 from pomdp_planners.world.robot_spec import RobotSpec
 
 logger = logging.getLogger(__name__)
@@ -34,7 +35,7 @@ POOL_WORTHY = 2e6  # states squared, summed over subtasks: less is done before a
 
 
 class MapSolver:
-    """Solves navigation on one map, for one robot. `cache` is a folder, or None for no caching."""
+    """This solves navigation on one map, for one robot. `cache` is a folder, or None."""
 
     def __init__(
         self,
@@ -56,15 +57,22 @@ class MapSolver:
 
     @cached_property
     def space(self) -> DrivableSpace:
+        """This is where the robot fits."""
         return DrivableSpace(Clearance(self.grid), self.robot)
 
     @cached_property
     def plan(self) -> FloorPlan:
+        """These are the map's rooms and doors."""
         return find_rooms(self.space, self._hints)
 
     @cached_property
+    def door_frames(self) -> Floats:
+        """These are the ends (n, 2, 2) of the doors that minimal sensors can detect."""
+        return door_frames(self.space)
+
+    @cached_property
     def solved(self) -> SolvedMap:
-        """The rooms, the lattice, and the subtasks solved so far."""
+        """These are the rooms, the lattice, and the subtasks solved so far."""
         if self._file and self._file.exists():
             try:
                 cached = load_navigation(self._file)
@@ -116,7 +124,7 @@ class MapSolver:
         return len(subtasks) - before
 
     def policy_for(self, x: float, y: float) -> NavigationPolicy:
-        """The policy for a goal. Once the subtasks are solved, this costs only the goal's room."""
+        """Return the policy for a goal. With the subtasks solved, only its own room is left."""
         goal = self.space.goal_point(x, y)
         self.solve_subtasks()
         solved = self.solved
@@ -125,7 +133,7 @@ class MapSolver:
         return NavigationPolicy(solved, goal, levels)
 
     def floor_around(self, start: Point) -> ReachableFloor:
-        """The part of the map that the robot can reach from there."""
+        """Return the part of the map that the robot can reach from there."""
         return floor_around(self.space, self.solved.plan, self.solved.lattice, start)
 
     def _save(self) -> None:

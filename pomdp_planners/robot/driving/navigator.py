@@ -50,7 +50,7 @@ class Navigator(MotionController):
         options: NavigatorOptions | None = None,
         background: Executor | None = None,
     ) -> None:
-        self._route_planner, self._planner = route_planner, planner
+        self.route_planner, self._planner = route_planner, planner
         self._goal, self._rng = goal, rng
         self._robot, self._options = planner.robot, options or NavigatorOptions()
         self._least_clearance = self._robot.radius + GUARD_MARGIN * self._robot.safety_margin
@@ -194,7 +194,7 @@ class Navigator(MotionController):
         self._handover = None
         self.recoveries += request.failures > 0
         self._pending = self._background.submit(
-            plan_leg, self._route_planner, self._planner, request, self._rng
+            plan_leg, self.route_planner, self._planner, request, self._rng
         )
 
     def _collect_leg(self, now: float, pose: Pose, belief: PoseBelief) -> None:

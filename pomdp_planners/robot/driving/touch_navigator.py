@@ -8,7 +8,6 @@ from pomdp_planners.errors import ErrorCode
 from pomdp_planners.robot.control import Outcome
 from pomdp_planners.robot.driving.navigator import Navigator
 from pomdp_planners.robot.signals import Command, PoseBelief
-from pomdp_planners.world.robot_spec import RobotSpec
 
 BACKING_SPEED, BACKING_SECONDS = 0.15, 1.0
 STUCK_SECONDS = 0.6  # still pressed after so long, it tries another way out
@@ -63,8 +62,3 @@ class TouchNavigator(Navigator):
             curvature = steering / self._robot.turning_radius
         self._backing, self._until = Command(speed, speed * curvature), now + BACKING_SECONDS
         self._tries += 1
-
-
-def navigator_for(robot: RobotSpec) -> type[Navigator]:
-    """Return the class of navigator that suits the robot's sensors."""
-    return TouchNavigator if robot.minimal_sensors else Navigator

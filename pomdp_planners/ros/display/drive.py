@@ -1,4 +1,4 @@
-"""The executor's topics for RViz: the policy's arrows, its route, the path and obstacles."""
+"""This module shows a drive in RViz: the policy's arrows, its route, the path and obstacles."""
 
 from __future__ import annotations
 
@@ -10,6 +10,7 @@ from rclpy.node import Node
 from visualization_msgs.msg import MarkerArray
 
 from pomdp_planners.robot.driving.legs import Leg
+from pomdp_planners.robot.driving.navigator import Navigator
 from pomdp_planners.ros.conversions import path_message
 from pomdp_planners.ros.display.markers import (
     clear_markers,
@@ -17,7 +18,6 @@ from pomdp_planners.ros.display.markers import (
     path_markers,
     policy_markers,
 )
-from pomdp_planners.ros.tasks.base import Shown
 from pomdp_planners.world.live_clearance import LiveClearance
 
 ARROWS = 300  # the nearest ones; more would hold up the control loop
@@ -26,6 +26,8 @@ THINNING = 4  # poses of the path for each one shown
 
 
 class DriveDisplay:
+    """This publishes once for each new leg, and only what someone subscribes to."""
+
     def __init__(self, node: Node, frame: str) -> None:
         self._frame = frame
         self._policy = node.create_publisher(MarkerArray, "markers/policy", 1)
@@ -35,11 +37,12 @@ class DriveDisplay:
         self._revision, self._drawn = 0, -math.inf
         self._shown: Leg | None = None
 
-    def show(self, shown: Shown, now: float) -> None:
-        """Publish once for each new leg, and only what someone subscribes to."""
-        navigator, target, policy = shown
-        if navigator.leg is None or navigator.leg is self._shown:
+    def show(self, navigator: Navigator | None, clearance: LiveClearance, now: float) -> None:
+        """Show whatever is new of the obstacles and of the navigator's leg."""
+        self._show_obstacles(clearance, now)
+        if navigator is None or navigator.leg is None or navigator.leg is self._shown:
             return
+        target, policy = navigator.route_planner.destination, navigator.route_planner.policy
         self._shown = navigator.leg
         route, ahead = navigator.leg.route.points, navigator.path_ahead
         ahead = np.concatenate([ahead[:-1:THINNING], ahead[-1:]])
@@ -52,13 +55,14 @@ class DriveDisplay:
             near = np.argsort(np.hypot(*(tails - route[0]).T))[:ARROWS]
             self._policy.publish(policy_markers(tails[near], heads[near], self._frame))
 
-    def show_obstacles(self, clearance: LiveClearance, now: float) -> None:
+    def _show_obstacles(self, clearance: LiveClearance, now: float) -> None:
         due = clearance.revision != self._revision and abs(now - self._drawn) > OBSTACLE_SECONDS
         if due and self._obstacles.get_subscription_count():
             self._revision, self._drawn = clearance.revision, now
             self._obstacles.publish(obstacle_markers(clearance.points[-OBSTACLES:], self._frame))
 
     def clear(self, now: float) -> None:
+        """Take away what was shown."""
         if self._shown:
             self._shown = None
             self._plan.publish(path_message(np.zeros((0, 3)), now, self._frame))

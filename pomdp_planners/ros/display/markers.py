@@ -1,4 +1,4 @@
-"""What RViz shows. Each array replaces the last on its topic, by namespace."""
+"""This module builds the markers of the map, the pose and a drive. Each array replaces the last."""
 
 from __future__ import annotations
 
@@ -8,7 +8,6 @@ from visualization_msgs.msg import Marker, MarkerArray
 
 from pomdp_planners.numerics.arrays import Floats
 from pomdp_planners.plots import palette
-from pomdp_planners.policies.feedback.policy import FeedbackPolicy
 from pomdp_planners.robot.signals import PoseBelief
 from pomdp_planners.ros.conversions import pose_message
 from pomdp_planners.ros.display.shapes import arrows, ball, label, lines, point_list
@@ -20,10 +19,12 @@ DEVIATIONS_95 = 5.991**0.5  # in two dimensions
 
 
 def clear_markers(frame: str) -> MarkerArray:
+    """Return an array that deletes every marker before it on its topic."""
     return MarkerArray(markers=[Marker(header=Header(frame_id=frame), action=Marker.DELETEALL)])
 
 
 def room_markers(plan: FloorPlan, frame: str) -> MarkerArray:
+    """Draw each room as coloured tiles with its name, and the doors."""
     array, labels = clear_markers(frame), plan.labels
     tiles = labels.cells[TILE // 2 :: TILE, TILE // 2 :: TILE]
     side = TILE * labels.resolution
@@ -42,7 +43,7 @@ def room_markers(plan: FloorPlan, frame: str) -> MarkerArray:
 
 
 def belief_markers(belief: PoseBelief, radius: float, frame: str) -> MarkerArray:
-    """For each hypothesis, the robot's outline and the ellipse that holds its centre with 95%."""
+    """Draw each hypothesis as the robot's outline, and the 95% ellipse of its centre."""
     array = clear_markers(frame)
     colour = palette.GOAL if belief.status == "lost" else palette.INK
     for number, (weight, pose, covariance) in enumerate(belief.hypotheses):
@@ -57,18 +58,8 @@ def belief_markers(belief: PoseBelief, radius: float, frame: str) -> MarkerArray
     return array
 
 
-def tube_markers(plan: FeedbackPolicy, frame: str) -> MarkerArray:
-    """A plan's means, and the same ellipse for each of its beliefs."""
-    array = clear_markers(frame)
-    array.markers.append(lines(frame, "means", Marker.LINE_STRIP, plan.means, 0.012, palette.PATH))
-    for step in range(len(plan) + 1 if plan.covariances.any() else 0):
-        outline = ellipse(plan.means[step, :2], plan.covariances[step, :2, :2], DEVIATIONS_95)
-        array.markers.append(lines(frame, "tube", Marker.LINE_STRIP, outline, 0.005, palette.DOOR))
-        array.markers[-1].id = step
-    return array
-
-
 def obstacle_markers(points: Floats, frame: str) -> MarkerArray:
+    """Draw the obstacles (n, 2) that the map lacks."""
     cubes = point_list(
         frame, "obstacles", Marker.CUBE_LIST, points, (0.05, 0.05, 0.2), palette.DOOR
     )
@@ -76,12 +67,13 @@ def obstacle_markers(points: Floats, frame: str) -> MarkerArray:
 
 
 def policy_markers(tails: Floats, heads: Floats, frame: str) -> MarkerArray:
+    """Draw a navigation policy's arrows, from `tails` (n, 2) towards `heads`."""
     tips = tails + 0.6 * (heads - tails)
     return MarkerArray(markers=[arrows(frame, "arrows", tails, tips, 0.05, 0.012, palette.POLICY)])
 
 
 def path_markers(route: Floats, path: Floats, goal: tuple[float, float], frame: str) -> MarkerArray:
-    """The policy's expected route, TRRT's path along it, and the goal."""
+    """Draw the policy's expected route, TRRT's path along it, and the goal."""
     return MarkerArray(
         markers=[
             lines(frame, "route", Marker.LINE_STRIP, route, 0.025, palette.POLICY),

@@ -1,1 +1,1 @@
-"""Each action of `solver_server`: a module whose `solve(request, job)` runs in a worker."""
+"""This package runs `solver_server`'s problems in worker processes."""

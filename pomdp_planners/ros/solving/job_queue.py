@@ -1,8 +1,7 @@
-"""Jobs that take turns in one worker process, and report back in their node's thread."""
+"""This module queues jobs for a worker process, and reports back in their node's thread."""
 
 from __future__ import annotations
 
-import math
 import tempfile
 import threading
 from collections.abc import Callable
@@ -16,14 +15,17 @@ from rclpy.node import Node
 
 from pomdp_planners.errors import ErrorCode, PlannerError
 from pomdp_planners.ros.goals import OpenGoal
-from pomdp_planners.ros.solving.job import Fields
+from pomdp_planners.ros.records import write_fields, write_progress
 from pomdp_planners.ros.solving.worker import GRACE_SECONDS, Send, Work, Worker
+from pomdp_planners.solvers.base import Progress
 
 KEPT_FILES = 8
 BOUNDS = ("value", "upper_bound")  # NaN until a solver gives them
 
 
 class JobQueue:
+    """This runs jobs in turn, and keeps the last few policy files that no goal named."""
+
     def __init__(self, node: Node) -> None:
         self._node, self._worker, self._queue = node, Worker(), ThreadPoolExecutor(1)
         self._closing = threading.Event()
@@ -31,6 +33,7 @@ class JobQueue:
         self._files = cycle(Path(self._scratch.name, f"policy_{n}.npz") for n in range(KEPT_FILES))
 
     def close(self) -> None:
+        """Cancel every job, and end the worker."""
         self._closing.set()
         (force := threading.Timer(GRACE_SECONDS, self._worker.kill)).start()
         self._queue.shutdown(cancel_futures=True)
@@ -57,19 +60,18 @@ class JobQueue:
 
         return cancel
 
-    def serve(self, goal: OpenGoal, name: str, job: Callable[..., Fields]) -> None:
+    def serve(self, goal: OpenGoal, name: str, job: Callable[..., dict[str, Any]]) -> None:
         """Run `job(path, report, cancel)` for a goal. Feedback also goes out once a second."""
         requested, feedback = goal.request.policy_file, goal.action.Feedback()
         path = Path(requested).expanduser().absolute() if requested else next(self._files)
-        for message in (feedback, goal.result):
-            _fill(message, {bound: None for bound in BOUNDS if hasattr(message, bound)})
+        write_progress(feedback, Progress(0))
+        write_fields(goal.result, {name: None for name in BOUNDS if hasattr(goal.result, name)})
         heartbeat = self._node.create_timer(1.0, lambda: goal.feedback(feedback))
 
-        def report(fields: Fields) -> None:
-            _fill(feedback, fields)
-            goal.feedback(feedback)
+        def report(progress: Progress) -> None:
+            goal.feedback(write_progress(feedback, progress))
 
-        def finish(future: Future[Fields]) -> None:
+        def finish(future: Future[dict[str, Any]]) -> None:
             self._node.destroy_timer(heartbeat)
             if future.cancelled():
                 goal.end(ErrorCode.CANCELED, "canceled before solving began")
@@ -78,17 +80,10 @@ class JobQueue:
                 code = error.code if isinstance(error, PlannerError) else ErrorCode.UNKNOWN
                 goal.end(code, str(error))
                 return
-            _fill(goal.result, future.result() | {"policy_file": str(path)})
+            write_fields(goal.result, future.result())
             if goal.canceling:
                 goal.end(ErrorCode.CANCELED, f"canceled; {path} has the best policy so far")
             else:
                 goal.end(ErrorCode.NONE, f"{name} took {goal.result.solve_seconds:.2f} s")
 
         goal.on_cancel = self.submit(partial(job, path), finish, report)
-
-
-def _fill(message: Any, fields: Fields) -> None:
-    for name, value in fields.items():
-        kind = type(getattr(message, name))  # ROS takes none of NumPy's numbers
-        unknown = math.nan if kind is float else kind()
-        setattr(message, name, unknown if value is None else kind(value))

@@ -1,41 +1,49 @@
-"""The action `solve_model`."""
+"""This module defines the problem of the action `solve_model`."""
 
 from __future__ import annotations
 
-from typing import Any
+from dataclasses import dataclass
+from typing import ClassVar
 
 from pomdp_planners.catalog import make_solver, open_model
 from pomdp_planners.errors import InputError
-from pomdp_planners.formats.policies import check_writable, save_policy
+from pomdp_planners.formats.policies import check_writable
 from pomdp_planners.policies.base import size_of
 from pomdp_planners.policies.kinds import kind_of_model
-from pomdp_planners.ros.solving.job import Fields, Job
+from pomdp_planners.robot.solving import Job, Problem, Solved
 
 
-def solve(request: Any, job: Job) -> Fields:
-    """A canceled goal still writes its best policy."""
-    if not request.time_limit > 0:
-        raise InputError(f"time_limit must be above 0, not {request.time_limit}")
-    if not request.model:
-        raise InputError("model must name a file or a built-in domain")
-    discount = None if request.discount < 0 else request.discount
-    model = open_model(request.model, discount, request.horizon or None)
-    solver = make_solver(request.solver, kind_of_model(model), request.options)
-    check_writable(job.path, solver.makes)
-    solution = solver.solve(
-        model,
-        seed=request.seed,
-        time_limit=request.time_limit,
-        progress=job.reporting(
-            stages="done", value="value", upper_bound="upper_bound", size="size"
-        ),
-        cancel=job.cancel,
-    )
-    save_policy(solution.policy, job.path, model)
-    return {
-        "value": solution.value,
-        "upper_bound": solution.upper_bound,
-        "size": size_of(solution.policy),
-        "solve_seconds": solution.seconds,
-        "converged": solution.converged,
-    }
+@dataclass(frozen=True)
+class ModelProblem(Problem):
+    """This asks for a policy for a model file or a domain. A canceled one keeps its best policy."""
+
+    needs_map: ClassVar[bool] = False
+
+    model: str
+    solver: str
+    options: tuple[str, ...]
+    time_limit: float
+    horizon: int
+    discount: float
+    seed: int
+
+    def _solve(self, job: Job) -> Solved:
+        if not self.time_limit > 0:
+            raise InputError(f"time_limit must be above 0, not {self.time_limit}")
+        if not self.model:
+            raise InputError("model must name a file or a built-in domain")
+        discount = None if self.discount < 0 else self.discount
+        model = open_model(self.model, discount, self.horizon or None)
+        solver = make_solver(self.solver, kind_of_model(model), self.options)
+        if job.path:
+            check_writable(job.path, solver.makes)
+        controls = job.controls | {"seed": self.seed}
+        solution = solver.solve(model, time_limit=self.time_limit, **controls)
+        figures = {
+            "value": solution.value,
+            "upper_bound": solution.upper_bound,
+            "size": size_of(solution.policy),
+            "solve_seconds": solution.seconds,
+            "converged": solution.converged,
+        }
+        return Solved(solution.policy, model, figures)

@@ -1,104 +1,93 @@
-"""One goal of `mission`: have its scenario solved, then drive from waypoint to waypoint."""
+"""This module carries a mission's ranges, and shows its belief in RViz."""
 
 from __future__ import annotations
 
-from concurrent.futures import Future
+import math
+from collections.abc import Callable
 from functools import partial
+from typing import Any
 
+import numpy as np
 from rclpy.qos import qos_profile_sensor_data
 from sensor_msgs.msg import Range
+from visualization_msgs.msg import Marker, MarkerArray
 
-from pomdp_planners.errors import ErrorCode
-from pomdp_planners.formats.policies import load_policy
-from pomdp_planners.policies.particle.graph import ParticleGraph
+from pomdp_planners.plots import palette
 from pomdp_planners.robot.readings import seconds
-from pomdp_planners.robot.signals import Command
 from pomdp_planners.ros import conversions as convert
-from pomdp_planners.ros.display.mission import mission_markers
-from pomdp_planners.ros.goals import OpenGoal
-from pomdp_planners.ros.tasks.base import Shown, Task
-from pomdp_planners.ros.tasks.surroundings import Surroundings
-from pomdp_planners.tasks.mission.controller import RANGES, MissionController
+from pomdp_planners.ros.display.markers import clear_markers
+from pomdp_planners.ros.display.shapes import ball, label, lines
+from pomdp_planners.ros.node import PlannerNode
+from pomdp_planners.ros.tasks import TaskTopics
+from pomdp_planners.sim.base import SimulatedBase
 from pomdp_planners.tasks.mission.course import Course
-from pomdp_planners.tasks.mission.model import MissionModel
-from pomdp_planners.tasks.mission.scenario_files import open_scenario
-from pomdp_planners.tasks.mission.solving import mission_model
-from pomdp_planners_msgs.action import Mission, SolveMission
+from pomdp_planners.tasks.mission.scenario import RANGES
+
+THINNING = 12  # corners of a visibility polygon for each one shown
 
 
-class MissionTask(Task):
-    def __init__(self, goal: OpenGoal, around: Surroundings) -> None:
-        super().__init__(goal, around)
-        self._scenario = open_scenario(goal.request.scenario)
-        self._model: Future[MissionModel] | None = None
-        self._course: Future[Course] | None = None
-        self._pilot: MissionController | None = None
-        self._drawn = -1.0
-        self._listeners = [
-            around.node.create_subscription(
+class MissionTopics(TaskTopics):
+    """A mission reads its two ranges, and shows its belief and what the observers see."""
+
+    has_markers = True
+    _shown = -1.0  # the course's steps
+
+    def subscribe(self, node: PlannerNode) -> list[Any]:
+        return [
+            node.create_subscription(
                 Range, name, partial(self._on_range, name), qos_profile_sensor_data
             )
             for name in RANGES
         ]
 
-    @property
-    def shown(self) -> Shown | None:
-        pilot = self._pilot
-        return Shown(pilot.navigator, tuple(pilot.course.route[-1, :2])) if pilot else None
+    def markers(self, now: float) -> MarkerArray | None:
+        if (course := self.task.controller.course).steps == self._shown:
+            return None
+        self._shown = course.steps
+        return _belief(course, self.frame)
 
-    def advance(self, now: float) -> Command:
-        around, command = self.around, Command()
-        if self._pilot:
-            command = self._pilot.step(now, around.belief)
-            self.outcome, self.goal.result.mission_seconds = self._pilot.outcome, now - self.began
-        elif self.request is None or self._model is None:
-            self._prepare(now)
-        elif self._course is None:
-            if solved := self.request.poll(now):
-                self.goal.result.solve_seconds = solved.solve_seconds
-                self._course = around.background.submit(self._load, self._model, solved.policy_file)
-        elif self._course.done():
-            assert around.planner is not None
-            rest = around.planner, around.rng, around.options, around.background
-            self._pilot, self.began = MissionController(self._course.result(), *rest), now
-        return command
+    @staticmethod
+    def simulate(
+        node: PlannerNode, base: SimulatedBase, rng: np.random.Generator
+    ) -> Callable[[float], None] | None:
+        if not node.parameters["mission.scenario"]:
+            return None
+        from pomdp_planners.sim.mission import range_sensors  # only `sim_base` needs the simulator
 
-    def end(self, code: ErrorCode, message: str) -> None:
-        for listener in self._listeners:
-            self.around.node.destroy_subscription(listener)
-        if self._pilot and not code:
-            self.goal.result.goal = convert.point_message(*self._pilot.course.route[-1, :2])
-        super().end(code, message)
+        read = range_sensors(node.parameters, base, rng)
+        publishers = {name: node.create_publisher(Range, name, 10) for name in RANGES}
 
-    def _prepare(self, now: float) -> None:
-        around, name = self.around, self.goal.request.scenario
-        if around.ready("mission", now, self.began) and around.space and around.belief:
-            start = around.belief.pose
-            self._model = around.background.submit(
-                mission_model, self._scenario, around.space, start
-            )
-            goal = SolveMission.Goal(scenario=name, start=convert.point_message(*start[:2]))
-            self.ask("mission", goal, now)
+        def publish(now: float) -> None:
+            header = convert.header(now, node.parameters["base_frame"])
+            for name, metres in read().items():
+                message = Range(header=header, field_of_view=math.tau, max_range=1e6, range=metres)
+                publishers[name].publish(message)
 
-    def _load(self, model: Future[MissionModel], path: str) -> Course:
-        policy = load_policy(path, model.result())
-        assert isinstance(policy, ParticleGraph)
-        return Course(model.result(), policy, self.around.rng.spawn(1)[0])
+        return publish
 
     def _on_range(self, name: str, message: Range) -> None:
-        if self._pilot:
-            self._pilot.add_range(name, seconds(message.header.stamp), message.range)
-
-    def feedback(self, now: float) -> Mission.Feedback:
-        message, markers = Mission.Feedback(), self.around.markers["mission"]
-        if self._pilot:
-            course = self._pilot.course
-            message.phase, message.steps = message.DRIVING, float(course.steps)
-            message.goal_chances, message.site_chances = (part.tolist() for part in course.chances)
-            if course.steps != self._drawn and markers.get_subscription_count():
-                self._drawn = course.steps
-                markers.publish(mission_markers(course, self.around.frame))
-        return message
+        self.task.ranges.add(name, seconds(message.header.stamp), message.range)
 
 
-TASK = MissionTask
+def _belief(course: Course, frame: str) -> MarkerArray:
+    terrain, (goals, sites), array = course.model.terrain, course.chances, clear_markers(frame)
+    scenario, options = terrain.scenario, terrain.scenario.options
+    for name, places, chances, radius, colour in (
+        ("goals", scenario.goals, goals, options.goal_radius, palette.GOAL),
+        ("sites", scenario.sites, sites, max(options.radius, 0.05), palette.DOOR),
+    ):
+        for number, (place, chance) in enumerate(zip(places, chances.tolist(), strict=True)):
+            disc = ball(frame, name, place, 2 * radius, colour)
+            disc.scale.z = 0.02
+            shown = [disc, label(frame, f"chances of {name}", place, f"{chance:.0%}", 0.25)]
+            if name == "sites" and terrain.polygons:
+                corners = terrain.polygons[number][::THINNING]
+                outline = np.vstack([corners, corners[:1]])
+                shown.append(lines(frame, "in sight", Marker.LINE_STRIP, outline, 0.03, colour))
+            for marker in shown:
+                marker.id, marker.color.a = number, 0.1 + 0.8 * min(chance, 1.0)
+            array.markers += shown
+    return array
+
+
+TOPICS = MissionTopics

@@ -1,128 +1,98 @@
-"""One goal of `search`: have it solved, then run the searcher on the detector's topic."""
+"""This module feeds a search with detections, and shows its belief and its controller in RViz."""
 
 from __future__ import annotations
 
 from typing import Any
 
-from pomdp_planners.errors import ErrorCode, InputError
-from pomdp_planners.numerics.arrays import Floats
+import numpy as np
+from visualization_msgs.msg import Marker, MarkerArray
+
+from pomdp_planners.errors import ErrorCode
+from pomdp_planners.plots import palette
+from pomdp_planners.policies.controller import Controller
 from pomdp_planners.robot.control import Outcome
-from pomdp_planners.robot.driving.navigator import Navigator
-from pomdp_planners.robot.signals import Command
-from pomdp_planners.ros import conversions as convert
 from pomdp_planners.ros.detector_link import DetectorLink
-from pomdp_planners.ros.display.search import search_markers
-from pomdp_planners.ros.goals import OpenGoal
-from pomdp_planners.ros.tasks.base import Shown, Task, check_time_limit
-from pomdp_planners.ros.tasks.drive import Drive
-from pomdp_planners.ros.tasks.solver_request import SolverRequest
-from pomdp_planners.ros.tasks.surroundings import Surroundings
+from pomdp_planners.ros.display.shapes import arrows, ball, label
+from pomdp_planners.ros.node import PlannerNode
+from pomdp_planners.ros.tasks import TaskTopics
 from pomdp_planners.tasks.search.controller import SearchController
-from pomdp_planners.tasks.search.storage import load_search
-from pomdp_planners.world.floor_plan import Point
-from pomdp_planners_msgs.action import Search, SolveSearch
+from pomdp_planners.tasks.search.model import OBSERVATIONS
 
 MARKER_SECONDS = 1.0
+LEAST_EDGE = 0.2
+NODE_SPACING = 1.2  # m, round the ring
 
 
-class SearchTask(Task):
-    """It is also its searcher's `Driver`."""
+class SearchTopics(TaskTopics):
+    """A search reads `detections`, and shows each room's probability and a controller's graph."""
 
-    def __init__(self, goal: OpenGoal, around: Surroundings) -> None:
-        super().__init__(goal, around)
-        check_time_limit(goal.request.time_limit)
-        self._drive: Drive | None = None
-        self._searcher: SearchController | None = None
-        self._markers, self._shown = around.markers["search"], 0.0
-        self._solving: SolverRequest | None = None
-        frames = around.frame, around.base_frame
-        self._detector = DetectorLink(around.node, around.frames, frames, self._on_frame)
+    has_markers = True
+    _shown = 0.0
 
-    @property
-    def shown(self) -> Shown | None:
-        return self._drive.shown if self._drive else None
+    def subscribe(self, node: PlannerNode) -> list[Any]:
+        self._detector = DetectorLink(node, self.transforms, self.task.frames.add)
+        return [self._detector.subscription]
 
-    def advance(self, now: float) -> Command:
-        command = Command()
-        if self._searcher:
-            command = self._search(self._searcher, now)
-        elif self._solving is None:
-            self._ask_for_plan(now)
-        elif result := self._solving.poll(now):
-            self._set_off(result.policy_file)
-            self.goal.result.solve_seconds, self.began = result.solve_seconds, now
-        return command
+    def markers(self, now: float) -> MarkerArray | None:
+        if now - self._shown < MARKER_SECONDS:
+            return None
+        self._shown = now
+        return _belief(self.task.controller, self.frame)
 
-    def navigator(self, goal: Point, now: float) -> Navigator | None:
-        if self._drive is None or self._drive.navigator or self._drive.target != goal:
-            self._drive = Drive(self, goal, goal, now)
-        self._drive.poll(now)
-        return self._drive.navigator
+    def explain(self, outcome: Outcome) -> str:
+        silent = outcome.code == ErrorCode.NO_DETECTIONS
+        return self._detector.fault if silent and self._detector.fault else outcome.message
 
-    def end(self, code: ErrorCode, message: str) -> None:
-        self._detector.close()
-        if searcher := self._searcher:
-            result, floor = self.goal.result, searcher.plan.survey.floor
-            result.visited = [floor.names[room] for room in searcher.visited]
-            result.unreachable = list(floor.unreachable)
-            result.room = searcher.room_of(*searcher.sighting[1:]) if searcher.sighting else ""
-            self._tell_sighting(searcher, result)
-        if code == ErrorCode.NO_DETECTIONS:
-            message = self._detector.fault or message
-        super().end(code, message)
 
-    def _ask_for_plan(self, now: float) -> None:
-        around, request = self.around, self.goal.request
-        if around.ready("search", now, self.began) and around.belief:
-            start = convert.point_message(*around.belief.pose[:2])
-            goal = SolveSearch.Goal(start=start, policy=request.policy, prior=request.prior)
-            self._solving = self.ask("search", goal, now)
+def _belief(search: SearchController, frame: str) -> MarkerArray:
+    floor, markers = search.plan.survey.floor, []
+    for room, chance in enumerate(search.person.rooms.tolist()):
+        x, y = floor.points[floor.room == room].mean(axis=0) - (0, 0.5)
+        disc = ball(frame, "probability", (x, y), 0.05 + 1.5 * chance**0.5, palette.BELIEF)
+        disc.scale.z, disc.color.a = 0.02, 0.5
+        markers += [disc, label(frame, "percent", (x, y), f"{chance:.0%}", 0.25)]
+        markers[-1].id = markers[-2].id = room
+    if search.sighting:
+        markers.append(ball(frame, "person", search.sighting[1:], 0.4, palette.GOAL))
+    if isinstance(search.plan.policy, Controller):
+        markers += _ring(search, search.plan.policy, frame)
+    return MarkerArray(markers=markers)
 
-    def _set_off(self, policy_file: str) -> None:
-        around, plan = self.around, load_search(policy_file)
-        assert around.space is not None
-        if plan.map_fingerprint != around.space.grid.fingerprint:
-            raise InputError("solver_server's search was solved for another map")
-        rng, patrol = around.rng.spawn(1)[0], self.goal.request.patrol
-        self._searcher = SearchController(
-            plan, around.space, self, rng, around.options, patrol=patrol
+
+def _ring(search: SearchController, controller: Controller, frame: str) -> list[Marker]:
+    """Draw a controller beside the map. Each observation's edges have a namespace and a colour."""
+    floor, count, markers = search.plan.survey.floor, len(controller), []
+    radius, angles = (
+        max(1.5, NODE_SPACING * count / (2 * np.pi)),
+        2 * np.pi * np.arange(count) / count,
+    )
+    centre = np.array([floor.points[:, 0].max() + radius + 3, floor.points[:, 1].mean()])
+    outwards = np.column_stack([np.sin(angles), np.cos(angles)])
+    places = centre + radius * outwards
+    for node, chances in enumerate(controller.actions):
+        colour = palette.START if node == search.selector.node else palette.POLICY
+        text = floor.names[chances.argmax()]
+        if chances.max() < 0.95:
+            text += f" {chances.max():.0%}"
+        markers += [
+            ball(frame, "nodes", places[node], 0.45, colour),
+            label(frame, "actions", places[node] + 0.8 * outwards[node], text, 0.22),
+        ]
+        markers[-1].id = markers[-2].id = node
+    for seen, colour in enumerate((palette.PATH, palette.REVERSE)):  # a find ends the search
+        tails, heads = np.nonzero(controller.all_edges[:, seen] >= LEAST_EDGE)
+        starts, ends = places[tails], places[heads]
+        starts += (tails == heads)[:, None] * -0.9 * outwards[tails]  # a loop points at its node
+        way = (ends - starts) / np.hypot(*(ends - starts).T)[:, None]
+        aside = 0.05 * (1 + seen) * way[:, ::-1] * (1, -1)
+        space = f"after {OBSERVATIONS[seen]}"
+        edges = arrows(
+            frame, space, starts + 0.25 * way + aside, ends - 0.25 * way + aside, 0.2, 0.03, colour
         )
-
-    def _search(self, searcher: SearchController, now: float) -> Command:
-        request, command = self.goal.request, searcher.step(now, self.around.belief)
-        self.goal.result.search_seconds = seconds = now - self.began
-        self.outcome = searcher.outcome
-        if self.outcome is None and 0 < request.time_limit <= seconds:
-            ending = (
-                (ErrorCode.NONE, "the patrol made its rounds")
-                if request.patrol
-                else (ErrorCode.NOT_FOUND, "nobody was found")
-            )
-            self.outcome = Outcome(ending[0], f"{ending[1]} in its {request.time_limit:g} s")
-        if now - self._shown >= MARKER_SECONDS and self._markers.get_subscription_count():
-            self._shown = now
-            self._markers.publish(search_markers(searcher, self.around.frame))
-        return command
-
-    def _on_frame(self, stamp: float, points: Floats, in_map: bool) -> None:
-        if self._searcher:
-            self._searcher.add_frame(stamp, points, in_map=in_map)
-
-    def feedback(self, now: float) -> Search.Feedback:
-        message = Search.Feedback()
-        if self._solving:
-            self._solving.copy_progress(message)
-        if (searcher := self._searcher) and searcher.visited:
-            names = searcher.plan.survey.floor.names
-            message.phase, message.searching = message.SEARCHING, names[searcher.visited[-1]]
-            message.rooms, message.probabilities = list(names), searcher.person.rooms.tolist()
-            message.node = searcher.selector.node
-            self._tell_sighting(searcher, message)
-        return message
-
-    def _tell_sighting(self, searcher: SearchController, message: Any) -> None:
-        if seen := searcher.sighting:
-            message.found, message.person = True, convert.sighting_message(seen, self.around.frame)
+        key = label(frame, space, centre - (0, radius + 1.5 + 0.4 * seen), space, 0.25, colour)
+        key.id = 1
+        markers += [edges, key]
+    return markers
 
 
-TASK = SearchTask
+TOPICS = SearchTopics

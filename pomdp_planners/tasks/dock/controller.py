@@ -1,19 +1,20 @@
-"""Docking as a control loop."""
+"""This module runs a docking as a control loop."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
 
 import numpy as np
 
 from pomdp_planners.errors import ErrorCode, PlannerError
 from pomdp_planners.policies.feedback.policy import FeedbackPolicy
-from pomdp_planners.robot.control import MotionController, NavigatorOptions, Outcome, is_fresh
+from pomdp_planners.robot.context import Context
+from pomdp_planners.robot.control import MotionController, Outcome, is_fresh
 from pomdp_planners.robot.driving.navigator import Navigator
 from pomdp_planners.robot.signals import Command, PoseBelief
+from pomdp_planners.robot.solving import PolicyFuture
 from pomdp_planners.tasks.dock.model import PERIOD
-from pomdp_planners.world.drivable import DrivableSpace
+from pomdp_planners.tasks.dock.solving import DockProblem
 from pomdp_planners.world.floor_plan import Point
 from pomdp_planners.world.geometry import wrap
 
@@ -25,35 +26,34 @@ APPROACHES = 2  # it may find, as it docks, that it was not where it believed
 SURE, CENTRED = 0.025, 0.008  # m: the belief's deviation, and its mean's distance from the goal
 ASTRAY = 0.35  # m off the plan, beyond which its gains mean nothing
 
-Poll = Callable[[float], FeedbackPolicy | None]
-Ask = Callable[[PoseBelief, str, float], Poll]
-
 
 class DockingController(MotionController):
-    """It approaches by `navigator`.
+    """This controller approaches by `navigator`, then has plans solved and drives them.
 
-    `ask` starts solving a named policy from a belief. A plan expects every reading, so after one
-    the robot plans again: by `policy` while it is unsure, and then straight in.
+    A plan expects every reading to come, so after each one the robot plans again: by `policy`
+    while it is unsure of its position, and then straight in.
     """
 
-    def __init__(
-        self,
-        navigator: Navigator,
-        space: DrivableSpace,
-        goal: Point,
-        policy: str,
-        ask: Ask,
-        options: NavigatorOptions | None = None,
-    ) -> None:
-        self.navigator, self._space, self._goal = navigator, space, goal
-        self._name, self._ask, self._options = policy, ask, options or NavigatorOptions()
+    def __init__(self, context: Context, navigator: Navigator, goal: Point, policy: str) -> None:
+        self.navigator, self._goal, self._policy = navigator, goal, policy
+        self._submit, self._space, self._options = (
+            context.submit,
+            context.maps.space,
+            context.options,
+        )
         self.plans: list[FeedbackPolicy] = []
+        self.solve_seconds: list[float] = []  # of each plan
         self.began: float | None = None  # the last metres
         self.elapsed: float | None = None  # of the newest plan, while it is driven
-        self._poll: Poll | None = None
+        self._future: PolicyFuture | None = None
         self._approaches = self._rounds = 0
         self._busy_until, self._meanwhile, self._last = -math.inf, Command(), Command()
         self._stepped = 0.0
+
+    @property
+    def docking_seconds(self) -> float:
+        """This is the time since the newest approach ended."""
+        return 0.0 if self.began is None else self._stepped - self.began
 
     def _note(self, now: float, command: Command) -> None:
         self._stepped, self._last = now, command if command.speed else self._last
@@ -68,12 +68,13 @@ class DockingController(MotionController):
         if self.elapsed is not None:
             self.elapsed += now - self._stepped
             return self._follow(now, belief, self.plans[-1], self.elapsed / PERIOD)
-        if self._poll is None:
-            self._decide(now, belief)
-        elif plan := self._poll(now):
-            self._poll, self.elapsed = None, 0.0
+        if self._future is None:
+            self._decide(belief)
+        elif self._future.done():
+            solved, self._future, self.elapsed = self._future.result(), None, 0.0
             self._rounds += 1
-            self.plans.append(plan)
+            self.plans.append(solved.policy)
+            self.solve_seconds.append(solved.seconds)
         return Command()
 
     def _approach(self, now: float, belief: PoseBelief | None) -> Command:
@@ -94,12 +95,13 @@ class DockingController(MotionController):
         line = np.linspace(belief.pose[:2], self._goal, 16)
         return bool(self._space.clearance.of(line).min() > self._space.robot.radius)
 
-    def _decide(self, now: float, belief: PoseBelief) -> None:
+    def _decide(self, belief: PoseBelief) -> None:
         miss, deviation = math.dist(belief.pose[:2], self._goal), deviation_of(belief)
-        unsure = self._name == "ddp" and (deviation > SURE or not self._rounds)
+        unsure = self._policy == "ddp" and (deviation > SURE or not self._rounds)
         if self._rounds < ROUNDS and (unsure or miss > CENTRED):
-            name = self._name if unsure and self._rounds < ROUNDS - 1 else "straight"
-            self._poll = self._ask(belief, name, now)
+            name = self._policy if unsure and self._rounds < ROUNDS - 1 else "straight"
+            start = belief.pose, belief.covariance
+            self._future = self._submit(DockProblem(start, self._goal, name))
         elif miss <= self._space.robot.goal_tolerance:
             self.outcome = Outcome(
                 ErrorCode.NONE, f"docked, to about {math.hypot(miss, deviation):.3f} m"
@@ -114,7 +116,7 @@ class DockingController(MotionController):
     def _follow(
         self, now: float, belief: PoseBelief, plan: FeedbackPolicy, place: float
     ) -> Command:
-        """Equation 16 on the mean, about the plan as it is between two steps."""
+        """Apply the feedback law (Erez and Smart 2010, equation 16) between two steps."""
         step = min(int(place), len(plan) - 1)
         error = belief.pose - (
             plan.means[step] + (place - step) * np.diff(plan.means, axis=0)[step]
@@ -137,5 +139,5 @@ class DockingController(MotionController):
 
 
 def deviation_of(belief: PoseBelief) -> float:
-    """The root mean square of the position's error."""
+    """Return the root mean square of the position's error."""
     return math.sqrt(np.trace(belief.covariance[:2, :2]))

@@ -24,10 +24,10 @@ def dock_figure(
     trajectory: Floats,
     goal: Point,
     felt: Sequence[Senses],
-    tubes: Sequence[Sequence[Floats]],
+    outlines: Sequence[Floats],
     title: str,
 ) -> Figure:
-    """A tube is the outlines of a plan's beliefs."""
+    """Draw a docking, with the `outlines` of a plan's beliefs."""
     figure = Figure(figsize=(13, 6.2), layout="constrained")
     whole, close = figure.subplots(1, 2, width_ratios=(1.3, 1))
     for axes in (whole, close):
@@ -36,8 +36,8 @@ def dock_figure(
     draw_trajectory(whole, trajectory, space.robot.radius)
     close.plot(*trajectory[:, 1:3].T, color=PATH, linewidth=2, label="true path", zorder=4)
     draw_felt(close, trajectory, felt, space.robot.radius)
-    for tube in tubes:
-        broken = np.vstack([np.vstack([outline, [np.nan] * 2]) for outline in tube])
+    if outlines:
+        broken = np.vstack([np.vstack([outline, [np.nan] * 2]) for outline in outlines])
         close.plot(*broken.T, color=DOOR, linewidth=0.7, label="planned beliefs, 95%")
     close.set(xlim=(goal[0] - CLOSE, goal[0] + CLOSE), ylim=(goal[1] - CLOSE, goal[1] + CLOSE))
     whole.set_title(title, loc="left", parse_math=False)

@@ -1,17 +1,16 @@
-"""From a belief near the goal to the policy for the last metres."""
+"""This module defines the problem of the last metres to a goal, which DDP solves."""
 
 from __future__ import annotations
 
 import math
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
 
 from pomdp_planners.errors import ErrorCode, InputError, chosen_policy
 from pomdp_planners.numerics.arrays import Floats
-from pomdp_planners.policies.feedback.policy import FeedbackPolicy
 from pomdp_planners.robot.localisation.tracker import check_pose
-from pomdp_planners.solvers.base import Solution
+from pomdp_planners.robot.solving import Job, Problem, Solved
 from pomdp_planners.solvers.ddp import DDP
 from pomdp_planners.tasks.dock.model import Docking
 from pomdp_planners.world.drivable import DrivableSpace
@@ -31,11 +30,12 @@ LEAST_GAP = 0.03  # m between the docked robot and a wall
 
 
 def dock_policy(name: str) -> str:
+    """Return a policy's checked name; for an empty one, the default."""
     return chosen_policy(name, POLICIES, "docking")
 
 
 def check_dock(space: DrivableSpace, goal: Point, start: Point | None = None) -> Floats:
-    """The drivable point to approach by."""
+    """Refuse a goal that the robot cannot dock at, or return the point to approach it by."""
     point = space.goal_point(*goal, start)
     if space.clearance.at(*goal) < space.robot.radius + LEAST_GAP:
         message = (
@@ -45,21 +45,24 @@ def check_dock(space: DrivableSpace, goal: Point, start: Point | None = None) ->
     return point
 
 
-def solve_dock(
-    space: DrivableSpace,
-    spec: MinimalSpec,
-    start: tuple[Pose, Floats],
-    goal: Point,
-    name: str,
-    **limits: Any,
-) -> Solution[FeedbackPolicy]:
-    """`limits` are as in any solver's `solve`."""
-    name, (pose, covariance) = dock_policy(name), start
-    check_pose(pose, covariance)
-    check_dock(space, goal)
-    if math.dist(pose[:2], goal) > FARTHEST:
-        raise InputError(f"docking begins within {FARTHEST:g} m of its goal; navigate there first")
-    field = SmoothField(space.clearance, np.array([goal, pose[:2]], float))
-    return SOLVERS[name].solve(
-        Docking(field, space.robot, spec, start, goal, STEPS[name]), **limits
-    )
+@dataclass(frozen=True, eq=False)
+class DockProblem(Problem):
+    """This asks for a `FeedbackPolicy` from `start`, a pose with its covariance (3, 3)."""
+
+    start: tuple[Pose, Floats]
+    goal: Point
+    policy: str = ""
+
+    def _solve(self, job: Job) -> Solved:
+        name, (pose, covariance), space = dock_policy(self.policy), self.start, job.maps.space
+        check_pose(pose, covariance)
+        check_dock(space, self.goal)
+        if math.dist(pose[:2], self.goal) > FARTHEST:
+            message = f"docking begins within {FARTHEST:g} m of its goal; navigate there first"
+            raise InputError(message)
+        field = SmoothField(space.clearance, np.array([self.goal, pose[:2]], float))
+        sensors = job.parameters.options("minimal", MinimalSpec)
+        model = Docking(field, space.robot, sensors, self.start, self.goal, STEPS[name])
+        solution = SOLVERS[name].solve(model, **job.controls)
+        job.check_canceled()
+        return Solved(solution.policy, figures={"converged": solution.converged})

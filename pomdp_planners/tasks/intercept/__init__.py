@@ -1,1 +1,9 @@
-"""The task `intercept`: catch up with a moving person, helped by what people say of them."""
+"""The task `intercept` catches up with a moving person, helped by what people say of them."""
+
+from pomdp_planners.tasks import TaskKind
+
+KIND = TaskKind(
+    task="tasks.intercept.task:InterceptTask",
+    problem="tasks.intercept.solving:PursuitProblem",
+    solve_action="solve_intercept",
+)

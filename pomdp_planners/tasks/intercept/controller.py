@@ -1,61 +1,46 @@
-"""The pursuit as a control loop: aim by the belief over the target, and drive by the doors."""
+"""This module runs a pursuit as a control loop: it aims by the belief, and drives by the doors."""
 
 from __future__ import annotations
 
 import math
-from concurrent.futures import Executor
 
 import numpy as np
 from scipy.spatial import KDTree
 
-from pomdp_planners.errors import ErrorCode, PlannerError, chosen_policy
+from pomdp_planners.errors import ErrorCode, PlannerError
 from pomdp_planners.models.mixture.gaussians import Mixture
-from pomdp_planners.motion.planner import LegPlanner
 from pomdp_planners.motion.route import distance_to_route
 from pomdp_planners.policies.mixture import MixturePolicy
-from pomdp_planners.robot.control import MotionController, NavigatorOptions, Outcome, is_fresh
-from pomdp_planners.robot.driving.navigator import Navigator
-from pomdp_planners.robot.driving.route_planners import Route
+from pomdp_planners.robot.context import Context
+from pomdp_planners.robot.control import MotionController, Outcome, is_fresh
+from pomdp_planners.robot.driving.route_planners import Route, RoutePlanner
 from pomdp_planners.robot.people.detections import SILENCE, Sighting
 from pomdp_planners.robot.people.reachable_floor import ReachableFloor
+from pomdp_planners.robot.people.target_options import TargetOptions
 from pomdp_planners.robot.people.target_tracker import Target
 from pomdp_planners.robot.signals import Command, PoseBelief
 from pomdp_planners.tasks.intercept.aiming import Aim, View
+from pomdp_planners.world.floor_plan import Point
 from pomdp_planners.world.geometry import arc_lengths
 
-POLICIES = ("vb", "peak")
 SURE = 0.9  # the chance of being within reach at which the target counts as intercepted
 AIMING_SECONDS = 0.6
 PROBE, STRAYED = 2.0, 0.6  # m: a route is revised if the new way, so far on, is so far off it
 
 
-def pursuit_policy(name: str) -> str:
-    return chosen_policy(name, POLICIES, "a pursuit")
+class PursuitController(MotionController, RoutePlanner):
+    """This controller drives at the target, and is its own navigator's route planner.
 
-
-class PursuitController(MotionController):
-    """Set `target` to each new belief over it.
-
-    With no `policy` it is the baseline. It is also its navigator's guide.
+    Set `target` to each new belief over it. With no `policy` it drives at the belief's peak.
     """
 
     def __init__(
-        self,
-        floor: ReachableFloor,
-        policy: MixturePolicy | None,
-        planner: LegPlanner,
-        reach: float,
-        rng: np.random.Generator,
-        options: NavigatorOptions | None = None,
-        background: Executor | None = None,
+        self, context: Context, floor: ReachableFloor, policy: MixturePolicy | None
     ) -> None:
         self._floor, self._spots, self._policy = floor, KDTree(floor.points), policy
-        self._robot, self._reach, self._options = (
-            planner.robot,
-            reach,
-            options or NavigatorOptions(),
-        )
-        self.navigator = Navigator(self, planner, None, rng, self._options, background)
+        self._robot, self._options = context.maps.robot, context.options
+        self._reach = context.parameters.options("target", TargetOptions).reach
+        self.navigator = context.navigator(self)
         self.target: Target | None = None
         self.sighting: Sighting | None = None
         self.aim: Aim | None = None
@@ -63,6 +48,12 @@ class PursuitController(MotionController):
         self._used: Target | None = None
         self._informed: float | None = None
         self._aimed, self._direction = -math.inf, 0
+
+    @property
+    def destination(self) -> Point:
+        assert self.aim is not None
+        x, y = self.aim.way[-1].tolist()
+        return x, y
 
     def _note(self, now: float, command: Command) -> None:
         self._direction = int(np.sign(command.speed)) or self._direction
@@ -102,8 +93,9 @@ class PursuitController(MotionController):
         return command
 
     def _consider(self, now: float, belief: PoseBelief, target: Target) -> None:
-        place = self._floor, self._spots, self._robot, belief.pose, self._direction
-        view = View(*place, target.mixture)
+        view = View(
+            self._floor, self._spots, self._robot, belief.pose, self._direction, target.mixture
+        )
         self.within_reach, (x, y) = view.within(self._reach)
         if self.within_reach >= SURE:
             self.sighting = Sighting(target.stamp, float(x), float(y))

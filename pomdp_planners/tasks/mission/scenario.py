@@ -12,6 +12,7 @@ from pomdp_planners.world.floor_plan import Point
 from pomdp_planners.world.geometry import Pose
 
 TASKS = {"exposure": "observers", "rescue": "obstacles"}  # and what each calls its sites
+RANGES = ("site_range", "goal_range")  # the sensors, which are also topics
 MOST_SITES, MOST_CASES = 16, 128
 
 
@@ -26,6 +27,21 @@ class ScenarioOptions(Options):
     resolution: float = option(0.1, "Of a range, m", 0.001, 10)
     discount: float = option(0.99, "For each step's length", 0.5, 0.9999)
     horizon: int = option(100, "Steps' lengths after which the mission has failed", 1, 10_000)
+
+
+@dataclass(frozen=True, kw_only=True)
+class EffortOptions(Options):
+    """These are `solver_server`'s parameters for a mission."""
+
+    descents: int = option(600, "MCVI's work on a mission", 1)
+
+
+@dataclass(frozen=True, kw_only=True)
+class CaseOptions(Options):
+    """These are the parameters that tell `sim_base` which mission to simulate."""
+
+    scenario: str = option("", "The scenario whose ranges are simulated")
+    case: int = option(-1, "Which of its cases is true; -1 for any", -1)
 
 
 @dataclass(frozen=True)

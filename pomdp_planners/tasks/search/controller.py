@@ -1,23 +1,24 @@
-"""The search as a control loop: choose a room, drive to its viewpoints, and watch all the while."""
+"""This module runs a search as a control loop: it chooses a room, and drives to its viewpoints."""
 
 from __future__ import annotations
 
 import math
-from typing import Protocol
 
 import numpy as np
 
 from pomdp_planners.errors import ErrorCode, PlannerError
 from pomdp_planners.numerics.arrays import Floats
-from pomdp_planners.robot.control import MotionController, NavigatorOptions, Outcome, is_fresh
+from pomdp_planners.robot.context import Context
+from pomdp_planners.robot.control import MotionController, Outcome, is_fresh
 from pomdp_planners.robot.driving.navigator import Navigator
+from pomdp_planners.robot.driving.solving import NavigationProblem
 from pomdp_planners.robot.people.detections import SILENCE, SILENT, Frames, Sighting
 from pomdp_planners.robot.signals import Command, PoseBelief
+from pomdp_planners.robot.solving import PolicyFuture
 from pomdp_planners.tasks.search.person_belief import Confirmer, PersonBelief
 from pomdp_planners.tasks.search.plan import SearchPlan
 from pomdp_planners.tasks.search.room_selector import RoomSelector
 from pomdp_planners.tasks.search.visit import Visit
-from pomdp_planners.world.drivable import DrivableSpace
 from pomdp_planners.world.floor_plan import Point
 
 LEAD_RADIUS = 1.0  # m
@@ -25,51 +26,33 @@ MOST_FAILURES = 3  # drives in a row
 MOST_VISITS = 15  # for each room, on average; a guard against a policy that shuns one
 
 
-class Driver(Protocol):
-    """The navigation stack, which may need a while to have a goal's policy solved."""
-
-    def navigator(self, goal: Point, now: float) -> Navigator | None:
-        """Asked at each step, with the same goal, until it gives one."""
-
-
 class SearchController(MotionController):
-    """Call `step` at the control rate and send its commands, until there is an `outcome`.
+    """This controller visits rooms until the detector's `frames` confirm a sighting.
 
-    With `patrol` there is none but a fault: it makes its rounds, and `sighting` is the newest.
+    With `patrol` only a fault ends it: it makes its rounds, and `sighting` is the newest.
     """
 
     def __init__(
-        self,
-        plan: SearchPlan,
-        space: DrivableSpace,
-        driver: Driver,
-        rng: np.random.Generator,
-        options: NavigatorOptions | None = None,
-        *,
-        patrol: bool = False,
+        self, context: Context, plan: SearchPlan, frames: Frames, *, patrol: bool = False
     ) -> None:
-        self.plan, self._space, self._driver, self._patrol = plan, space, driver, patrol
-        self._options = options or NavigatorOptions()
-        self.person, self.selector = PersonBelief(plan), RoomSelector(plan, rng)
+        self._context, self.plan, self._frames, self._patrol = context, plan, frames, patrol
+        self._space, self._options = context.maps.space, context.options
+        self.person, self.selector = PersonBelief(plan), RoomSelector(plan, context.rng.spawn(1)[0])
         self.sighting: Sighting | None = None
         self.navigator: Navigator | None = None
-        self.target: Point | None = None
         self.visited: list[int] = []
         self._confirmer = Confirmer(plan)
         self._visit: Visit | None = None
-        self._postponed: Visit | None = None  # for the sake of a lead
-        self._frames = Frames()
+        self._postponed: Visit | None = None  # for the sake of an unconfirmed sighting
+        self._next: tuple[Point, PolicyFuture] | None = None  # a viewpoint, and the way to it
         self._began: float | None = None
         self._heard = self._standing_at = -math.inf
         self._failures = 0
 
-    def add_frame(self, stamp: float, points: Floats, *, in_map: bool = False) -> None:
-        """What the detector saw, (k, 2) in the base's frame or in the map's. k may be 0."""
-        self._frames.add(stamp, points, in_map)
-
-    def room_of(self, x: float, y: float) -> str:
+    def room_of(self, seen: Sighting) -> str:
+        """Return the name of the room in which the person was seen."""
         floor = self.plan.survey.floor
-        return floor.names[floor.room_at(x, y)]
+        return floor.names[floor.room_at(seen.x, seen.y)]
 
     def _control(self, now: float, belief: PoseBelief | None) -> Command:
         self._began = now if self._began is None else self._began
@@ -86,10 +69,11 @@ class SearchController(MotionController):
             return Command()
         if self.navigator:
             return self._drive(self.navigator, now, belief)
-        if self.target is None and now >= self._standing_at:
-            self.target = self._next_target(belief)
-        if self.target:
-            self.navigator = self._driver.navigator(self.target, now)
+        if self._next is None and now >= self._standing_at and (view := self._next_view(belief)):
+            self._next = view, self._context.submit(NavigationProblem(view))
+        if self._next and self._next[1].done():
+            (view, future), self._next = self._next, None
+            self.navigator = self._context.follow(future.result().policy, view)
         return Command()
 
     def _watch(self, now: float, belief: PoseBelief) -> None:
@@ -119,7 +103,7 @@ class SearchController(MotionController):
         floor, doubt = self.plan.survey.floor, max(self.person.missed, self.person.overlooked.sum())
         sure = doubt <= self.plan.options.give_up and not self.person.corners.any()
         if seen := self.sighting:
-            place = f"{self.room_of(seen.x, seen.y)}, at ({seen.x:.2f}, {seen.y:.2f})"
+            place = f"{self.room_of(seen)}, at ({seen.x:.2f}, {seen.y:.2f})"
             self.outcome = Outcome(ErrorCode.NONE, f"found the person in {place}")
         elif sure or len(self.visited) > MOST_VISITS * len(floor.names):
             message = (
@@ -143,13 +127,13 @@ class SearchController(MotionController):
             return command
         return self._halt(now)
 
-    def _next_target(self, belief: PoseBelief) -> Point | None:
+    def _next_view(self, belief: PoseBelief) -> Point | None:
         visit = self._visit
         if visit and not visit.covered and (target := visit.next_view(belief.pose)):
             return target
         if self._postponed:
             self._visit, self._postponed = self._postponed, None
-            return self._next_target(belief)
+            return self._next_view(belief)
         plan, weights = self.plan, self.person.weights
         if visit and not self._patrol and self.person.missed <= plan.options.give_up:
             # Before giving up, look where the policy would not.
@@ -168,5 +152,5 @@ class SearchController(MotionController):
         if self.navigator:
             robot = self._space.robot
             self._standing_at = now + robot.max_speed / robot.max_acceleration
-            self.navigator = self.target = None
+            self.navigator = None
         return Command()

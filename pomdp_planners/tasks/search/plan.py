@@ -2,25 +2,19 @@
 
 from __future__ import annotations
 
-import math
-from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 from pomdp_planners.errors import InputError, suggest
-from pomdp_planners.numerics.arrays import Floats, Seed
+from pomdp_planners.numerics.arrays import Floats
 from pomdp_planners.policies.alpha_vectors import AlphaVectorPolicy
 from pomdp_planners.policies.base import Description
 from pomdp_planners.policies.controller import Controller
-from pomdp_planners.solvers.base import Cancel, Report
-from pomdp_planners.solvers.controllers import CirculantAscent, ControllerAscent
-from pomdp_planners.solvers.perseus import Perseus
-from pomdp_planners.tasks.search.model import SearchOptions, estimate_visits, search_model
+from pomdp_planners.tasks.search.model import SearchOptions
 from pomdp_planners.tasks.search.survey import Survey
-from pomdp_planners.world.floor_plan import Point
 
 POLICIES = ("perseus", "controller", "circulant", "greedy", "tour")  # the first is the default
-STAGES, SECONDS = 60, 20.0  # a home's solve ends at the first, and a large office's at the second
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +30,11 @@ class SearchPlan:
     policy: AlphaVectorPolicy | Controller | None
     expected_seconds: float | None
 
+    @cached_property
+    def round_seconds(self) -> float:
+        """This is roughly how long a round of all rooms takes."""
+        return float(self.seconds[:-1].mean(axis=0).sum())
+
     def _describe(self) -> Description:
         rooms = len(self.survey.floor.names)
         text = f"A search of {rooms} rooms, by the policy {self.name}."
@@ -48,38 +47,7 @@ class SearchPlan:
 
 
 def policy_name(name: str) -> str:
+    """Return a policy's checked name; for an empty one, the default."""
     if name and name not in POLICIES:
         raise InputError(f"unknown search policy '{name}'; {suggest(name, POLICIES)}")
     return name or POLICIES[0]
-
-
-def plan_search(
-    map_fingerprint: str,
-    survey: Survey,
-    start: Point,
-    prior: Mapping[str, float],
-    name: str,
-    options: SearchOptions,
-    *,
-    seed: Seed = 0,
-    progress: Report | None = None,
-    cancel: Cancel | None = None,
-) -> SearchPlan:
-    name, chances = policy_name(name), survey.floor.prior(prior)
-    visits = estimate_visits(survey, survey.floor.nearest(*start), options)
-    nodes = max(len(chances) + 1, min(2 * len(chances), 16))
-    solvers: dict[str, Any] = {
-        "perseus": Perseus(max_stages=max(STAGES, 3 * len(chances)), threads=2),
-        "controller": ControllerAscent(nodes=nodes),
-        "circulant": CirculantAscent(nodes=nodes),
-    }
-    policy = expected = None
-    if name in solvers:
-        model = search_model(survey, visits, chances, options)
-        solution = solvers[name].solve(
-            model, seed=seed, time_limit=SECONDS, progress=progress, cancel=cancel
-        )
-        policy, expected = solution.policy, -visits.patience * math.log(max(solution.value, 1e-9))
-    return SearchPlan(
-        map_fingerprint, survey, options, chances, visits.seconds, name, policy, expected
-    )

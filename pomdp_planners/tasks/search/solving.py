@@ -1,49 +1,87 @@
-"""From a map to search plans, keeping the survey that all starts in one part share."""
+"""This module defines the problem of a search, and solves it for a `SearchPlan`."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+import math
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
 
-from pomdp_planners.numerics.arrays import Seed, fingerprint
+from pomdp_planners.errors import InputError
+from pomdp_planners.numerics.arrays import fingerprint
 from pomdp_planners.robot.driving.map_solver import MapSolver
-from pomdp_planners.robot.people.reachable_floor import ReachableFloor
-from pomdp_planners.solvers.base import Cancel, Report
-from pomdp_planners.tasks.search.model import SearchOptions
-from pomdp_planners.tasks.search.plan import SearchPlan, plan_search
+from pomdp_planners.robot.people.reachable_floor import parse_prior
+from pomdp_planners.robot.solving import Job, Problem, Solved
+from pomdp_planners.solvers.controllers import CirculantAscent, ControllerAscent
+from pomdp_planners.solvers.perseus import Perseus
+from pomdp_planners.tasks.search.model import SearchOptions, estimate_visits, search_model
+from pomdp_planners.tasks.search.plan import SearchPlan, policy_name
+from pomdp_planners.tasks.search.storage import load_search, save_search
 from pomdp_planners.tasks.search.survey import Survey, make_survey
 from pomdp_planners.world.detector import DetectorSpec
 from pomdp_planners.world.floor_plan import Point
 
+STAGES, SECONDS = 60, 20.0  # a home's solve ends at the first, and a large office's at the second
 
-class SearchSolver:
-    def __init__(self, maps: MapSolver, detector: DetectorSpec, options: SearchOptions) -> None:
-        self.maps, self.detector, self.options = maps, detector, options
-        self._surveys: dict[str, Survey] = {}
+_surveys: dict[str, Survey] = {}  # the newest, which every start on the same floor shares
 
-    def floor(self, start: Point) -> ReachableFloor:
-        return self.maps.floor_around(start)
 
-    def plan(
-        self,
-        start: Point,
-        prior: Mapping[str, float],
-        policy: str,
-        *,
-        seed: Seed = 0,
-        progress: Report | None = None,
-        cancel: Cancel | None = None,
-    ) -> SearchPlan:
-        floor = self.floor(start)
-        if (key := fingerprint(floor.points)) not in self._surveys:
-            self._surveys[key] = make_survey(self.maps.space, floor, self.detector)
-        return plan_search(
-            self.maps.grid.fingerprint,
-            self._surveys[key],
-            start,
+@dataclass(frozen=True)
+class SearchProblem(Problem):
+    """This asks for a search from a start, and for the ways between doors that it will drive."""
+
+    start: Point
+    policy: str = ""
+    prior: tuple[str, ...] = ()
+
+    def _solve(self, job: Job) -> Solved:
+        name, options = policy_name(self.policy), job.parameters.options("search", SearchOptions)
+        survey = _survey(job.maps, self.start, job.parameters.options("detector", DetectorSpec))
+        prior = survey.floor.prior(parse_prior(self.prior))
+        visits = estimate_visits(survey, survey.floor.nearest(*self.start), options)
+        nodes = max(len(prior) + 1, min(2 * len(prior), 16))
+        solvers: dict[str, Any] = {
+            "perseus": Perseus(max_stages=max(STAGES, 3 * len(prior)), threads=2),
+            "controller": ControllerAscent(nodes=nodes),
+            "circulant": CirculantAscent(nodes=nodes),
+        }
+        policy = expected = None
+        if name in solvers:
+            solution = solvers[name].solve(
+                search_model(survey, visits, prior, options),
+                seed=job.parameters.seed,
+                time_limit=SECONDS,
+                cancel=job.cancel,
+            )
+            policy = solution.policy
+            expected = -visits.patience * math.log(max(solution.value, 1e-9))
+        job.check_canceled()
+        job.solve_subtasks()
+        plan = SearchPlan(
+            job.maps.grid.fingerprint,
+            survey,
+            options,
             prior,
+            visits.seconds,
+            name,
             policy,
-            self.options,
-            seed=seed,
-            progress=progress,
-            cancel=cancel,
+            expected,
         )
+        return Solved(plan, figures={"expected_seconds": expected})
+
+    def save(self, solved: Solved, path: Path) -> None:
+        save_search(solved.policy, path)
+
+    def load(self, path: Path, maps: MapSolver) -> Solved:
+        if (plan := load_search(path)).map_fingerprint != maps.grid.fingerprint:
+            raise InputError("solver_server's search was solved for another map")
+        return Solved(plan)
+
+
+def _survey(maps: MapSolver, start: Point, detector: DetectorSpec) -> Survey:
+    floor = maps.floor_around(start)
+    parts = maps.grid.fingerprint, maps.robot, detector, floor.points, floor.room, floor.names
+    if (survey := _surveys.get(key := fingerprint(*parts, floor.unreachable))) is None:
+        _surveys.clear()
+        survey = _surveys[key] = make_survey(maps.space, floor, detector)
+    return survey

@@ -1,9 +1,9 @@
-"""What can befall a robot on its way: being carried off, and boxes that the map lacks."""
+"""This module injects faults into a drive: it carries the robot off, or drops boxes."""
 
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -21,15 +21,8 @@ BOX = 0.4  # m along a side
 AHEAD = (0.8, 1.6)  # m along the robot's own path at which a box lands
 
 
-@dataclass(frozen=True)
-class Mishaps:
-    carry: bool = False
-    boxes: int = 0
-    drift: float = 1.0  # multiplies the errors of a base with minimal sensors
-    unmarked: bool = False  # and its goal detector finds no mark
-
-
 def with_box(grid: OccupancyGrid, x: float, y: float, side: float = BOX) -> OccupancyGrid:
+    """Return the map with a square obstacle added."""
     cells, centre = grid.cells.copy(), grid.to_cells((x, y))
     low, high = (
         np.rint(centre + half / grid.resolution).clip(0).astype(int)
@@ -39,28 +32,30 @@ def with_box(grid: OccupancyGrid, x: float, y: float, side: float = BOX) -> Occu
     return replace(grid, cells=cells)
 
 
-class Mischief:
-    """Call `step` before each step of the base. `carried_to` is where it was put down.
+class FaultInjector:
+    """This carries the robot to another room after 1 m, and drops a box on its path every 2 m.
 
-    It carries the robot to another room after 1 m, and drops a box on its path every 2 m, but never
-    one that would cut it off from the goal.
+    No box cuts the robot off from the goal. `carried_to` is where it was put down.
     """
 
     def __init__(
         self,
-        mishaps: Mishaps,
         maps: MapSolver,
         base: SimulatedBase,
         goal: Point,
         rng: np.random.Generator,
+        *,
+        carry: bool,
+        boxes: int,
     ) -> None:
         self._maps, self._base, self._goal, self._rng = maps, base, goal, rng
-        self._carry, self._boxes = mishaps.carry, mishaps.boxes
+        self._carry, self._boxes = carry, boxes
         self._driven, self._due, self._last = 0.0, 0.3, base.pose
         self.carried_to: Pose | None = None
         self.dropped = 0
 
     def step(self, navigator: Navigator) -> None:
+        """Inject whatever fault is due. Call it before each step of the base."""
         pose = self._base.pose
         self._driven, self._last = self._driven + math.dist(pose[:2], self._last[:2]), pose
         if self._carry and (self._driven > 1 or math.dist(pose[:2], self._goal) < 0.5):

@@ -1,1 +1,0 @@
-"""Each task on the command line: a module of its name, with `demo` and `simulate`."""

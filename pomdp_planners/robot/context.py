@@ -1,0 +1,48 @@
+"""This module holds what the robot offers to whichever task is running."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from concurrent.futures import Executor
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from pomdp_planners.motion.planner import LegPlanner
+from pomdp_planners.robot.control import NavigatorOptions
+from pomdp_planners.robot.driving.map_solver import MapSolver
+from pomdp_planners.robot.driving.navigator import Navigator
+from pomdp_planners.robot.driving.policy import NavigationPolicy
+from pomdp_planners.robot.driving.route_planners import PolicyRoutePlanner, RoutePlanner
+from pomdp_planners.robot.driving.touch_navigator import TouchNavigator
+from pomdp_planners.robot.parameters import Parameters
+from pomdp_planners.robot.solving import PolicyFuture, Problem
+from pomdp_planners.world.floor_plan import Point
+
+
+@dataclass(eq=False)
+class Context:
+    """A context is the map, the planner and the solver of the executor, or of a simulation."""
+
+    parameters: Parameters
+    maps: MapSolver
+    planner: LegPlanner
+    submit: Callable[[Problem], PolicyFuture]  # a new problem cancels the one before
+    mark_goal: Callable[[Point], None]  # tells the tracker where the goal's mark lies
+    background: Executor  # runs one job at a time, beside the control loop
+    rng: np.random.Generator
+
+    @cached_property
+    def options(self) -> NavigatorOptions:
+        """These are the control loop's rate and time-outs."""
+        return self.parameters.options("navigator", NavigatorOptions)
+
+    def navigator(self, route_planner: RoutePlanner, goal: Point | None = None) -> Navigator:
+        """Return the controller that drives along a route planner's routes on this robot."""
+        kind = TouchNavigator if self.maps.robot.minimal_sensors else Navigator
+        return kind(route_planner, self.planner, goal, self.rng, self.options, self.background)
+
+    def follow(self, policy: NavigationPolicy, goal: Point) -> Navigator:
+        """Return the controller that drives to a goal by its navigation policy."""
+        return self.navigator(PolicyRoutePlanner(policy, self.planner.clearance), goal)

@@ -1,0 +1,113 @@
+"""This module defines the course that every task takes, from its goal to the base's velocity."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from typing import Any, ClassVar, Generic, TypeVar
+
+from pomdp_planners.errors import InputError, PlannerError
+from pomdp_planners.robot.context import Context
+from pomdp_planners.robot.control import MotionController, Outcome
+from pomdp_planners.robot.driving.navigator import Navigator
+from pomdp_planners.robot.safety.laser_guard import LaserGuard
+from pomdp_planners.robot.safety.touch_guard import TouchGuard
+from pomdp_planners.robot.signals import Command, PoseBelief, Senses
+from pomdp_planners.robot.solving import PolicyFuture, Problem, Solved
+from pomdp_planners.solvers.base import Progress
+
+GoalType = TypeVar("GoalType")
+ControllerType = TypeVar("ControllerType", bound=MotionController)
+
+
+class Task(ABC, Generic[GoalType, ControllerType]):
+    """A task carries out one goal: it has its `problem` solved, then runs a controller.
+
+    Give `guard` the robot's readings and beliefs. Call `step` at the control rate and send its
+    commands, until there is an `outcome`. Making a task raises `InputError` for a bad goal.
+    """
+
+    # These dataclasses have the fields of the three parts of the task's action.
+    Goal: ClassVar[type]
+    Result: ClassVar[type]
+    Feedback: ClassVar[type]
+
+    def __init__(self, goal: GoalType, context: Context, now: float) -> None:
+        self.goal, self.context, robot = goal, context, context.maps.robot
+        kind = TouchGuard if robot.minimal_sensors else LaserGuard
+        self.guard = kind(context.planner.clearance, robot, context.options, now)
+        self.senses: Senses | None = None  # the newest reading of the minimal sensors
+        self.controller: ControllerType | None = None
+        self.outcome: Outcome | None = None
+        self.solve_seconds = 0.0
+        self.seconds = 0.0  # since the controller started
+        self._began = now
+        self._future: PolicyFuture | None = None
+
+    def step(self, now: float) -> Command:
+        """Return the velocity to send. Any fault ends the task, and the velocity is then zero."""
+        command = Command()
+        try:
+            self.guard.check(now)
+            if self.outcome is None and (controller := self.controller or self._prepare(now)):
+                command = self._control(controller, now)
+        except PlannerError as error:
+            self.outcome = self.outcome or Outcome(error.code, str(error))
+        return self.guard.limit(now, command)
+
+    @property
+    def navigator(self) -> Navigator | None:
+        """This is the controller's navigator while it has one, for showing its path."""
+        return getattr(self.controller, "navigator", None)
+
+    @property
+    def progress(self) -> Progress:
+        """This is how far the solver has come with the problem."""
+        return self._future.progress if self._future else Progress(0)
+
+    @abstractmethod
+    def problem(self, belief: PoseBelief) -> Problem | None:
+        """Return what must be solved for a robot that starts from this belief, if anything."""
+
+    @abstractmethod
+    def start(self, solved: Solved) -> ControllerType | None:
+        """Return the controller that runs the policy, or None to be asked again next step."""
+
+    @abstractmethod
+    def feedback(self) -> Any:
+        """Return the task's `Feedback` for this moment."""
+
+    @abstractmethod
+    def result(self) -> Any:
+        """Return the task's `Result`, however and whenever it has ended."""
+
+    def overdue(self) -> Outcome | None:
+        """Return the ending of a task whose time limit has run out, or else None."""
+        return None
+
+    def _prepare(self, now: float) -> ControllerType | None:
+        if self._future is None:
+            belief = self.guard.belief
+            if belief is None or now - belief.stamp > self.context.options.belief_timeout:
+                return None  # the guard ends the task if this lasts
+            problem = self.problem(belief)
+            self._future = (
+                self.context.submit(problem) if problem else PolicyFuture.of(Solved(None))
+            )
+        if self._future.done():
+            solved = self._future.result()
+            self.controller = self.start(solved)
+            self.solve_seconds, self._began = solved.seconds, now
+        return self.controller
+
+    def _control(self, controller: ControllerType, now: float) -> Command:
+        controller.senses = self.senses
+        command = controller.step(now, self.guard.belief)
+        self.seconds = now - self._began
+        self.outcome = controller.outcome or self.overdue()
+        return command
+
+
+def check_time_limit(seconds: float) -> None:
+    """Refuse a goal's time limit that is negative or no number. 0 stands for none."""
+    if not seconds >= 0:
+        raise InputError(f"time_limit must be 0 or more, not {seconds}")

@@ -1,0 +1,87 @@
+"""This module defines a drive's goal, feedback and result, and the task that carries it out."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+from pomdp_planners.robot.context import Context
+from pomdp_planners.robot.driving.navigator import Navigator
+from pomdp_planners.robot.driving.solving import NavigationProblem
+from pomdp_planners.robot.signals import PoseBelief
+from pomdp_planners.robot.solving import Solved
+from pomdp_planners.tasks.base import Task
+from pomdp_planners.world.geometry import Pose
+
+SOLVING, DRIVING = range(2)
+
+
+@dataclass(frozen=True)
+class NavigateGoal:
+    """The goal is a position in the map. The pose's yaw is ignored."""
+
+    pose: Pose
+
+
+@dataclass(frozen=True)
+class NavigateFeedback:
+    """The feedback counts subtasks while solving, and says where the robot is while driving."""
+
+    phase: int = SOLVING
+    subtasks_done: int = 0
+    subtasks_total: int = 0
+    current_pose: Pose | None = None
+    room: str = ""
+    seconds_remaining: float = 0.0
+    recoveries: int = 0
+
+
+@dataclass(frozen=True)
+class NavigateResult:
+    """The result says how long solving and driving took."""
+
+    solve_seconds: float
+    navigation_seconds: float
+    recoveries: int
+
+
+class NavigateTask(Task[NavigateGoal, Navigator]):
+    """This task drives by the navigation policy. It has no time limit while it gets nearer."""
+
+    Goal, Feedback, Result = NavigateGoal, NavigateFeedback, NavigateResult
+
+    def __init__(self, goal: NavigateGoal, context: Context, now: float) -> None:
+        super().__init__(goal, context, now)
+        self._target = goal.pose.x, goal.pose.y
+        context.maps.space.goal_point(*self._target)  # a bad goal need not wait for a belief
+        context.mark_goal(self._target)
+
+    @property
+    def navigator(self) -> Navigator | None:
+        return self.controller
+
+    def problem(self, belief: PoseBelief) -> NavigationProblem | None:
+        x, y = self.context.maps.space.goal_point(*self._target, belief.pose[:2]).tolist()
+        return NavigationProblem((x, y))
+
+    def start(self, solved: Solved) -> Navigator:
+        return self.context.follow(solved.policy, self._target)
+
+    def feedback(self) -> NavigateFeedback:
+        solving = NavigateFeedback(SOLVING, self.progress.done, self.progress.total or 0)
+        navigator, belief = self.controller, self.guard.belief
+        if not (navigator and navigator.leg and belief):
+            return solving
+        policy = navigator.route_planner.policy
+        room = policy and policy.solved.plan.room_at(*belief.pose[:2])
+        return replace(
+            solving,
+            phase=DRIVING,
+            current_pose=belief.pose,
+            room=room.name if room else "",
+            seconds_remaining=navigator.seconds_remaining,
+            recoveries=navigator.recoveries,
+        )
+
+    def result(self) -> NavigateResult:
+        recoveries = self.controller.recoveries if self.controller else 0
+        return NavigateResult(self.solve_seconds, self.seconds, recoveries)

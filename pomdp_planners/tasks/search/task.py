@@ -1,0 +1,115 @@
+"""This module defines a search's goal, feedback and result, and the task that carries it out."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+from pomdp_planners.errors import ErrorCode
+from pomdp_planners.robot.context import Context
+from pomdp_planners.robot.control import Outcome
+from pomdp_planners.robot.people.detections import Frames, Sighting
+from pomdp_planners.robot.people.reachable_floor import parse_prior
+from pomdp_planners.robot.signals import PoseBelief
+from pomdp_planners.robot.solving import Solved
+from pomdp_planners.tasks.base import Task, check_time_limit
+from pomdp_planners.tasks.search.controller import SearchController
+from pomdp_planners.tasks.search.plan import policy_name
+from pomdp_planners.tasks.search.solving import SearchProblem
+
+SOLVING, SEARCHING = range(2)
+
+
+@dataclass(frozen=True)
+class SearchGoal:
+    """The goal names a policy, and gives rooms their prior in texts such as `kitchen=0.4`."""
+
+    policy: str = ""
+    prior: tuple[str, ...] = ()
+    patrol: bool = False
+    time_limit: float = 0.0
+
+    def __post_init__(self) -> None:
+        check_time_limit(self.time_limit)
+        policy_name(self.policy)
+        parse_prior(self.prior)
+
+
+@dataclass(frozen=True)
+class SearchFeedback:
+    """The feedback counts subtasks while solving, and gives the belief while searching."""
+
+    phase: int = SOLVING
+    subtasks_done: int = 0
+    subtasks_total: int = 0
+    searching: str = ""
+    rooms: tuple[str, ...] = ()
+    probabilities: tuple[float, ...] = ()
+    node: int = 0
+    found: bool = False
+    person: Sighting | None = None
+
+
+@dataclass(frozen=True)
+class SearchResult:
+    """The result says where the person was last seen, and which rooms were visited."""
+
+    solve_seconds: float
+    search_seconds: float = 0.0
+    found: bool = False
+    person: Sighting | None = None
+    room: str = ""
+    visited: tuple[str, ...] = ()
+    unreachable: tuple[str, ...] = ()
+
+
+class SearchTask(Task[SearchGoal, SearchController]):
+    """This task searches by a solved plan. Add each frame of the detector to `frames`."""
+
+    Goal, Feedback, Result = SearchGoal, SearchFeedback, SearchResult
+
+    def __init__(self, goal: SearchGoal, context: Context, now: float) -> None:
+        super().__init__(goal, context, now)
+        self.frames = Frames()
+
+    def problem(self, belief: PoseBelief) -> SearchProblem:
+        return SearchProblem(belief.pose[:2], self.goal.policy, self.goal.prior)
+
+    def start(self, solved: Solved) -> SearchController:
+        return SearchController(self.context, solved.policy, self.frames, patrol=self.goal.patrol)
+
+    def overdue(self) -> Outcome | None:
+        if not 0 < (limit := self.goal.time_limit) <= self.seconds:
+            return None
+        if self.goal.patrol:
+            return Outcome(ErrorCode.NONE, f"the patrol made its rounds in its {limit:g} s")
+        return Outcome(ErrorCode.NOT_FOUND, f"nobody was found in its {limit:g} s")
+
+    def feedback(self) -> SearchFeedback:
+        solving = SearchFeedback(SOLVING, self.progress.done, self.progress.total or 0)
+        if not ((controller := self.controller) and controller.visited):
+            return solving
+        names = controller.plan.survey.floor.names
+        return replace(
+            solving,
+            phase=SEARCHING,
+            searching=names[controller.visited[-1]],
+            rooms=names,
+            probabilities=tuple(controller.person.rooms.tolist()),
+            node=controller.selector.node,
+            found=controller.sighting is not None,
+            person=controller.sighting,
+        )
+
+    def result(self) -> SearchResult:
+        if (controller := self.controller) is None:
+            return SearchResult(self.solve_seconds)
+        floor, seen = controller.plan.survey.floor, controller.sighting
+        return SearchResult(
+            self.solve_seconds,
+            self.seconds,
+            found=seen is not None,
+            person=seen,
+            room=controller.room_of(seen) if seen else "",
+            visited=tuple(floor.names[room] for room in controller.visited),
+            unreachable=floor.unreachable,
+        )
