@@ -64,7 +64,7 @@ def _goals(folder: Path, goals: int, seed: int) -> Iterator[list[object]]:
     with LocalStack(nodes, folder) as stack, Observer(stack) as ros:
         ros.wait_until_ready()
         for done in range(1, goals + 1):
-            seconds = home.ways_from(home.nearest(*ros.truth[-1][1:3]))[0]
+            seconds = home.paths_from(home.nearest(*ros.truth[-1][1:3]))[0]
             x, y = rng.choice(home.points[(seconds > STRIDE) & (seconds < 2 * STRIDE)]).tolist()
             reached += ros.drive((x, y), lambda _: None)[0].succeeded((x, y), 0.25)
             if done % max(goals // 4, 1) == 0:

@@ -13,7 +13,7 @@ from benchmarks.measuring import print_table
 from benchmarks.particles import ParticleFilter
 from benchmarks.real_maps import BAGS
 from pomdp_planners.numerics.arrays import Floats
-from pomdp_planners.robot.localisation.place_finder import finder_for
+from pomdp_planners.robot.localisation.global_localiser import localiser_for
 from pomdp_planners.robot.localisation.replay import replay
 from pomdp_planners.robot.localisation.tracker import Tracker
 from pomdp_planners.robot.signals import PoseBelief, Scan
@@ -51,7 +51,7 @@ def run(data: Path) -> None:
 def _replays(data: Path, name: str) -> Iterator[list[object]]:
     folder, map_file, start, end = BAGS[name]
     bag, clearance, guided = Bag(data / folder), Clearance(load_map(data / map_file)), None
-    finder_for(clearance)
+    localiser_for(clearance)
     for given in (start, start, None):  # the first loads the kernels
         tracker, beliefs = Tracker(clearance), list[PoseBelief]()
         if given:

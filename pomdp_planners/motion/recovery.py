@@ -14,7 +14,7 @@ STEP = 0.005  # metres
 MAX_STROKES = 24
 
 
-def turn_in_strokes(corridor: Corridor) -> Path | None:
+def multi_point_turn(corridor: Corridor) -> Path | None:
     """Line up with the route, either way round, by a multi-point turn in the free space."""
     poses, route = [corridor.start], corridor.route
     turn = wrap(2 * (route[0, 2] - corridor.start.yaw)) / 2

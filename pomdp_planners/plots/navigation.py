@@ -63,7 +63,7 @@ def drive_figure(
     figure, axes = map_figure(policy.solved.grid, policy.solved.plan, title)
     draw_policy(axes, policy)
     draw_trajectory(axes, trajectory, policy.solved.robot.radius)
-    draw_felt(axes, trajectory, readings, policy.solved.robot.radius)
+    draw_senses(axes, trajectory, readings, policy.solved.robot.radius)
     _finish(figure, axes, np.array(goal))
     return figure
 
@@ -84,7 +84,7 @@ def draw_trajectory(axes: Axes, trajectory: Floats, radius: float) -> None:
     axes.plot(*poses[0, :2], "o", color=START, ms=9, mec="white", label="start", zorder=5)
 
 
-def draw_felt(axes: Axes, trajectory: Floats, readings: Sequence[Senses], radius: float) -> None:
+def draw_senses(axes: Axes, trajectory: Floats, readings: Sequence[Senses], radius: float) -> None:
     """Draw a stroke from the rim for each proximity sensor that fired; mark frames and bumps."""
     rows = np.searchsorted(trajectory[:-1, 0], [senses.stamp for senses in readings])
     fired = np.array([(*s.proximity, s.door, s.bumper) for s in readings], bool).reshape(-1, 6)
@@ -98,10 +98,6 @@ def draw_felt(axes: Axes, trajectory: Floats, readings: Sequence[Senses], radius
             axes.plot(where.real, where.imag, mark, color=colour, ms=6, label=name, zorder=5)
 
 
-def add_legend(figure: Figure) -> None:
-    legend_below(figure)
-
-
 def _finish(figure: Figure, axes: Axes, goal: Floats) -> None:
     axes.plot(*goal, "*", color=GOAL, ms=17, mec="white", label="goal", zorder=5)
-    add_legend(figure)
+    legend_below(figure)

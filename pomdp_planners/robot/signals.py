@@ -59,7 +59,7 @@ class Hypothesis(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class PoseBelief:
-    """A `PoseBelief` is a mixture of the heaviest hypothesis and its `rivals`, of total weight 1.
+    """A `PoseBelief` is a mixture of the heaviest hypothesis and its `others`, of total weight 1.
 
     `lost` is the chance that the robot is at none of them.
     """
@@ -68,18 +68,18 @@ class PoseBelief:
     pose: Pose
     covariance: Floats
     weight: float = 1.0
-    rivals: tuple[Hypothesis, ...] = ()
+    others: tuple[Hypothesis, ...] = ()
     lost: float = 0.0
 
     @property
     def hypotheses(self) -> tuple[Hypothesis, ...]:
         """Return every component of the mixture, the heaviest first."""
-        return Hypothesis(self.weight, self.pose, self.covariance), *self.rivals
+        return Hypothesis(self.weight, self.pose, self.covariance), *self.others
 
     @property
     def confidence(self) -> float:
         """Return the chance that the robot is about where the heaviest hypothesis says."""
-        near = sum(other.weight for other in self.rivals if is_near(other.pose, self.pose))
+        near = sum(other.weight for other in self.others if is_near(other.pose, self.pose))
         return (1 - self.lost) * (self.weight + near)
 
     @property

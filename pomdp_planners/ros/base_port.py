@@ -59,9 +59,9 @@ class BasePort:
                 mount := readings.laser_mount(self.transforms, frame, self._base_frame)
             ) is not None:
                 guard.add_scan(came, readings.scan_from(message, mount))
-                guard.lack = ""
+                guard.scan_fault = ""
                 continue
-            guard.lack = readings.no_mount(frame, self._base_frame)
+            guard.scan_fault = readings.no_mount(frame, self._base_frame)
             if not self._on_tf:  # that topic is busy, and most robots do not need it
                 self._node.create_subscription(TFMessage, "tf", self._add_transforms, 100)
                 self._on_tf = True

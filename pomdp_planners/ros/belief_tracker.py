@@ -13,9 +13,9 @@ from tf2_msgs.msg import TFMessage
 from visualization_msgs.msg import MarkerArray
 
 from pomdp_planners.errors import InputError
-from pomdp_planners.robot.localisation.intake import Intake
-from pomdp_planners.robot.localisation.place_finder import finder_for
+from pomdp_planners.robot.localisation.global_localiser import localiser_for
 from pomdp_planners.robot.localisation.tracker import Tracker, TrackerOptions
+from pomdp_planners.robot.localisation.tracker_input import TrackerInput
 from pomdp_planners.robot.readings import pose_from, seconds
 from pomdp_planners.ros import conversions as convert
 from pomdp_planners.ros.diagnostics import Diagnostics, Finding, error, fine, warning
@@ -49,11 +49,11 @@ class BeliefTracker(PlannerNode):
             raise InputError("pose_topic cannot be used with robot.minimal_sensors")
         self._tracker = touch or Tracker(None, options, outside=bool(self._outside))
         self._sensor = "senses" if touch else "scan"
-        self._intake = Intake(self._tracker, odom, base)
+        self._input = TrackerInput(self._tracker, odom, base)
         start = self.parameters["initial_pose"]
         if start and not self._outside:
             self._tracker.reset(Pose(*start))
-        self._target = TargetTracking(self, self._intake.frames)
+        self._target = TargetTracking(self, self._input.frames)
         self._published = self._shown = math.nan
         if grid := self.load_map():
             self._use_map(grid)  # now, so that no reading is lost meanwhile
@@ -65,8 +65,8 @@ class BeliefTracker(PlannerNode):
         self._markers = self.create_publisher(MarkerArray, "markers/belief", 1)
         self._health = Diagnostics(self, self._examine)
         self.on_new_map(self._use_map, grid)
-        self.create_subscription(TFMessage, "tf_static", self._intake.transforms, STATIC_TRANSFORMS)
-        self.create_subscription(TFMessage, "tf", self._intake.transforms, 100)
+        self.create_subscription(TFMessage, "tf_static", self._input.transforms, STATIC_TRANSFORMS)
+        self.create_subscription(TFMessage, "tf", self._input.transforms, 100)
         if not touch:
             self.create_subscription(LaserScan, "scan", self._on_scan, qos_profile_sensor_data)
         self.create_subscription(nav.Odometry, "odom", self._on_odometry, qos_profile_sensor_data)
@@ -82,11 +82,11 @@ class BeliefTracker(PlannerNode):
         self._target.use_map(grid)
         self._tracker.use_map(clearance := Clearance(grid))
         if not (self._outside or self._robot.minimal_sensors):
-            finder_for(clearance)  # or the first search would hold the belief up
+            localiser_for(clearance)  # or the first search would hold the belief up
 
     def _on_scan(self, message: LaserScan) -> None:
         self._health.heard("scan")
-        self._intake.scan(message)
+        self._input.scan(message)
         self._publish()
 
     def _on_senses(self) -> None:
@@ -95,7 +95,7 @@ class BeliefTracker(PlannerNode):
 
     def _on_odometry(self, message: nav.Odometry) -> None:
         self._health.heard("odom")
-        self._intake.odometry(message)
+        self._input.odometry(message)
         self._publish()
 
     def _on_pose(self, dated: bool, message: PoseWithCovarianceStamped) -> None:
@@ -119,7 +119,7 @@ class BeliefTracker(PlannerNode):
             PoseWithCovarianceStamped(header=message.header, pose=message.components[0])
         )
         if not self._outside:
-            frames, shift = (self._frame, self._intake.odom_frame), self._tracker.map_to_odometry()
+            frames, shift = (self._frame, self._input.odom_frame), self._tracker.map_to_odometry()
             correction = convert.transform_message(belief.stamp + TRANSFORM_LEAD, *frames, shift)
             self._transforms.publish(TFMessage(transforms=[correction]))
         lately = abs(belief.stamp - self._shown) < MARKER_SECONDS
@@ -140,7 +140,7 @@ class BeliefTracker(PlannerNode):
         return {
             "scans": self._health.of_topic(self._sensor),
             "odometry": self._health.of_topic("odom"),
-            "transforms": error(self._intake.fault) if self._intake.fault else fine(),
+            "transforms": error(self._input.fault) if self._input.fault else fine(),
             "localisation": state,
         }
 

@@ -109,9 +109,9 @@ def belief_from(message: ours.PoseBelief) -> PoseBelief | None:
     numbers = [message.lost, *(w + sum(pose) + spread.sum() for w, pose, spread in parts)]
     if not parts or not math.isfinite(sum(numbers)):
         return None
-    (weight, pose, covariance), *rivals = parts
+    (weight, pose, covariance), *others = parts
     stamp = seconds(message.header.stamp)
-    return PoseBelief(stamp, pose, covariance, weight, tuple(rivals), message.lost)
+    return PoseBelief(stamp, pose, covariance, weight, tuple(others), message.lost)
 
 
 def senses_message(senses: Senses, frame: str) -> ours.Senses:

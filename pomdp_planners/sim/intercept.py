@@ -43,7 +43,7 @@ class InterceptTruth(PersonTruth):
     def seconds(self) -> float:
         """The time allowed is two minutes, and four times across the home."""
         floor = self.scene.maps.floor_around(self.start[:2])
-        return 120 + 4 * float(floor.ways_from(int(floor.ways_from(0)[0].argmax()))[0].max())
+        return 120 + 4 * float(floor.paths_from(int(floor.paths_from(0)[0].argmax()))[0].max())
 
     def step(self, episode: Episode) -> None:
         (frame, said), robot = self.watch(episode), episode.belief

@@ -90,7 +90,12 @@ class SimulatedPerson:
         speed: float = WALKING_SPEED,
     ) -> None:
         self._speed = speed
-        self._floor, self._chances, self._dwell, self._rng = floor, floor.by_spot(prior), dwell, rng
+        self._floor, self._chances, self._dwell, self._rng = (
+            floor,
+            floor.by_point(prior),
+            dwell,
+            rng,
+        )
         self.position: Floats = floor.points[self._draw()] if start is None else np.array(start)
         self._way: list[int] = []
         self._wait = rng.exponential(dwell)
@@ -105,7 +110,7 @@ class SimulatedPerson:
         if self._wait <= 0:
             self._wait, before = (
                 self._rng.exponential(self._dwell),
-                floor.ways_from(floor.nearest(*self.position))[1],
+                floor.paths_from(floor.nearest(*self.position))[1],
             )
             self._way = [self._draw()]
             while before[self._way[-1]] >= 0:

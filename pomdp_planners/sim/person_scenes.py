@@ -59,7 +59,7 @@ class PersonScene(Scene):
         floor = self.maps.floor_around(start[:2])
         reach = self.parameters["sim_base"].options("detector", DetectorSpec).range
         far = np.hypot(*(floor.points - start[:2]).T) > 1.5 * reach
-        chances = floor.by_spot(floor.prior(parse_prior(options.prior))) * (far + 1e-9)
+        chances = floor.by_point(floor.prior(parse_prior(options.prior))) * (far + 1e-9)
         x, y = rng.choice(floor.points, p=chances / chances.sum()).tolist()
         return replace(self, start=start, person=(x, y))
 

@@ -53,7 +53,7 @@ def test_a_belief_keeps_its_rivals_and_its_doubt_on_the_wire():
     belief = PoseBelief(1, Pose(1, 2), np.eye(3), 0.7, (rival,), 0.2)
     back = convert.belief_from(sent(convert.belief_message(belief, "map")))
     assert (back.weight, back.lost, back.confidence) == pytest.approx((0.7, 0.2, 0.56))
-    assert back.rivals[0].pose == pytest.approx(rival.pose)
+    assert back.others[0].pose == pytest.approx(rival.pose)
     assert_rviz_accepts(markers.belief_markers(back, 0.15, "map"))
 
 

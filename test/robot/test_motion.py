@@ -10,7 +10,7 @@ from pomdp_planners.motion.corridor import Corridor
 from pomdp_planners.motion.curves import Curves
 from pomdp_planners.motion.follower import Follower
 from pomdp_planners.motion.planner import LegPlanner
-from pomdp_planners.motion.recovery import move_clear, turn_in_strokes
+from pomdp_planners.motion.recovery import move_clear, multi_point_turn
 from pomdp_planners.motion.route import distance_to_route, smooth_route
 from pomdp_planners.motion.trrt import Trrt
 from pomdp_planners.robot.signals import Command
@@ -128,7 +128,7 @@ def test_strokes_turn_a_robot_that_stands_across_a_slot():
     corridor = Corridor(
         clearance, ROBOT, Pose(1, 1.225, 1.4), route_through([(1, 1.225), (3, 1.225)], clearance)
     )
-    path = turn_in_strokes(corridor)
+    path = multi_point_turn(corridor)
     assert_drivable(path, clearance.grid)
     assert len(path.cusps) > 2
     assert abs(path.poses[-1, 2]) < 0.05

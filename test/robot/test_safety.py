@@ -138,10 +138,10 @@ def test_from_one_of_two_like_rooms_it_drives_until_it_knows_which(start):
 
 
 def test_near_hypotheses_enter_the_policys_belief_and_far_ones_forbid_arrival():
-    rivals = Hypothesis(0.3, Pose(5, 0), SURE), Hypothesis(0.2, Pose(0.3, 0), SURE)
-    belief, selector = PoseBelief(0, Pose(), SURE, 0.5, rivals), HypothesisSelector()
-    assert [h.pose.x for h in selector.of(belief).hypotheses] == [0, 0.3]
+    others = Hypothesis(0.3, Pose(5, 0), SURE), Hypothesis(0.2, Pose(0.3, 0), SURE)
+    belief, selector = PoseBelief(0, Pose(), SURE, 0.5, others), HypothesisSelector()
+    assert [h.pose.x for h in selector.select(belief).hypotheses] == [0, 0.3]
     assert not selector.has_arrived(belief, (0, 0), 0.25)
-    assert selector.of(belief).pose.x == 5
-    selector.pass_over(belief)
-    assert selector.of(belief).pose.x == 0
+    assert selector.select(belief).pose.x == 5
+    selector.reject(belief)
+    assert selector.select(belief).pose.x == 0

@@ -7,7 +7,7 @@ from scenes import draw, furnished, three_rooms
 from pomdp_planners.errors import InputError
 from pomdp_planners.robot.localisation import hypotheses
 from pomdp_planners.robot.localisation.pose_log import PoseLog
-from pomdp_planners.robot.localisation.scan_matching import NOTHING, linearise
+from pomdp_planners.robot.localisation.scan_matching import ZERO, linearise
 from pomdp_planners.robot.localisation.tracker import Tracker
 from pomdp_planners.robot.signals import Command, Scan
 from pomdp_planners.robot.transform_tree import TransformTree
@@ -46,7 +46,7 @@ def test_a_scans_pull_is_the_gradient_of_its_misfit():
     base, tracker = rig()
     seen = tracker.clearance.field, base.scan().points(), 1, tuple(base.mount)
     poses = np.add(START, (0.011, -0.017, 0.004)) + 1e-7 * np.vstack([np.zeros(3), np.eye(3)])
-    found = [linearise(*seen, tuple(pose), NOTHING, 0.03) for pose in poses]
+    found = [linearise(*seen, tuple(pose), ZERO, 0.03) for pose in poses]
     slopes = np.array([each[2][3] - found[0][2][3] for each in found[1:]]) / 1e-7
     assert found[0][1] == pytest.approx(-2 * 0.03**2 * slopes, rel=1e-3)
 

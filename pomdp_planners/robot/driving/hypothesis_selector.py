@@ -23,7 +23,7 @@ class HypothesisSelector:
         self._selected: Hypothesis | None = None
         self._probing = False
 
-    def of(self, belief: PoseBelief) -> PoseBelief:
+    def select(self, belief: PoseBelief) -> PoseBelief:
         """Return the belief with the selected hypothesis first, and only its neighbours after."""
         every, before = belief.hypotheses, self._selected
         least = (1 - ARRIVED) / (2 * len(every)) if self._probing else HYSTERESIS * belief.weight
@@ -35,7 +35,7 @@ class HypothesisSelector:
         near = (h for h in others if math.dist(h.pose[:2], own.pose[:2]) < NEIGHBOURS)
         return PoseBelief(belief.stamp, own.pose, own.covariance, own.weight, tuple(near))
 
-    def pass_over(self, belief: PoseBelief) -> None:
+    def reject(self, belief: PoseBelief) -> None:
         """Select the heaviest hypothesis elsewhere, because the present one has no route."""
         before = self._selected
         for other in belief.hypotheses:

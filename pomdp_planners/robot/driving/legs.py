@@ -12,7 +12,7 @@ from pomdp_planners.models.mixture.stack import Stack
 from pomdp_planners.motion.corridor import Corridor
 from pomdp_planners.motion.path import Path
 from pomdp_planners.motion.planner import LegPlanner
-from pomdp_planners.motion.recovery import move_clear, turn_in_strokes
+from pomdp_planners.motion.recovery import move_clear, multi_point_turn
 from pomdp_planners.motion.route import smooth_route
 from pomdp_planners.robot.driving.detours import BEYOND, around_obstacles
 from pomdp_planners.robot.driving.route_planners import Route, RoutePlanner
@@ -79,6 +79,6 @@ def plan_leg(
     on_route = path is not None
     if request.failures and not on_route:
         corridor = Corridor(clearance, robot, request.start, poses)
-        path = turn_in_strokes(corridor) if request.failures % 2 else None
+        path = multi_point_turn(corridor) if request.failures % 2 else None
         path = path or move_clear(corridor, rng)
     return Leg(route, path, on_route, time.perf_counter() - began)

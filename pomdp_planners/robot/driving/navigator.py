@@ -113,7 +113,7 @@ class Navigator(MotionController):
         if not is_fresh(belief, now, self._began, self._options) or belief is None:
             self._drop_path()
             return Command()
-        selected = self._selector.of(belief)
+        selected = self._selector.select(belief)
         pose = self._sent.pose_at(now, selected)
         self._collect_leg(now, pose, belief)
         command = self._follow(now, pose, selected) if self._follower else Command()
@@ -204,7 +204,7 @@ class Navigator(MotionController):
         try:
             leg = pending.result()
         except PlannerError as error:
-            self._selector.pass_over(belief)
+            self._selector.reject(belief)
             self._retry_later(now, error)
             return
         if self.leg and leg.route.revision != self.leg.route.revision:

@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Callable
 
 from pomdp_planners.errors import InputError
-from pomdp_planners.robot.localisation.intake import Intake
 from pomdp_planners.robot.localisation.tracker import Tracker
+from pomdp_planners.robot.localisation.tracker_input import TrackerInput
 from pomdp_planners.robot.signals import PoseBelief
 from pomdp_planners.world.bags.reader import Bag
 from pomdp_planners.world.bags.topics import RobotTopics
@@ -16,7 +16,7 @@ def replay(
     bag: Bag, topics: RobotTopics, tracker: Tracker, take: Callable[[PoseBelief], None]
 ) -> None:
     """Call `take` with the belief at each scan's time, from the first at which there is one."""
-    intake = Intake(tracker)
+    inputs = TrackerInput(tracker)
 
     def on_scan(stamp: float) -> None:
         if belief := tracker.belief_at(stamp):
@@ -27,15 +27,15 @@ def replay(
         if (message := bag.decoded(record)) is None:
             continue
         if record.topic == topics.scan:
-            intake.scan(message)
+            inputs.scan(message)
         elif record.topic == topics.odometry:
-            intake.odometry(message)
+            inputs.odometry(message)
         else:
-            intake.transforms(message)
+            inputs.transforms(message)
             if topics.odometry is None:
-                intake.odometry_in(message)
-    intake.flush()
+                inputs.odometry_in(message)
+    inputs.flush()
     if not tracker.scans_used or tracker.belief_at(0) is None:
-        cause = intake.fault or "none has returns, and odometry of the same time"
+        cause = inputs.fault or "none has returns, and odometry of the same time"
         cause = "the map has no free space" if tracker.scans_used else cause
         raise InputError(f"{bag.path}: no scan of {topics.scan} can be used: {cause}")

@@ -28,7 +28,7 @@ INDEPENDENT = 30.0  # what a scan is taken to be worth in returns, until its res
 FEW = 30  # returns that choose among the starts
 GOOD_MISFIT = 0.35  # a mean misfit that no other start is likely to beat
 FINEST = 0.001  # m
-NOTHING = (0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
+ZERO = (0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
 
 
 @kernel
@@ -61,7 +61,7 @@ def match_scan(
             break
     posterior = prior
     for _ in range(3):
-        information, gradient, fit = linearise(field, returns, 1, laser, pose, NOTHING, noise)
+        information, gradient, fit = linearise(field, returns, 1, laser, pose, ZERO, noise)
         pose, posterior = _step(mean, precision, pose, _gain(fit, noise), information, gradient)
     return pose, posterior
 
@@ -81,7 +81,7 @@ def _descend(
     stride = max(1, len(returns) // FEW)
     used, misfit = (len(returns) + stride - 1) // stride, 0.0
     for share in (1.0, 0.3, 0.05, 0.0):
-        scaled = plus(NOTHING, share, covariance)
+        scaled = plus(ZERO, share, covariance)
         information, gradient, fit = linearise(field, returns, stride, laser, pose, scaled, noise)
         gain = INDEPENDENT / (used * noise**2)
         pose = _step(mean, precision, pose, gain, information, gradient)[0]
@@ -140,7 +140,7 @@ def linearise(
     """
     cos, sin = math.cos(pose[2]), math.sin(pose[2])
     laser_x, laser_y = cos * laser[0] - sin * laser[1], sin * laser[0] + cos * laser[1]
-    information = NOTHING
+    information = ZERO
     by_x = by_y = by_yaw = weights = squares = lagged = misfit = before = 0.0
     for i in range(0, len(returns), stride):
         dx = cos * returns[i, 0] - sin * returns[i, 1]

@@ -15,8 +15,8 @@ from pomdp_planners.numerics.arrays import Floats
 from pomdp_planners.options import Options, option
 from pomdp_planners.robot.localisation import hypotheses
 from pomdp_planners.robot.localisation.evidence import cells_of
+from pomdp_planners.robot.localisation.global_localiser import localiser_for
 from pomdp_planners.robot.localisation.hypotheses import BIRTH_WEIGHT, FIT, MAX_WEIGHT, WEIGHT
-from pomdp_planners.robot.localisation.place_finder import finder_for
 from pomdp_planners.robot.localisation.pose_log import HISTORY, PoseLog
 from pomdp_planners.robot.signals import PoseBelief, Scan
 from pomdp_planners.world.clearance import Clearance
@@ -208,8 +208,9 @@ class Tracker:
             hypotheses.correct(rows, *self._map, *seen, math.hypot(*step))
             rows = hypotheses.pruned(rows)
         if rows is None or self._trigger.is_due(rows):
-            finder = finder_for(clearance)
-            born = hypotheses.new_rows(finder.candidates(scan), finder.covariance, BIRTH_WEIGHT)
+            localiser = localiser_for(clearance)
+            candidates = localiser.candidates(scan)
+            born = hypotheses.new_rows(candidates, localiser.covariance, BIRTH_WEIGHT)
             born = born if rows is None else np.vstack([born, hypotheses.slipped(rows)])
             hypotheses.correct(born, *self._map, *seen, 0.0)
             if len(born):

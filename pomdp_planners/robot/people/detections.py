@@ -35,7 +35,7 @@ class Frame(NamedTuple):
     points: Floats
 
 
-class Frames:
+class FrameQueue:
     """This queue holds a detector's frames until the robot's pose at their time is known."""
 
     def __init__(self) -> None:

@@ -37,7 +37,7 @@ class ReachableFloor:
         """Return the index of the room whose floor is nearest to a position."""
         return int(self.room[self.nearest(x, y)])
 
-    def ways_from(self, index: int) -> tuple[Floats, Ints]:
+    def paths_from(self, index: int) -> tuple[Floats, Ints]:
         """Return the seconds (n,) to each point, and its predecessor there, or a negative."""
         return dijkstra(self.graph, indices=index, return_predecessors=True)
 
@@ -45,7 +45,7 @@ class ReachableFloor:
         """Sum the points' weights (n,) into the rooms' (R,)."""
         return np.bincount(self.room, weights, len(self.names)).astype(float)
 
-    def by_spot(self, chances: Floats) -> Floats:
+    def by_point(self, chances: Floats) -> Floats:
         """Share each room's probability (R,) evenly among its points (n,)."""
         return (chances / np.bincount(self.room))[self.room]
 

@@ -10,7 +10,7 @@ from pomdp_planners.errors import InputError
 from pomdp_planners.models.mixture.gaussians import Mixture
 from pomdp_planners.numerics.arrays import Floats
 from pomdp_planners.robot.driving.map_solver import MapSolver
-from pomdp_planners.robot.people.detections import SILENCE, SILENT, Frames
+from pomdp_planners.robot.people.detections import SILENCE, SILENT, FrameQueue
 from pomdp_planners.robot.people.patches import Patches
 from pomdp_planners.robot.people.statements import Statement, parse_statement
 from pomdp_planners.robot.people.target_belief import TargetBelief
@@ -50,7 +50,7 @@ class TargetTracker:
 
     def __init__(self, patches: Patches, detector: DetectorSpec, options: TargetOptions) -> None:
         self._belief, self._options = TargetBelief(patches, detector, options), options
-        self._frames = Frames()
+        self._frames = FrameQueue()
         self.effect: Effect | None = None
         self._stamp: float | None = None
         self._heard = -math.inf
@@ -62,7 +62,7 @@ class TargetTracker:
     def step(self, robot: PoseBelief) -> Target | None:
         """Catch up with the robot's belief, and return the target's if it has changed."""
         if self._stamp is None or robot.stamp < self._stamp - SILENCE:  # or the clock jumped back
-            self._frames = self._frames if self._stamp is None else Frames()
+            self._frames = self._frames if self._stamp is None else FrameQueue()
             self._stamp, self._heard = robot.stamp, -math.inf
         changed = False
         for frame in self._frames.until(robot):

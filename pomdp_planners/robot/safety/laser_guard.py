@@ -24,14 +24,14 @@ PROBES = 24
 
 
 class LaserGuard(Guard):
-    """This guard brakes for whatever the map does not explain. `lack` can say why no scans come."""
+    """This guard brakes for what the map does not explain. `scan_fault` says why no scans come."""
 
     def __init__(
         self, clearance: LiveClearance, robot: RobotSpec, options: NavigatorOptions, now: float
     ) -> None:
         super().__init__(clearance, robot, options, now)
         self._obstacles, self._poses = ObstacleMemory(clearance), PoseLog()
-        self.lack = ""
+        self.scan_fault = ""
         self._unplaced: deque[Scan] = deque(maxlen=5)
         self._hazards, self._scanned = np.zeros((0, 2)), -math.inf
 
@@ -64,7 +64,9 @@ class LaserGuard(Guard):
     def _fault(self, now: float) -> PlannerError | None:
         belief, options = self._newest, self._options
         if now - self._heard > options.scan_timeout:
-            return PlannerError(self.lack or "the laser is silent, or blind", ErrorCode.NO_SCANS)
+            return PlannerError(
+                self.scan_fault or "the laser is silent, or blind", ErrorCode.NO_SCANS
+            )
         if (fault := super()._fault(now)) or belief is None:
             return fault
         if abs(now - self._scanned) > OLDEST:

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from pomdp_planners.numerics.arrays import Floats
 from pomdp_planners.plots.legends import legend_below
 from pomdp_planners.plots.maps import draw_grid
-from pomdp_planners.plots.navigation import draw_felt, draw_trajectory
+from pomdp_planners.plots.navigation import draw_senses, draw_trajectory
 from pomdp_planners.plots.palette import DOOR, GOAL, PATH
 from pomdp_planners.robot.signals import Senses
 from pomdp_planners.world.drivable import DrivableSpace
@@ -35,7 +35,7 @@ def dock_figure(
         axes.plot(*goal, "*", color=GOAL, ms=15, mec="white", label="goal", zorder=5)
     draw_trajectory(whole, trajectory, space.robot.radius)
     close.plot(*trajectory[:, 1:3].T, color=PATH, linewidth=2, label="true path", zorder=4)
-    draw_felt(close, trajectory, felt, space.robot.radius)
+    draw_senses(close, trajectory, felt, space.robot.radius)
     if outlines:
         broken = np.vstack([np.vstack([outline, [np.nan] * 2]) for outline in outlines])
         close.plot(*broken.T, color=DOOR, linewidth=0.7, label="planned beliefs, 95%")

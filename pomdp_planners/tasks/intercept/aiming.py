@@ -51,7 +51,7 @@ class View:
         of: Mixture,
     ) -> None:
         self._floor, self._belief = floor, of
-        seconds, self._before = floor.ways_from(int(spots.query(pose[:2])[1]))
+        seconds, self._before = floor.paths_from(int(spots.query(pose[:2])[1]))
         lengths, self._spots = seconds * robot.max_speed, spots.query(of.means)[1]
         first = np.where(lengths <= FIRST_LEG, np.arange(len(lengths)), self._before)
         for _ in range(len(first).bit_length()):

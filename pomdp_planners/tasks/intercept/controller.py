@@ -61,7 +61,7 @@ class PursuitController(MotionController, RoutePlanner):
     def route(self, position: Mixture, length: float, stage: int | None) -> Route:
         assert self.aim is not None
         mean = position.means[0]
-        seconds, onwards = self._floor.ways_from(self.aim.spot)
+        seconds, onwards = self._floor.paths_from(self.aim.spot)
         way = [first := int(self._spots.query(mean)[1])]
         enough = length / self._robot.max_speed
         while onwards[way[-1]] >= 0 and (

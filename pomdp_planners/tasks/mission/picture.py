@@ -10,8 +10,9 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Circle, Polygon
 
 from pomdp_planners.numerics.arrays import Floats
+from pomdp_planners.plots.legends import legend_below
 from pomdp_planners.plots.maps import map_figure
-from pomdp_planners.plots.navigation import add_legend, draw_trajectory
+from pomdp_planners.plots.navigation import draw_trajectory
 from pomdp_planners.plots.palette import DOOR, GOAL, PATH, START
 from pomdp_planners.tasks.mission.scenario import TASKS
 from pomdp_planners.tasks.mission.terrain import Terrain
@@ -21,7 +22,7 @@ def mission_figure(terrain: Terrain, paths: Sequence[Floats], title: str) -> Fig
     """Every possible goal and site, and many paths (n, 2 or more)."""
     figure, axes = map_figure(terrain.space.grid, None, title)
     draw_missions(axes, terrain, paths)
-    add_legend(figure)
+    legend_below(figure)
     return figure
 
 
@@ -38,7 +39,7 @@ def run_figure(terrain: Terrain, case: int, trajectory: Floats, title: str) -> F
     figure, axes = map_figure(terrain.space.grid, None, title)
     _draw_scenario(axes, terrain, case)
     draw_trajectory(axes, trajectory, terrain.space.robot.radius)
-    add_legend(figure)
+    legend_below(figure)
     return figure
 
 

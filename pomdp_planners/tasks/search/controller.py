@@ -12,7 +12,7 @@ from pomdp_planners.robot.context import Context
 from pomdp_planners.robot.control import MotionController, Outcome, is_fresh
 from pomdp_planners.robot.driving.navigator import Navigator
 from pomdp_planners.robot.driving.solving import NavigationProblem
-from pomdp_planners.robot.people.detections import SILENCE, SILENT, Frames, Sighting
+from pomdp_planners.robot.people.detections import SILENCE, SILENT, FrameQueue, Sighting
 from pomdp_planners.robot.signals import Command, PoseBelief
 from pomdp_planners.robot.solving import PolicyFuture
 from pomdp_planners.tasks.search.person_belief import Confirmer, PersonBelief
@@ -33,7 +33,7 @@ class SearchController(MotionController):
     """
 
     def __init__(
-        self, context: Context, plan: SearchPlan, frames: Frames, *, patrol: bool = False
+        self, context: Context, plan: SearchPlan, frames: FrameQueue, *, patrol: bool = False
     ) -> None:
         self._context, self.plan, self._frames, self._patrol = context, plan, frames, patrol
         self._space, self._options = context.maps.space, context.options

@@ -56,10 +56,12 @@ def estimate_visits(survey: Survey, start: int, options: SearchOptions) -> Visit
     check_size("entries", 2 * count**3)
     firsts, lasts, looking = zip(*(_cover(survey, r, options) for r in range(count)), strict=True)
     seconds, found = np.zeros((count + 1, count)), np.zeros((count + 1, count, count))
-    shares = sparse.csr_array((floor.by_spot(np.ones(count)), (range(len(floor.room)), floor.room)))
+    shares = sparse.csr_array(
+        (floor.by_point(np.ones(count)), (range(len(floor.room)), floor.room))
+    )
     nearest = survey.nearest_views()
     for place, origin in enumerate([*lasts, start]):
-        away, before = floor.ways_from(origin)
+        away, before = floor.paths_from(origin)
         seconds[place] = away[list(firsts)] + looking
         passed = np.zeros((count, len(survey.viewpoints)), np.float32)
         rooms, spots = np.arange(count), np.array(firsts)
@@ -78,12 +80,12 @@ def _cover(survey: Survey, room: int, options: SearchOptions) -> tuple[int, int,
     enough = (1 - options.coverage) * weights.sum()
     view: int | None = int((survey.sight @ weights).argmax())
     first = last = int(survey.viewpoints[view])
-    seconds, ways = 0.0, survey.floor.ways_from(first)
+    seconds, ways = 0.0, survey.floor.paths_from(first)
     while view is not None:
         last = int(survey.viewpoints[view])
         seconds += ways[0][last] + STOP_SECONDS
         weights[survey.shown(view)] = 0
-        ways = survey.floor.ways_from(last)
+        ways = survey.floor.paths_from(last)
         view = survey.best_view(weights, ways) if weights.sum() > enough else None
     return first, last, seconds * (360 / survey.detector.field_of_view) ** 0.5
 

@@ -29,7 +29,7 @@ class PersonBelief:
 
     def __init__(self, plan: SearchPlan) -> None:
         self._floor, self._detector = plan.survey.floor, plan.survey.detector
-        self._dwell, self._prior = plan.options.dwell, self._floor.by_spot(plan.prior)
+        self._dwell, self._prior = plan.options.dwell, self._floor.by_point(plan.prior)
         self.weights, self._unseen = self._prior.copy(), self._prior.copy()
         self.overlooked = np.full(len(self._prior), 1 / len(self._prior))
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from pomdp_planners.errors import ErrorCode
 from pomdp_planners.robot.context import Context
 from pomdp_planners.robot.control import Outcome
-from pomdp_planners.robot.people.detections import Frames, Sighting
+from pomdp_planners.robot.people.detections import FrameQueue, Sighting
 from pomdp_planners.robot.people.reachable_floor import parse_prior
 from pomdp_planners.robot.signals import PoseBelief
 from pomdp_planners.robot.solving import Solved
@@ -69,7 +69,7 @@ class SearchTask(Task[SearchGoal, SearchController]):
 
     def __init__(self, goal: SearchGoal, context: Context, now: float) -> None:
         super().__init__(goal, context, now)
-        self.frames = Frames()
+        self.frames = FrameQueue()
 
     def problem(self, belief: PoseBelief) -> SearchProblem:
         return SearchProblem(belief.pose[:2], self.goal.policy, self.goal.prior)

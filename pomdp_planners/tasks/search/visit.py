@@ -49,7 +49,7 @@ class Visit:
         """Where to drive, or None if every viewpoint that could help has been tried."""
         survey, floor = self._survey, self._survey.floor
         view = survey.best_view(
-            self._left, floor.ways_from(floor.nearest(*pose[:2])), self._untried
+            self._left, floor.paths_from(floor.nearest(*pose[:2])), self._untried
         )
         if view is None:
             return None

@@ -22,7 +22,7 @@ CANDIDATES = 150
 BATCH = 2000
 
 
-class PlaceFinder:
+class GlobalLocaliser:
     """This localiser proposes poses at which a scan fits the map, each with `covariance`."""
 
     def __init__(self, clearance: Clearance) -> None:
@@ -54,9 +54,9 @@ class PlaceFinder:
 
 
 @lru_cache(1)
-def finder_for(clearance: Clearance) -> PlaceFinder:
+def localiser_for(clearance: Clearance) -> GlobalLocaliser:
     """Return the localiser of a map. The last one is cached, since its panoramas are costly."""
-    return PlaceFinder(clearance)
+    return GlobalLocaliser(clearance)
 
 
 def _units(ranges: Floats) -> Floats:

@@ -11,8 +11,8 @@ from pomdp_planners.robot.transform_tree import TransformTree
 from pomdp_planners.world.geometry import Pose
 
 
-class Intake:
-    """An `Intake` converts ROS messages for a tracker, holding scans until their transform comes.
+class TrackerInput:
+    """A `TrackerInput` converts ROS messages for a tracker, and holds scans that lack a transform.
 
     The odometry's own child frame is tracked; the frames given are for when it names none. `fault`
     names the transform that the scans lack, if any.
