@@ -11,7 +11,7 @@ from typing import Any
 from benchmarks.grids import gridded_corridor
 from benchmarks.measuring import print_table, share
 from pomdp_planners.domains.corridor import corridor
-from pomdp_planners.domains.indoors.plans import IndoorModel, office, rooms
+from pomdp_planners.domains.indoors import IndoorModel, office, rooms
 from pomdp_planners.domains.tiger import tiger
 from pomdp_planners.numerics.parallel import core_count, process_pool
 from pomdp_planners.policies.evaluation import Evaluation, evaluate

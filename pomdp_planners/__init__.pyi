@@ -40,9 +40,9 @@ from pomdp_planners.policies.particle.regions import RegionPolicy as RegionPolic
 from pomdp_planners.solvers.base import Progress as Progress
 from pomdp_planners.solvers.base import Solution as Solution
 from pomdp_planners.solvers.base import Solver as Solver
-from pomdp_planners.solvers.baselines import QMDP as QMDP
-from pomdp_planners.solvers.baselines import Blind as Blind
-from pomdp_planners.solvers.baselines import FastInformedBound as FastInformedBound
+from pomdp_planners.solvers.bounds import QMDP as QMDP
+from pomdp_planners.solvers.bounds import Blind as Blind
+from pomdp_planners.solvers.bounds import FastInformedBound as FastInformedBound
 from pomdp_planners.solvers.controllers import CirculantAscent as CirculantAscent
 from pomdp_planners.solvers.controllers import ControllerAscent as ControllerAscent
 from pomdp_planners.solvers.controllers import FixedStepAscent as FixedStepAscent

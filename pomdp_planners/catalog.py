@@ -53,9 +53,9 @@ DOMAINS = {
     ),
     "continuous-navigation": Domain(
         "Cross a hallway by any heading and distance",
-        "domains.continuous.hallway:continuous_navigation",
+        "domains.continuous:continuous_navigation",
     ),
-    "ctrc": Domain("Cross an aliased office by any heading", "domains.continuous.ctrc:ctrc"),
+    "ctrc": Domain("Cross an aliased office by any heading", "domains.continuous:ctrc"),
     "walking": Domain("Change gait with the terrain", "domains.walking:walking"),
     "pick-and-place": Domain(
         "Box an object and ship it, blind", "domains.pick_and_place:pick_and_place"
@@ -79,8 +79,8 @@ DOMAINS = {
         for name, meaning in MISSIONS.items()
         for car, words in (("", meaning), ("-car", "The same, as the direct model of a car"))
     },
-    "rooms": Domain("Cross 7 rooms by touch", "domains.indoors.plans:rooms"),
-    "office": Domain("The same between 7 places in 9 rooms", "domains.indoors.plans:office"),
+    "rooms": Domain("Cross 7 rooms by touch", "domains.indoors:rooms"),
+    "office": Domain("The same between 7 places in 9 rooms", "domains.indoors:office"),
     "planar-navigation": Domain(
         "Find a target blind, by way of a wall", "domains.planar_navigation:PlanarNavigation"
     ),
@@ -105,13 +105,13 @@ SOLVERS = {  # the first that fits a model is the best for it
     "vb": Algorithm("Gaussian mixtures, softmax likelihoods", {"mixture": "mixtures:VBPOMDP"}),
     "gm": Algorithm("Baseline: mixture likelihoods", {"mixture": "mixtures:GMPOMDP"}),
     "ddp": Algorithm("Belief-space DDP, with contact", {"differentiable": "ddp:DDP"}),
-    "qmdp": Algorithm("Baseline and upper bound", {"tabular": "baselines:QMDP"}),
-    "fib": Algorithm("The fast informed upper bound", {"tabular": "baselines:FastInformedBound"}),
+    "qmdp": Algorithm("Baseline and upper bound", {"tabular": "bounds:QMDP"}),
+    "fib": Algorithm("The fast informed upper bound", {"tabular": "bounds:FastInformedBound"}),
     "ga": Algorithm("Baseline: dense gradient ascent", {"tabular": "controllers:FixedStepAscent"}),
     "nlp": Algorithm(
         "Baseline: a nonlinear programme", {"tabular": "controllers:NonlinearProgramme"}
     ),
-    "blind": Algorithm("Baseline and lower bound", {"tabular": "baselines:Blind"}),
+    "blind": Algorithm("Baseline and lower bound", {"tabular": "bounds:Blind"}),
 }
 
 

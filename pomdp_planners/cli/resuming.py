@@ -12,7 +12,7 @@ import numpy as np
 from pomdp_planners.errors import InputError
 from pomdp_planners.formats.checkpoint import Checkpoint
 from pomdp_planners.formats.policies import load_policy, save_policy
-from pomdp_planners.models.partitioned import PartitionedModel
+from pomdp_planners.models.regions import PartitionedModel
 from pomdp_planners.numerics.arrays import fingerprint
 from pomdp_planners.numerics.parallel import process_pool
 from pomdp_planners.policies.kinds import Model

@@ -9,7 +9,7 @@ import numpy as np
 
 from pomdp_planners.domains.cop_and_robber import colinear
 from pomdp_planners.domains.hand_eye import HandEye
-from pomdp_planners.domains.indoors.plans import rooms
+from pomdp_planners.domains.indoors import rooms
 from pomdp_planners.domains.tiger import tiger
 from pomdp_planners.policies.conversion import graph_of
 from pomdp_planners.policies.evaluation import evaluate
@@ -22,7 +22,7 @@ from pomdp_planners.robot.people.target_tracker import patches_around
 from pomdp_planners.robot.solving import Job
 from pomdp_planners.sim.episode import run_episodes
 from pomdp_planners.sim.navigate import NavigateScene
-from pomdp_planners.solvers.baselines import FastInformedBound
+from pomdp_planners.solvers.bounds import FastInformedBound
 from pomdp_planners.solvers.controllers import CirculantAscent
 from pomdp_planners.solvers.ddp import DDP
 from pomdp_planners.solvers.mcvi import MCVI

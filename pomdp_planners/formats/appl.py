@@ -17,7 +17,7 @@ from pomdp_planners.formats.numbers import finite_numbers, whole_number
 from pomdp_planners.formats.text import write_text
 from pomdp_planners.formats.xml_files import Element, parse_xml
 from pomdp_planners.models.blocks import WHOLE
-from pomdp_planners.models.limits import LIMITS
+from pomdp_planners.models.checks import LIMITS
 from pomdp_planners.models.tabular import TabularModel
 from pomdp_planners.numerics.arrays import Floats, Ints
 from pomdp_planners.policies.alpha_vectors import AlphaVectorPolicy

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from pomdp_planners.models.limits import check_size
+from pomdp_planners.models.checks import check_size
 from pomdp_planners.numerics.arrays import Floats, Ints
 
 logger = logging.getLogger(__name__)

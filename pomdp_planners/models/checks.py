@@ -1,4 +1,4 @@
-"""This module checks a user's arrays and tables. A message names the one at fault and its row."""
+"""This module checks a user's arrays, tables and sizes. A message names the one at fault."""
 
 from __future__ import annotations
 
@@ -14,6 +14,13 @@ from pomdp_planners.numerics.arrays import Floats
 
 ROW_TOLERANCE = 1e-6
 LARGEST_REWARD = 1e25  # values are compared in single precision, which ends at 3e38
+LIMITS = {  # of a model's size, which is checked before anything of that size is made
+    "states": 2_000_000,
+    "actions": 100_000,
+    "observations": 1_000_000,
+    "state-action pairs": 50_000_000,
+    "entries": 100_000_000,  # the non-zero ones of the transition or the observation tables
+}
 
 
 def as_numbers(given: ArrayLike, name: str, shape: tuple[int, ...] | None = None) -> Floats:
@@ -93,3 +100,9 @@ def as_finite(given: ArrayLike, name: str, shape: tuple[int, ...] | None = None)
     if not np.isfinite(checked := as_numbers(given, name, shape)).all():
         raise InputError(f"{name} must be finite")
     return checked
+
+
+def check_size(what: str, count: int) -> None:
+    """Raise an `InputError` if there are more of `what`, a key of `LIMITS`, than it allows."""
+    if count > LIMITS[what]:
+        raise InputError(f"{count:,} {what} are more than the limit of {LIMITS[what]:,}")

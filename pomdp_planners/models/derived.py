@@ -9,8 +9,8 @@ import numpy as np
 from scipy import sparse
 
 from pomdp_planners.errors import InputError
+from pomdp_planners.models.checks import check_size
 from pomdp_planners.models.generative import GenerativeModel
-from pomdp_planners.models.limits import check_size
 from pomdp_planners.models.mixture.model import MixtureModel, check_discount
 from pomdp_planners.models.tabular import TabularModel
 

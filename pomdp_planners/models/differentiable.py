@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from copy import copy
+from itertools import combinations_with_replacement
 from typing import Any
 
 import numpy as np
@@ -11,13 +12,13 @@ from numpy.typing import ArrayLike
 
 from pomdp_planners.errors import InputError
 from pomdp_planners.models.checks import as_finite, as_numbers, as_result
-from pomdp_planners.models.derivatives import check_agreement, differences
-from pomdp_planners.models.slots import covariance_slots
-from pomdp_planners.numerics.arrays import Floats, fingerprint
+from pomdp_planners.numerics.arrays import Floats, Ints, fingerprint
 
 PROBES = 3
 
 Function = Callable[..., ArrayLike]
+STEP = 1e-4  # of central differences
+AGREEMENT = 1e-4  # between them and a supplied derivative, as a part of its size
 
 
 class NotFiniteError(InputError):
@@ -113,7 +114,7 @@ class DifferentiableModel:
         shape = self.horizon, len(self.low)
         given = np.zeros(shape) if guess is None else as_finite(guess, "guess", shape)
         self.guess = given.clip(self.low, self.high)
-        self.slots = covariance_slots(covariance, self.dimensions, isotropic)
+        self.slots = _covariance_slots(covariance, self.dimensions, isotropic)
         self.constrained = constraint is not None
         self.easier: tuple[DifferentiableModel, ...] = ()
         self.readings = np.size(observation(self.start_mean[None]))
@@ -219,7 +220,7 @@ class DifferentiableModel:
             return [*matrices, *(model.slack(points)[1:] if self.constrained else ())]
 
         for name, supplied, estimated in zip(names, every(self), every(numerical), strict=False):
-            check_agreement(name, supplied, estimated, points)
+            _check_agreement(name, supplied, estimated, points)
 
     def _probe(self) -> None:
         # With as many rows as dimensions, a matrix could pass for a batch of diagonals.
@@ -256,3 +257,42 @@ def _check_covariance(matrices: Floats, name: str) -> None:
     symmetric = np.allclose(matrices, matrices.swapaxes(1, 2))
     if not symmetric or np.linalg.eigvalsh(matrices).min() < -1e-9 * np.abs(matrices).max():
         raise InputError(f"{name} must be symmetric and positive semidefinite")
+
+
+def _covariance_slots(blocks: str | Sequence[Sequence[int]], size: int, isotropic: bool) -> Ints:
+    """Return (D, D): which number of a belief holds each covariance entry, or -1 for none."""
+    named: dict[str, Sequence[Sequence[int]]] = {
+        "full": [range(size)],
+        "diagonal": [[d] for d in range(size)],
+    }
+    groups = named.get(blocks, []) if isinstance(blocks, str) else blocks
+    if sorted(d for group in groups for d in group) != list(range(size)):
+        raise InputError("covariance must be full, diagonal, or lists with each dimension once")
+    slots = np.full((size, size), -1)
+    for group in map(list, groups):
+        if isotropic:
+            slots[group, group] = slots.max() + 1
+        else:
+            for i, j in combinations_with_replacement(group, 2):
+                slots[i, j] = slots[j, i] = slots.max() + 1
+    return slots
+
+
+def differences(function: Callable[..., Floats], states: Floats, *fixed: Floats) -> Floats:
+    """Return the Jacobians (n, k, D) by `states` (n, D) of `function(states, *fixed)` (n, k)."""
+    count, size = states.shape
+    shifted = states[:, None] + STEP * np.vstack([np.eye(size), -np.eye(size)])
+    values = function(shifted.reshape(-1, size), *(row.repeat(2 * size, axis=0) for row in fixed))
+    ahead, behind = values.reshape(count, 2, size, -1).transpose(1, 0, 3, 2)
+    return np.ascontiguousarray((ahead - behind) / (2 * STEP))
+
+
+def _check_agreement(name: str, supplied: Floats, estimated: Floats, states: Floats) -> None:
+    """Raise an `InputError` that locates the worst entry, if a supplied derivative is wrong."""
+    errors = np.abs(estimated - supplied)
+    if errors.max() > AGREEMENT * max(np.abs(estimated).max(), 1e-3):
+        row, *entry = np.unravel_index(errors.argmax(), errors.shape)
+        raise InputError(
+            f"{name} is off by {errors.max():.3g} in entry {list(map(int, entry))} at "
+            f"{states[row]}, against finite differences"
+        )

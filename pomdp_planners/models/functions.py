@@ -9,8 +9,8 @@ import numpy as np
 from scipy import sparse
 
 from pomdp_planners.errors import InputError
+from pomdp_planners.models.checks import check_size
 from pomdp_planners.models.labels import Labels
-from pomdp_planners.models.limits import check_size
 from pomdp_planners.models.tabular import TabularModel, deduplicated
 
 Distribution = Mapping[Any, float]

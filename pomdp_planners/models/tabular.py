@@ -1,4 +1,7 @@
-"""This module defines a POMDP with finitely many states, actions and observations."""
+"""This module defines a POMDP with finitely many states, actions and observations.
+
+A part of the state may be visible, which is mixed observability (Ong et al. 2010).
+"""
 
 from __future__ import annotations
 
@@ -14,8 +17,7 @@ from scipy import sparse
 from pomdp_planners.errors import InputError
 from pomdp_planners.models import checks
 from pomdp_planners.models.labels import Labels
-from pomdp_planners.models.visible import stays_known
-from pomdp_planners.numerics.arrays import Csr, Floats, Ints, Mask, as_csr, fingerprint
+from pomdp_planners.numerics.arrays import Csr, Floats, Ints, Mask, as_csr, fingerprint, row_entries
 
 
 class Tables(NamedTuple):
@@ -196,3 +198,28 @@ def deduplicated(tables: list[sparse.csr_array]) -> list[sparse.csr_array]:
     """Return the list with equal tables as one object, so that a model keeps them once."""
     distinct: dict[str, sparse.csr_array] = {}
     return [distinct.setdefault(fingerprint(table), table) for table in tables]
+
+
+def stays_known(
+    visible: Ints, transition: Sequence[sparse.csr_array], observation: Sequence[sparse.csr_array]
+) -> bool:
+    """Return whether the visible part, action and observation always tell the next visible part."""
+    states = np.arange(len(visible))
+    grouping = sparse.csr_array((np.ones(len(visible)), (visible, states)))
+    for moves, sensor in zip(transition, observation, strict=True):
+        reached = (grouping @ moves).tocoo()
+        source, seen, _ = row_entries(sensor, reached.col)
+        cases = reached.row[source].astype(np.int64) * sensor.shape[1] + seen
+        order = np.argsort(cases, kind="stable")
+        following = visible[reached.col[source[order]]]
+        if ((np.diff(cases[order]) == 0) & (np.diff(following) != 0)).any():
+            return False
+    return True
+
+
+def with_visible_observed(table: sparse.csr_array, visible: Ints) -> sparse.csr_array:
+    """Return an observation table (S, X * O) whose column `x * O + o` also tells the visible x."""
+    states, count = table.shape
+    columns = visible.repeat(np.diff(table.indptr)) * count + table.indices
+    shape = (states, (visible.max() + 1) * count)
+    return sparse.csr_array((table.data, columns, table.indptr), shape)

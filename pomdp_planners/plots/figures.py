@@ -8,7 +8,7 @@ from typing import Any
 from matplotlib.figure import Figure
 
 from pomdp_planners.domains.hand_eye import HandEye
-from pomdp_planners.domains.indoors.plans import IndoorModel
+from pomdp_planners.domains.indoors import IndoorModel
 from pomdp_planners.domains.planar_navigation import PlanarNavigation
 from pomdp_planners.errors import InputError
 from pomdp_planners.models.continuous import ContinuousActionModel

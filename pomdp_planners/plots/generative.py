@@ -6,8 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from pomdp_planners.domains.indoors.motion import WALL
-from pomdp_planners.domains.indoors.plans import IndoorModel
+from pomdp_planners.domains.indoors import WALL, IndoorModel
 from pomdp_planners.models.generative import GenerativeModel
 from pomdp_planners.numerics.arrays import Floats
 from pomdp_planners.plots.palette import PATH

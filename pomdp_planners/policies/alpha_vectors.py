@@ -11,7 +11,7 @@ from scipy import sparse
 from pomdp_planners.beliefs.discrete import Sparse, load, make_sparse, sample_step
 from pomdp_planners.errors import InputError
 from pomdp_planners.models.blocks import WHOLE, make_blocks
-from pomdp_planners.models.limits import check_size
+from pomdp_planners.models.checks import check_size
 from pomdp_planners.models.tabular import Tables, TabularModel
 from pomdp_planners.numerics.arrays import Floats, Ints, Seed, ranges
 from pomdp_planners.numerics.kernels import kernel

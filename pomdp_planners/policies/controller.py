@@ -11,8 +11,7 @@ from scipy import sparse
 
 from pomdp_planners.beliefs.discrete import draw
 from pomdp_planners.errors import InputError
-from pomdp_planners.models.checks import ROW_TOLERANCE, as_numbers
-from pomdp_planners.models.limits import check_size
+from pomdp_planners.models.checks import ROW_TOLERANCE, as_numbers, check_size
 from pomdp_planners.models.tabular import Tables, TabularModel
 from pomdp_planners.numerics.arrays import Csr, Floats, Seed, as_csr
 from pomdp_planners.numerics.kernels import int64, kernel

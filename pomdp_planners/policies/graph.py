@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from pomdp_planners.errors import InputError
-from pomdp_planners.models.limits import check_size
+from pomdp_planners.models.checks import check_size
 from pomdp_planners.models.tabular import Tables, TabularModel
 from pomdp_planners.numerics.arrays import Floats, Ints, Seed
 from pomdp_planners.numerics.kernels import kernel

@@ -9,7 +9,7 @@ from pomdp_planners.models.continuous import ContinuousActionModel
 from pomdp_planners.models.differentiable import DifferentiableModel
 from pomdp_planners.models.generative import GenerativeModel
 from pomdp_planners.models.mixture.model import MixtureModel
-from pomdp_planners.models.partitioned import PartitionedModel
+from pomdp_planners.models.regions import PartitionedModel
 from pomdp_planners.models.tabular import TabularModel
 
 Model: TypeAlias = (

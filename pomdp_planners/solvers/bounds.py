@@ -1,21 +1,110 @@
 """This module computes cheap bounds on a model's value, a vector an action (Hauskrecht 2000).
 
 Blind policies are below the optimum. QMDP is above it, and so is the fast informed bound, less far.
-Every iterate here is a true bound, so any of them can be stopped early.
+Every iterate is a true bound, so each can be stopped early. Each is also a solver, as a baseline.
 """
 
 from __future__ import annotations
 
+import math
+from abc import abstractmethod
+from dataclasses import dataclass
+from typing import ClassVar
+
 import numpy as np
 
 from pomdp_planners.models.tabular import Tables, TabularModel
-from pomdp_planners.numerics.arrays import Floats, Ints
+from pomdp_planners.numerics.arrays import Floats, Ints, Seed
 from pomdp_planners.numerics.kernels import kernel
-from pomdp_planners.solvers.base import Cancel
+from pomdp_planners.options import option
+from pomdp_planners.policies.alpha_vectors import AlphaVectorPolicy
+from pomdp_planners.solvers.base import Cancel, Progress, Report, Solution, Solver, Stopwatch
 
+MOST_SWEEPS = 10**7
 SHIFTED_STEPS = 60  # of value iteration with MacQueen's extrapolation, before Gauss-Seidel
 FIRST_WORK = 300_000_000
 CALL_WORK = 30_000  # what the interpreter spends on a step, in nanoseconds
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Baseline(Solver[TabularModel, AlphaVectorPolicy]):
+    takes = (TabularModel,)
+    makes = AlphaVectorPolicy
+    unit = "vectors"
+    _is_upper_bound: ClassVar[bool] = True
+
+    tolerance: float = option(1e-7, "Stop at changes of this part of the largest reward", 1e-12, 1)
+
+    def _prepare(self, model: TabularModel) -> None:
+        model.check_bounded()
+
+    def _solve(
+        self, model: TabularModel, seed: Seed, watch: Stopwatch, progress: Report | None
+    ) -> Solution[AlphaVectorPolicy]:
+        values = self._values(model, self.tolerance * np.abs(model.reward).max(), watch.expired)
+        policy = AlphaVectorPolicy(values, np.arange(model.actions))
+        bound = policy.start_value(model)
+        lower, upper = (None, bound) if self._is_upper_bound else (bound, None)
+        if progress:
+            progress(Progress(1, 1, lower, upper, len(policy)))
+        return Solution(policy, lower, watch.seconds, not watch.expired(), upper)
+
+    @abstractmethod
+    def _values(self, model: TabularModel, tolerance: float, stop: Cancel) -> Floats: ...
+
+
+@dataclass(frozen=True, kw_only=True)
+class Blind(_Baseline):
+    """This solver values each action as if it were repeated for ever (Hauskrecht 2000).
+
+    Its `value` is a lower bound on the optimum, even if it is stopped early.
+
+    Example:
+        >>> from pomdp_planners import Blind, open_model
+        >>> round(Blind().solve(open_model("tiger")).value)
+        -20
+    """
+
+    _is_upper_bound = False
+
+    def _values(self, model: TabularModel, tolerance: float, stop: Cancel) -> Floats:
+        return blind_values(model, tolerance, MOST_SWEEPS, stop)
+
+
+@dataclass(frozen=True, kw_only=True)
+class QMDP(_Baseline):
+    """QMDP acts as if the state will be seen from the next step on (Littman et al. 1995).
+
+    Its policy therefore never plans to gather information. It gives no `value`, but an
+    `upper_bound` on the optimum, which holds even if it is stopped early.
+
+    Example:
+        >>> from pomdp_planners import QMDP, open_model
+        >>> round(QMDP().solve(open_model("tiger")).upper_bound)
+        189
+    """
+
+    def _values(self, model: TabularModel, tolerance: float, stop: Cancel) -> Floats:
+        return qmdp_values(model, tolerance, MOST_SWEEPS, stop)
+
+
+@dataclass(frozen=True, kw_only=True)
+class FastInformedBound(_Baseline):
+    """This solver acts as if each state will be seen one step late (Hauskrecht 2000).
+
+    It gives no `value`, but an `upper_bound` on the optimum that is at least as tight as QMDP's,
+    and holds even if it is stopped early.
+
+    Example:
+        >>> from pomdp_planners import FastInformedBound, open_model
+        >>> round(FastInformedBound().solve(open_model("tiger")).upper_bound)
+        87
+    """
+
+    def _values(self, model: TabularModel, tolerance: float, stop: Cancel) -> Floats:
+        bound = InformedBound(model, tolerance, MOST_SWEEPS, stop)
+        bound.improve(math.inf, stop)
+        return bound.values
 
 
 def first_sweeps(model: TabularModel) -> int:

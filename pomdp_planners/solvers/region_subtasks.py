@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from pomdp_planners.models.generative import GenerativeModel
-from pomdp_planners.models.partitioned import PartitionedModel
+from pomdp_planners.models.regions import PartitionedModel
 from pomdp_planners.numerics.arrays import Ints, Seed
 from pomdp_planners.numerics.parallel import InlineExecutor, run_jobs, workers_of
 from pomdp_planners.options import option

@@ -13,7 +13,7 @@ from pomdp_planners import (
     open_model,
     save_policy,
 )
-from pomdp_planners.domains.continuous.floor import Floor
+from pomdp_planners.domains.continuous import Floor
 
 
 def aiming(**changes):

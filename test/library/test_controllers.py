@@ -21,9 +21,9 @@ from pomdp_planners import (
 from pomdp_planners.domains.tiger import tiger
 from pomdp_planners.policies.controller import circulant_projection, unrolled
 from pomdp_planners.policies.cross_product import CrossProduct
+from pomdp_planners.solvers.controllers.ascent import project
 from pomdp_planners.solvers.controllers.baselines import Programme
 from pomdp_planners.solvers.controllers.evaluators import BlockIteration, DenseInverse
-from pomdp_planners.solvers.controllers.simplex import project
 
 
 def random_case(seed, circulant=False, nodes=4):

@@ -5,8 +5,7 @@ import pytest
 
 import pomdp_planners as pp
 from pomdp_planners.cli.resuming import resuming
-from pomdp_planners.domains.indoors.motion import WALL
-from pomdp_planners.domains.indoors.plans import office, rooms
+from pomdp_planners.domains.indoors import WALL, office, rooms
 from pomdp_planners.policies.particle.regions import SolvedWay
 from pomdp_planners.solvers.region_subtasks import RegionSubtasks, top_level
 

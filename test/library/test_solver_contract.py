@@ -12,7 +12,7 @@ from smooth_models import linear
 
 import pomdp_planners as pp
 from pomdp_planners.catalog import SOLVERS, solver_class
-from pomdp_planners.domains.indoors.plans import PLANS, IndoorModel
+from pomdp_planners.domains.indoors import PLANS, IndoorModel
 from pomdp_planners.policies.kinds import MODELS, kind_of_model
 from pomdp_planners.robot.driving.map_solver import MapSolver
 

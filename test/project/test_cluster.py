@@ -64,7 +64,7 @@ def test_the_flag_is_used_or_refused(cluster, cli, monkeypatch):
     line, address = "solve tiger --nodes 2 --option restarts=2", cluster.scheduler_address
     assert cli(f"{line} --scheduler {address}")[1]["value"] == cli(line)[1]["value"]
     assert "does not apply" in cli(f"solve tiger --scheduler {address}")[2]
-    monkeypatch.setattr("pomdp_planners.numerics.cluster.TIMEOUT", 1)
+    monkeypatch.setattr("pomdp_planners.numerics.parallel.TIMEOUT", 1)
     with socket.socket() as deaf:
         deaf.bind(("127.0.0.1", 0))
         status, _, error = cli(f"{line} --scheduler tcp://127.0.0.1:{deaf.getsockname()[1]}")

@@ -26,8 +26,12 @@ from pomdp_planners.formats.pomdpx.variables import (
     split,
 )
 from pomdp_planners.formats.xml_files import Element, parse_xml
-from pomdp_planners.models.tabular import TabularModel, deduplicated
-from pomdp_planners.models.visible import stays_known, with_visible_observed
+from pomdp_planners.models.tabular import (
+    TabularModel,
+    deduplicated,
+    stays_known,
+    with_visible_observed,
+)
 from pomdp_planners.numerics.arrays import Floats, Ints, row_entries
 
 SECTIONS = ("InitialStateBelief", "StateTransitionFunction", "ObsFunction", "RewardFunction")

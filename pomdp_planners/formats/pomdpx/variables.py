@@ -12,7 +12,7 @@ import numpy as np
 
 from pomdp_planners.errors import InputError, suggest
 from pomdp_planners.formats.xml_files import Element
-from pomdp_planners.models.limits import check_size
+from pomdp_planners.models.checks import check_size
 from pomdp_planners.numerics.arrays import Ints
 
 

@@ -8,8 +8,7 @@ from functools import partial
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pomdp_planners.beliefs.gaussian.layout import Layout
-from pomdp_planners.beliefs.gaussian.space import BeliefSpace
+from pomdp_planners.beliefs.gaussian.space import BeliefSpace, Layout
 from pomdp_planners.errors import InputError
 from pomdp_planners.models.checks import as_finite, as_numbers
 from pomdp_planners.models.differentiable import DifferentiableModel, square

@@ -13,7 +13,7 @@ import numpy as np
 from pomdp_planners.beliefs.particles import Particles, first_particles
 from pomdp_planners.errors import ErrorCode, InputError, PlannerError
 from pomdp_planners.models.generative import GenerativeModel
-from pomdp_planners.models.partitioned import PartitionedModel
+from pomdp_planners.models.regions import PartitionedModel
 from pomdp_planners.numerics.arrays import Floats, Ints
 from pomdp_planners.policies.base import Description
 from pomdp_planners.policies.particle.episodes import play_out

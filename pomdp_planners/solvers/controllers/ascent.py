@@ -13,10 +13,10 @@ import numpy as np
 
 from pomdp_planners.models.tabular import TabularModel
 from pomdp_planners.numerics.arrays import Floats
+from pomdp_planners.numerics.kernels import kernel
 from pomdp_planners.policies.controller import circulant_projection, unrolled
 from pomdp_planners.policies.cross_product import Gradient
 from pomdp_planners.solvers.base import Cancel
-from pomdp_planners.solvers.controllers.simplex import project
 
 GOLDEN = (math.sqrt(5) - 1) / 2
 SPAN, SECTIONS = 2.0, 2  # a search covers e^SPAN to each side of the last step, in so many cuts
@@ -145,3 +145,27 @@ def _golden_section(
             high, right, at_right = right, left, at_left
             at_left = trial(left := high - GOLDEN * (high - low))
     return (right, at_right) if at_right.value > at_left.value else (left, at_left)
+
+
+def project(rows: Floats) -> Floats:
+    """Return the nearest probability distribution to each row, along the last axis."""
+    flat = np.array(rows, float, order="C").reshape(-1, rows.shape[-1])
+    _project(flat)
+    return flat.reshape(rows.shape)
+
+
+@kernel
+def _project(rows: Floats) -> None:
+    """Raise a level until what is above it sums to 1, which is Michelot's (1986) method."""
+    for number in range(len(rows)):
+        row, level, count = rows[number], -np.inf, 0
+        while True:
+            total, above = 0.0, 0
+            for value in row:
+                if value > level:
+                    total, above = total + value, above + 1
+            if above == count:
+                break
+            level, count = max(level, (total - 1) / above), above
+        for i in range(len(row)):
+            row[i] = max(row[i] - level, 0.0)

@@ -15,10 +15,9 @@ from pomdp_planners.numerics.arrays import Floats
 from pomdp_planners.options import option
 from pomdp_planners.policies.cross_product import CrossProduct
 from pomdp_planners.solvers.base import Cancel
-from pomdp_planners.solvers.controllers.ascent import Ascent, Iterate
+from pomdp_planners.solvers.controllers.ascent import Ascent, Iterate, project
 from pomdp_planners.solvers.controllers.evaluators import DenseInverse, DenseTables, check_dense
 from pomdp_planners.solvers.controllers.restarts import Restarts
-from pomdp_planners.solvers.controllers.simplex import project
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -14,7 +14,7 @@ from itertools import islice
 
 import numpy as np
 
-from pomdp_planners.models.limits import check_size
+from pomdp_planners.models.checks import check_size
 from pomdp_planners.models.tabular import TabularModel
 from pomdp_planners.numerics.arrays import Floats, Seed
 from pomdp_planners.numerics.kernels import Threads

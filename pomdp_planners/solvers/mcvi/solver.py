@@ -16,8 +16,7 @@ from pomdp_planners.options import option
 from pomdp_planners.policies.alpha_vectors import AlphaVectorPolicy
 from pomdp_planners.policies.particle.graph import ParticleGraph
 from pomdp_planners.solvers.base import UNLIMITED, Progress, Report, Solution, Solver, Stopwatch
-from pomdp_planners.solvers.baselines import MOST_SWEEPS
-from pomdp_planners.solvers.bounds import qmdp_values
+from pomdp_planners.solvers.bounds import MOST_SWEEPS, qmdp_values
 from pomdp_planners.solvers.mcvi.search import Search
 
 LOSS = 0.05  # the share of the tables' value that the edges alone may lose

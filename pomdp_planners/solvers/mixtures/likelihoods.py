@@ -9,7 +9,6 @@ import numpy as np
 
 from pomdp_planners.beliefs.mixture.corrected import corrected_moments
 from pomdp_planners.beliefs.mixture.products import weighed
-from pomdp_planners.beliefs.mixture.splitting import split_for
 from pomdp_planners.beliefs.mixture.variational import variational_moments
 from pomdp_planners.models.mixture.gaussians import even_cover
 from pomdp_planners.models.mixture.softmax import Softmax
@@ -21,6 +20,12 @@ Likelihood: TypeAlias = Callable[[Stack, int], Stack]
 NEGLIGIBLE = 1e-4  # of a component's weight, for one of its products
 MARGIN = 0.1  # of the states' extent, on each side
 FITTING_STEPS = 500
+STEEP = 6.0  # the change of a log-odds in one deviation from which a split is worth its cost
+VARIANCE = 0.2  # of a piece, as a share of the whole's
+PLACES = np.linspace(-2.4, 2.4, 7)
+SHARES = np.exp(-(PLACES**2) / (2 * (1 - VARIANCE)))
+SHARES /= SHARES.sum()
+PLACES *= np.sqrt((1 - VARIANCE) / (SHARES @ PLACES**2))
 
 
 def variational_product(sensor: Softmax, mixtures: Stack, seen: int) -> Stack:
@@ -30,7 +35,7 @@ def variational_product(sensor: Softmax, mixtures: Stack, seen: int) -> Stack:
 
 def corrected_product(sensor: Softmax, mixtures: Stack, seen: int) -> Stack:
     """Multiply each mixture by an observation's likelihood, splitting it first if that is steep."""
-    pieces = split_for(mixtures, sensor)
+    pieces = _split_for(mixtures, sensor)
     return weighed(pieces, sensor, np.full(len(pieces.weights), seen), corrected_moments)
 
 
@@ -81,3 +86,23 @@ def _non_negative_fit(table: Floats, wanted: Floats) -> Floats:
     for _ in range(FITTING_STEPS):
         weights = np.maximum(weights * target / (gram @ weights), 1e-30)
     return weights
+
+
+def _split_for(mixtures: Stack, sensor: Softmax) -> Stack:
+    """Split each Gaussian across the steepest near border, if it is steep, keeping its moments."""
+    likeliest = np.argsort(mixtures.means @ sensor.weights.T + sensor.biases)[..., -2:]
+    slopes = sensor.weights[likeliest[..., 0].ravel()] - sensor.weights[likeliest[..., -1].ravel()]
+    typical = mixtures.covariances[mixtures.weights != 0].mean(axis=0)
+    squares = np.sum(slopes @ typical * slopes, axis=1)
+    if squares.max() < STEEP**2:
+        return mixtures
+    slope = slopes[squares.argmax()]
+    along = mixtures.covariances @ slope
+    along /= np.sqrt(along @ slope + 1e-12)[..., None]
+    narrower = mixtures.covariances - (1 - VARIANCE) * along[..., None] * along[..., None, :]
+    rows, _, d = along.shape
+    return Stack(
+        (mixtures.weights[..., None] * SHARES).reshape(rows, -1),
+        (mixtures.means[:, :, None] + PLACES[:, None] * along[:, :, None]).reshape(rows, -1, d),
+        narrower.repeat(len(PLACES), axis=1),
+    )
