@@ -6,24 +6,8 @@ find_package(rosidl_default_generators REQUIRED)
 find_package(geometry_msgs REQUIRED)
 find_package(std_msgs REQUIRED)
 
-rosidl_generate_interfaces(${PROJECT_NAME}
-  action/Dock.action
-  action/Intercept.action
-  action/Mission.action
-  action/Navigate.action
-  action/Search.action
-  action/SolveDock.action
-  action/SolveIntercept.action
-  action/SolveMission.action
-  action/SolveModel.action
-  action/SolveNavigation.action
-  action/SolveSearch.action
-  msg/ErrorCode.msg
-  msg/PoseBelief.msg
-  msg/Senses.msg
-  msg/TargetBelief.msg
-  DEPENDENCIES geometry_msgs std_msgs
-)
+file(GLOB interfaces RELATIVE ${CMAKE_CURRENT_SOURCE_DIR} CONFIGURE_DEPENDS action/*.action msg/*.msg)
+rosidl_generate_interfaces(${PROJECT_NAME} ${interfaces} DEPENDENCIES geometry_msgs std_msgs)
 
 ament_export_dependencies(rosidl_default_runtime)
 ament_package()

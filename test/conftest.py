@@ -16,11 +16,32 @@ settings.load_profile("seeded")
 keep_ros_local()
 
 
+QUICK_DRIVE = "test_nodes.py::test_a_goal_is_reached_with_feedback_and_markers"
+
+
+def pytest_addoption(parser):
+    meaning = "only the library's tests that are not slow, and one drive through the nodes"
+    parser.addoption("--quick", action="store_true", help=meaning)
+
+
+def pytest_ignore_collect(collection_path, config):
+    wanted = collection_path.parent.name == "library" or collection_path.name == "test_nodes.py"
+    return (config.getoption("quick") and collection_path.is_file() and not wanted) or None
+
+
+def is_quick(item):
+    if item.path.parent.name == "library":
+        return not item.get_closest_marker("slow")
+    return QUICK_DRIVE in item.nodeid
+
+
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(config, items):
     """Tests of nodes run by the clock, so they take turns on one worker; the rest fill the gaps."""
+    if config.getoption("quick"):
+        items[:] = filter(is_quick, items)
     for item in items if config.pluginmanager.hasplugin("xdist") else ():
-        if item.path.name.endswith("nodes.py"):
+        if item.path.parent.name == "nodes":
             item.add_marker(pytest.mark.xdist_group("nodes"))
 
 

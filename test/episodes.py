@@ -2,11 +2,10 @@
 
 import numpy as np
 
-from pomdp_planners.robot.parameters import Parameters
+from pomdp_planners.robot.parameters import STACK, Parameters
 from pomdp_planners.robot.solving import Job
 from pomdp_planners.sim.episode import Episode
 from pomdp_planners.sim.navigate import NavigateScene
-from pomdp_planners.sim.scene import NODES
 from pomdp_planners.world.geometry import Pose
 
 
@@ -25,7 +24,7 @@ def context_at(maps, start):
 
 def everywhere(values):
     """The same parameters for every node."""
-    return dict.fromkeys(NODES, values)
+    return dict.fromkeys(STACK, values)
 
 
 def solve(problem, maps, values=()):

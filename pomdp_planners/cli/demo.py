@@ -55,14 +55,12 @@ def run(arguments: Namespace) -> Answer:
         "message": trip.outcome.message,
         "start": list(truth.start),
         "out": str(out),
+        "solve_seconds": 0.0,
         **vars(result),
         **truth.label,
         **own_fields,
     }
-    text = (
-        f"The robot {summary}. Solving took {result.solve_seconds:.1f} s.\n"
-        f"Wrote {table}, {picture} and {out / 'bag'}."
-    )
+    text = f"The robot {summary}.\nWrote {table}, {picture} and {out / 'bag'}."
     return Answer(data, text, failed=bool(failure))
 
 

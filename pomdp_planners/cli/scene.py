@@ -14,8 +14,7 @@ from pomdp_planners.cli.flags import ranged
 from pomdp_planners.errors import InputError
 from pomdp_planners.resources import find_map
 from pomdp_planners.robot.driving.map_solver import MapSolver
-from pomdp_planners.robot.parameters import Parameters
-from pomdp_planners.ros.parameter_table import STACK
+from pomdp_planners.robot.parameters import STACK, Parameters
 from pomdp_planners.ros.parameter_values import read_parameter_file, values_for
 from pomdp_planners.solvers.subtasks import Subtasks
 from pomdp_planners.tasks import task_kinds

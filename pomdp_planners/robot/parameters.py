@@ -18,6 +18,8 @@ from pomdp_planners.world.grid import OccupancyGrid
 from pomdp_planners.world.robot_spec import RobotSpec
 from pomdp_planners.world.room_files import load_room_hints
 
+STACK = ("executor", "belief_tracker", "solver_server", "sim_base")  # the nodes of a simulation
+
 Kind = TypeVar("Kind", bound=Options)
 
 

@@ -1,1 +1,1 @@
-"""The nodes. Nothing outside this package imports ROS."""
+"""This package holds the nodes. Nothing outside this package imports ROS."""

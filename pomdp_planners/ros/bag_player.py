@@ -1,4 +1,4 @@
-"""Plays a bag's laser, odometry and transforms on the topics that the tracker reads."""
+"""The node `bag_player` plays a bag's laser, odometry and transforms to the tracker."""
 
 from __future__ import annotations
 
@@ -26,8 +26,8 @@ SETTLING = 0.5  # s after the first subscriber, for it to find the other topics
 
 
 class BagPlayer(PlannerNode):
-    """It waits for a subscriber to the odometry, is the source of `/clock`, and leaves out any
-    recorded transform from the map, which would fight the tracker's."""
+    """This node waits for a subscriber to the odometry, and is the source of `/clock`. It leaves
+    out any recorded transform from the map, which would fight the tracker's."""
 
     def __init__(self) -> None:
         super().__init__("bag_player")
@@ -51,7 +51,7 @@ class BagPlayer(PlannerNode):
         self._timer = self.create_timer(TICK, lambda: next(playing, None), clock=steady)
 
     def _play(self) -> Iterator[None]:
-        """It yields whenever it has to wait."""
+        """Publish each record at its time, yielding whenever there is a wait."""
         while not self._odometry.get_subscription_count():
             yield
         while True:

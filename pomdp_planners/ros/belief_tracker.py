@@ -5,7 +5,8 @@ from __future__ import annotations
 import math
 from functools import partial
 
-from geometry_msgs.msg import PoseWithCovarianceStamped
+import numpy as np
+from geometry_msgs.msg import PointStamped, PoseWithCovarianceStamped
 from nav_msgs import msg as nav
 from rclpy.qos import qos_profile_sensor_data
 from sensor_msgs.msg import LaserScan
@@ -14,6 +15,7 @@ from visualization_msgs.msg import MarkerArray
 
 from pomdp_planners.errors import InputError
 from pomdp_planners.robot.localisation.global_localiser import localiser_for
+from pomdp_planners.robot.localisation.touch_tracker import TouchOptions, TouchTracker
 from pomdp_planners.robot.localisation.tracker import Tracker, TrackerOptions
 from pomdp_planners.robot.localisation.tracker_input import TrackerInput
 from pomdp_planners.robot.readings import pose_from, seconds
@@ -22,11 +24,11 @@ from pomdp_planners.ros.diagnostics import Diagnostics, Finding, error, fine, wa
 from pomdp_planners.ros.display.markers import belief_markers
 from pomdp_planners.ros.node import LATCHED, STATIC_TRANSFORMS, PlannerNode
 from pomdp_planners.ros.target_tracking import TargetTracking
-from pomdp_planners.ros.touch_tracking import touch_tracker
 from pomdp_planners.world.clearance import Clearance
 from pomdp_planners.world.geometry import Pose
 from pomdp_planners.world.grid import OccupancyGrid
-from pomdp_planners_msgs.msg import PoseBelief
+from pomdp_planners.world.minimal_sensors import MinimalSpec
+from pomdp_planners_msgs.msg import PoseBelief, Senses
 
 # map -> odom is dated this far ahead, as AMCL's is, so that tf2 can place the newest data with it.
 TRANSFORM_LEAD = 0.1
@@ -44,7 +46,7 @@ class BeliefTracker(PlannerNode):
         self._robot = self.parameters.robot
         self._outside = self.parameters["pose_topic"]
         options = self.parameters.options("tracker", TrackerOptions)
-        touch = touch_tracker(self, self._robot, self._on_senses)
+        touch = self._touch_tracker() if self._robot.minimal_sensors else None
         if touch and self._outside:
             raise InputError("pose_topic cannot be used with robot.minimal_sensors")
         self._tracker = touch or Tracker(None, options, outside=bool(self._outside))
@@ -89,9 +91,26 @@ class BeliefTracker(PlannerNode):
         self._input.scan(message)
         self._publish()
 
-    def _on_senses(self) -> None:
-        self._health.heard("senses")
-        self._publish()
+    def _touch_tracker(self) -> TouchTracker:
+        """Return the tracker of a robot with no laser, subscribed to its topics."""
+        tracker = TouchTracker(
+            self._robot,
+            self.parameters.options("minimal", MinimalSpec),
+            self.parameters.options("touch", TouchOptions),
+            np.random.default_rng(self.parameters.seed),
+        )
+
+        def on_senses(message: Senses) -> None:
+            self._health.heard("senses")
+            tracker.add_senses(convert.senses_from(message))
+            self._publish()
+
+        def on_mark(message: PointStamped) -> None:
+            tracker.goal = message.point.x, message.point.y
+
+        self.create_subscription(Senses, "senses", on_senses, qos_profile_sensor_data)
+        self.create_subscription(PointStamped, "goal_mark", on_mark, LATCHED)
+        return tracker
 
     def _on_odometry(self, message: nav.Odometry) -> None:
         self._health.heard("odom")

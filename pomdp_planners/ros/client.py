@@ -18,7 +18,7 @@ from pomdp_planners.errors import ErrorCode, InputError, PlannerError, suggest
 from pomdp_planners.ros.conversions import pose_at
 from pomdp_planners.ros.goals import action_type, result_of
 from pomdp_planners.ros.interrupts import interrupts_deferred
-from pomdp_planners.tasks import task_kinds
+from pomdp_planners.tasks import solving_kinds, task_kinds
 
 __all__ = ["ActionError", "Client", "DeadlineError", "Goal"]
 
@@ -103,7 +103,7 @@ class Client:
     ) -> None:
         """`connect_timeout` is how long a server may take to appear. `domain` is a ROS domain."""
         self._connect_timeout, self._open = connect_timeout, list[Goal]()
-        context, kinds = rclpy.Context(), task_kinds()
+        context, solving = rclpy.Context(), [kind.solve_action for kind in solving_kinds()]
         with ExitStack() as held:
             rclpy.init(
                 args=["--ros-args", "--disable-external-lib-logs"],
@@ -126,7 +126,7 @@ class Client:
             held.callback(self._executor.shutdown, 0)
             self._actions = {
                 name: ActionClient(self.node, action_type(name), name)
-                for name in (*kinds, *(kind.solve_action for kind in kinds.values()), "solve_model")
+                for name in (*task_kinds(), *solving, "solve_model")
             }
             for action in self._actions.values():
                 held.callback(action.destroy)

@@ -1,4 +1,4 @@
-"""Between ROS messages and the project's own types."""
+"""This module converts the project's types to ROS messages, `X_message`, and back, `X_from`."""
 
 from __future__ import annotations
 
@@ -46,7 +46,7 @@ def pose_message(pose: Pose) -> geometry.Pose:
 
 
 def pose_at(place: tuple[float, float]) -> geometry.PoseStamped:
-    """With no frame, which in a goal stands for the map's."""
+    """Return a pose with no frame, which in a goal stands for the map's."""
     return geometry.PoseStamped(pose=pose_message(Pose(*place)))
 
 
@@ -101,7 +101,7 @@ def belief_message(belief: PoseBelief, frame: str) -> ours.PoseBelief:
 
 
 def belief_from(message: ours.PoseBelief) -> PoseBelief | None:
-    """None if it has no component, or one that is not finite."""
+    """Return the belief, or None if it has no component, or one that is not finite."""
     parts = [
         Hypothesis(weight, pose_from(part.pose), covariance_from(part))
         for weight, part in zip(message.weights, message.components, strict=False)
@@ -137,7 +137,7 @@ def target_message(target: Target, frame: str) -> ours.TargetBelief:
 
 
 def target_from(message: ours.TargetBelief) -> Target | None:
-    """None if it is no belief."""
+    """Return the belief over the target, or None if the message holds no valid mixture."""
     try:
         mixture = Mixture(
             message.weights,

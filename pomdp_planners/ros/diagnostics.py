@@ -1,4 +1,4 @@
-"""A node's health, on `/diagnostics` and in its log."""
+"""This module reports a node's health, on `/diagnostics` and in its log."""
 
 from __future__ import annotations
 
@@ -17,6 +17,8 @@ GRACE = 3.0  # s after the start in which nothing is logged
 
 
 class Finding(NamedTuple):
+    """A finding is a level of `DiagnosticStatus`, and its message."""
+
     level: bytes
     text: str
 
@@ -34,7 +36,7 @@ def error(text: str) -> Finding:
 
 
 class Diagnostics:
-    """`examine` gives a finding for each subject."""
+    """This reports once a second what `examine` gives: a finding for each subject."""
 
     def __init__(self, node: Node, examine: Callable[[], dict[str, Finding]]) -> None:
         self._node, self._examine, self._began = node, examine, time.monotonic()
@@ -44,9 +46,11 @@ class Diagnostics:
         node.create_timer(PERIOD, self._report, clock=Clock(clock_type=ClockType.STEADY_TIME))
 
     def heard(self, topic: str) -> None:
+        """Note that a message has come on a topic."""
         self._heard[topic] = time.monotonic()
 
     def of_topic(self, topic: str) -> Finding:
+        """Return whether a topic has been heard lately."""
         if time.monotonic() - self._heard.get(topic, -math.inf) < SILENCE:
             return fine()
         name = self._node.resolve_topic_name(topic)

@@ -1,4 +1,4 @@
-"""Keeps Ctrl-C out of rclpy, which turns one that meets a half-made message into another error."""
+"""This module keeps Ctrl-C out of rclpy, where it could become another error."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ from typing import Any
 
 @contextmanager
 def interrupts_deferred() -> Iterator[None]:
-    """Python's handlers of SIGINT and SIGTERM run at the end, or at once for a second signal."""
+    """Hold Python's handlers of SIGINT and SIGTERM until the end, or until a second signal."""
     handlers: dict[int, Any] = {}
     waiting: list[int] = []
 

@@ -1,4 +1,4 @@
-"""The content of the launch files."""
+"""This module holds the content of the launch files."""
 
 from __future__ import annotations
 
@@ -28,7 +28,7 @@ Chooser = Callable[[dict[str, str]], dict[str, dict[str, Any]]]
 
 
 def describe_launch(*, simulated: bool) -> LaunchDescription:
-    """The whole stack, on the simulated base or on a robot."""
+    """Describe the launch of the whole stack, on the simulated base or on a robot."""
     arguments = {
         "map": (
             ("house", "A map's YAML file, or house or office")
@@ -50,7 +50,7 @@ def describe_launch(*, simulated: bool) -> LaunchDescription:
 
 
 def describe_replay() -> LaunchDescription:
-    """The tracker on a recording."""
+    """Describe the launch of the tracker on a recording."""
     arguments = {
         "bag": (None, "A bag's folder, or a .db3 or .mcap file"),
         "map": (None, "A map's YAML file, or house or office"),

@@ -1,4 +1,4 @@
-"""The nodes as child processes, cut off from every other ROS system: for `demo` and the tests."""
+"""This module runs the nodes as child processes, cut off from every other ROS system."""
 
 from __future__ import annotations
 
@@ -39,7 +39,7 @@ def keep_ros_local() -> None:
 
 
 class LocalStack(ExitStack):
-    """A context in which the nodes run on `domain`, by default an id that nothing else here uses.
+    """In this context the nodes run on `domain`, by default an id that nothing else here uses.
 
     `nodes` maps their names to their parameters, and under `remappings` to other names for their
     topics. Each writes `folder/NAME.log`.
@@ -67,6 +67,7 @@ class LocalStack(ExitStack):
         return self
 
     def log(self, name: str) -> str:
+        """Return what a node has written so far."""
         return (self._folder / f"{name}.log").read_text(errors="replace")
 
     def check(self) -> None:
@@ -92,7 +93,7 @@ class LocalStack(ExitStack):
         raise PlannerError(f"ROS domains {DOMAINS[-1]} to {DOMAINS[0]} are all in use")
 
     def start(self, name: str, parameters: dict[str, Any]) -> None:
-        """One more node."""
+        """Start one more node."""
         own, parameters = self._folder / f"{name}.yaml", dict(parameters)
         remappings = parameters.pop("remappings", {})
         own.write_text(yaml.safe_dump({f"/**/{name}": {"ros__parameters": parameters}}))

@@ -1,4 +1,4 @@
-"""This module holds what the nodes share: their main loop, qualities of service and map."""
+"""This module holds what the nodes share: their main loop, parameters and map."""
 
 from __future__ import annotations
 
@@ -10,6 +10,7 @@ from collections.abc import Callable
 
 import rclpy
 from nav_msgs import msg as nav
+from rcl_interfaces.msg import FloatingPointRange, IntegerRange, ParameterDescriptor
 from rclpy.exceptions import ParameterException
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
@@ -18,9 +19,11 @@ from rclpy.signals import SignalHandlerOptions
 
 from pomdp_planners.errors import InputError
 from pomdp_planners.resources import find_map
+from pomdp_planners.robot.parameters import Parameters
 from pomdp_planners.ros.conversions import grid_from
 from pomdp_planners.ros.nodes import PARENT_VARIABLE
-from pomdp_planners.ros.parameters import declare_parameters
+from pomdp_planners.ros.parameter_table import MOST, Parameter, parameters_of
+from pomdp_planners.ros.parameter_values import checked, is_rclpys
 from pomdp_planners.world.grid import OccupancyGrid
 from pomdp_planners.world.map_files import load_map
 
@@ -34,7 +37,7 @@ class PlannerNode(Node):
     def __init__(self, name: str) -> None:
         super().__init__(name, automatically_declare_parameters_from_overrides=True)
         logging.getLogger("pomdp_planners").addHandler(_ToRos(self))
-        self.parameters = declare_parameters(self, name)
+        self.parameters = _declare_parameters(self, name)
 
     def load_map(self) -> OccupancyGrid | None:
         """Read the map file that the parameter `map` names, if it names one."""
@@ -65,6 +68,33 @@ class PlannerNode(Node):
 
     def close(self) -> None:
         """Wind up, after a signal or an exception. Publishing still works."""
+
+
+def _declare_parameters(node: Node, kind: str) -> Parameters:
+    """Return their values. `node` must declare its overrides automatically, to list them."""
+    overrides = node.get_parameters_by_prefix("")
+    given = {name: each.value for name, each in overrides.items() if not is_rclpys(name)}
+    values, parameters = checked(given), Parameters()
+    for name in given:
+        node.undeclare_parameter(name)
+    for name, parameter in parameters_of(kind).items():
+        parameters[name] = value = values.get(name, parameter.default)
+        node.declare_parameter(name, value, _descriptor(parameter), ignore_override=True)
+    return parameters
+
+
+def _descriptor(parameter: Parameter) -> ParameterDescriptor:
+    descriptor = ParameterDescriptor(description=parameter.meaning, read_only=True)
+    low, high = max(parameter.low, -MOST), min(parameter.high, MOST)
+    if parameter.parts:
+        descriptor.description += f": [{parameter.parts}]"
+        descriptor.dynamic_typing = True  # it may be unset
+    elif type(parameter.default) is float:
+        span = FloatingPointRange(from_value=float(low), to_value=float(parameter.high))
+        descriptor.floating_point_range = [span]
+    elif type(parameter.default) is int:
+        descriptor.integer_range = [IntegerRange(from_value=int(low), to_value=int(high))]
+    return descriptor
 
 
 class _ToRos(logging.Handler):

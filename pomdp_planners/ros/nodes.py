@@ -1,4 +1,4 @@
-"""The one list of nodes to start, for the launch files and for `demo`. It imports no ROS."""
+"""This module lists the nodes to start, for the launch files and `demo`. It imports no ROS."""
 
 from __future__ import annotations
 
@@ -20,7 +20,7 @@ def node_parameters(
     simulated_start: Pose | None = None,
     rooms_file: Path | None = None,
 ) -> dict[str, dict[str, Any]]:
-    """Each node's name, with the parameters that go on top of the parameter file.
+    """Return each node's name, with the parameters that go on top of the parameter file.
 
     `sim_base` is among them if there is a `simulated_start`, and is the only one to be told it.
     """
@@ -55,7 +55,7 @@ def _floats(pose: Pose | None) -> list[float] | None:
 def replay_parameters(
     map_file: Path, initial_pose: Pose | None, bag: Path, **player: Any
 ) -> dict[str, dict[str, Any]]:
-    """The same for the tracker on a recording. `player` are more of `bag_player`'s."""
+    """Return the same for the tracker on a recording. `player` are more of `bag_player`'s."""
     nodes = node_parameters(map_file, use_sim_time=True, initial_pose=initial_pose)
     return {
         "belief_tracker": nodes["belief_tracker"],

@@ -10,6 +10,7 @@ from pkgutil import resolve_name
 from typing import Any, NamedTuple
 
 from pomdp_planners.options import Options, option
+from pomdp_planners.robot.parameters import STACK
 from pomdp_planners.tasks import ParameterGroup, task_kinds
 
 MOST = 2**53  # stands for no limit, where ROS wants a whole number
@@ -41,14 +42,7 @@ class Playing(Options):
     loop: bool = option(False, "Begin again at the end", 0, 1)
 
 
-EXECUTOR, TRACKER, SOLVER, BASE, PLAYER = NODES = (
-    "executor",
-    "belief_tracker",
-    "solver_server",
-    "sim_base",
-    "bag_player",
-)
-STACK = (EXECUTOR, TRACKER, SOLVER, BASE)
+EXECUTOR, TRACKER, SOLVER, BASE, PLAYER = NODES = (*STACK, "bag_player")
 GROUPS = [
     ParameterGroup("robot", "world.robot_spec:RobotSpec", STACK),
     ParameterGroup("minimal", "world.minimal_sensors:MinimalSpec", (TRACKER, SOLVER, BASE)),

@@ -1,4 +1,4 @@
-"""Checks the values that people give parameters, in a file or to a node. It imports no ROS."""
+"""This module checks the values of parameters, in a file or a node. It imports no ROS."""
 
 from __future__ import annotations
 
@@ -31,11 +31,12 @@ Values = dict[str, Any]
 
 
 def is_rclpys(name: str) -> bool:
+    """Say whether rclpy itself declares a parameter."""
     return name in RCLPY_FLAGS or name.startswith("qos_overrides.")
 
 
 def checked(given: Mapping[str, Any]) -> Values:
-    """Those that some node of ours has, each in its own type.
+    """Return those of the parameters that some node of ours has, each in its own type.
 
     Any other is an error if it looks like ours. If not, it may be meant for another package.
     """
@@ -51,7 +52,7 @@ def checked(given: Mapping[str, Any]) -> Values:
 
 
 def read_parameter_file(path: Path) -> list[tuple[str, Values]]:
-    """Its sections that can be for our nodes, in order: a pattern of names, and its values."""
+    """Return the sections that can be for our nodes, in order: a pattern and its values."""
     content, sections = read_mapping(path), []
     try:
         for pattern, given in _sections(content, ""):
@@ -71,7 +72,7 @@ def read_parameter_file(path: Path) -> list[tuple[str, Values]]:
 
 
 def values_for(sections: list[tuple[str, Values]], namespace: str, node: str) -> Values:
-    """A later section overrides an earlier. As in Nav2, a bare name is for any namespace."""
+    """Return a node's values. Later sections win; as in Nav2, a bare name fits any namespace."""
     name, values = "/".join(["", *filter(None, namespace.split("/")), node]), {}
     wildcards = {"**": r"(/\w+)*", "*": r"/\w+"}
     for pattern, given in sections:
@@ -119,7 +120,7 @@ def _report_unknown(name: str) -> None:
 
 
 def _nearest(name: str) -> str:
-    """It may also be a field that stands outside its group."""
+    """Suggest the likest name, which may be that of a field outside its group."""
     known = [*all_parameters(), *RCLPY_FLAGS]
     fields = {each.rpartition(".")[2]: each for each in reversed(known)}
     close = get_close_matches(name, [*known, *fields], 1, 0)[0]
@@ -127,7 +128,7 @@ def _nearest(name: str) -> str:
 
 
 def _text(value: Any) -> Any:
-    """As `read_mapping` would have given it."""
+    """Return a value as `read_mapping` would have given it."""
     if isinstance(value, str | dict):
         return value
     return [_text(item) for item in value] if hasattr(value, "__iter__") else str(value)

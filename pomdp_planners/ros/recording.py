@@ -1,4 +1,4 @@
-"""Records what a robot would have recorded of a `demo`, and the truth beside it."""
+"""This module records what a robot would have recorded of a `demo`, and the truth beside it."""
 
 from __future__ import annotations
 
@@ -30,7 +30,7 @@ LATCHED = ("tf_static", "map")
 
 @contextmanager
 def recording(observer: Observer, folder: Path) -> Iterator[None]:
-    """The observer must be ready. Messages are dated by the simulator's clock."""
+    """Write a bag, dated by the simulator's clock. The observer must be ready."""
     with BagWriter(folder) as bag:
 
         def write(topic: str, data: bytes) -> None:

@@ -15,7 +15,7 @@ from pomdp_planners.robot.driving.map_solver import MapSolver
 from pomdp_planners.robot.solving import PolicyFuture, Problem, Solved
 from pomdp_planners.ros.goals import action_type, result_of
 from pomdp_planners.ros.records import read_progress, write_fields
-from pomdp_planners.tasks import task_kinds
+from pomdp_planners.tasks import solving_kinds
 
 SILENCE = 10.0  # seconds without a word from the server after which it counts as dead
 
@@ -27,7 +27,7 @@ class SolverClient:
         """Policies are read on `background`. An absent server is waited for `patience` seconds."""
         self._background, self._patience = background, patience
         self._actions: dict[type[Problem], tuple[ActionClient, Any]] = {}
-        for kind in task_kinds().values():
+        for kind in solving_kinds():
             action = action_type(kind.solve_action)
             self._actions[kind.problem_class] = (
                 ActionClient(node, action, kind.solve_action),

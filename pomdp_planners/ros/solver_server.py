@@ -17,7 +17,7 @@ from pomdp_planners.ros.records import read_record
 from pomdp_planners.ros.solving.job_queue import JobQueue
 from pomdp_planners.ros.solving.jobs import find_rooms, solve
 from pomdp_planners.ros.solving.model import ModelProblem
-from pomdp_planners.tasks import task_kinds
+from pomdp_planners.tasks import solving_kinds
 from pomdp_planners.world.floor_plan import FloorPlan
 from pomdp_planners.world.grid import OccupancyGrid
 
@@ -39,7 +39,7 @@ class SolverServer(PlannerNode):
         self._markers = self.create_publisher(MarkerArray, "markers/rooms", LATCHED)
         self.create_timer(1.0, self._show_rooms)
         self.on_new_map(self._use_map)
-        problems = {kind.solve_action: kind.problem_class for kind in task_kinds().values()}
+        problems = {kind.solve_action: kind.problem_class for kind in solving_kinds()}
         self._servers = [
             serve(self, name, partial(self._begin, name, problem))
             for name, problem in (problems | {"solve_model": ModelProblem}).items()

@@ -160,9 +160,6 @@ class MissionScene(Scene):
         goal = MissionGoal(self.scenario)
         return MissionTruth(self._start, goal, world_rng, robot_rng, terrain, case)
 
-    def for_demo(self, map_name: str, rng: np.random.Generator) -> MissionScene:
-        return self
-
     def figures(self, trials: Sequence[Trial]) -> tuple[dict[str, Any], str]:
         judge = self._model.terrain.judge
         passages = [judge(t.trip.trajectory[:, 1:], t.label["case"]) for t in trials]

@@ -16,7 +16,7 @@ import numpy as np
 from pomdp_planners.motion.planner import LegPlanner, PlannerOptions
 from pomdp_planners.robot.context import Context
 from pomdp_planners.robot.driving.map_solver import MapSolver
-from pomdp_planners.robot.parameters import Parameters
+from pomdp_planners.robot.parameters import STACK, Parameters
 from pomdp_planners.robot.solving import Job, Problem, Solved
 from pomdp_planners.sim.base import check_start
 from pomdp_planners.sim.trip import Trip
@@ -32,7 +32,6 @@ if TYPE_CHECKING:
 
     from pomdp_planners.sim.episode import Episode
 
-NODES = ("executor", "belief_tracker", "solver_server", "sim_base")
 KEPT_POLICIES = 200
 
 Status = tuple[str, float, float | None]  # a line of progress, and how much is done of what total
@@ -131,7 +130,7 @@ class Scene(ABC):
     seed: int = 0
 
     def __post_init__(self) -> None:
-        self.parameters = {node: Parameters(self.given.get(node, {})) for node in NODES}
+        self.parameters = {node: Parameters(self.given.get(node, {})) for node in STACK}
         self._solved: dict[Problem, Solved] = {}
 
     def __getstate__(self) -> dict[str, Any]:
@@ -148,7 +147,7 @@ class Scene(ABC):
         options = self.parameters["executor"].options("planner", PlannerOptions)
         return LegPlanner(self.maps.space.clearance, self.maps.robot, options)
 
-    def override(self, values: Mapping[str, Any], nodes: Iterable[str] = NODES) -> None:
+    def override(self, values: Mapping[str, Any], nodes: Iterable[str] = STACK) -> None:
         """Set parameters of these nodes, whatever the file says."""
         for node in nodes:
             self.parameters[node].update(values)
@@ -182,21 +181,23 @@ class Scene(ABC):
     def draw(self, rng: np.random.Generator) -> Truth:
         """Return one episode's truth. Raise `InputError` if the scene does not fit the map."""
 
-    @abstractmethod
     def for_demo(self, map_name: str, rng: np.random.Generator) -> Scene:
-        """Return the scene with its start, and whatever else makes it worth watching, chosen."""
+        """Return the scene with whatever makes it worth watching chosen."""
+        return self
 
-    @abstractmethod
     def status(self, feedback: Any) -> Status:
         """Return what `demo` shows of the task's feedback."""
+        return f"{self.task}: {feedback}", 0, None
 
-    @abstractmethod
     def report(self, truth: Any, trip: Trip, result: Any) -> tuple[dict[str, Any], str]:
-        """Return this task's own JSON fields of `demo`, and the words for its success."""
+        """Return the JSON fields of `demo` beside the result's, and the words for a success."""
+        return {}, f"succeeded after {trip.seconds:.0f} s"
 
-    @abstractmethod
     def picture(self, truth: Any, trip: Trip, result: Any, title: str) -> Figure:
         """Return the picture of a demo."""
+        from pomdp_planners.plots.people import search_figure
+
+        return search_figure(self.maps.solved, trip.trajectory, trip.walk, None, title)
 
 
 def scene_kinds() -> dict[str, type[Scene]]:

@@ -28,8 +28,8 @@ class TaskKind(NamedTuple):
     """A kind names a task's classes, each as `module:Class` below `pomdp_planners`."""
 
     task: str
-    problem: str
-    solve_action: str  # `solver_server` solves the problem as this action
+    problem: str = ""  # if it has one of its own
+    solve_action: str = ""  # `solver_server` solves that problem as this action
     needs_laser: bool = True
     parameters: tuple[ParameterGroup, ...] = ()
 
@@ -49,3 +49,8 @@ def task_kinds() -> dict[str, TaskKind]:
     """Return each task's kind by the name of its folder, which is also that of its action."""
     names = [module.name for module in iter_modules(__path__) if module.ispkg]
     return {name: import_module(f"{__name__}.{name}").KIND for name in names}
+
+
+def solving_kinds() -> list[TaskKind]:
+    """Return the kinds that have a problem of their own, and so an action of `solver_server`."""
+    return [kind for kind in task_kinds().values() if kind.problem]

@@ -22,4 +22,4 @@ uint16 NO_PATH=30           # TRRT found no path, even after the recoveries
 uint16 NO_PROGRESS=31       # the robot gets no nearer to the goal
 uint16 BLOCKED=32           # obstacles that the map lacks shut every way
 
-uint16 NOT_FOUND=40         # the search gave up, or the time for it, a pursuit or a mission ran out
+uint16 NOT_FOUND=40         # the search gave up, or the task's time limit ran out

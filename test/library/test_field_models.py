@@ -19,6 +19,7 @@ FAULTY = {
 }
 
 
+@pytest.mark.slow
 def test_every_model_loads_and_its_bounds_overlap_the_known_ones(data):
     with (data / "models/index.tsv").open() as file:
         rows = list(csv.DictReader(file, delimiter="\t"))

@@ -64,6 +64,7 @@ def test_the_joined_subtasks_reach_the_goal_and_are_stored(solved, tmp_path):
         pp.evaluate(office(), solved.policy)
 
 
+@pytest.mark.slow
 def test_an_interrupted_solve_resumes_and_ends_alike(solved, monkeypatch):
     monkeypatch.setattr("pomdp_planners.numerics.parallel.core_count", lambda: 1)
     model, reports = rooms(), []

@@ -94,6 +94,7 @@ def test_the_domains_are_listed(cli):
 
 
 @pytest.mark.parametrize("name", DOMAINS)
+@pytest.mark.slow
 def test_every_listed_domain_can_be_solved(cli, name):
     if kind_of_model(open_model(name)) == "partitioned":
         # One descent already crosses a room, so more gain less than the value's sampling error.

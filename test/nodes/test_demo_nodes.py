@@ -38,6 +38,19 @@ def test_the_demo_drives_through_the_house(tmp_path):
     assert Image.open(tmp_path / "run.png").width > 1000
 
 
+def test_the_demo_takes_the_nodes_parameter_file(cli, tmp_path):
+    (tmp_path / "p.yaml").write_text(
+        "/**: {ros__parameters: {stamped_cmd_vel: true, map_frame: world, robot.max_speed: 0.2}}\n"
+        "sim_base: {ros__parameters: {sim: {laser_beams: 200}}}\n"
+    )
+    status, answer, _ = cli("demo --map map.yaml --start 1 1.5 0 --goal 2.5 1.5 --params p.yaml")
+    assert (status, answer["success"]) == (0, True)
+    rows = np.loadtxt(tmp_path / "out/trajectory.csv", delimiter=",", skiprows=1)
+    speeds = np.hypot(*np.diff(rows[:, 1:3], axis=0).T) / np.diff(rows[:, 0])
+    assert speeds.max() == pytest.approx(0.2, abs=0.01)
+    assert "sim.laser_beams: 200" in (tmp_path / "out/nodes/sim_base.yaml").read_text()
+
+
 @pytest.mark.parametrize(
     ("phase", "number"),
     [("solving", signal.SIGINT), ("driving", signal.SIGINT), ("solving", signal.SIGKILL)],

@@ -1,1 +1,1 @@
-"""What RViz shows."""
+"""This package builds what RViz shows."""

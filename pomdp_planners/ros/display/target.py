@@ -1,4 +1,4 @@
-"""What RViz shows of a target: the mixture, and what the newest statement did to it."""
+"""This module draws the belief over a target, and what the newest statement did to it."""
 
 from __future__ import annotations
 
@@ -20,7 +20,7 @@ NOTABLE = 1.1  # the factor by which a statement must change a weight, for it to
 
 
 def target_markers(belief: Mixture, effect: Effect | None, frame: str) -> MarkerArray:
-    """An ellipse for each heavy component, as opaque as it is heavy."""
+    """Draw an ellipse for each heavy component, as opaque as it is heavy."""
     array, shares = clear_markers(frame), belief.weights / belief.weights.max()
     shown = np.argsort(-shares)[: min(MOST, int((shares >= FAINTEST).sum()))]
     variances, axes = np.linalg.eigh(belief.covariances[shown])

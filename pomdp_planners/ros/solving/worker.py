@@ -1,4 +1,4 @@
-"""A process that runs solving jobs one at a time, so that a node stays responsive and alive."""
+"""This module runs solving jobs in another process, so that a node stays responsive and alive."""
 
 from __future__ import annotations
 
@@ -24,7 +24,7 @@ GRACE_SECONDS = 2.0  # launch ends a node by force after five
 
 
 class Worker:
-    """The process starts with the first job, and again after a crash."""
+    """A worker is a process that starts with the first job, and again after a crash."""
 
     def __init__(self) -> None:
         self._link: tuple[BaseProcess, Connection] | None = None
@@ -58,11 +58,12 @@ class Worker:
         raise PlannerError(message, ErrorCode.SOLVER_FAILED)
 
     def kill(self) -> None:
-        """From any thread. Its own children follow it."""
+        """Kill the process, from any thread. Its own children follow it."""
         if link := self._link:
             link[0].kill()
 
     def close(self) -> None:
+        """End the process, by force if it does not end by itself."""
         if self._link:
             (process, pipe), self._link = self._link, None
             pipe.close()
