@@ -51,7 +51,7 @@ def run(arguments: Namespace) -> None:
             f"{arguments.episodes} random tasks",
             [
                 "Map",
-                "Guide",
+                "Route",
                 "Success",
                 "Contacts",
                 "Path ratio",

@@ -1,5 +1,5 @@
 # The parameters that a robot most often needs changed, at their defaults.
-# docs/ros.md lists them all.
+# docs/parameters.md lists them all.
 /**:
   ros__parameters:
     map_frame: map
