@@ -18,7 +18,7 @@ from pomdp_planners.domains import hand_eye as eye
 from pomdp_planners.domains import planar_navigation as planar
 from pomdp_planners.models.differentiable import DifferentiableModel
 from pomdp_planners.numerics.arrays import Floats, Mask
-from pomdp_planners.policies.feedback.episodes import simulate_feedback
+from pomdp_planners.policies.feedback import simulate_feedback
 from pomdp_planners.sim.dock import DockScene, DockTruth
 from pomdp_planners.sim.episode import Episode
 from pomdp_planners.solvers.base import Progress

@@ -10,7 +10,7 @@ from pomdp_planners.domains import corridor
 from pomdp_planners.models.mixture.model import MixtureModel
 from pomdp_planners.models.tabular import TabularModel
 from pomdp_planners.numerics.arrays import Floats, Ints
-from pomdp_planners.policies.mixture_simulation import TrueStates, chunks
+from pomdp_planners.policies.mixture import TrueStates, chunks
 
 WITHIN = (np.arange(4) + 0.5) / 4 - 0.5  # where a cell is probed, along each axis
 

@@ -11,8 +11,8 @@ from benchmarks.exact_missions import run_exactly
 from benchmarks.measuring import print_table, share
 from pomdp_planners.numerics.arrays import Floats
 from pomdp_planners.numerics.parallel import process_pool, run_jobs
+from pomdp_planners.plots.canvas import save_figure
 from pomdp_planners.plots.maps import draw_grid
-from pomdp_planners.plots.saving import save_figure
 from pomdp_planners.policies.particle.lookahead import Lookahead
 from pomdp_planners.policies.particle.runs import ParticlePolicy
 from pomdp_planners.solvers.mcvi import MCVI

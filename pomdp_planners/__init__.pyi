@@ -32,7 +32,7 @@ from pomdp_planners.policies.continuous import ContinuousActionPolicy as Continu
 from pomdp_planners.policies.controller import Controller as Controller
 from pomdp_planners.policies.evaluation import Evaluation as Evaluation
 from pomdp_planners.policies.evaluation import evaluate as evaluate
-from pomdp_planners.policies.feedback.policy import FeedbackPolicy as FeedbackPolicy
+from pomdp_planners.policies.feedback import FeedbackPolicy as FeedbackPolicy
 from pomdp_planners.policies.graph import PolicyGraph as PolicyGraph
 from pomdp_planners.policies.mixture import MixturePolicy as MixturePolicy
 from pomdp_planners.policies.particle.graph import ParticleGraph as ParticleGraph

@@ -11,7 +11,7 @@ import numpy as np
 from pomdp_planners.cli.report import Answer, progress_bar
 from pomdp_planners.cli.scene import open_scene
 from pomdp_planners.errors import InputError
-from pomdp_planners.plots.saving import save_figure
+from pomdp_planners.plots.canvas import save_figure
 from pomdp_planners.ros.local_stack import LocalStack
 from pomdp_planners.ros.nodes import node_parameters
 from pomdp_planners.ros.parameter_table import MOST

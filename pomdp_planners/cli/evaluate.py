@@ -25,7 +25,7 @@ from pomdp_planners.models.tabular import TabularModel
 from pomdp_planners.numerics.parallel import current_cluster
 from pomdp_planners.policies.base import Policy
 from pomdp_planners.policies.evaluation import evaluate
-from pomdp_planners.policies.feedback.policy import FeedbackPolicy
+from pomdp_planners.policies.feedback import FeedbackPolicy
 from pomdp_planners.policies.graph import PolicyGraph
 from pomdp_planners.policies.kinds import Model
 from pomdp_planners.policies.particle.lookahead import Lookahead

@@ -8,8 +8,8 @@ from pathlib import Path
 from pomdp_planners.cli.files import model_for, open_file
 from pomdp_planners.cli.report import Answer
 from pomdp_planners.formats.policies import StoredPolicy
+from pomdp_planners.plots.canvas import save_figure
 from pomdp_planners.plots.figures import figure_of
-from pomdp_planners.plots.saving import save_figure
 
 
 def run(arguments: Namespace) -> Answer:

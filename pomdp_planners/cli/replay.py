@@ -54,8 +54,8 @@ class _Log:
 
 def run(arguments: Namespace) -> Answer:
     """Track the robot through a bag, and write the tables and the picture."""
+    from pomdp_planners.plots.canvas import save_figure
     from pomdp_planners.plots.replay import replay_figure
-    from pomdp_planners.plots.saving import save_figure
 
     bag, out = Bag(arguments.bag), arguments.out
     topics = robot_topics(bag, arguments.scan_topic, arguments.odom_topic)

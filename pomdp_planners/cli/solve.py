@@ -2,24 +2,33 @@
 
 from __future__ import annotations
 
+import logging
 import time
 from argparse import Namespace
-from contextlib import ExitStack
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, contextmanager, suppress
 from typing import Any
+
+import numpy as np
 
 from pomdp_planners.catalog import DEFAULT_SECONDS, make_solver, open_model
 from pomdp_planners.cli.files import kind_named, refuse_flags
 from pomdp_planners.cli.report import Answer, Show, interruption, progress_bar, show_solving
-from pomdp_planners.cli.resuming import resuming
 from pomdp_planners.errors import InputError
+from pomdp_planners.formats.checkpoint import Checkpoint
 from pomdp_planners.formats.disk import check_place
 from pomdp_planners.formats.policies import check_writable, load_policy, save_policy
-from pomdp_planners.numerics.parallel import current_cluster
+from pomdp_planners.models.regions import PartitionedModel
+from pomdp_planners.numerics.arrays import fingerprint
+from pomdp_planners.numerics.parallel import current_cluster, process_pool
 from pomdp_planners.policies.base import describe, size_of
 from pomdp_planners.policies.controller import Controller
 from pomdp_planners.policies.kinds import Model, kind_of_model
-from pomdp_planners.policies.particle.regions import RegionPolicy
+from pomdp_planners.policies.particle.regions import RegionPolicy, SolvedWay
+from pomdp_planners.resources import cache_folder
 from pomdp_planners.solvers.base import Progress, Report, Solution, Solver, Stopwatch
+
+logger = logging.getLogger(__name__)
 
 
 def run(arguments: Namespace) -> Answer:
@@ -59,8 +68,8 @@ def run(arguments: Namespace) -> Answer:
     if arguments.out:
         save_policy(solution.policy, arguments.out, model)
     if arguments.plot:
+        from pomdp_planners.plots.canvas import save_figure
         from pomdp_planners.plots.convergence import convergence_figure
-        from pomdp_planners.plots.saving import save_figure
 
         timed = [(moment - began, progress) for moment, progress in history]
         save_figure(convergence_figure(timed, solution, arguments.model), arguments.plot)
@@ -112,3 +121,27 @@ def _summary(known: Progress | Solution[Any], size: int | None, unit: str) -> st
     bounds = {"value": known.value, "upper bound": known.upper_bound}
     text = ", ".join(f"{name} {bound:.6g}" for name, bound in bounds.items() if bound is not None)
     return (text or "no value yet") + ("" if size is None else f", {size} {unit}")
+
+
+@contextmanager
+def resuming(model: Model, solver: object, seed: int) -> Iterator[dict[str, Any]]:
+    """Yield more arguments for `solve`, and delete the cached file once every subtask is solved."""
+    assert isinstance(model, PartitionedModel)
+    path, solved = cache_folder() / f"{fingerprint(model.fingerprint, solver, seed)}.npz", {}
+    try:
+        if path.exists() and isinstance(earlier := load_policy(path, model), RegionPolicy):
+            solved.update(earlier.solved)
+    except InputError as error:
+        logger.warning(f"{error}; solving again")
+    no_ways = np.full((model.regions + 1,) * 2, -1)
+    checkpoint = Checkpoint(lambda: save_policy(RegionPolicy(solved, no_ways), path, model))
+
+    def keep(done: Mapping[str, SolvedWay]) -> None:
+        solved.update(done)
+        checkpoint.changed()
+
+    with checkpoint, process_pool() as pool:
+        yield {"executor": pool, "solved": dict(solved), "keep": keep}
+    if len(solved) == len(model.subtasks):
+        with suppress(OSError):
+            path.unlink()

@@ -11,8 +11,8 @@ from pomdp_planners.domains.cop_and_robber import colinear
 from pomdp_planners.domains.hand_eye import HandEye
 from pomdp_planners.domains.indoors import rooms
 from pomdp_planners.domains.tiger import tiger
-from pomdp_planners.policies.conversion import graph_of
 from pomdp_planners.policies.evaluation import evaluate
+from pomdp_planners.policies.graph import graph_of
 from pomdp_planners.robot.driving.map_solver import MapSolver
 from pomdp_planners.robot.parameters import Parameters
 from pomdp_planners.robot.people.detections import Frame

@@ -13,8 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pomdp_planners.errors import InputError
-from pomdp_planners.formats.numbers import finite_numbers, whole_number
-from pomdp_planners.formats.text import write_text
+from pomdp_planners.formats.text import finite_numbers, whole_number, write_text
 from pomdp_planners.formats.xml_files import Element, parse_xml
 from pomdp_planners.models.blocks import WHOLE
 from pomdp_planners.models.checks import LIMITS

@@ -10,9 +10,14 @@ from typing import Any
 
 from pomdp_planners.errors import InputError
 from pomdp_planners.formats.appl import read_appl, write_appl
-from pomdp_planners.formats.archive import read_archive, reporting_damage, write_archive
+from pomdp_planners.formats.archive import (
+    Fields,
+    note,
+    read_archive,
+    reporting_damage,
+    write_archive,
+)
 from pomdp_planners.formats.disk import check_place, suffix_of
-from pomdp_planners.formats.fields import Fields, note
 from pomdp_planners.formats.kinds import is_archive
 from pomdp_planners.formats.policy_kinds import kind_of_file, writer_of
 from pomdp_planners.formats.pomdp_solve import read_alpha, read_graph, write_alpha, write_graph
@@ -20,8 +25,7 @@ from pomdp_planners.formats.text import read_text
 from pomdp_planners.models.tabular import TabularModel
 from pomdp_planners.policies.alpha_vectors import AlphaVectorPolicy
 from pomdp_planners.policies.base import Policy
-from pomdp_planners.policies.conversion import graph_of, vectors_of
-from pomdp_planners.policies.graph import PolicyGraph
+from pomdp_planners.policies.graph import PolicyGraph, graph_of, vectors_of
 from pomdp_planners.policies.kinds import Model, check_pair
 
 logger = logging.getLogger(__name__)

@@ -18,13 +18,19 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pomdp_planners.errors import InputError
-from pomdp_planners.formats.archive import read_archive, reporting_damage
-from pomdp_planners.formats.fields import Arrays, Fields, Header, note
+from pomdp_planners.formats.archive import (
+    Arrays,
+    Fields,
+    Header,
+    note,
+    read_archive,
+    reporting_damage,
+)
 from pomdp_planners.plugins import Plugin, installed
 from pomdp_planners.policies.alpha_vectors import AlphaVectorPolicy
 from pomdp_planners.policies.continuous import ContinuousActionPolicy
 from pomdp_planners.policies.controller import Controller
-from pomdp_planners.policies.feedback.policy import FeedbackPolicy
+from pomdp_planners.policies.feedback import FeedbackPolicy
 from pomdp_planners.policies.graph import NO_EDGE, PolicyGraph
 from pomdp_planners.policies.mixture import MixturePolicy
 from pomdp_planners.policies.particle.graph import ParticleGraph

@@ -8,8 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from pomdp_planners.errors import InputError
-from pomdp_planners.formats.numbers import finite_numbers, whole_number
-from pomdp_planners.formats.text import write_text
+from pomdp_planners.formats.text import finite_numbers, whole_number, write_text
 from pomdp_planners.policies.alpha_vectors import AlphaVectorPolicy
 from pomdp_planners.policies.graph import NO_EDGE, PolicyGraph
 

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from pomdp_planners.errors import InputError
-from pomdp_planners.formats.fields import Arrays, Fields, note
+from pomdp_planners.formats.archive import Arrays, Fields, note
 from pomdp_planners.models.regions import RegionModel
 from pomdp_planners.policies.alpha_vectors import AlphaVectorPolicy
 from pomdp_planners.policies.two_level import Subtask, TwoLevelPolicy

@@ -14,8 +14,7 @@ from pomdp_planners.domains import planar_navigation as planar
 from pomdp_planners.models.differentiable import DifferentiableModel
 from pomdp_planners.numerics.arrays import Floats
 from pomdp_planners.plots.palette import BELIEF, GOAL, INK, PATH, POLICY, START
-from pomdp_planners.policies.feedback.episodes import simulate_feedback
-from pomdp_planners.policies.feedback.policy import FeedbackPolicy
+from pomdp_planners.policies.feedback import FeedbackPolicy, simulate_feedback
 from pomdp_planners.solvers.ddp import DDP
 from pomdp_planners.world.geometry import ellipse
 

@@ -21,7 +21,7 @@ from pomdp_planners.plots.maps import map_figure
 from pomdp_planners.policies.alpha_vectors import AlphaVectorPolicy
 from pomdp_planners.policies.continuous import ContinuousActionPolicy
 from pomdp_planners.policies.controller import Controller
-from pomdp_planners.policies.feedback.policy import FeedbackPolicy
+from pomdp_planners.policies.feedback import FeedbackPolicy
 from pomdp_planners.policies.graph import PolicyGraph
 from pomdp_planners.policies.mixture import MixturePolicy
 from pomdp_planners.policies.particle.runs import ParticlePolicy

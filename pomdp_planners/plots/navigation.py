@@ -1,4 +1,4 @@
-"""This module draws a navigation policy, and a drive."""
+"""This module draws a navigation policy, and the robot's drives on a map."""
 
 from __future__ import annotations
 
@@ -10,15 +10,17 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Circle
 
 from pomdp_planners.numerics.arrays import Floats
-from pomdp_planners.plots.legends import legend_below
+from pomdp_planners.plots.canvas import legend_below
 from pomdp_planners.plots.maps import map_figure
 from pomdp_planners.plots.palette import BELIEF, DOOR, GOAL, PATH, POLICY, REVERSE, START
-from pomdp_planners.robot.driving.policy import NavigationPolicy
+from pomdp_planners.robot.driving.policy import NavigationPolicy, SolvedMap
+from pomdp_planners.robot.people.detections import Sighting
 from pomdp_planners.robot.signals import Senses
 from pomdp_planners.world.geometry import arc_lengths
 
 MAX_ARROWS = 1200
 OUTLINES = 14
+MOST_STATEMENTS = 12
 
 
 def draw_policy(axes: Axes, policy: NavigationPolicy) -> None:
@@ -101,3 +103,39 @@ def draw_senses(axes: Axes, trajectory: Floats, readings: Sequence[Senses], radi
 def _finish(figure: Figure, axes: Axes, goal: Floats) -> None:
     axes.plot(*goal, "*", color=GOAL, ms=17, mec="white", label="goal", zorder=5)
     legend_below(figure)
+
+
+def search_figure(
+    solved: SolvedMap,
+    trajectory: Floats,
+    walk: Floats,
+    seen: Sighting | None,
+    title: str,
+    statements: Sequence[tuple[float, str]] = (),
+) -> Figure:
+    """Return a picture of the robot's trajectory (n, 4) and the person's `walk` (m, 3).
+
+    The first column of each is the time. Each statement is written where the robot heard it.
+    """
+    figure, axes = map_figure(solved.grid, solved.plan, title)
+    draw_trajectory(axes, trajectory, solved.robot.radius)
+    if len(walk):
+        axes.plot(
+            *walk[:, 1:].T, "o:", markevery=[-1], ms=14, color=BELIEF, label="person", zorder=4
+        )
+    if seen:
+        axes.plot(seen.x, seen.y, "*", color=GOAL, ms=13, mec="white", label="reported", zorder=5)
+    for number, (stamp, text) in enumerate(statements[-MOST_STATEMENTS:]):
+        axes.annotate(
+            text,
+            tuple(trajectory[np.abs(trajectory[:, 0] - stamp).argmin(), 1:3]),
+            (14, 14 * (1 + number % 3)),
+            textcoords="offset points",
+            fontsize=8,
+            bbox={"boxstyle": "round", "fc": "white", "ec": BELIEF},
+            arrowprops={"arrowstyle": "-", "color": BELIEF},
+            parse_math=False,
+            zorder=6,
+        )
+    legend_below(figure)
+    return figure

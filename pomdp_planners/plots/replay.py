@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib.figure import Figure
 
-from pomdp_planners.plots.legends import legend_below
+from pomdp_planners.plots.canvas import legend_below
 from pomdp_planners.plots.maps import map_figure
 from pomdp_planners.plots.palette import BELIEF, DOOR, GOAL, PATH, START
 from pomdp_planners.robot.signals import PoseBelief

@@ -22,8 +22,8 @@ from pomdp_planners.models.mixture.model import MixtureModel
 from pomdp_planners.models.tabular import TabularModel
 from pomdp_planners.numerics.arrays import Floats, Mask
 from pomdp_planners.policies.base import Counter, Policy, Returns, Run
-from pomdp_planners.policies.feedback.filters import drawn, observed, stepped
-from pomdp_planners.policies.mixture_simulation import TrueStates
+from pomdp_planners.policies.feedback_filters import drawn, observed, stepped
+from pomdp_planners.policies.mixture import TrueStates
 
 Ending = tuple[float, bool | None]  # the discounted reward, and the success if that is defined
 

@@ -128,7 +128,7 @@ class InterceptScene(PersonScene):
         return fields, f"reached the person after {result.pursuit_seconds:.0f} s"
 
     def picture(self, truth: Any, trip: Trip, result: InterceptResult, title: str) -> Figure:
-        from pomdp_planners.plots.people import search_figure
+        from pomdp_planners.plots.navigation import search_figure
 
         return search_figure(
             self.maps.solved, trip.trajectory, trip.walk, result.target, title, trip.statements

@@ -195,7 +195,7 @@ class Scene(ABC):
 
     def picture(self, truth: Any, trip: Trip, result: Any, title: str) -> Figure:
         """Return the picture of a demo."""
-        from pomdp_planners.plots.people import search_figure
+        from pomdp_planners.plots.navigation import search_figure
 
         return search_figure(self.maps.solved, trip.trajectory, trip.walk, None, title)
 

@@ -94,7 +94,7 @@ class SearchScene(PersonScene):
         return {"person": result.person and list(result.person[1:])}, words
 
     def picture(self, truth: Any, trip: Trip, result: SearchResult, title: str) -> Figure:
-        from pomdp_planners.plots.people import search_figure
+        from pomdp_planners.plots.navigation import search_figure
 
         return search_figure(self.maps.solved, trip.trajectory, trip.walk, result.person, title)
 

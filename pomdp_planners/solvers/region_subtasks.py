@@ -14,8 +14,8 @@ from pomdp_planners.models.regions import PartitionedModel
 from pomdp_planners.numerics.arrays import Ints, Seed
 from pomdp_planners.numerics.parallel import InlineExecutor, run_jobs, workers_of
 from pomdp_planners.options import option
-from pomdp_planners.policies.particle.episodes import play_out
 from pomdp_planners.policies.particle.regions import RegionPolicy, SolvedWay
+from pomdp_planners.policies.particle.runs import play_out
 from pomdp_planners.solvers.base import Progress, Report, Solution, Solver, Stopwatch
 from pomdp_planners.solvers.mcvi import MCVI
 from pomdp_planners.solvers.policy_iteration import fastest_policy

@@ -7,7 +7,7 @@ import pomdp_planners as pp
 from pomdp_planners.beliefs.gaussian.space import BeliefSpace
 from pomdp_planners.domains import hand_eye as eye
 from pomdp_planners.domains import planar_navigation as planar
-from pomdp_planners.policies.feedback.episodes import simulate_feedback
+from pomdp_planners.policies.feedback import simulate_feedback
 from pomdp_planners.solvers.ddp.backward import make_box, minimise
 from pomdp_planners.solvers.ddp.expansion import expand
 from pomdp_planners.solvers.ddp.plans import first_plan, roll_out

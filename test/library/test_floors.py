@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import pomdp_planners as pp
-from pomdp_planners.cli.resuming import resuming
+from pomdp_planners.cli.solve import resuming
 from pomdp_planners.domains.indoors import WALL, office, rooms
 from pomdp_planners.policies.particle.regions import SolvedWay
 from pomdp_planners.solvers.region_subtasks import RegionSubtasks, top_level

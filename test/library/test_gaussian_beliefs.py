@@ -14,7 +14,7 @@ from pomdp_planners.beliefs.gaussian.space import BeliefSpace
 from pomdp_planners.domains.hand_eye import HandEye
 from pomdp_planners.domains.planar_navigation import PlanarNavigation
 from pomdp_planners.models.differentiable import square
-from pomdp_planners.policies.feedback.filters import drawn, stepped
+from pomdp_planners.policies.feedback_filters import drawn, stepped
 
 NORMAL = np.array([0.6, 0.8])
 

@@ -8,8 +8,8 @@ import numpy as np
 
 from pomdp_planners.errors import InputError, suggest
 from pomdp_planners.formats.cassandra.words import END, Words
-from pomdp_planners.formats.numbers import parse_number
 from pomdp_planners.formats.sparse_table import RowError, SparseTable
+from pomdp_planners.formats.text import parse_number
 from pomdp_planners.models.checks import check_size
 from pomdp_planners.numerics.arrays import Floats
 

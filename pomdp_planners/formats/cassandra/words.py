@@ -9,7 +9,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from pomdp_planners.errors import InputError
-from pomdp_planners.formats.numbers import parse_number
+from pomdp_planners.formats.text import parse_number
 from pomdp_planners.numerics.arrays import Floats
 
 END = ""

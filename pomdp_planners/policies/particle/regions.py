@@ -16,9 +16,8 @@ from pomdp_planners.models.generative import GenerativeModel
 from pomdp_planners.models.regions import PartitionedModel
 from pomdp_planners.numerics.arrays import Floats, Ints
 from pomdp_planners.policies.base import Description
-from pomdp_planners.policies.particle.episodes import play_out
 from pomdp_planners.policies.particle.graph import ParticleGraph
-from pomdp_planners.policies.particle.runs import ParticlePolicy, ParticleRun
+from pomdp_planners.policies.particle.runs import ParticlePolicy, ParticleRun, play_out
 
 RUNS = 200  # for the value at the start
 

@@ -9,8 +9,7 @@ from typing import Any
 import numpy as np
 
 from pomdp_planners.errors import InputError
-from pomdp_planners.formats.archive import write_archive
-from pomdp_planners.formats.fields import Fields, note
+from pomdp_planners.formats.archive import Fields, note, write_archive
 from pomdp_planners.formats.policy_kinds import Kind, load_kind
 from pomdp_planners.formats.subtasks import read_levels, read_subtasks, subtask_arrays
 from pomdp_planners.robot.driving.lattice import MOVES, Lattice

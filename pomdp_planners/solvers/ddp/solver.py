@@ -11,7 +11,7 @@ from pomdp_planners.beliefs.gaussian.space import BeliefSpace
 from pomdp_planners.models.differentiable import DifferentiableModel
 from pomdp_planners.numerics.arrays import Floats, Seed
 from pomdp_planners.options import option
-from pomdp_planners.policies.feedback.policy import FeedbackPolicy
+from pomdp_planners.policies.feedback import FeedbackPolicy
 from pomdp_planners.solvers.base import Progress, Report, Solution, Solver, Stopwatch
 from pomdp_planners.solvers.ddp.descent import Descent
 from pomdp_planners.solvers.ddp.plans import action_scale

@@ -11,8 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 from pomdp_planners.models.generative import GenerativeModel
 from pomdp_planners.numerics.arrays import Floats, Ints, ranges
 from pomdp_planners.policies.particle.edges import Edges, nearest_moments, smoothing_variance
-from pomdp_planners.policies.particle.graph import ParticleGraph
-from pomdp_planners.policies.particle.tables import ValueTable
+from pomdp_planners.policies.particle.graph import ParticleGraph, ValueTable
 
 FAR = 1e100  # stands for the belief's mean of a node that is not a candidate
 

@@ -11,8 +11,7 @@ from pomdp_planners.beliefs.particles import Particles, first_particles, merged,
 from pomdp_planners.models.generative import GenerativeModel
 from pomdp_planners.numerics.arrays import Floats
 from pomdp_planners.policies.particle.edges import node_values
-from pomdp_planners.policies.particle.graph import ParticleGraph
-from pomdp_planners.policies.particle.tables import ValueTable
+from pomdp_planners.policies.particle.graph import ParticleGraph, ValueTable
 from pomdp_planners.solvers.base import Cancel
 from pomdp_planners.solvers.mcvi.backup import Backup, back_up
 from pomdp_planners.solvers.mcvi.candidates import CandidateEvaluator

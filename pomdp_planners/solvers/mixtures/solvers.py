@@ -18,8 +18,7 @@ from pomdp_planners.models.mixture.model import MixtureModel
 from pomdp_planners.models.mixture.stack import Stack, stacked
 from pomdp_planners.numerics.arrays import Floats, Ints, Seed
 from pomdp_planners.options import option
-from pomdp_planners.policies.mixture import MixturePolicy
-from pomdp_planners.policies.mixture_simulation import simulate_steps
+from pomdp_planners.policies.mixture import MixturePolicy, simulate_steps
 from pomdp_planners.solvers.base import Cancel, Progress, Report, Solution, Solver, Stopwatch
 from pomdp_planners.solvers.mixtures.condensed import CondensedFunctions
 from pomdp_planners.solvers.mixtures.greedy import greedy_mixture_policy

@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from pomdp_planners.errors import ErrorCode, PlannerError
-from pomdp_planners.policies.feedback.policy import FeedbackPolicy
+from pomdp_planners.policies.feedback import FeedbackPolicy
 from pomdp_planners.robot.context import Context
 from pomdp_planners.robot.control import MotionController, Outcome, is_fresh
 from pomdp_planners.robot.driving.navigator import Navigator

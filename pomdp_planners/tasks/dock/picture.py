@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from pomdp_planners.numerics.arrays import Floats
-from pomdp_planners.plots.legends import legend_below
+from pomdp_planners.plots.canvas import legend_below
 from pomdp_planners.plots.maps import draw_grid
 from pomdp_planners.plots.navigation import draw_senses, draw_trajectory
 from pomdp_planners.plots.palette import DOOR, GOAL, PATH

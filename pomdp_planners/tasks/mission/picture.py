@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Circle, Polygon
 
 from pomdp_planners.numerics.arrays import Floats
-from pomdp_planners.plots.legends import legend_below
+from pomdp_planners.plots.canvas import legend_below
 from pomdp_planners.plots.maps import map_figure
 from pomdp_planners.plots.navigation import draw_trajectory
 from pomdp_planners.plots.palette import DOOR, GOAL, PATH, START

@@ -11,8 +11,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from pomdp_planners.errors import InputError
-from pomdp_planners.formats.archive import write_archive
-from pomdp_planners.formats.fields import Fields, note
+from pomdp_planners.formats.archive import Fields, note, write_archive
 from pomdp_planners.formats.policy_kinds import KINDS, Kind, load_kind, writer_of
 from pomdp_planners.models.checks import check_distribution
 from pomdp_planners.policies.alpha_vectors import AlphaVectorPolicy

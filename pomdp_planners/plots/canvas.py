@@ -1,10 +1,13 @@
-"""This module puts legends outside the axes, which Ubuntu 24.04's Matplotlib 3.6 cannot do."""
+"""This module holds what all pictures share: their legends, and writing them to files."""
 
 from __future__ import annotations
 
+from pathlib import Path
 from typing import Any
 
 from matplotlib.figure import Figure
+
+from pomdp_planners.errors import InputError
 
 
 def legend_below(figure: Figure, *entries: Any) -> None:
@@ -18,3 +21,12 @@ def legend_beside(figure: Figure, **options: Any) -> None:
     """Add a legend to the right of the axes, and shrink them to make space for it."""
     left = figure.legend(loc="upper right", **options).get_window_extent().x0 / figure.bbox.width
     figure.set_layout_engine("constrained", rect=(0, 0, left, 1))
+
+
+def save_figure(figure: Figure, path: Path) -> None:
+    """Write a figure in the format of the path's suffix, making its folder if need be."""
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        figure.savefig(path, dpi=130)
+    except (OSError, ValueError) as error:
+        raise InputError(f"{path}: the picture cannot be written: {error}") from error

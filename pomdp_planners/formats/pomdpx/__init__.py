@@ -1,5 +1,0 @@
-"""This package reads POMDPX, APPL's factored XML model files, with table parameters."""
-
-from pomdp_planners.formats.pomdpx.reader import read_pomdpx
-
-__all__ = ["read_pomdpx"]

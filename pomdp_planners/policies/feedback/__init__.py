@@ -1,1 +1,0 @@
-"""This package holds linear feedback about a planned sequence of beliefs, and executes it."""
