@@ -17,7 +17,7 @@ from benchmarks.measuring import print_table
 from pomdp_planners.models.mixture.stack import Stack
 from pomdp_planners.numerics.arrays import Floats, Ints
 from pomdp_planners.policies.mixture import simulate_mixtures
-from pomdp_planners.solvers.mixtures.greedy import greedy_mixture_policy
+from pomdp_planners.solvers.mixtures.functions import greedy_mixture_policy
 
 CELLS = {"colinear": 50, "search-2d": 40, "search-4d": 0}  # along each axis of Perseus's grid
 STEPS = 100

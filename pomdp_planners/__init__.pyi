@@ -1,8 +1,8 @@
 """These are the public names. `__init__.py` reads this list, and imports each on first use."""
 
 from pomdp_planners.beliefs.mixture.condensation import condense as condense
-from pomdp_planners.beliefs.mixture.corrected import corrected_update as corrected_update
-from pomdp_planners.beliefs.mixture.variational import variational_update as variational_update
+from pomdp_planners.beliefs.mixture.filter import corrected_update as corrected_update
+from pomdp_planners.beliefs.mixture.filter import variational_update as variational_update
 from pomdp_planners.catalog import open_model as open_model
 from pomdp_planners.errors import ErrorCode as ErrorCode
 from pomdp_planners.errors import ImpossibleObservationError as ImpossibleObservationError

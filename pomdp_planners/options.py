@@ -14,6 +14,7 @@ from pomdp_planners.errors import InputError, suggest
 
 Value = TypeVar("Value", bound=float | str)
 
+UNLIMITED = 10**9  # as the default of a work limit
 CHECKED_TYPES: dict[type, tuple[type, str]] = {
     bool: (bool, "true or false"),
     int: (Integral, "a whole number"),

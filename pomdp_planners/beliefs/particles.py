@@ -82,10 +82,10 @@ def first_particles(
     """Return the model's start belief, or that of equally likely states, a `sample` (n, D)."""
     if sample is None:
         states = model.first_states(OVERSAMPLING * count, rng)
-    elif (states := as_finite(sample, "belief")).shape[1:] != (model.dimensions,) or not len(
-        states
-    ):
-        raise InputError(f"the belief must be rows of {model.dimensions} numbers")
+    else:
+        states = as_finite(sample, "belief")
+        if states.shape[1:] != (model.dimensions,) or not len(states):
+            raise InputError(f"the belief must be rows of {model.dimensions} numbers")
     return merged(states, np.ones(len(states)))
 
 

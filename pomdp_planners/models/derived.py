@@ -19,19 +19,15 @@ Model = TypeVar("Model")
 
 def with_discount(model: Model, discount: float) -> Model:
     """Return the same tabular, mixture or generative model with this discount."""
-    return cast(Model, _discounted(model, discount))
-
-
-def _discounted(model: object, discount: float) -> TabularModel | MixtureModel | GenerativeModel:
     if isinstance(model, GenerativeModel):
-        return model.with_discount(discount)
+        return cast(Model, model.with_discount(discount))
     if isinstance(model, MixtureModel):
         same = copy(model)
         same.discount = check_discount(discount)
         return same
     if not isinstance(model, TabularModel):
         raise InputError("a model with continuous actions takes no other discount")
-    return TabularModel(
+    changed = TabularModel(
         transition=model.transition,
         observation=model.observation,
         reward=model.reward,
@@ -43,6 +39,7 @@ def _discounted(model: object, discount: float) -> TabularModel | MixtureModel |
         visible=model.visible,
         horizon=model.horizon,
     )
+    return cast(Model, changed)
 
 
 def with_horizon(model: object, horizon: int) -> TabularModel:

@@ -206,9 +206,8 @@ class DifferentiableModel:
     def check_derivatives(self, states: ArrayLike | None = None, seed: int = 0) -> None:
         """Check the supplied derivatives by finite differences, by default near the start."""
         rng = np.random.default_rng(seed)
-        points: Floats = rng.multivariate_normal(self.start_mean, self.start_covariance, 20)
-        if states is not None:
-            points = as_finite(states, "states").reshape(-1, self.dimensions)
+        near = rng.multivariate_normal(self.start_mean, self.start_covariance, 20)
+        points = near if states is None else as_finite(states, "states").reshape(-1, near.shape[1])
         low, high = self.low.clip(-1), self.high.clip(max=1)
         actions = rng.uniform(low, high, (len(points), len(low)))
         names = "dynamics_jacobian", "observation_jacobian", "constraint_gradient"

@@ -223,3 +223,9 @@ def with_visible_observed(table: sparse.csr_array, visible: Ints) -> sparse.csr_
     columns = visible.repeat(np.diff(table.indptr)) * count + table.indices
     shape = (states, (visible.max() + 1) * count)
     return sparse.csr_array((table.data, columns, table.indptr), shape)
+
+
+def coin_guess() -> TabularModel:
+    """Return a tiny model, on which a solver loads its kernels before it starts its watch."""
+    same, deaf = np.eye(2), np.ones((2, 1))
+    return TabularModel(transition=[same] * 2, observation=[deaf] * 2, reward=same, discount=0.5)

@@ -13,7 +13,6 @@ from typing import Any, ClassVar, Generic, TypeAlias, TypeVar
 import numpy as np
 
 from pomdp_planners.errors import InputError
-from pomdp_planners.models.tabular import TabularModel
 from pomdp_planners.numerics.arrays import Seed
 from pomdp_planners.options import Options, documented
 from pomdp_planners.policies.base import size_of
@@ -21,8 +20,6 @@ from pomdp_planners.policies.base import size_of
 ModelType = TypeVar("ModelType")
 PolicyType = TypeVar("PolicyType")
 Cancel: TypeAlias = Callable[[], bool]
-
-UNLIMITED = 10**9  # as a work limit
 
 
 def never() -> bool:
@@ -45,6 +42,10 @@ class Progress:
 
 
 Report: TypeAlias = Callable[[Progress], None]
+
+
+def quiet(progress: Progress) -> None:
+    """Do nothing. This is the `Report` of a solve that nobody watches."""
 
 
 @dataclass(frozen=True)
@@ -135,7 +136,7 @@ class Solver(Options, ABC, Generic[ModelType, PolicyType]):
                 f"{type(self).__name__} solves a {kinds}, not a {type(model).__name__}"
             )
         self._prepare(model)
-        return self._solve(model, seed, Stopwatch(time_limit, cancel), progress, **more)
+        return self._solve(model, seed, Stopwatch(time_limit, cancel), progress or quiet, **more)
 
     def improve(self, model: ModelType, rng: np.random.Generator) -> Iterator[Solution[PolicyType]]:
         """Yield the best `Solution` so far, soon and then often. A solver of your own defines this.
@@ -149,7 +150,7 @@ class Solver(Options, ABC, Generic[ModelType, PolicyType]):
         """Check the model further, and load the kernels, before the watch starts."""
 
     def _solve(
-        self, model: ModelType, seed: Seed, watch: Stopwatch, progress: Report | None
+        self, model: ModelType, seed: Seed, watch: Stopwatch, progress: Report
     ) -> Solution[PolicyType]:
         """Drive `improve`. An override must return a policy soon after the watch has expired."""
         best, name = None, f"{type(self).__name__}.improve"
@@ -161,8 +162,7 @@ class Solver(Options, ABC, Generic[ModelType, PolicyType]):
                 made = type(step.policy).__name__
                 raise InputError(f"{name} makes a {self.makes.__name__}, but yielded a {made}")
             best = replace(step, value=_known(step.value), upper_bound=_known(step.upper_bound))
-            if progress:
-                progress(Progress(done, None, best.value, best.upper_bound, size_of(best.policy)))
+            progress(Progress(done, None, best.value, best.upper_bound, size_of(best.policy)))
             if best.converged or watch.expired():
                 break
         if best is None:
@@ -173,9 +173,3 @@ class Solver(Options, ABC, Generic[ModelType, PolicyType]):
 def _known(bound: float | None) -> float | None:
     """Return a bound as JSON can hold it: a plain float, or None if it is not finite."""
     return float(bound) if bound is not None and math.isfinite(bound) else None
-
-
-def coin_guess() -> TabularModel:
-    """Return a tiny model, on which a solver loads its kernels before it starts its watch."""
-    same, deaf = np.eye(2), np.ones((2, 1))
-    return TabularModel(transition=[same] * 2, observation=[deaf] * 2, reward=same, discount=0.5)

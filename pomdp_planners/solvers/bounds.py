@@ -39,14 +39,13 @@ class _Baseline(Solver[TabularModel, AlphaVectorPolicy]):
         model.check_bounded()
 
     def _solve(
-        self, model: TabularModel, seed: Seed, watch: Stopwatch, progress: Report | None
+        self, model: TabularModel, seed: Seed, watch: Stopwatch, progress: Report
     ) -> Solution[AlphaVectorPolicy]:
         values = self._values(model, self.tolerance * np.abs(model.reward).max(), watch.expired)
         policy = AlphaVectorPolicy(values, np.arange(model.actions))
         bound = policy.start_value(model)
         lower, upper = (None, bound) if self._is_upper_bound else (bound, None)
-        if progress:
-            progress(Progress(1, 1, lower, upper, len(policy)))
+        progress(Progress(1, 1, lower, upper, len(policy)))
         return Solution(policy, lower, watch.seconds, not watch.expired(), upper)
 
     @abstractmethod

@@ -19,7 +19,7 @@ from pomdp_planners.policies.continuous import ContinuousActionPolicy
 from pomdp_planners.policies.kinds import Model
 from pomdp_planners.policies.particle.lookahead import Lookahead
 from pomdp_planners.solvers.ddp import DDP
-from pomdp_planners.solvers.mixtures.greedy import greedy_mixture_policy
+from pomdp_planners.solvers.mixtures.functions import greedy_mixture_policy
 
 DRAWN_ACTIONS = 64  # that a baseline chooses among, where actions are continuous
 

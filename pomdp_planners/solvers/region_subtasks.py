@@ -59,7 +59,7 @@ class RegionSubtasks(Solver[PartitionedModel, RegionPolicy]):
         model: PartitionedModel,
         seed: Seed,
         watch: Stopwatch,
-        progress: Report | None,
+        progress: Report,
         *,
         executor: Executor | None = None,
         solved: Mapping[str, SolvedWay] | None = None,
@@ -77,14 +77,14 @@ class RegionSubtasks(Solver[PartitionedModel, RegionPolicy]):
             (model.subtasks[name], sizes[name], (number, names.index(name)), budget * own / total)
             for name, own in efforts.items()
         )
-        report, finished = progress or (lambda _: None), dict(done)
-        report(Progress(len(done), len(names)))
+        finished = dict(done)
+        progress(Progress(len(done), len(names)))
         for position, (way, cut_short) in run_jobs(pool, self._solve_subtask, jobs, watch.expired):
             done[waiting[position]] = way
             if not cut_short:
                 finished[waiting[position]] = way
                 keep(finished)
-            report(Progress(len(done), len(names), size=sum(len(w.graph) for w in done.values())))
+            progress(Progress(len(done), len(names), size=sum(len(w.graph) for w in done.values())))
         done = {name: done[name] for name in names if name in done}
         choices = [top_level(model, done, goal) for goal in range(model.regions + 1)]
         policy = RegionPolicy(done, np.array(choices))

@@ -25,7 +25,7 @@ from pomdp_planners.policies.simulation import simulate
 from pomdp_planners.policies.two_level import Subtask, TwoLevelPolicy
 from pomdp_planners.solvers.base import Progress, Report, Solution, Solver, Stopwatch
 from pomdp_planners.solvers.mcvi.solver import vectors_by_mcvi
-from pomdp_planners.solvers.perseus.fixed import solve_everywhere
+from pomdp_planners.solvers.perseus.solver import solve_everywhere
 from pomdp_planners.solvers.policy_iteration import fastest_policy
 
 GOAL_THREADS = 2  # not the number of cores, or the policy would depend on the computer
@@ -66,7 +66,7 @@ class Subtasks(Solver[RegionModel, dict[int, Subtask]]):
         model: RegionModel,
         seed: Seed,
         watch: Stopwatch,
-        progress: Report | None,
+        progress: Report,
         *,
         executor: Executor | None = None,
         solved: Mapping[int, Subtask] | None = None,
@@ -75,8 +75,7 @@ class Subtasks(Solver[RegionModel, dict[int, Subtask]]):
         """Solve each gate's subtask (Grady et al. 2015, Algorithm 2, lines 3 to 5)."""
         number = int(seed.integers(2**62)) if isinstance(seed, np.random.Generator) else seed
         done = dict(solved or {})
-        report = progress or (lambda _: None)
-        report(Progress(len(done), len(model.gates)))
+        progress(Progress(len(done), len(model.gates)))
         sizes = np.bincount(model.region)
         waiting = [index for index in range(len(model.gates)) if index not in done]
         waiting.sort(key=lambda index: -sizes[model.gates[index].source])  # no long job comes last
@@ -88,7 +87,7 @@ class Subtasks(Solver[RegionModel, dict[int, Subtask]]):
         for position, subtask in run_jobs(pool, self._solve_one, jobs, watch.expired):
             done[waiting[position]] = subtask
             keep(done)
-            report(Progress(len(done), len(model.gates)))
+            progress(Progress(len(done), len(model.gates)))
         return Solution(done, None, watch.seconds, len(done) == len(model.gates))
 
     def for_goal(

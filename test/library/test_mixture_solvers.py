@@ -9,9 +9,8 @@ from scipy.stats import norm
 
 import pomdp_planners as pp
 from pomdp_planners.models.mixture.stack import Stack
-from pomdp_planners.solvers.mixtures.condensed import CondensedFunctions
+from pomdp_planners.solvers.mixtures.functions import CondensedFunctions, SharedFunctions
 from pomdp_planners.solvers.mixtures.likelihoods import MixtureLikelihood, corrected_product
-from pomdp_planners.solvers.mixtures.shared import SharedFunctions
 
 LINE = np.linspace(-12, 12, 1201)
 STEP = LINE[1] - LINE[0]

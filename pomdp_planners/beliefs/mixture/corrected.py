@@ -7,14 +7,10 @@ over it, and is moved and stretched until it fits the moments that it measures.
 from __future__ import annotations
 
 import math
-from collections.abc import Hashable
 from functools import cache
 
 import numpy as np
 
-from pomdp_planners.beliefs.mixture.products import product
-from pomdp_planners.models.mixture.gaussians import Mixture
-from pomdp_planners.models.mixture.softmax import Softmax
 from pomdp_planners.models.mixture.stack import c_order
 from pomdp_planners.numerics.arrays import Floats, Ints
 from pomdp_planners.numerics.kernels import inlined, kernel
@@ -23,14 +19,6 @@ from pomdp_planners.numerics.small_matrices import factorise, invert, solve
 NODES = ((24, 128), (60, 400), (400, 6000), (2000, 20_000))  # coarse and fine, by dimension
 SMOOTH = 2.5  # the change of a log-odds in one deviation up to which the coarse nodes do
 NEWTON_STEPS, PASSES = 40, 14
-
-
-def corrected_update(mixture: Mixture, sensor: Softmax, observation: Hashable) -> Mixture:
-    """Return the mixture times p(observation | s), matched in its moments.
-
-    Its total is the evidence. Unlike `variational_update`, it is not overconfident.
-    """
-    return product(mixture, sensor, observation, corrected_moments)
 
 
 def corrected_moments(

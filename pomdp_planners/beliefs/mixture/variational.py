@@ -6,25 +6,12 @@ loose, so the evidence and the variance both come out too small.
 
 from __future__ import annotations
 
-from collections.abc import Hashable
-
 import numpy as np
 
-from pomdp_planners.beliefs.mixture.products import product
-from pomdp_planners.models.mixture.gaussians import Mixture
-from pomdp_planners.models.mixture.softmax import Softmax
 from pomdp_planners.numerics.arrays import Floats, Ints
 
 ITERATIONS = 100
 SETTLED = 1e-3  # a gain in log-evidence
-
-
-def variational_update(mixture: Mixture, sensor: Softmax, observation: Hashable) -> Mixture:
-    """Return the mixture times a lower bound on p(observation | s).
-
-    Its total bounds the evidence from below, and its variance is too small (Burks and Ahmed 2017).
-    """
-    return product(mixture, sensor, observation, variational_moments)
 
 
 def variational_moments(

@@ -44,6 +44,7 @@ class Iterate(NamedTuple):
     actions: Floats
     edges: Floats
     value: float = -math.inf
+    converged: bool = False  # whether the ascent that found it has ended by itself
 
 
 class Ascent:

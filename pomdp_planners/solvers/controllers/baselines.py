@@ -17,7 +17,7 @@ from pomdp_planners.policies.cross_product import CrossProduct
 from pomdp_planners.solvers.base import Cancel
 from pomdp_planners.solvers.controllers.ascent import Ascent, Iterate, project
 from pomdp_planners.solvers.controllers.evaluators import DenseInverse, DenseTables, check_dense
-from pomdp_planners.solvers.controllers.restarts import Restarts
+from pomdp_planners.solvers.controllers.solvers import Restarts
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -1,4 +1,9 @@
-"""This module holds the `DDP` solver, which descends from each start and through each stage."""
+"""This module holds the `DDP` solver, and the descent that improves one plan until locally best.
+
+Where the problem curves down at one step, damping enough for that step stalls all the others. So an
+iteration corrects by three expansions, and tries them in one forward pass: DDP's own, a convex copy
+of it, and iLQR's, which leaves out the dynamics' second derivatives.
+"""
 
 from __future__ import annotations
 
@@ -8,17 +13,27 @@ from dataclasses import dataclass
 import numpy as np
 
 from pomdp_planners.beliefs.gaussian.space import BeliefSpace
-from pomdp_planners.models.differentiable import DifferentiableModel
+from pomdp_planners.models.differentiable import DifferentiableModel, NotFiniteError
 from pomdp_planners.numerics.arrays import Floats, Seed
 from pomdp_planners.options import option
 from pomdp_planners.policies.feedback import FeedbackPolicy
 from pomdp_planners.solvers.base import Progress, Report, Solution, Solver, Stopwatch
-from pomdp_planners.solvers.ddp.descent import Descent
-from pomdp_planners.solvers.ddp.plans import action_scale
+from pomdp_planners.solvers.ddp.backward import Correction, backward
+from pomdp_planners.solvers.ddp.expansion import Expansion, convex, expand
+from pomdp_planners.solvers.ddp.plans import action_scale, first_plan, roll_out
 
 logger = logging.getLogger(__name__)
 
 WAVES = 3  # of a further start's change to the guess
+STEP_SIZES = np.array([2.0, 1.4, 1.0, 0.65, 0.3])  # of the line search
+LEAST, MOST = 1e-3, 1e9  # damping that is not none, as a share of a step's cost
+CONVEX = (1.0, 30.0)  # the convex copy's dampings
+RATIO = 4.0  # between one damping and the next
+BACK_OFF = 30.0  # the same, after a pass in which no trial was better
+REUSES = 2  # of second derivatives
+PATIENCE = 3  # iterations in a row that gain too little
+ROUGH = 30  # times the tolerance
+WIDEST = 48  # numbers in a belief and an action, beyond which second derivatives cost too much
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -57,7 +72,7 @@ class DDP(Solver[DifferentiableModel, FeedbackPolicy]):
         space.step(space.first[None], model.guess[:1])  # loads the kernels
 
     def _solve(
-        self, model: DifferentiableModel, seed: Seed, watch: Stopwatch, progress: Report | None
+        self, model: DifferentiableModel, seed: Seed, watch: Stopwatch, progress: Report
     ) -> Solution[FeedbackPolicy]:
         spaces = [BeliefSpace(stage, certain=self.certain) for stage in (*model.easier, model)]
         done = 0
@@ -69,9 +84,8 @@ class DDP(Solver[DifferentiableModel, FeedbackPolicy]):
                     break
                 descent.iterate()
                 done += 1
-                if progress:
-                    value = -descent.plan.cost if descent.space is spaces[-1] else None
-                    progress(Progress(done, value=value, size=model.horizon))
+                value = -descent.plan.cost if descent.space is spaces[-1] else None
+                progress(Progress(done, value=value, size=model.horizon))
             return descent
 
         guesses = self._guesses(spaces[0].model, np.random.default_rng(seed))
@@ -97,3 +111,109 @@ class DDP(Solver[DifferentiableModel, FeedbackPolicy]):
         waves = np.cos(np.pi * np.outer(times, 1 + np.arange(WAVES))) / WAVES
         heights = rng.normal(0, action_scale(model), (self.starts - 1, WAVES, len(model.low)))
         return [model.guess, *(model.guess + waves @ heights)]
+
+
+class Descent:
+    """A `Descent` lowers the cost of its `plan` until it has `converged`, or names a `failure`.
+
+    A `rough` one only leads to another, and ends sooner.
+    """
+
+    def __init__(
+        self, space: BeliefSpace, actions: Floats, tolerance: float, second_order: bool, rough: bool
+    ) -> None:
+        self.space, self.plan = space, first_plan(space, actions)
+        self._tolerance, self._patience = (ROUGH * tolerance, 1) if rough else (tolerance, PATIENCE)
+        width = self.plan.varying.sum() + actions.shape[1]
+        self._order = 2 if second_order and width <= WIDEST else 1
+        self._unit = action_scale(space.model) ** -2.0
+        self._damping = self._ilqr_damping = 0.0
+        self._stalls = self._reuses = 0
+        self._terms: Expansion
+        self._convex: Floats | None = None
+        self.converged, self.failure = False, ""
+
+    def iterate(self) -> None:
+        """Improve the plan once. Second derivatives are reused while steps save enough.
+
+        Only an iteration with fresh ones can end the descent.
+        """
+        fresh = not self._reuses or self._terms.jacobians.shape[2] != self.plan.varying.sum()
+        if fresh:
+            self._terms, self._convex = expand(self.space, self.plan, self._order), None
+        else:
+            jacobians, gradients = expand(self.space, self.plan, 0)[:2]
+            self._terms = self._terms._replace(jacobians=jacobians, cost_gradients=gradients)
+        cost, negligible = self.plan.cost, self._tolerance * abs(self.plan.cost) + 1e-300
+        fault = self._improve(negligible, retry=fresh)
+        saved = cost - self.plan.cost
+        self._reuses = (self._reuses + 1) % (REUSES + 1) if saved >= negligible else 0
+        if saved > 0:
+            self._stalls = self._stalls + fresh if saved < negligible else 0
+            self.converged = self._stalls >= self._patience
+        elif fresh:
+            self.converged, self.failure = not fault, fault
+
+    def gains(self) -> Floats:
+        """Return the gains of Erez and Smart (2010, equation 16), with the least damping."""
+        plan = self.plan._replace(varying=np.ones_like(self.plan.varying))
+        # The dynamics' second derivatives hold only very near the plan. Gains made with them pull
+        # a hand into the fovea at any price.
+        found = self._damped(expand(self.space, plan, 1), 0.0)[0]
+        return found.gains if found else np.zeros((*plan.actions.shape, len(plan.varying)))
+
+    def _improve(self, negligible: float, retry: bool) -> str:
+        """Look for a better plan; if `retry`, with ever more damping. Returns any fault it met."""
+        before, fault, back_off = self.plan, "", 1.0
+        while corrections := self._corrections(back_off):
+            futile = max(each.saving for each in corrections) < negligible
+            if not futile or self._damping > LEAST:
+                try:
+                    self._line_search(corrections)
+                except NotFiniteError as error:  # a wild trial may leave the model's domain
+                    fault = str(error)
+            if self.plan is not before or futile or not retry:
+                return fault
+            back_off *= BACK_OFF
+        return fault or "no step lowers the cost"
+
+    def _corrections(self, back_off: float) -> list[Correction]:
+        """Each damping begins a step below its last, or after a failure at `back_off` or more."""
+        terms, least = self._terms, back_off if back_off > 1 else 0.0
+        first_order = terms._replace(next_beliefs=None)
+        hessians = terms.cost_hessians.copy() if self._convex is None else None
+        own, self._damping = self._damped(terms, max(self._damping / RATIO, least), hessians)
+        found = [own]
+        if self._order > 1:
+            damping = max(self._ilqr_damping / RATIO, least)
+            ilqr, self._ilqr_damping = self._damped(first_order, damping)
+            found.append(ilqr)
+        if own and hessians is not None:
+            self._convex = convex(hessians, terms.deltas)
+        if self._convex is not None:
+            copy = first_order._replace(cost_hessians=self._convex)
+            found += [self._damped(copy, damping * back_off)[0] for damping in CONVEX]
+        return [each for each in found if each]
+
+    def _line_search(self, corrections: list[Correction]) -> None:
+        """Take the best step size of the best correction, if any lowers the cost."""
+        plan, gains = self.plan, np.array([each.gains for each in corrections])
+        steps = [STEP_SIZES[:, None, None] * each.feedforward for each in corrections]
+        with np.errstate(all="ignore"):
+            tried = roll_out(self.space, plan.actions + np.concatenate(steps), (plan, gains))
+        self.plan = min([plan, *tried], key=lambda each: each.cost)
+
+    def _damped(
+        self, terms: Expansion, damping: float, hessians: Floats | None = None
+    ) -> tuple[Correction | None, float]:
+        """Correct with the least damping from this one up that gives a minimum at every step."""
+        model, (_, actions, cost, _) = self.space.model, self.plan
+        below, above = model.low - actions, model.high - actions
+        unit = self._unit * (abs(cost) + 1e-12) / len(actions)
+        damping = damping if damping >= LEAST else 0.0
+        while damping < MOST:
+            with np.errstate(all="ignore"):
+                if found := backward(terms, below, above, damping * unit, hessians):
+                    return found, damping
+            damping = max(RATIO * damping, LEAST)
+        return None, 0.0

@@ -12,10 +12,10 @@ from pomdp_planners.models.generative import GenerativeModel
 from pomdp_planners.models.sampled import FEW_STATES, SampledTables
 from pomdp_planners.models.tabular import TabularModel
 from pomdp_planners.numerics.arrays import Seed
-from pomdp_planners.options import option
+from pomdp_planners.options import UNLIMITED, option
 from pomdp_planners.policies.alpha_vectors import AlphaVectorPolicy
 from pomdp_planners.policies.particle.graph import ParticleGraph
-from pomdp_planners.solvers.base import UNLIMITED, Progress, Report, Solution, Solver, Stopwatch
+from pomdp_planners.solvers.base import Progress, Report, Solution, Solver, Stopwatch
 from pomdp_planners.solvers.bounds import MOST_SWEEPS, qmdp_values
 from pomdp_planners.solvers.mcvi.search import Search
 
@@ -50,11 +50,7 @@ class MCVI(Solver[GenerativeModel | TabularModel, ParticleGraph]):
     max_descents: int = option(UNLIMITED, "Work limit, in descents", 1)
 
     def _solve(
-        self,
-        model: GenerativeModel | TabularModel,
-        seed: Seed,
-        watch: Stopwatch,
-        progress: Report | None,
+        self, model: GenerativeModel | TabularModel, seed: Seed, watch: Stopwatch, progress: Report
     ) -> Solution[ParticleGraph]:
         watch.limit *= SEARCH_SHARE
         sampled = _with_bound(model, watch) if isinstance(model, TabularModel) else model
@@ -69,8 +65,7 @@ class MCVI(Solver[GenerativeModel | TabularModel, ParticleGraph]):
                 improved_at, best = done, value
             closed = search.is_exact and bound is not None and bound - value <= search.negligible
             converged = closed or done - improved_at >= max(self.patience, improved_at)
-            if progress:
-                progress(Progress(done, total, value, bound, len(search.graph)))
+            progress(Progress(done, total, value, bound, len(search.graph)))
         policy = search.policy()
         runs, bound = policy.runs_alone(sampled), search.upper_bound
         slack = LOSS * abs(search.value) + 3 * runs.std() / math.sqrt(len(runs))

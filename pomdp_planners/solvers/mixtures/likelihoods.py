@@ -8,7 +8,7 @@ from typing import TypeAlias
 import numpy as np
 
 from pomdp_planners.beliefs.mixture.corrected import corrected_moments
-from pomdp_planners.beliefs.mixture.products import weighed
+from pomdp_planners.beliefs.mixture.filter import weighed
 from pomdp_planners.beliefs.mixture.variational import variational_moments
 from pomdp_planners.models.mixture.gaussians import even_cover
 from pomdp_planners.models.mixture.softmax import Softmax

@@ -20,15 +20,17 @@ from pomdp_planners.numerics.arrays import Floats, Ints, Seed
 from pomdp_planners.options import option
 from pomdp_planners.policies.mixture import MixturePolicy, simulate_steps
 from pomdp_planners.solvers.base import Cancel, Progress, Report, Solution, Solver, Stopwatch
-from pomdp_planners.solvers.mixtures.condensed import CondensedFunctions
-from pomdp_planners.solvers.mixtures.greedy import greedy_mixture_policy
+from pomdp_planners.solvers.mixtures.functions import (
+    CondensedFunctions,
+    SharedFunctions,
+    greedy_mixture_policy,
+)
 from pomdp_planners.solvers.mixtures.likelihoods import (
     Likelihood,
     MixtureLikelihood,
     corrected_product,
     variational_product,
 )
-from pomdp_planners.solvers.mixtures.shared import SharedFunctions
 
 # Each round's share of the beliefs, its stages in units of 1 / (1 - discount), and its chance of a
 # random action.
@@ -50,7 +52,7 @@ class _PointBased(Solver[MixtureModel, MixturePolicy]):
     plain: bool = option(False, "As in the paper, with a twentieth of the beliefs and components")
 
     def _solve(
-        self, model: MixtureModel, seed: Seed, watch: Stopwatch, progress: Report | None
+        self, model: MixtureModel, seed: Seed, watch: Stopwatch, progress: Report
     ) -> Solution[MixturePolicy]:
         """A solve that is stopped before its first stage returns the greedy policy."""
         rng = np.random.default_rng(seed)
@@ -58,7 +60,7 @@ class _PointBased(Solver[MixtureModel, MixturePolicy]):
         rounds = [math.ceil(length / (1 - model.discount)) for _, length, _ in ROUNDS]
         functions, done = self._functions(model, policy, rng, watch.expired), 0
         for (share, _, randomness), stages in zip(ROUNDS, rounds, strict=True):
-            if functions is None or watch.expired() or done >= self.max_stages:
+            if watch.expired() or done >= self.max_stages:
                 break
             count = math.ceil(self.beliefs * (PLAIN_SHARE * share**0.5 if self.plain else share))
             functions.use_beliefs(_explore(model, policy, count, randomness, rng, watch.expired))
@@ -66,21 +68,22 @@ class _PointBased(Solver[MixtureModel, MixturePolicy]):
                 if (values := functions.back_up(watch.expired)) is None:
                     break
                 done += 1
-                if progress:
-                    progress(Progress(done, sum(rounds), values[0] + base, None, len(functions)))
+                size = len(functions.actions)
+                progress(Progress(done, sum(rounds), values[0] + base, None, size))
             policy = functions.policy(base) if done else policy
         return Solution(policy, policy.start_value(model), watch.seconds, done == sum(rounds))
 
     def _functions(
         self, model: MixtureModel, first: MixturePolicy, rng: np.random.Generator, expired: Cancel
-    ) -> SharedFunctions | CondensedFunctions | None:
+    ) -> SharedFunctions | CondensedFunctions:
         met = _explore(model, first, 2 * self.components, ROUNDS[0][2], rng, expired)
         states = _sample_states(model, met, STATES * max(self.components, 100), rng)
         likelihood = self._likelihood(model, states)
         if self.plain:
             return CondensedFunctions(model, likelihood, max(2, int(PLAIN_SHARE * self.components)))
         functions = SharedFunctions(model, states, self.components)
-        return functions if functions.prepare(likelihood, expired) else None
+        functions.prepare(likelihood, expired)  # if it does not finish, no stage is run
+        return functions
 
     @abstractmethod
     def _likelihood(self, model: MixtureModel, states: Floats) -> Likelihood: ...

@@ -16,7 +16,6 @@ from pomdp_planners.numerics.arrays import Ints
 from pomdp_planners.solvers.base import Cancel
 from pomdp_planners.solvers.bounds import InformedBound
 from pomdp_planners.solvers.perseus.exploration import Exploration, explore
-from pomdp_planners.solvers.perseus.stage import backup_stage
 from pomdp_planners.solvers.perseus.value_function import ValueFunction
 
 FIRST_BELIEFS = 100
@@ -72,10 +71,10 @@ def resampled_stages(
         order = _with_few_repeats(met) if quiet_rounds else met
         walks = [_backwards(part, function, rng) for part in np.array_split(order, function.shares)]
         gain = 2 * slack / model.steps
-        rise = backup_stage(function, walks, stop, gain=gain, keep_old=True, in_place=True)
+        rise = function.back_up(walks, stop, gain=gain, keep_old=True, in_place=True)
         yield
         _drop_beliefs(function, met, int(size), rng)
-        rise += backup_stage(function, function.shuffled(rng), stop, slack=slack, in_place=True)
+        rise += function.back_up(function.shuffled(rng), stop, slack=slack, in_place=True)
         yield
 
         if rise > negligible:

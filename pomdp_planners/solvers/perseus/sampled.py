@@ -16,19 +16,10 @@ from scipy import sparse
 from pomdp_planners.errors import InputError
 from pomdp_planners.models.continuous import ContinuousActionModel
 from pomdp_planners.numerics.arrays import Floats, Seed
-from pomdp_planners.options import option
+from pomdp_planners.options import UNLIMITED, option
 from pomdp_planners.policies.alpha_vectors import AlphaVectorPolicy
 from pomdp_planners.policies.continuous import ContinuousActionPolicy
-from pomdp_planners.solvers.base import (
-    UNLIMITED,
-    Cancel,
-    Progress,
-    Report,
-    Solution,
-    Solver,
-    Stopwatch,
-    never,
-)
+from pomdp_planners.solvers.base import Cancel, Progress, Report, Solution, Solver, Stopwatch, never
 from pomdp_planners.solvers.bounds import blind_values
 from pomdp_planners.solvers.perseus.exploration import Exploration, explore
 from pomdp_planners.solvers.perseus.solver import load_kernels
@@ -78,7 +69,7 @@ class SampledPerseus(Solver[ContinuousActionModel, ContinuousActionPolicy]):
         load_kernels()
 
     def _solve(
-        self, model: ContinuousActionModel, seed: Seed, watch: Stopwatch, progress: Report | None
+        self, model: ContinuousActionModel, seed: Seed, watch: Stopwatch, progress: Report
     ) -> Solution[ContinuousActionPolicy]:
         search = _Search(self, model, np.random.default_rng(seed))
         values: list[float] = []
@@ -89,8 +80,7 @@ class SampledPerseus(Solver[ContinuousActionModel, ContinuousActionPolicy]):
                 search.collect(self.beliefs if self.plain else min(int(grown), self.beliefs))
             search.stage(watch.expired)
             values.append(float((search.vectors @ model.start).max()))
-            if progress:
-                progress(Progress(len(values), None, values[-1], None, len(search.vectors)))
+            progress(Progress(len(values), None, values[-1], None, len(search.vectors)))
             recent_gain = values[-1] - values[len(values) // 2 - 1]
             long_enough = len(values) > 3 / (1 - model.discount)
             converged = long_enough and recent_gain <= self.tolerance * abs(values[-1])

@@ -1,33 +1,25 @@
-"""This module holds the `Perseus` solver for tabular models."""
+"""This module holds the `Perseus` solver for tabular models, and its stages on fixed beliefs."""
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
+from scipy import sparse
 
 from pomdp_planners.models.blocks import find_blocks, make_blocks
-from pomdp_planners.models.tabular import TabularModel
+from pomdp_planners.models.tabular import TabularModel, coin_guess
 from pomdp_planners.numerics.arrays import Seed
 from pomdp_planners.numerics.kernels import Threads
-from pomdp_planners.options import option
+from pomdp_planners.options import UNLIMITED, option
 from pomdp_planners.policies.alpha_vectors import AlphaVectorPolicy
-from pomdp_planners.solvers.base import (
-    UNLIMITED,
-    Cancel,
-    Progress,
-    Report,
-    Solution,
-    Solver,
-    Stopwatch,
-    coin_guess,
-)
+from pomdp_planners.solvers.base import Cancel, Progress, Report, Solution, Solver, Stopwatch, never
 from pomdp_planners.solvers.bounds import InformedBound, blind_values, first_sweeps
 from pomdp_planners.solvers.perseus.belief_set import from_rows
 from pomdp_planners.solvers.perseus.exploration import Exploration, explore
-from pomdp_planners.solvers.perseus.fixed import fixed_stages
 from pomdp_planners.solvers.perseus.resampling import Limits, resampled_stages
 from pomdp_planners.solvers.perseus.value_function import ValueFunction
 
@@ -35,6 +27,7 @@ PLAIN_BELIEFS, MOST_BELIEFS = 1000, 100_000
 DEEPEST = 300  # steps in a walk by default, unless the horizon is longer
 BOUND_SHARE = 0.05  # of the work, for the upper bound
 LAST_WORK = 100_000_000  # that the upper bound may take to settle, even after a quicker solve
+WALK_DEPTH = 4  # short walks from everywhere cover a model best
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -75,7 +68,7 @@ class Perseus(Solver[TabularModel, AlphaVectorPolicy]):
         load_kernels()
 
     def _solve(
-        self, model: TabularModel, seed: Seed, watch: Stopwatch, progress: Report | None
+        self, model: TabularModel, seed: Seed, watch: Stopwatch, progress: Report
     ) -> Solution[AlphaVectorPolicy]:
         rng = np.random.default_rng(seed)
         stop, accuracy = watch.expired, self.tolerance * float(np.abs(model.reward).mean()) / 10
@@ -92,9 +85,8 @@ class Perseus(Solver[TabularModel, AlphaVectorPolicy]):
             converged = False
             for done, _ in enumerate(self._stages(function, bound, rng, stop), 1):
                 bound.improve(BOUND_SHARE * function.work, stop)
-                if progress:
-                    value, upper = function.start_value, bound.start_value
-                    progress(Progress(done, None, value, max(value, upper), function.size))
+                value, upper = function.start_value, bound.start_value
+                progress(Progress(done, None, value, max(value, upper), function.size))
                 if done >= self.max_stages or stop():
                     break
             else:
@@ -115,10 +107,53 @@ class Perseus(Solver[TabularModel, AlphaVectorPolicy]):
         count = self.beliefs or PLAIN_BELIEFS
         function.add(explore(model, function.table, count, Exploration(depth), rng))
         scale = max(abs(bound.start_value), float(np.abs(model.reward).mean()))
-        return fixed_stages(function, self.tolerance * scale / model.steps, rng, stop)
+        return _fixed_stages(function, self.tolerance * scale / model.steps, rng, stop)
 
 
 @cache
 def load_kernels() -> None:
     """Solve a tiny model, so that compiling, or reading Numba's cache, uses up no time limit."""
-    Perseus(max_stages=2, threads=1)._solve(coin_guess(), 0, Stopwatch(), None)
+    Perseus(max_stages=2, threads=1)._solve(coin_guess(), 0, Stopwatch(), lambda _: None)
+
+
+def _fixed_stages(
+    function: ValueFunction,
+    tolerance: float,
+    rng: np.random.Generator,
+    stop: Cancel,
+    *,
+    slack: float = 0.0,
+    in_place: bool = False,
+) -> Iterator[None]:
+    """Yield after each stage on the same beliefs, and end when no backup gains `tolerance`."""
+    thorough = False
+    while True:
+        gain, orders = tolerance if thorough else math.inf, function.shuffled(rng)
+        rise = function.back_up(orders, stop, gain=gain, slack=slack, in_place=in_place)
+        yield
+        # A stage can gain nothing by bad luck, so one that backs up every belief has to agree.
+        if rise <= tolerance and thorough:
+            return
+        thorough = rise <= tolerance
+
+
+def solve_everywhere(
+    model: TabularModel,
+    tolerance: float,
+    max_stages: int,
+    rng: np.random.Generator,
+    threads: int,
+    blind_steps: int = 0,
+) -> AlphaVectorPolicy:
+    """Return a policy for a start in any state. Beliefs may spread for `blind_steps`."""
+    blocks = make_blocks(np.zeros(model.states, int))
+    corners = from_rows(blocks, sparse.csr_array(sparse.identity(model.states)))
+    blind = blind_values(model, tolerance, model.states, never)
+    with Threads(threads) as pool:
+        function = ValueFunction(model, blocks, blind, corners, pool)
+        for depth in [WALK_DEPTH, blind_steps] if blind_steps else [WALK_DEPTH]:
+            function.add(explore(model, function.table, model.states, Exploration(depth), rng))
+        stages = _fixed_stages(function, tolerance, rng, never, slack=tolerance / 2, in_place=True)
+        for _ in zip(range(max_stages), stages, strict=False):
+            pass
+    return function.policy()

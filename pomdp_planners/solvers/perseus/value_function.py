@@ -1,16 +1,16 @@
-"""This module keeps Perseus's beliefs together with the vectors that are best at them."""
+"""This module keeps Perseus's beliefs with their best vectors, and improves them by stages."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
 from pomdp_planners.models.blocks import Blocks
-from pomdp_planners.models.tabular import TabularModel
-from pomdp_planners.numerics.arrays import Floats, Ints, ranges
-from pomdp_planners.numerics.kernels import Threads
+from pomdp_planners.models.tabular import Tables, TabularModel
+from pomdp_planners.numerics.arrays import Floats, Ints, Mask, ranges
+from pomdp_planners.numerics.kernels import Threads, kernel
 from pomdp_planners.numerics.simd import WIDTH
 from pomdp_planners.policies.alpha_vectors import AlphaVectorPolicy
 from pomdp_planners.policies.vector_table import (
@@ -18,21 +18,38 @@ from pomdp_planners.policies.vector_table import (
     TILED,
     VECTORS,
     VectorTable,
+    commit,
+    exact_value,
+    find_best,
+    has_room,
     make_table,
+    next_vector,
     room_for,
+    set_row,
     split_by_block,
     thread_view,
 )
 from pomdp_planners.solvers.base import Cancel
-from pomdp_planners.solvers.perseus.backup import Workspace, make_workspace
-from pomdp_planners.solvers.perseus.belief_set import BeliefSet, joined, score, uniform_beliefs
+from pomdp_planners.solvers.perseus.backup import (
+    Fallback,
+    Workspace,
+    build_vector,
+    look_ahead,
+    make_fallback,
+    make_workspace,
+)
+from pomdp_planners.solvers.perseus.belief_set import (
+    BeliefSet,
+    joined,
+    score,
+    uniform_beliefs,
+    value_at,
+)
 
 ROUNDING = 1e-12
 STAGE_WORK = 200_000  # what the interpreter spends on a stage; a unit is about a nanosecond
 SHARED_WORK = 300_000  # a smaller share of a stage is not worth a thread
-
-# Adds vectors to a table, and says whether it got through all that it had to do.
-Job = Callable[[VectorTable, Workspace], bool]
+WORK_PER_CALL = 10_000_000  # between two looks at the clock: some milliseconds
 
 
 class ValueFunction:
@@ -51,8 +68,8 @@ class ValueFunction:
     ) -> None:
         """Start from `first_vectors` (K, S), which are lower bounds for the first K actions."""
         self.model, self._blocks, self._threads = model, blocks, threads
-        self.lower_bound = model.floor
-        self.shares = 1  # how many jobs the next stage may have
+        self._lower_bound = model.floor
+        self.shares = 1  # how many threads the next stage may have
         self._workspaces = [make_workspace(model.tables) for _ in range(threads.count)]
         self.beliefs = joined((uniform_beliefs(blocks), None), (roots, None))
         self.fixed = self.beliefs.size
@@ -123,26 +140,46 @@ class ValueFunction:
         share = (ranks * self.shares // size)[self.best[order]]
         return [order[share == number] for number in range(self.shares)]
 
-    def thresholds(self, slack: float) -> Floats:
-        """Return the value that counts as an improvement at each belief."""
-        return self._highest - slack - ROUNDING * np.abs(self._highest)
+    def back_up(
+        self,
+        orders: list[Ints],
+        stop: Cancel,
+        *,
+        gain: float = math.inf,
+        slack: float = 0.0,
+        keep_old: bool = False,
+        in_place: bool = False,
+    ) -> float:
+        """Run one backup stage (Spaan and Vlassis 2005, section 3.1), a thread for each order.
 
-    def advance(self, jobs: list[Job], thresholds: Floats, stop: Cancel) -> float:
-        """Let each job add vectors, and each belief take the best if that reaches its threshold.
+        Returns the largest rise above a belief's highest value, or infinity if it did not finish.
 
-        Returns the largest rise above a belief's highest value, or infinity if a job was stopped.
+        Args:
+            gain: if finite, improved beliefs are backed up too, and must gain this much.
+            slack: lets a value dip so far below its highest yet, which saves vectors.
+            keep_old: count every belief as improved from the start.
+            in_place: let a backup use the vectors of those before it, as in Gauss-Seidel.
         """
-        by_block = np.argsort(self.beliefs.block_of, kind="stable")
+        tables, old, beliefs = self.model.tables, self.table, self.beliefs
+        fallback = make_fallback(tables, old, self._lower_bound)
+        thresholds = self._highest - slack - ROUNDING * np.abs(self._highest)
+        by_block = np.argsort(beliefs.block_of, kind="stable")
 
         def run(share: int) -> tuple[Ints, Floats, bool]:
-            work = self._workspaces[share]
-            new = thread_view(self.table, self.table.used + share * self._room, self._room)
-            finished = jobs[share](new, work)
+            order, work = orders[share], self._workspaces[share]
+            new = thread_view(old, old.used + share * self._room, self._room)
+            kept, seen = np.full(self.size, keep_old), new if in_place else old
+            targets = Targets(self.best, self.values, thresholds, kept, gain)
+            while len(order) and not stop():
+                done = _back_up(tables, seen, new, fallback, beliefs, order, targets, work)
+                if done < 0:
+                    break
+                order = order[done:]
             best, values = np.empty_like(self.best), np.empty_like(self.values)
-            work.counts[1] += score(new, self.beliefs, by_block, work.rows, best, values)
-            return best, values, finished
+            work.counts[1] += score(new, beliefs, by_block, work.rows, best, values)
+            return best, values, not len(order)
 
-        began, results = self.work, self._threads.map(run, range(len(jobs)), stop)
+        began, results = self.work, self._threads.map(run, range(len(orders)), stop)
         best, values, _ = results[0]
         for other_best, other_values, _ in results[1:]:
             best = np.where(other_values > values, other_best, best)
@@ -166,7 +203,7 @@ class ValueFunction:
             vectors.actions[used],
             partition=self._blocks.of,
             homes=block_of,
-            floor=self.lower_bound,
+            floor=self._lower_bound,
         )
 
     def _prune(self) -> None:
@@ -187,3 +224,59 @@ class ValueFunction:
         order, work = np.argsort(beliefs.block_of, kind="stable"), self._workspaces[0]
         work.counts[1] += score(self.table, beliefs, order, work.rows, best, values)
         return best, values
+
+
+class Targets(NamedTuple):
+    """These are the values that a stage must reach at each of B beliefs, and the old vectors."""
+
+    best: Ints  # (B,): the old vector
+    values: Floats  # (B,): its value
+    thresholds: Floats  # (B,): a new vector that is worth this much improves the belief
+    kept: Mask  # the old vectors that are carried over, as no backup beat them
+    gain: float  # an improved belief is backed up too, if this is finite, and must gain so much
+
+
+@kernel
+def _back_up(
+    tables: Tables,
+    seen: VectorTable,
+    new: VectorTable,
+    fallback: Fallback,
+    beliefs: BeliefSet,
+    order: Ints,
+    targets: Targets,
+    work: Workspace,
+) -> int:
+    """Improve the first beliefs of `order`. Return how many, or -1 if `new` is full.
+
+    Backups draw on `seen`, and go into `new`. A belief is tested for improvement only in its turn.
+    """
+    pause = work.counts[1] + WORK_PER_CALL
+    for position in range(len(order)):
+        if work.counts[1] > pause:
+            return position
+        i = order[position]
+        low, high, block = beliefs.starts[i], beliefs.starts[i + 1], beliefs.block_of[i]
+        states, weights = beliefs.states[low:high], beliefs.weights[low:high]
+        reached = targets.values[i] if targets.kept[targets.best[i]] else -np.inf
+        if reached < targets.thresholds[i] or targets.gain < np.inf:
+            set_row(new.blocks, block, states, weights, work.rows, 0)
+            work.counts[1] += find_best(new, work.rows, 1, new.first_tile) + 3 * len(states)
+            reached = max(reached, value_at(new, work.rows.best[0], block, states, weights))
+        improved = reached >= targets.thresholds[i]
+        if improved and targets.gain == np.inf:
+            continue
+        if not has_room(new, block):
+            return -1
+        action, value = look_ahead(tables, seen, states, weights, work)
+        needed = max(reached, targets.values[i]) + targets.gain if improved else targets.values[i]
+        if value >= needed - 1e-6 * abs(needed):  # the look-ahead is in single precision
+            vector = next_vector(new, block)
+            build_vector(tables, fallback, block, action, work, vector)
+            value = exact_value(new.blocks, block, vector, states, weights)
+            if value >= needed - ROUNDING * abs(needed):
+                commit(new, block, action)
+                continue
+        if not improved:
+            targets.kept[targets.best[i]] = True
+    return len(order)
