@@ -58,6 +58,7 @@ class _Rows:
         self._passed = table[2].cumsum()
 
     def draw(self, rows: Ints, rng: np.random.Generator) -> Ints:
+        """Return a column for each of `rows`, drawn by that row's probabilities."""
         entries = self._passed.searchsorted(rows + rng.random(len(rows)))
         return self._columns[entries.clip(self._starts[rows], self._starts[rows + 1] - 1)]
 
