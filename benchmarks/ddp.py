@@ -206,7 +206,7 @@ class _ToldTruth(DockTruth):
     _told = False
 
     def step(self, episode: Episode) -> None:
-        if not self._told and episode.task.senses and episode.task.senses.goal:
+        if not self._told and episode.task.guard.senses and episode.task.guard.senses.goal:
             self._told = True
             episode.tracker.reset(episode.base.pose, 1e-8 * np.eye(3))
 

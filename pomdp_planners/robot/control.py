@@ -34,17 +34,6 @@ class Outcome:
     message: str
 
 
-def is_fresh(
-    belief: PoseBelief | None, now: float, began: float, options: NavigatorOptions
-) -> bool:
-    """Say whether the base may drive by this belief. Raise `PlannerError` once patience is up."""
-    age = abs(now - belief.stamp) if belief else math.inf  # two clocks may disagree
-    if age > options.belief_timeout and min(age, now - began) > options.patience:
-        message = f"no belief for {options.patience:g} s: the tracker is silent"
-        raise PlannerError(f"{message}, or lacks odometry or scans", ErrorCode.NO_BELIEF)
-    return age <= options.belief_timeout
-
-
 class MotionController(ABC):
     """A motion controller turns beliefs into velocities, until there is an `outcome`.
 
@@ -53,21 +42,26 @@ class MotionController(ABC):
 
     outcome: Outcome | None = None
     senses: Senses | None = None
+    _began = math.inf  # the time of the first step
 
     def step(self, now: float, belief: PoseBelief | None) -> Command:
-        """Return the velocity to send. It is called at the control rate."""
-        command = Command()
+        """Return the velocity to send, at the control rate. With no belief, stand still."""
+        command, self._began = Command(), min(self._began, now)
         if self.outcome is None:
             try:
-                command = self._control(now, belief)
+                command = self._control(now, belief) if belief else self._halt(now)
             except PlannerError as error:
                 self.outcome = Outcome(error.code, str(error))
         self._note(now, command)
         return command
 
     @abstractmethod
-    def _control(self, now: float, belief: PoseBelief | None) -> Command:
+    def _control(self, now: float, belief: PoseBelief) -> Command:
         """Return the velocity, or raise `PlannerError` to end the task."""
+
+    @abstractmethod
+    def _halt(self, now: float) -> Command:
+        """Give up the path that is being driven, and return a command to stand still."""
 
     def _note(self, now: float, command: Command) -> None:  # noqa: B027
         """Take note of a command that is about to be sent."""

@@ -49,7 +49,6 @@ class BasePort:
             guard.add_belief(self._beliefs.popleft())
         if self._minimal:
             if self._senses:
-                task.senses = self._senses
                 guard.add_senses(self._sensed_at, self._senses)
             return
         while self._scans:

@@ -73,7 +73,6 @@ class Episode:
         elif self.sensors and (senses := self.sensors.read()):
             tracker.add_senses(senses)
             task.guard.add_senses(base.time, senses)
-            task.senses = senses
         self.truth.step(self)
         task.guard.add_belief(self.belief)
         while (now := self._ticks * self._period) <= base.time + 1e-9:

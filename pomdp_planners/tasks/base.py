@@ -11,7 +11,7 @@ from pomdp_planners.robot.control import MotionController, Outcome
 from pomdp_planners.robot.driving.navigator import Navigator
 from pomdp_planners.robot.safety.laser_guard import LaserGuard
 from pomdp_planners.robot.safety.touch_guard import TouchGuard
-from pomdp_planners.robot.signals import Command, PoseBelief, Senses
+from pomdp_planners.robot.signals import Command, PoseBelief
 from pomdp_planners.robot.solving import PolicyFuture, Problem, Solved
 from pomdp_planners.solvers.base import Progress
 
@@ -35,7 +35,6 @@ class Task(ABC, Generic[GoalType, ControllerType]):
         self.goal, self.context, robot = goal, context, context.maps.robot
         kind = TouchGuard if robot.minimal_sensors else LaserGuard
         self.guard = kind(context.planner.clearance, robot, context.options, now)
-        self.senses: Senses | None = None  # the newest reading of the minimal sensors
         self.controller: ControllerType | None = None
         self.outcome: Outcome | None = None
         self.solve_seconds = 0.0
@@ -47,9 +46,9 @@ class Task(ABC, Generic[GoalType, ControllerType]):
         """Return the velocity to send. Any fault ends the task, and the velocity is then zero."""
         command = Command()
         try:
-            self.guard.check(now)
-            if self.outcome is None and (controller := self.controller or self._prepare(now)):
-                command = self._control(controller, now)
+            belief = self.guard.check(now)
+            if not self.outcome and (controller := self.controller or self._prepare(now, belief)):
+                command = self._control(controller, now, belief)
         except PlannerError as error:
             self.outcome = self.outcome or Outcome(error.code, str(error))
         return self.guard.limit(now, command)
@@ -84,10 +83,9 @@ class Task(ABC, Generic[GoalType, ControllerType]):
         """Return the ending of a task whose time limit has run out, or else None."""
         return None
 
-    def _prepare(self, now: float) -> ControllerType | None:
+    def _prepare(self, now: float, belief: PoseBelief | None) -> ControllerType | None:
         if self._future is None:
-            belief = self.guard.belief
-            if belief is None or now - belief.stamp > self.context.options.belief_timeout:
+            if belief is None:
                 return None  # the guard ends the task if this lasts
             problem = self.problem(belief)
             self._future = (
@@ -99,12 +97,39 @@ class Task(ABC, Generic[GoalType, ControllerType]):
             self.solve_seconds, self._began = solved.seconds, now
         return self.controller
 
-    def _control(self, controller: ControllerType, now: float) -> Command:
-        controller.senses = self.senses
-        command = controller.step(now, self.guard.belief)
+    def _control(
+        self, controller: ControllerType, now: float, belief: PoseBelief | None
+    ) -> Command:
+        controller.senses = self.guard.senses
+        command = controller.step(now, belief)
         self.seconds = now - self._began
         self.outcome = controller.outcome or self.overdue()
         return command
+
+
+class TaskController(MotionController):
+    """A task's controller decides where to go, and leaves the driving to its `navigator`."""
+
+    navigator: Navigator | None = None
+
+    def __init__(self, context: Context) -> None:
+        self._context, self._space, self._robot = context, context.maps.space, context.maps.robot
+
+    def _navigate(self, now: float, belief: PoseBelief) -> Command:
+        """Step the navigator, and end as it does."""
+        assert self.navigator is not None
+        command = self.navigator.step(now, belief)
+        self.outcome = self.navigator.outcome
+        return command
+
+    def _halt(self, now: float) -> Command:
+        return self.navigator.step(now, None) if self.navigator else Command()
+
+    def _wait(self, now: float, heard: float, fault: PlannerError, least: float = 0.0) -> Command:
+        """Stand still for a silent input. Raise after the patience, or `least` s if longer."""
+        if now - max(heard, self._began) > max(self._context.options.patience, least):
+            raise fault
+        return self._halt(now)
 
 
 def check_time_limit(seconds: float) -> None:

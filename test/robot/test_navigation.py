@@ -2,6 +2,7 @@
 
 import math
 from concurrent.futures import Executor, Future
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -116,12 +117,15 @@ def test_when_the_recoveries_fail_there_is_an_error_code(flat):
 
 
 def test_a_stale_belief_stops_the_base_and_then_the_task(flat):
-    navigator = context_at(flat, WEST).follow(flat.policy_for(*EAST), EAST)
-    last = PoseBelief(0.2, START, SURE)
-    commands = {round(t, 2): navigator.step(t, last) for t in np.arange(0.2, 6, 0.05).tolist()}
+    episode, commands = episode_to(flat), {}
+    task, scan = episode.task, episode.base.scan()
+    task.guard.add_belief(PoseBelief(0.2, START, SURE))
+    for now in np.arange(0.2, 6, 0.05).tolist():
+        task.guard.add_scan(now, replace(scan, stamp=now))
+        commands[round(now, 2)] = task.step(now)
     assert commands[0.5].speed > 0
     assert not any(command.speed for t, command in commands.items() if t > 0.72)
-    assert navigator.outcome.code == ErrorCode.NO_BELIEF
+    assert task.outcome.code == ErrorCode.NO_BELIEF
 
 
 def test_a_base_that_does_not_move_ends_the_task(flat):

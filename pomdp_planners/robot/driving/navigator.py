@@ -18,7 +18,7 @@ from pomdp_planners.motion.planner import LegPlanner
 from pomdp_planners.numerics.arrays import Floats
 from pomdp_planners.numerics.parallel import InlineExecutor
 from pomdp_planners.robot.command_log import CommandLog
-from pomdp_planners.robot.control import MotionController, NavigatorOptions, Outcome, is_fresh
+from pomdp_planners.robot.control import MotionController, NavigatorOptions, Outcome
 from pomdp_planners.robot.driving.hypothesis_selector import HypothesisSelector
 from pomdp_planners.robot.driving.legs import Leg, Request, plan_leg, position_at
 from pomdp_planners.robot.driving.progress_checker import ProgressChecker
@@ -64,8 +64,7 @@ class Navigator(MotionController):
         self._pending: Future[Leg] | None = None
         self._failures = 0
         self._sent = CommandLog(math.ceil(self._options.belief_timeout / self.period) + 2)
-        self._began: float | None = None
-        self._progress, self._selector = ProgressChecker(math.inf), HypothesisSelector()
+        self._progress, self._selector = ProgressChecker(), HypothesisSelector()
         self._resting_until = -math.inf
         self._stuck_since: float | None = None
 
@@ -97,22 +96,17 @@ class Navigator(MotionController):
             soon = path.along[follower.index] + REVISION_SECONDS * self._robot.max_speed
             self._handover = min(path.index_at(max(soon, turned)), self._handover or follower.limit)
 
-    def halt(self, now: float) -> Command:
-        """Drop the path and return a command to stand still. Call it in place of `step`."""
-        self._drop_path()
-        self._sent.add(now, Command())
-        return Command()
-
     def resume(self) -> None:
         """Go on after another controller has moved the base, and measure progress anew."""
-        self.outcome = self._began = None
+        self.outcome, self._began, self._progress = None, math.inf, ProgressChecker()
 
-    def _control(self, now: float, belief: PoseBelief | None) -> Command:
-        if self._began is None:
-            self._began, self._progress = now, ProgressChecker(now)
-        if not is_fresh(belief, now, self._began, self._options) or belief is None:
-            self._drop_path()
-            return Command()
+    def _halt(self, now: float) -> Command:
+        if self._pending:
+            self._pending.cancel()
+        self._follower = self._handover = self._pending = None
+        return Command()
+
+    def _control(self, now: float, belief: PoseBelief) -> Command:
         selected = self._selector.select(belief)
         pose = self._sent.pose_at(now, selected)
         self._collect_leg(now, pose, belief)
@@ -136,7 +130,7 @@ class Navigator(MotionController):
 
     def _check_progress(self, now: float, pose: Pose, belief: PoseBelief) -> None:
         timeout = self._options.progress_timeout
-        if self.outcome is None and now - self._progress.last_progress > timeout:
+        if self.outcome is None and now - max(self._progress.last_progress, self._began) > timeout:
             message = f"no nearer to the goal for {timeout:g} s, at {_place(pose)}"
             if belief.status != "localised":
                 message += ", or at another place that looks the same"
@@ -151,12 +145,10 @@ class Navigator(MotionController):
         error = follower.error
         if math.hypot(error.x, error.y) > self._options.max_deviation or abs(error.yaw) > 1:
             self._progress.reset()
-            self._drop_path()
-            return Command()
+            return self._halt(now)
         if self._would_graze(pose, speed, curvature) or self._must_stop_short(follower, pose):
-            self._drop_path()
             self._resting_until = now + abs(speed) / self._robot.max_acceleration
-            return Command()
+            return self._halt(now)
         path, handover = follower.path, self._handover
         lead = LEAD_SECONDS * self._robot.max_speed
         if handover is not None and path.along[handover] - path.along[follower.index] < lead:
@@ -166,7 +158,7 @@ class Navigator(MotionController):
             stage = self.leg.route.stage_near(start.x, start.y)
             self._submit(Request(start, position_at(start, belief), direction, stage))
         elif follower.finished and self._pending is None:
-            self._drop_path()
+            self._halt(now)
         return Command(speed, speed * curvature)
 
     def _would_graze(self, pose: Pose, speed: float, curvature: float) -> bool:
@@ -224,7 +216,7 @@ class Navigator(MotionController):
         self._stuck_since = now if self._stuck_since is None else self._stuck_since
         if now - self._stuck_since > self._options.patience:
             raise error
-        self._drop_path()
+        self._halt(now)
         self._resting_until = now + RETRY_SECONDS
 
     def _fail(self, pose: Pose) -> None:
@@ -248,11 +240,6 @@ class Navigator(MotionController):
             whole = self._follower.path
             unused = path.length - max(HANDOVER * path.length, after_cusps)
             self._handover = whole.index_at(whole.length - unused)
-
-    def _drop_path(self) -> None:
-        if self._pending:
-            self._pending.cancel()
-        self._follower = self._handover = self._pending = None
 
 
 def _place(pose: Pose) -> str:

@@ -13,8 +13,8 @@ ELSEWHERE = 1.0  # m
 class ProgressChecker:
     """This checker keeps `last_progress`, when the estimated time to go last hit a new low."""
 
-    def __init__(self, now: float) -> None:
-        self.last_progress, self._best = now, math.inf
+    def __init__(self) -> None:
+        self.last_progress, self._best = -math.inf, math.inf
         self._place = Pose(math.inf)
 
     def update(self, now: float, seconds_to_goal: float) -> bool:

@@ -25,17 +25,14 @@ class TouchNavigator(Navigator):
     _backing, _until, _tries = Command(), -math.inf, 0
     _in_sight_since = math.inf
 
-    def _control(self, now: float, belief: PoseBelief | None) -> Command:
-        senses = self.senses
-        fresh = belief and abs(now - belief.stamp) <= self._options.belief_timeout
-        if senses is None or belief is None or not fresh or self._began is None:
+    def _control(self, now: float, belief: PoseBelief) -> Command:
+        if (senses := self.senses) is None or now == self._began:
             return super()._control(now, belief)
         if self._goal and senses.goal:
-            self._drop_path()
             self._in_sight_since = min(self._in_sight_since, now)
             if senses.stamp - self._in_sight_since >= SETTLING:
                 self.outcome = Outcome(ErrorCode.NONE, "the goal is in sight")
-            return Command()
+            return self._halt(now)
         self._in_sight_since = math.inf
         if senses.bumper and now > self._until - BACKING_SECONDS + STUCK_SECONDS:
             self._back_off(now)
@@ -53,7 +50,7 @@ class TouchNavigator(Navigator):
         """Do nothing, since the silence of the goal's detector will move the belief."""
 
     def _back_off(self, now: float) -> None:
-        self._drop_path()
+        self._halt(now)
         self._progress.reset()
         sign, steering = ESCAPES[self._tries % len(ESCAPES)]
         speed = sign * math.copysign(min(BACKING_SPEED, self._robot.max_speed), self._moving.speed)

@@ -8,7 +8,7 @@ from abc import ABC, abstractmethod
 from pomdp_planners.errors import ErrorCode, PlannerError
 from pomdp_planners.robot.command_log import CommandLog
 from pomdp_planners.robot.control import NavigatorOptions
-from pomdp_planners.robot.signals import Command, PoseBelief
+from pomdp_planners.robot.signals import Command, PoseBelief, Senses
 from pomdp_planners.world.live_clearance import LiveClearance
 from pomdp_planners.world.robot_spec import RobotSpec
 
@@ -16,10 +16,12 @@ OLDEST = 1.0  # s: the greatest age of a reading by its stamp, however lately it
 
 
 class Guard(ABC):
-    """A `Guard` watches one task: feed it readings, give the task `belief`, `limit` its commands.
+    """A `Guard` watches one task: feed it readings, `check` before each step, `limit` its commands.
 
-    `belief` is the newest by which the base may drive, so it grows old while there is a fault.
+    `belief` is the newest that came without a fault, so it grows old while there is one.
     """
+
+    senses: Senses | None = None  # the newest reading, on a robot with minimal sensors
 
     def __init__(
         self, clearance: LiveClearance, robot: RobotSpec, options: NavigatorOptions, now: float
@@ -35,8 +37,8 @@ class Guard(ABC):
         """Take the tracker's newest belief. None leaves the last one in place."""
         self._newest = belief or self._newest
 
-    def check(self, now: float) -> None:
-        """Look for faults before each step. Raise `PlannerError` once one has lasted too long."""
+    def check(self, now: float) -> PoseBelief | None:
+        """Return `belief` unless it is too old. Raise `PlannerError` if a fault lasts too long."""
         if now < self._stepped - OLDEST:
             raise PlannerError("the clock jumped back", ErrorCode.NO_BELIEF)
         fault = self._fault(now)
@@ -45,6 +47,7 @@ class Guard(ABC):
         elif now - self._fine > self._options.patience - self._options.belief_timeout:
             raise fault
         self._faulty = fault is not None
+        return self.belief if self._is_fresh(self.belief, now) else None
 
     def limit(self, now: float, command: Command) -> Command:
         """Slow a command down along its own arc. Braking is never limited."""
@@ -62,8 +65,12 @@ class Guard(ABC):
         self._sent.add(now, command)
         return command
 
+    def _is_fresh(self, belief: PoseBelief | None, now: float) -> bool:
+        """A belief from the future is no better than an old one: two clocks may disagree."""
+        return belief is not None and abs(now - belief.stamp) <= self._options.belief_timeout
+
     def _fault(self, now: float) -> PlannerError | None:
-        if self._newest is None or abs(now - self._newest.stamp) > self._options.belief_timeout:
+        if not self._is_fresh(self._newest, now):
             message = "no belief: the tracker is silent, or lacks odometry or an initial pose"
             return PlannerError(message, ErrorCode.NO_BELIEF)
         return None

@@ -54,19 +54,18 @@ class LaserGuard(Guard):
         self._newest = belief
         self._poses.add(belief.stamp, belief.pose)
 
-    def check(self, now: float) -> None:
+    def check(self, now: float) -> PoseBelief | None:
         while self._unplaced and self._poses.stamps:
             if self._unplaced[0].stamp > self._poses.stamps[-1] + 1e-4:
                 break
             self._use_scan(self._unplaced.popleft())
-        super().check(now)
+        return super().check(now)
 
     def _fault(self, now: float) -> PlannerError | None:
         belief, options = self._newest, self._options
         if now - self._heard > options.scan_timeout:
-            return PlannerError(
-                self.scan_fault or "the laser is silent, or blind", ErrorCode.NO_SCANS
-            )
+            message = self.scan_fault or "the laser is silent, or blind"
+            return PlannerError(message, ErrorCode.NO_SCANS)
         if (fault := super()._fault(now)) or belief is None:
             return fault
         if abs(now - self._scanned) > OLDEST:

@@ -17,8 +17,6 @@ SIGMAS = 1.5  # standard deviations by which a wall may be nearer than it is bel
 class TouchGuard(Guard):
     """This guard keeps the base slow wherever it might touch something."""
 
-    senses: Senses | None = None
-
     def add_senses(self, now: float, senses: Senses) -> None:
         """Take a reading that came at `now`. A repeat of the last one does not count."""
         if self.senses is None or senses.stamp != self.senses.stamp:

@@ -9,10 +9,11 @@ import numpy as np
 from pomdp_planners.errors import ErrorCode, PlannerError
 from pomdp_planners.policies.feedback import FeedbackPolicy
 from pomdp_planners.robot.context import Context
-from pomdp_planners.robot.control import MotionController, Outcome, is_fresh
+from pomdp_planners.robot.control import Outcome
 from pomdp_planners.robot.driving.navigator import Navigator
 from pomdp_planners.robot.signals import Command, PoseBelief
 from pomdp_planners.robot.solving import PolicyFuture
+from pomdp_planners.tasks.base import TaskController
 from pomdp_planners.tasks.dock.model import PERIOD
 from pomdp_planners.tasks.dock.solving import DockProblem
 from pomdp_planners.world.floor_plan import Point
@@ -27,7 +28,7 @@ SURE, CENTRED = 0.025, 0.008  # m: the belief's deviation, and its mean's distan
 ASTRAY = 0.35  # m off the plan, beyond which its gains mean nothing
 
 
-class DockingController(MotionController):
+class DockingController(TaskController):
     """This controller approaches by `navigator`, then has plans solved and drives them.
 
     A plan expects every reading to come, so after each one the robot plans again: by `policy`
@@ -35,16 +36,13 @@ class DockingController(MotionController):
     """
 
     def __init__(self, context: Context, navigator: Navigator, goal: Point, policy: str) -> None:
-        self.navigator, self._goal, self._policy = navigator, goal, policy
-        self._submit, self._space, self._options = (
-            context.submit,
-            context.maps.space,
-            context.options,
-        )
+        super().__init__(context)
+        self.navigator: Navigator = navigator
+        self._goal, self._policy = goal, policy
         self.plans: list[FeedbackPolicy] = []
         self.solve_seconds: list[float] = []  # of each plan
-        self.began: float | None = None  # the last metres
-        self.elapsed: float | None = None  # of the newest plan, while it is driven
+        self.docking_since: float | None = None  # when the newest approach ended
+        self.elapsed: float | None = None  # in the newest plan; it stands still with no belief
         self._future: PolicyFuture | None = None
         self._approaches = self._rounds = 0
         self._busy_until, self._meanwhile, self._last = -math.inf, Command(), Command()
@@ -53,16 +51,14 @@ class DockingController(MotionController):
     @property
     def docking_seconds(self) -> float:
         """This is the time since the newest approach ended."""
-        return 0.0 if self.began is None else self._stepped - self.began
+        return 0.0 if self.docking_since is None else self._stepped - self.docking_since
 
     def _note(self, now: float, command: Command) -> None:
         self._stepped, self._last = now, command if command.speed else self._last
 
-    def _control(self, now: float, belief: PoseBelief | None) -> Command:
-        if self.began is None:
+    def _control(self, now: float, belief: PoseBelief) -> Command:
+        if self.docking_since is None:
             return self._approach(now, belief)
-        if not is_fresh(belief, now, self.began, self._options) or belief is None:
-            return Command()  # and the plan's clock stands still
         if now < self._busy_until:
             return self._meanwhile if now < self._busy_until - SETTLING else Command()
         if self.elapsed is not None:
@@ -77,23 +73,23 @@ class DockingController(MotionController):
             self.solve_seconds.append(solved.seconds)
         return Command()
 
-    def _approach(self, now: float, belief: PoseBelief | None) -> Command:
+    def _approach(self, now: float, belief: PoseBelief) -> Command:
         self.navigator.senses = self.senses
         command, ended = self.navigator.step(now, belief), self.navigator.outcome
         if ended and ended.code:
             raise PlannerError(ended.message, ended.code)
-        if not ended and not (belief and self._can_dock_from(belief)):
+        if not ended and not self._can_dock_from(belief):
             return command
-        self.began, self._rounds = now, 0
+        self.docking_since, self._rounds = now, 0
         self._approaches += 1
         self._rest(now)
-        return self.navigator.halt(now)
+        return self._halt(now)
 
     def _can_dock_from(self, belief: PoseBelief) -> bool:
         if belief.status != "localised" or math.dist(belief.pose[:2], self._goal) >= HANDOVER:
             return False
         line = np.linspace(belief.pose[:2], self._goal, 16)
-        return bool(self._space.clearance.of(line).min() > self._space.robot.radius)
+        return bool(self._space.clearance.of(line).min() > self._robot.radius)
 
     def _decide(self, belief: PoseBelief) -> None:
         miss, deviation = math.dist(belief.pose[:2], self._goal), deviation_of(belief)
@@ -101,13 +97,12 @@ class DockingController(MotionController):
         if self._rounds < ROUNDS and (unsure or miss > CENTRED):
             name = self._policy if unsure and self._rounds < ROUNDS - 1 else "straight"
             start = belief.pose, belief.covariance
-            self._future = self._submit(DockProblem(start, self._goal, name))
-        elif miss <= self._space.robot.goal_tolerance:
-            self.outcome = Outcome(
-                ErrorCode.NONE, f"docked, to about {math.hypot(miss, deviation):.3f} m"
-            )
+            self._future = self._context.submit(DockProblem(start, self._goal, name))
+        elif miss <= self._robot.goal_tolerance:
+            message = f"docked, to about {math.hypot(miss, deviation):.3f} m"
+            self.outcome = Outcome(ErrorCode.NONE, message)
         elif self._approaches < APPROACHES:
-            self.began = None
+            self.docking_since = None
             self.navigator.resume()
         else:
             message = f"still {miss:.2f} m from the goal after {len(self.plans)} tries at docking"
@@ -118,9 +113,8 @@ class DockingController(MotionController):
     ) -> Command:
         """Apply the feedback law (Erez and Smart 2010, equation 16) between two steps."""
         step = min(int(place), len(plan) - 1)
-        error = belief.pose - (
-            plan.means[step] + (place - step) * np.diff(plan.means, axis=0)[step]
-        )
+        planned = plan.means[step] + (place - step) * np.diff(plan.means, axis=0)[step]
+        error = belief.pose - planned
         error[2] = wrap(error[2])
         if self.senses and self.senses.bumper:
             speed = -math.copysign(BACKING_SPEED, self._last.speed)
@@ -135,7 +129,7 @@ class DockingController(MotionController):
 
     def _rest(self, now: float, first: Command | None = None) -> None:
         self.elapsed, self._meanwhile = None, first or Command()
-        self._busy_until = now + SETTLING + BACKING_SECONDS * (first is not None)
+        self._busy_until = now + SETTLING + (BACKING_SECONDS if first else 0.0)
 
 
 def deviation_of(belief: PoseBelief) -> float:

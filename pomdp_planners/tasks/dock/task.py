@@ -71,7 +71,7 @@ class DockTask(Task[DockGoal, DockingController]):
         if controller.elapsed is not None:
             left = len(controller.plans[-1]) * PERIOD - controller.elapsed
             return DockFeedback(DOCKING, max(left, 0.0))
-        if controller.began is not None:
+        if controller.docking_since is not None:
             return DockFeedback(SOLVING)
         navigator = controller.navigator
         return DockFeedback(APPROACHING, navigator.seconds_remaining if navigator.leg else 0.0)

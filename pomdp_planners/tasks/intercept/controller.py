@@ -12,13 +12,15 @@ from pomdp_planners.models.mixture.gaussians import Mixture
 from pomdp_planners.motion.route import distance_to_route
 from pomdp_planners.policies.mixture import MixturePolicy
 from pomdp_planners.robot.context import Context
-from pomdp_planners.robot.control import MotionController, Outcome, is_fresh
+from pomdp_planners.robot.control import Outcome
+from pomdp_planners.robot.driving.navigator import Navigator
 from pomdp_planners.robot.driving.route_planners import Route, RoutePlanner
 from pomdp_planners.robot.people.detections import SILENCE, Sighting
 from pomdp_planners.robot.people.reachable_floor import ReachableFloor
 from pomdp_planners.robot.people.target_options import TargetOptions
 from pomdp_planners.robot.people.target_tracker import Target
 from pomdp_planners.robot.signals import Command, PoseBelief
+from pomdp_planners.tasks.base import TaskController
 from pomdp_planners.tasks.intercept.aiming import Aim, View
 from pomdp_planners.world.floor_plan import Point
 from pomdp_planners.world.geometry import arc_lengths
@@ -28,7 +30,7 @@ AIMING_SECONDS = 0.6
 PROBE, STRAYED = 2.0, 0.6  # m: a route is revised if the new way, so far on, is so far off it
 
 
-class PursuitController(MotionController, RoutePlanner):
+class PursuitController(TaskController, RoutePlanner):
     """This controller drives at the target, and is its own navigator's route planner.
 
     Set `target` to each new belief over it. With no `policy` it drives at the belief's peak.
@@ -37,17 +39,17 @@ class PursuitController(MotionController, RoutePlanner):
     def __init__(
         self, context: Context, floor: ReachableFloor, policy: MixturePolicy | None
     ) -> None:
+        super().__init__(context)
         self._floor, self._spots, self._policy = floor, KDTree(floor.points), policy
-        self._robot, self._options = context.maps.robot, context.options
         self._reach = context.parameters.options("target", TargetOptions).reach
-        self.navigator = context.navigator(self)
+        self.navigator: Navigator = context.navigator(self)
         self.target: Target | None = None
         self.sighting: Sighting | None = None
         self.aim: Aim | None = None
         self.within_reach = 0.0
         self._used: Target | None = None
-        self._informed: float | None = None
-        self._aimed, self._direction = -math.inf, 0
+        self._heard = self._aimed = -math.inf
+        self._direction = 0
 
     @property
     def destination(self) -> Point:
@@ -71,26 +73,18 @@ class PursuitController(MotionController, RoutePlanner):
         points = np.vstack([mean, self._floor.points[way[1:] or way]])
         return Route(points, [0] * len(points), onwards[way[-1]] < 0, float(seconds[first]))
 
-    def _control(self, now: float, belief: PoseBelief | None) -> Command:
-        self._informed = now if self._informed is None else self._informed
+    def _control(self, now: float, belief: PoseBelief) -> Command:
         target = self.target
-        if not is_fresh(belief, now, self._informed, self._options) or belief is None:
-            return self.navigator.halt(now)
         if target is None or target.missing or abs(now - target.stamp) > SILENCE:
-            if now - self._informed > max(self._options.patience, SILENCE):
-                if target and target.missing:
-                    raise PlannerError(target.missing, ErrorCode.NO_DETECTIONS)
-                raise PlannerError("the tracker says nothing of the target", ErrorCode.NO_BELIEF)
-            return self.navigator.halt(now)
-        self._informed = now
+            fault = PlannerError("the tracker says nothing of the target", ErrorCode.NO_BELIEF)
+            if target and target.missing:
+                fault = PlannerError(target.missing, ErrorCode.NO_DETECTIONS)
+            return self._wait(now, self._heard, fault, SILENCE)
+        self._heard = now
         if target is not self._used:
             self._used = target
             self._consider(now, belief, target)
-        if self.outcome:
-            return Command()
-        command = self.navigator.step(now, belief)
-        self.outcome = self.navigator.outcome
-        return command
+        return Command() if self.outcome else self._navigate(now, belief)
 
     def _consider(self, now: float, belief: PoseBelief, target: Target) -> None:
         view = View(

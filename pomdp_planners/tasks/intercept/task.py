@@ -83,6 +83,8 @@ class InterceptTask(Task[InterceptGoal, PursuitController]):
         seen = self.controller.sighting if self.controller else None
         return InterceptResult(self.solve_seconds, self.seconds, seen)
 
-    def _control(self, controller: PursuitController, now: float) -> Command:
+    def _control(
+        self, controller: PursuitController, now: float, belief: PoseBelief | None
+    ) -> Command:
         controller.target = self.target
-        return super()._control(controller, now)
+        return super()._control(controller, now, belief)

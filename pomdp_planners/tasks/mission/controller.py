@@ -10,9 +10,11 @@ import numpy as np
 from pomdp_planners.errors import ErrorCode, PlannerError
 from pomdp_planners.models.mixture.gaussians import Mixture
 from pomdp_planners.robot.context import Context
-from pomdp_planners.robot.control import MotionController, Outcome, is_fresh
+from pomdp_planners.robot.control import Outcome
+from pomdp_planners.robot.driving.navigator import Navigator
 from pomdp_planners.robot.driving.route_planners import Route, RoutePlanner, ShortestRoutePlanner
 from pomdp_planners.robot.signals import Command, PoseBelief
+from pomdp_planners.tasks.base import TaskController
 from pomdp_planners.tasks.mission.course import Course
 from pomdp_planners.tasks.mission.scenario import RANGES
 from pomdp_planners.world.floor_plan import Point
@@ -34,16 +36,15 @@ class Ranges:
             self.newest[name] = stamp, metres
 
 
-class MissionController(MotionController, RoutePlanner):
+class MissionController(TaskController, RoutePlanner):
     """This controller drives a course's waypoints, and is its own navigator's route planner."""
 
     def __init__(self, context: Context, course: Course, ranges: Ranges) -> None:
+        super().__init__(context)
         self.course, self._ranges = course, ranges
-        self._space, self._options = context.maps.space, context.options
-        self.navigator = context.navigator(self)
+        self.navigator: Navigator = context.navigator(self)
         scenario = course.model.terrain.scenario
         self._needed = {"site_range": scenario.present > 0, "goal_range": scenario.task == "rescue"}
-        self._began: float | None = None
 
     @property
     def destination(self) -> Point:
@@ -52,7 +53,7 @@ class MissionController(MotionController, RoutePlanner):
 
     def route(self, position: Mixture, length: float, stage: int | None) -> Route:
         """Return the way to the next waypoint: straight, unless the map is in the way."""
-        robot, end = self._space.robot, np.array(self.destination)
+        robot, end = self._robot, np.array(self.destination)
         line = np.linspace(position.means[0], end, 12)
         if self._space.clearance.of(line).min() < robot.radius:
             shortest = ShortestRoutePlanner(self._paths, end, robot.max_speed)
@@ -63,16 +64,12 @@ class MissionController(MotionController, RoutePlanner):
     def _paths(self) -> ShortestPaths:
         return ShortestPaths(self._space.raster, self._space.mask)
 
-    def _control(self, now: float, belief: PoseBelief | None) -> Command:
-        self._began = now if self._began is None else self._began
-        if not is_fresh(belief, now, self._began, self._options) or belief is None:
-            return self.navigator.halt(now)
+    def _control(self, now: float, belief: PoseBelief) -> Command:
         readings = self._ranges.newest
         for name, (stamp, _) in readings.items():
             if self._needed[name] and abs(now - stamp) > STALE:
-                if now - max(stamp, self._began) > self._options.patience:
-                    raise PlannerError(f"{name} is silent", ErrorCode.NO_DETECTIONS)
-                return self.navigator.halt(now)
+                fault = PlannerError(f"{name} is silent", ErrorCode.NO_DETECTIONS)
+                return self._wait(now, stamp, fault)
         x, y = self.destination
         if math.dist(belief.pose[:2], (x, y)) < REACHED:
             if self.course.final:
@@ -81,6 +78,4 @@ class MissionController(MotionController, RoutePlanner):
             metres = [readings[name][1] if self._needed[name] else 0.0 for name in RANGES]
             self.course.report(np.array(metres))
             self.navigator.revise()
-        command = self.navigator.step(now, belief)
-        self.outcome = self.navigator.outcome
-        return command
+        return self._navigate(now, belief)

@@ -9,12 +9,13 @@ import numpy as np
 from pomdp_planners.errors import ErrorCode, PlannerError
 from pomdp_planners.numerics.arrays import Floats
 from pomdp_planners.robot.context import Context
-from pomdp_planners.robot.control import MotionController, Outcome, is_fresh
+from pomdp_planners.robot.control import Outcome
 from pomdp_planners.robot.driving.navigator import Navigator
 from pomdp_planners.robot.driving.solving import NavigationProblem
 from pomdp_planners.robot.people.detections import SILENCE, SILENT, FrameQueue, Sighting
 from pomdp_planners.robot.signals import Command, PoseBelief
 from pomdp_planners.robot.solving import PolicyFuture
+from pomdp_planners.tasks.base import TaskController
 from pomdp_planners.tasks.search.person_belief import Confirmer, PersonBelief
 from pomdp_planners.tasks.search.plan import SearchPlan
 from pomdp_planners.tasks.search.room_selector import RoomSelector
@@ -26,7 +27,7 @@ MOST_FAILURES = 3  # drives in a row
 MOST_VISITS = 15  # for each room, on average; a guard against a policy that shuns one
 
 
-class SearchController(MotionController):
+class SearchController(TaskController):
     """This controller visits rooms until the detector's `frames` confirm a sighting.
 
     With `patrol` only a fault ends it: it makes its rounds, and `sighting` is the newest.
@@ -35,17 +36,15 @@ class SearchController(MotionController):
     def __init__(
         self, context: Context, plan: SearchPlan, frames: FrameQueue, *, patrol: bool = False
     ) -> None:
-        self._context, self.plan, self._frames, self._patrol = context, plan, frames, patrol
-        self._space, self._options = context.maps.space, context.options
+        super().__init__(context)
+        self.plan, self._frames, self._patrol = plan, frames, patrol
         self.person, self.selector = PersonBelief(plan), RoomSelector(plan, context.rng.spawn(1)[0])
         self.sighting: Sighting | None = None
-        self.navigator: Navigator | None = None
         self.visited: list[int] = []
         self._confirmer = Confirmer(plan)
         self._visit: Visit | None = None
         self._postponed: Visit | None = None  # for the sake of an unconfirmed sighting
         self._next: tuple[Point, PolicyFuture] | None = None  # a viewpoint, and the way to it
-        self._began: float | None = None
         self._heard = self._standing_at = -math.inf
         self._failures = 0
 
@@ -54,15 +53,11 @@ class SearchController(MotionController):
         floor = self.plan.survey.floor
         return floor.names[floor.room_at(seen.x, seen.y)]
 
-    def _control(self, now: float, belief: PoseBelief | None) -> Command:
-        self._began = now if self._began is None else self._began
-        if not is_fresh(belief, now, self._began, self._options) or belief is None:
-            return self._halt(now)
+    def _control(self, now: float, belief: PoseBelief) -> Command:
         self._watch(now, belief)
         if now - self._heard > SILENCE:
-            if now - max(self._heard, self._began) > max(self._options.patience, SILENCE):
-                raise PlannerError(SILENT, ErrorCode.NO_DETECTIONS)
-            return self._halt(now)
+            fault = PlannerError(SILENT, ErrorCode.NO_DETECTIONS)
+            return self._wait(now, self._heard, fault, SILENCE)
         if not self._patrol:
             self._conclude()
         if self.outcome:
@@ -150,7 +145,6 @@ class SearchController(MotionController):
     def _halt(self, now: float) -> Command:
         """A new drive begins from a standstill, so wait out the braking."""
         if self.navigator:
-            robot = self._space.robot
-            self._standing_at = now + robot.max_speed / robot.max_acceleration
+            self._standing_at = now + self._robot.max_speed / self._robot.max_acceleration
             self.navigator = None
         return Command()
