@@ -13,7 +13,7 @@ from pomdp_planners.motion.route import smooth_route
 from pomdp_planners.numerics.arrays import Floats
 from pomdp_planners.policies.particle.runs import ParticlePolicy
 from pomdp_planners.robot.driving.legs import RECOVERY_EFFORT
-from pomdp_planners.sim.mission import passage_figures
+from pomdp_planners.sim.mission import score_figures
 from pomdp_planners.tasks.mission.course import Course
 from pomdp_planners.tasks.mission.model import MissionModel
 from pomdp_planners.tasks.mission.terrain import GOAL
@@ -27,13 +27,11 @@ def run_exactly(
     rng, car = np.random.default_rng(seed), _Car(model, policy)
     cases = model.first_states(episodes, rng)[:, 3].astype(int).tolist()
     runs = [car.run(case, own) for case, own in zip(cases, rng.spawn(episodes), strict=True)]
-    passages = [
-        model.terrain.judge(path, case) for (path, _), case in zip(runs, cases, strict=True)
-    ]
+    scores = [model.terrain.judge(path, case) for (path, _), case in zip(runs, cases, strict=True)]
     successes = [
-        sound and passage.ending == GOAL for (_, sound), passage in zip(runs, passages, strict=True)
+        sound and score.ending == GOAL for (_, sound), score in zip(runs, scores, strict=True)
     ]
-    figures = passage_figures(passages, successes) | {"success_rate": np.mean(successes)}
+    figures = score_figures(scores, successes) | {"success_rate": np.mean(successes)}
     return figures, [path for path, _ in runs]
 
 

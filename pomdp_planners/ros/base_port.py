@@ -12,8 +12,8 @@ from sensor_msgs.msg import LaserScan
 from tf2_msgs.msg import TFMessage
 
 from pomdp_planners.robot import readings, signals
+from pomdp_planners.robot.readings import TransformTree
 from pomdp_planners.robot.signals import Command
-from pomdp_planners.robot.transform_tree import TransformTree
 from pomdp_planners.ros import conversions as convert
 from pomdp_planners.ros.diagnostics import Diagnostics, Finding, error, fine, warning
 from pomdp_planners.ros.node import STATIC_TRANSFORMS, PlannerNode

@@ -9,8 +9,7 @@ from geometry_msgs.msg import PoseArray
 from rclpy.qos import qos_profile_sensor_data
 
 from pomdp_planners.numerics.arrays import Floats
-from pomdp_planners.robot.readings import seconds
-from pomdp_planners.robot.transform_tree import TransformTree
+from pomdp_planners.robot.readings import TransformTree, seconds
 from pomdp_planners.ros.node import PlannerNode
 
 

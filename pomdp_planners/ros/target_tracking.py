@@ -11,11 +11,11 @@ from visualization_msgs.msg import MarkerArray
 
 from pomdp_planners.errors import InputError
 from pomdp_planners.robot.driving.map_solver import MapSolver
-from pomdp_planners.robot.people.patches import Patches
+from pomdp_planners.robot.people.target_belief import Patches
 from pomdp_planners.robot.people.target_options import TargetOptions
 from pomdp_planners.robot.people.target_tracker import Target, TargetTracker, patches_around
+from pomdp_planners.robot.readings import TransformTree
 from pomdp_planners.robot.signals import PoseBelief
-from pomdp_planners.robot.transform_tree import TransformTree
 from pomdp_planners.ros.conversions import target_message
 from pomdp_planners.ros.detector_link import DetectorLink
 from pomdp_planners.ros.display.target import target_markers

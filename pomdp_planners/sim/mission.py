@@ -27,7 +27,7 @@ from pomdp_planners.tasks.mission.scenario import RANGES, CaseOptions
 from pomdp_planners.tasks.mission.scenario_files import is_built_in, open_scenario
 from pomdp_planners.tasks.mission.solving import MissionProblem
 from pomdp_planners.tasks.mission.task import DRIVING, MissionFeedback, MissionGoal
-from pomdp_planners.tasks.mission.terrain import CRASH, GOAL, Passage, Terrain
+from pomdp_planners.tasks.mission.terrain import CRASH, GOAL, PathScore, Terrain
 from pomdp_planners.world.clearance import Clearance
 from pomdp_planners.world.drivable import DrivableSpace
 from pomdp_planners.world.map_files import save_map
@@ -80,7 +80,7 @@ class MissionTruth(Truth):
     def parameters(self) -> dict[str, Any]:
         return {"mission.scenario": self.goal.scenario, "mission.case": self.case}
 
-    def passage(self, trip: Trip) -> Passage:
+    def score(self, trip: Trip) -> PathScore:
         """Return how a trip went, by the paper's rewards."""
         return self.terrain.judge(trip.trajectory[:, 1:], self.case)
 
@@ -94,12 +94,12 @@ class MissionTruth(Truth):
         return SLOWEST * options.horizon * options.step / self.terrain.space.robot.max_speed
 
     def failure(self, trip: Trip, result: Any) -> str:
-        if self.passage(trip).ending == CRASH:
+        if self.score(trip).ending == CRASH:
             return "it ran into an observer, an obstacle or a wall"
         return super().failure(trip, result)
 
     def mistake(self, trip: Trip, result: Any) -> str:
-        return "" if self.passage(trip).ending == GOAL else "it stopped at no goal"
+        return "" if self.score(trip).ending == GOAL else "it stopped at no goal"
 
 
 @dataclass(kw_only=True, eq=False)
@@ -162,8 +162,8 @@ class MissionScene(Scene):
 
     def figures(self, trials: Sequence[Trial]) -> tuple[dict[str, Any], str]:
         judge = self._model.terrain.judge
-        passages = [judge(t.trip.trajectory[:, 1:], t.label["case"]) for t in trials]
-        figures = passage_figures(passages, [trial.success for trial in trials])
+        scores = [judge(t.trip.trajectory[:, 1:], t.label["case"]) for t in trials]
+        figures = score_figures(scores, [trial.success for trial in trials])
         return figures, f"The mean reward is {figures['mean_reward']:.0f}."
 
     def status(self, feedback: MissionFeedback) -> Status:
@@ -171,13 +171,11 @@ class MissionScene(Scene):
         return f"driving: step {feedback.steps:.0f}" if driving else "solving", 0, None
 
     def report(self, truth: MissionTruth, trip: Trip, result: Any) -> tuple[dict[str, Any], str]:
-        passage = truth.passage(trip)
-        words = (
-            f"reached the goal after {passage.length:.1f} m, with a reward of {passage.reward:.0f}"
-        )
+        score = truth.score(trip)
+        words = f"reached the goal after {score.length:.1f} m, with a reward of {score.reward:.0f}"
         if truth.terrain.polygons:
-            words += f", seen for {passage.observed:.0%} of the way"
-        return {"reward": passage.reward, "observed": passage.observed}, words
+            words += f", seen for {score.observed:.0%} of the way"
+        return {"reward": score.reward, "observed": score.observed}, words
 
     def picture(self, truth: MissionTruth, trip: Trip, result: Any, title: str) -> Figure:
         from pomdp_planners.tasks.mission.picture import run_figure
@@ -185,10 +183,10 @@ class MissionScene(Scene):
         return run_figure(truth.terrain, truth.case, trip.trajectory, title)
 
 
-def passage_figures(passages: Sequence[Passage], successes: Sequence[bool]) -> dict[str, Any]:
+def score_figures(scores: Sequence[PathScore], successes: Sequence[bool]) -> dict[str, Any]:
     """Return the mean reward with its interval, and the share of the successes' way in sight."""
-    rewards = np.array([passage.reward for passage in passages])
-    observed = [each.observed for each, success in zip(passages, successes, strict=True) if success]
+    rewards = np.array([score.reward for score in scores])
+    observed = [each.observed for each, success in zip(scores, successes, strict=True) if success]
     return {
         "mean_reward": float(rewards.mean()),
         "reward_ci95": float(1.96 * rewards.std() / math.sqrt(max(len(rewards) - 1, 1))),

@@ -9,8 +9,7 @@ from pomdp_planners.errors import InputError, PlannerError
 from pomdp_planners.robot.context import Context
 from pomdp_planners.robot.control import MotionController, Outcome
 from pomdp_planners.robot.driving.navigator import Navigator
-from pomdp_planners.robot.safety.laser_guard import LaserGuard
-from pomdp_planners.robot.safety.touch_guard import TouchGuard
+from pomdp_planners.robot.safety.guard import LaserGuard, TouchGuard
 from pomdp_planners.robot.signals import Command, PoseBelief
 from pomdp_planners.robot.solving import PolicyFuture, Problem, Solved
 from pomdp_planners.solvers.base import Progress

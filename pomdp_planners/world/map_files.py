@@ -5,13 +5,14 @@ from __future__ import annotations
 import logging
 import os
 import unicodedata
+import warnings
 from pathlib import Path, PureWindowsPath
 
 import numpy as np
-from PIL import Image
+from PIL import Image, UnidentifiedImageError
 
 from pomdp_planners.errors import InputError
-from pomdp_planners.formats.disk import replacing
+from pomdp_planners.formats.disk import reading, replacing
 from pomdp_planners.formats.text import write_text
 from pomdp_planners.formats.yaml_files import (
     choice,
@@ -21,16 +22,18 @@ from pomdp_planners.formats.yaml_files import (
     read_mapping,
     require_keys,
 )
-from pomdp_planners.numerics.arrays import Ints
+from pomdp_planners.numerics.arrays import Ints, Mask
 from pomdp_planners.world.geometry import Pose
 from pomdp_planners.world.grid import FREE, OCCUPIED, UNKNOWN, OccupancyGrid
-from pomdp_planners.world.map_images import read_greys
 
 logger = logging.getLogger(__name__)
 
 REQUIRED = ("image", "resolution", "origin", "negate", "occupied_thresh", "free_thresh")
 MODES = ("trinary", "scale", "raw")
 UNKNOWN_GREY = 205
+MAX_BYTES, MAX_PIXELS = 500_000_000, 64_000_000
+FORMATS = ("PPM", "PNG", "BMP", "JPEG", "GIF", "TIFF")
+PNG_DEPTH = 24  # the byte that holds the bits of a sample
 
 
 def load_map(path: str | Path, *, keep_unknown: bool = True) -> OccupancyGrid:
@@ -58,7 +61,7 @@ def load_map(path: str | Path, *, keep_unknown: bool = True) -> OccupancyGrid:
 
     image = _find_image(path, entries["image"])
     try:
-        grey, transparent = read_greys(image)
+        grey, transparent = _read_greys(image)
     except InputError as error:
         raise InputError(f"{path}: image {error}") from error
     cell_of = _cells_by_grey(mode, negate, free, occupied)
@@ -108,3 +111,41 @@ def save_map(grid: OccupancyGrid, path: Path) -> None:
         Image.fromarray(np.where(grid.free, 254, 0).astype(np.uint8)[::-1]).save(file, "PNG")
     place = f"image: {image.name}\nresolution: {grid.resolution}\norigin: {list(grid.origin)}\n"
     write_text(path, [place, "negate: 0\noccupied_thresh: 0.65\nfree_thresh: 0.196\n"])
+
+
+def _read_greys(path: Path) -> tuple[Ints, Mask]:
+    """Return the levels from 0 to 255, and where the image is at all transparent, top row first."""
+    with reading(path, MAX_BYTES) as file, warnings.catch_warnings():
+        warnings.simplefilter("ignore", Image.DecompressionBombWarning)
+        head = file.peek(PNG_DEPTH + 1)
+        try:
+            with Image.open(file, formats=FORMATS) as image:
+                if image.width * image.height > MAX_PIXELS:
+                    raise Image.DecompressionBombError
+                if image.format == "PNG":
+                    _scale_transparent_colour(image, head[PNG_DEPTH])
+                return _greys(image)
+        except Image.DecompressionBombError as error:
+            raise InputError(f"{path} has more than {MAX_PIXELS:,} pixels, the limit") from error
+        except UnidentifiedImageError as error:
+            raise InputError(f"{path} cannot be read: it is no PGM, PNG or BMP image") from error
+        except (OSError, ValueError, SyntaxError) as error:
+            raise InputError(f"{path} cannot be read: {error}") from error
+
+
+def _greys(image: Image.Image) -> tuple[Ints, Mask]:
+    if image.mode.startswith("I"):  # 16 bits
+        deep = np.asarray(image).clip(0, 65535)
+        return (deep // 257).astype(np.uint8), deep == image.info.get("transparency", -1)
+    coloured = image.convert("RGBA")
+    return np.asarray(coloured.convert("L")), np.asarray(coloured.getchannel("A")) < 255
+
+
+def _scale_transparent_colour(image: Image.Image, depth: int) -> None:
+    """Scale the colour of a PNG's tRNS chunk to 8 bits, as Pillow does only for the pixels."""
+    if (colour := image.info.get("transparency")) is None:
+        return
+    if image.mode == "L" and colour < 2**depth:
+        image.info["transparency"] = colour * 255 // (2**depth - 1)
+    elif image.mode == "RGB" and depth == 16:
+        image.info["transparency"] = tuple(part >> 8 for part in colour)

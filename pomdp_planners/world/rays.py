@@ -22,6 +22,13 @@ def cast_rays(grid: OccupancyGrid, points: ArrayLike, angles: ArrayLike, reach: 
     return _cast(grid.free, starts, local, reach / grid.resolution) * grid.resolution
 
 
+def visibility_polygons(grid: OccupancyGrid, points: Floats, rays: int, reach: float) -> Floats:
+    """Return the outline (n, rays, 2) of what is in sight and in reach of each point (n, 2)."""
+    angles = np.linspace(0, math.tau, rays, endpoint=False)
+    ranges = np.minimum(cast_rays(grid, points, angles, reach), reach)
+    return points[:, None] + ranges[..., None] * np.column_stack([np.cos(angles), np.sin(angles)])
+
+
 def touches(grid: OccupancyGrid, x: float, y: float, radius: float) -> bool:
     """Return whether a disc overlaps a cell that is not free, or the map's edge."""
     u, v = grid.to_cells((x, y))

@@ -9,7 +9,7 @@ from skimage.draw import polygon2mask
 from pomdp_planners.numerics.arrays import Floats
 from pomdp_planners.numerics.kernels import kernel
 from pomdp_planners.world.clearance import Clearance
-from pomdp_planners.world.rays import cast_rays
+from pomdp_planners.world.rays import visibility_polygons
 
 SPACING, REACH = 0.04, 2.6  # m
 RAYS = 720
@@ -20,11 +20,8 @@ class SmoothField:
 
     def __init__(self, clearance: Clearance, views: Floats) -> None:
         self._corner, size = views[0] - REACH - 4 * SPACING, round(2 * REACH / SPACING) + 9
-        angles = np.linspace(0, 2 * np.pi, RAYS, endpoint=False)
-        rays, seen = np.column_stack([np.cos(angles), np.sin(angles)]), np.zeros((size, size), bool)
-        scans = cast_rays(clearance.grid, views, angles, REACH)
-        for view, ranges in zip(views, scans, strict=True):
-            outline = view + np.minimum(ranges, REACH)[:, None] * rays
+        seen = np.zeros((size, size), bool)
+        for outline in visibility_polygons(clearance.grid, views, RAYS, REACH):
             seen |= polygon2mask(seen.shape, (outline - self._corner) / SPACING)
         seen[:3] = seen[-3:] = seen[:, :3] = seen[:, -3:] = False
         mapped = clearance.of(self._corner + SPACING * np.moveaxis(np.indices(seen.shape), 0, -1))

@@ -7,7 +7,7 @@ from PIL import Image
 from scenes import write_map
 
 from pomdp_planners.errors import InputError
-from pomdp_planners.world import map_images
+from pomdp_planners.world import map_files
 from pomdp_planners.world.map_files import load_map
 
 GREYS = [[0, 89, 90, 150, 205, 206, 255]]
@@ -147,7 +147,7 @@ def test_a_missing_truncated_or_huge_image_is_named(tmp_path, monkeypatch):
     image.write_bytes(image.read_bytes()[:100])
     with pytest.raises(InputError, match=r"map\.pgm cannot be read"):
         load_map(path)
-    monkeypatch.setattr(map_images, "MAX_PIXELS", 2000)
+    monkeypatch.setattr(map_files, "MAX_PIXELS", 2000)
     with pytest.raises(InputError, match="more than 2,000 pixels"):
         load_map(path)
     image.unlink()

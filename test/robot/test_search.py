@@ -96,15 +96,15 @@ def test_the_prior_decides_which_way_to_go(flat):
     for place in (WEST, EAST):
         plan = plan_from(flat, (4.6, 1.5), prior=(f"{name_at(flat, place)}=0.9",))
         room = RoomSelector(plan, np.random.default_rng(0)).choose(plan.prior, False)
-        assert plan.survey.floor.names[room] == name_at(flat, place)
+        assert plan.visibility.floor.names[room] == name_at(flat, place)
 
 
 def test_the_model_earns_its_expected_time(plan):
-    visits = estimate_visits(plan.survey, plan.survey.floor.nearest(*WEST), STILL)
+    visits = estimate_visits(plan.visibility, plan.visibility.floor.nearest(*WEST), STILL)
     result = evaluate(
-        search_model(plan.survey, visits, plan.prior, STILL), plan.policy, episodes=4000
+        search_model(plan.visibility, visits, plan.prior, STILL), plan.policy, episodes=4000
     )
-    value = np.exp(-plan.expected_seconds / visits.patience)
+    value = np.exp(-plan.expected_seconds / visits.time_scale)
     assert result.mean == pytest.approx(value, abs=2 * result.ci95)
     assert visits.seconds[-1].max() - visits.looking.max() > 4 / 0.5  # over 4 m, at 0.5 m/s
 
@@ -159,7 +159,7 @@ def test_the_person_walks_through_doors_and_keeps_to_the_prior(flat):
 
 
 def test_seeing_nobody_is_bayes_rule(plan):
-    belief, in_view = PersonBelief(plan), plan.survey.floor.room == 0
+    belief, in_view = PersonBelief(plan), plan.visibility.floor.room == 0
     for _ in range(5):
         belief.update(0.2, in_view, np.zeros((0, 2)))
     left = plan.prior * [np.exp(-3), 1, 1]
@@ -184,7 +184,7 @@ def test_a_plan_is_stored_checked_and_drawn(flat, cli, tmp_path, policy):
     selectors = [RoomSelector(each, np.random.default_rng(0)) for each in (plan, loaded)]
     for chances in np.eye(3):
         assert len({selector.choose(chances, False) for selector in selectors}) == 1
-    assert (loaded.survey.sight != plan.survey.sight).nnz == 0
+    assert (loaded.visibility.sight != plan.visibility.sight).nnz == 0
     assert cli("check s.npz")[1]["rooms"] == 3
     assert cli("plot s.npz")[0] == (2 if policy == "tour" else 0)
 

@@ -14,7 +14,7 @@ from pomdp_planners.models.mixture.gaussians import Mixture
 from pomdp_planners.robot.driving.map_solver import MapSolver
 from pomdp_planners.robot.driving.route_planners import PolicyRoutePlanner
 from pomdp_planners.robot.localisation.touch_tracker import TouchOptions, TouchTracker
-from pomdp_planners.robot.safety.touch_guard import LIGHT
+from pomdp_planners.robot.safety.guard import LIGHT
 from pomdp_planners.robot.signals import Command, Senses
 from pomdp_planners.sim.base import SimulatedBase
 from pomdp_planners.sim.episode import run_episodes

@@ -9,8 +9,8 @@ from pomdp_planners.robot.localisation import hypotheses
 from pomdp_planners.robot.localisation.pose_log import PoseLog
 from pomdp_planners.robot.localisation.scan_matching import ZERO, linearise
 from pomdp_planners.robot.localisation.tracker import Tracker
+from pomdp_planners.robot.readings import TransformTree
 from pomdp_planners.robot.signals import Command, Scan
-from pomdp_planners.robot.transform_tree import TransformTree
 from pomdp_planners.sim.base import SimOptions, SimulatedBase
 from pomdp_planners.world.clearance import Clearance
 from pomdp_planners.world.geometry import Pose

@@ -76,10 +76,8 @@ class MapSolver:
         if self._file and self._file.exists():
             try:
                 cached = load_navigation(self._file)
-                if (
-                    isinstance(cached, SolvedMap)
-                    and cached.grid.fingerprint == self.grid.fingerprint
-                ):
+                expected = self.grid.fingerprint
+                if isinstance(cached, SolvedMap) and cached.grid.fingerprint == expected:
                     return cached
             except InputError as error:
                 logger.warning(f"{error}; solving again")
@@ -145,6 +143,5 @@ class MapSolver:
         missing = [gate for i, gate in enumerate(model.gates) if i not in self.solved.subtasks]
         work = sum(int((model.region == gate.source).sum()) ** 2 for gate in missing)
         work *= 20 if model.blind_steps or self._solver.mcvi else 1
-        return (
-            process_pool() if work > (0 if current_cluster() else POOL_WORTHY) else InlineExecutor()
-        )
+        least = 0 if current_cluster() else POOL_WORTHY
+        return process_pool() if work > least else InlineExecutor()

@@ -27,7 +27,7 @@ from pomdp_planners.robot.signals import Command, PoseBelief
 from pomdp_planners.world.geometry import Pose
 
 HANDOVER = 0.7  # the share of a leg that is driven before the next takes over
-LEAD_SECONDS = 1.5  # how long before that the next is asked for
+PLAN_AHEAD_SECONDS = 1.5  # how long before that the next is asked for
 REVISION_SECONDS = 0.8
 RETRY_SECONDS = 0.7
 IN_TIME = 1.2  # m: a blocked path can be left without a stop from this far before the obstacle
@@ -150,8 +150,8 @@ class Navigator(MotionController):
             self._resting_until = now + abs(speed) / self._robot.max_acceleration
             return self._halt(now)
         path, handover = follower.path, self._handover
-        lead = LEAD_SECONDS * self._robot.max_speed
-        if handover is not None and path.along[handover] - path.along[follower.index] < lead:
+        ahead = PLAN_AHEAD_SECONDS * self._robot.max_speed
+        if handover is not None and path.along[handover] - path.along[follower.index] < ahead:
             assert self.leg is not None
             follower.limit = handover = max(handover, follower.index + 1)
             start, direction = path.pose(handover), int(path.direction[handover - 1])

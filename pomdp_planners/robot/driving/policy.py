@@ -1,4 +1,4 @@
-"""Navigation policies with all that it takes to run them on their map."""
+"""This module holds navigation policies, with all that it takes to run them on their map."""
 
 from __future__ import annotations
 
@@ -21,7 +21,7 @@ from pomdp_planners.world.robot_spec import RobotSpec
 
 @dataclass(frozen=True, eq=False)
 class SolvedMap:
-    """The part of a policy that no goal changes: the subtasks solved so far, by gate."""
+    """A `SolvedMap` is the part of a policy that no goal changes: the subtasks so far, by gate."""
 
     grid: OccupancyGrid
     robot: RobotSpec
@@ -32,6 +32,7 @@ class SolvedMap:
 
     @cached_property
     def model(self) -> RegionModel:
+        """This is the navigation POMDP on the lattice."""
         return build_model(self.lattice, self.noise, minimal=self.robot.minimal_sensors)
 
     def _describe(self, goal: list[float] | None = None) -> Description:
@@ -44,7 +45,7 @@ class SolvedMap:
 
 @dataclass(frozen=True, eq=False)
 class NavigationPolicy:
-    """The way to the drivable point `goal` (2,) from anywhere on a map."""
+    """This policy leads to the drivable point `goal` (2,) from anywhere on a map."""
 
     solved: SolvedMap
     goal: Floats
@@ -52,24 +53,21 @@ class NavigationPolicy:
 
     @cached_property
     def reaches_goal(self) -> Mask:
-        """The states (S,) from which the goal can be reached."""
+        """This marks the states (S,) from which the goal can be reached."""
         levels = self.levels
         leading = np.append(np.isfinite(levels.seconds_after), True)
-        regions = [
-            subtask.region for subtask, ok in zip(levels.subtasks, leading, strict=True) if ok
-        ]
-        return np.isin(levels.region, regions)
+        regions = np.array([subtask.region for subtask in levels.subtasks])
+        return np.isin(levels.region, regions[leading])
 
     @cached_property
     def arrows(self) -> tuple[Floats, Floats]:
-        """Tails and heads (n, 2): where a robot that is certain of its state heads next."""
+        """These are the tails and heads (n, 2) of the moves of a robot that knows its state."""
         levels, lattice = self.levels, self.solved.lattice
         best, actions = np.full(len(levels.region), np.inf), np.zeros(len(levels.region), int)
         for subtask, after in zip(levels.subtasks, np.append(levels.seconds_after, 0), strict=True):
             seconds = after - subtask.policy.vectors.max(axis=0)
-            better = (seconds < best[subtask.states]) & (
-                levels.region[subtask.states] == subtask.region
-            )
+            inside = levels.region[subtask.states] == subtask.region
+            better = inside & (seconds < best[subtask.states])
             best[subtask.states[better]] = seconds[better]
             chosen = subtask.policy.actions[subtask.policy.vectors.argmax(axis=0)]
             actions[subtask.states[better]] = chosen[better]
@@ -79,6 +77,7 @@ class NavigationPolicy:
         return lattice.points[moving], lattice.points[ends[moving]]
 
     def check_fits(self, grid: OccupancyGrid, robot: RobotSpec, name: str = "the policy") -> None:
+        """Raise `InputError` if the policy was solved for another map or another robot."""
         if self.solved.grid.fingerprint != grid.fingerprint:
             raise InputError(f"{name} was solved for another map")
         if self.solved.robot != robot:

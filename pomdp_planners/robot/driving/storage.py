@@ -1,4 +1,4 @@
-"""Navigation policies as files. docs/formats.md lists their fields."""
+"""This module saves and loads navigation policies. docs/formats.md lists their fields."""
 
 from __future__ import annotations
 
@@ -58,7 +58,7 @@ def save_navigation(policy: NavigationPolicy | SolvedMap, path: str | Path) -> N
 
 
 def load_navigation(path: str | Path) -> NavigationPolicy | SolvedMap:
-    """What `save_navigation` stored."""
+    """Read what `save_navigation` stored. A damaged file is an `InputError`."""
     return load_kind(Path(path), KIND)
 
 

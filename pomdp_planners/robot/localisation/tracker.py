@@ -51,7 +51,7 @@ def check_pose(pose: Pose, covariance: Floats) -> None:
 class _SearchTrigger:
     """This asks for global localisation soon after the fit has worsened, then ever more rarely."""
 
-    DROP, LEAD, LONGEST = 0.25, 4.0, 32
+    DROP, MARGIN, LONGEST = 0.25, 4.0, 32
 
     def __init__(self) -> None:
         self._usual = self._recent = 0.8
@@ -64,7 +64,7 @@ class _SearchTrigger:
         self._usual += 0.01 * (fit - self._usual)
         self._waited += 1
         second = max(rows.item(1, WEIGHT), 0.0) if len(rows) > 1 else 0.0
-        if weight - second > self.LEAD and self._recent > self._usual - self.DROP:
+        if weight - second > self.MARGIN and self._recent > self._usual - self.DROP:
             self._pause = max(self._pause - 1, 0)
         elif self._waited > self._pause:
             self._waited, self._pause = 0, min(2 * self._pause + 1, self.LONGEST)

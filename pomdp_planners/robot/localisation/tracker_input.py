@@ -7,7 +7,7 @@ from typing import Any
 
 from pomdp_planners.robot import readings
 from pomdp_planners.robot.localisation.tracker import WAITING
-from pomdp_planners.robot.transform_tree import TransformTree
+from pomdp_planners.robot.readings import TransformTree
 from pomdp_planners.world.geometry import Pose
 
 

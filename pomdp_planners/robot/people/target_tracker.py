@@ -11,9 +11,8 @@ from pomdp_planners.models.mixture.gaussians import Mixture
 from pomdp_planners.numerics.arrays import Floats
 from pomdp_planners.robot.driving.map_solver import MapSolver
 from pomdp_planners.robot.people.detections import SILENCE, SILENT, FrameQueue
-from pomdp_planners.robot.people.patches import Patches
 from pomdp_planners.robot.people.statements import Statement, parse_statement
-from pomdp_planners.robot.people.target_belief import TargetBelief
+from pomdp_planners.robot.people.target_belief import Patches, TargetBelief
 from pomdp_planners.robot.people.target_options import TargetOptions
 from pomdp_planners.robot.signals import PoseBelief
 from pomdp_planners.world.detector import DetectorSpec

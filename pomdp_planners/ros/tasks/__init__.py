@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from visualization_msgs.msg import MarkerArray
 
     from pomdp_planners.robot.control import Outcome
-    from pomdp_planners.robot.transform_tree import TransformTree
+    from pomdp_planners.robot.readings import TransformTree
     from pomdp_planners.ros.node import PlannerNode
     from pomdp_planners.sim.base import SimulatedBase
 

@@ -45,7 +45,7 @@ class SearchTopics(TaskTopics):
 
 
 def _belief(search: SearchController, frame: str) -> MarkerArray:
-    floor, markers = search.plan.survey.floor, []
+    floor, markers = search.plan.visibility.floor, []
     for room, chance in enumerate(search.person.rooms.tolist()):
         x, y = floor.points[floor.room == room].mean(axis=0) - (0, 0.5)
         disc = ball(frame, "probability", (x, y), 0.05 + 1.5 * chance**0.5, palette.BELIEF)
@@ -61,7 +61,7 @@ def _belief(search: SearchController, frame: str) -> MarkerArray:
 
 def _ring(search: SearchController, controller: Controller, frame: str) -> list[Marker]:
     """Draw a controller beside the map. Each observation's edges have a namespace and a colour."""
-    floor, count, markers = search.plan.survey.floor, len(controller), []
+    floor, count, markers = search.plan.visibility.floor, len(controller), []
     radius, angles = (
         max(1.5, NODE_SPACING * count / (2 * np.pi)),
         2 * np.pi * np.arange(count) / count,

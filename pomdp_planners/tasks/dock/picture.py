@@ -1,4 +1,4 @@
-"""A picture of docking: the whole way, and the last metre close up."""
+"""This module draws a docking: the whole way, and the last metre close up."""
 
 from __future__ import annotations
 
@@ -23,7 +23,7 @@ def dock_figure(
     space: DrivableSpace,
     trajectory: Floats,
     goal: Point,
-    felt: Sequence[Senses],
+    readings: Sequence[Senses],
     outlines: Sequence[Floats],
     title: str,
 ) -> Figure:
@@ -35,7 +35,7 @@ def dock_figure(
         axes.plot(*goal, "*", color=GOAL, ms=15, mec="white", label="goal", zorder=5)
     draw_trajectory(whole, trajectory, space.robot.radius)
     close.plot(*trajectory[:, 1:3].T, color=PATH, linewidth=2, label="true path", zorder=4)
-    draw_senses(close, trajectory, felt, space.robot.radius)
+    draw_senses(close, trajectory, readings, space.robot.radius)
     if outlines:
         broken = np.vstack([np.vstack([outline, [np.nan] * 2]) for outline in outlines])
         close.plot(*broken.T, color=DOOR, linewidth=0.7, label="planned beliefs, 95%")

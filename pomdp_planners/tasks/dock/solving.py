@@ -38,9 +38,8 @@ def check_dock(space: DrivableSpace, goal: Point, start: Point | None = None) ->
     """Refuse a goal that the robot cannot dock at, or return the point to approach it by."""
     point = space.goal_point(*goal, start)
     if space.clearance.at(*goal) < space.robot.radius + LEAST_GAP:
-        message = (
-            f"the goal ({goal[0]:.2f}, {goal[1]:.2f}) leaves less than {LEAST_GAP} m to a wall"
-        )
+        x, y = goal
+        message = f"the goal ({x:.2f}, {y:.2f}) leaves less than {LEAST_GAP} m to a wall"
         raise InputError(message, ErrorCode.GOAL_OCCUPIED)
     return point
 

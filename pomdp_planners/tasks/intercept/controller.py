@@ -21,7 +21,7 @@ from pomdp_planners.robot.people.target_options import TargetOptions
 from pomdp_planners.robot.people.target_tracker import Target
 from pomdp_planners.robot.signals import Command, PoseBelief
 from pomdp_planners.tasks.base import TaskController
-from pomdp_planners.tasks.intercept.aiming import Aim, View
+from pomdp_planners.tasks.intercept.aiming import Aim, UnfoldedBelief
 from pomdp_planners.world.floor_plan import Point
 from pomdp_planners.world.geometry import arc_lengths
 
@@ -40,7 +40,7 @@ class PursuitController(TaskController, RoutePlanner):
         self, context: Context, floor: ReachableFloor, policy: MixturePolicy | None
     ) -> None:
         super().__init__(context)
-        self._floor, self._spots, self._policy = floor, KDTree(floor.points), policy
+        self._floor, self._tree, self._policy = floor, KDTree(floor.points), policy
         self._reach = context.parameters.options("target", TargetOptions).reach
         self.navigator: Navigator = context.navigator(self)
         self.target: Target | None = None
@@ -63,8 +63,8 @@ class PursuitController(TaskController, RoutePlanner):
     def route(self, position: Mixture, length: float, stage: int | None) -> Route:
         assert self.aim is not None
         mean = position.means[0]
-        seconds, onwards = self._floor.paths_from(self.aim.spot)
-        way = [first := int(self._spots.query(mean)[1])]
+        seconds, onwards = self._floor.paths_from(self.aim.point)
+        way = [first := int(self._tree.query(mean)[1])]
         enough = length / self._robot.max_speed
         while onwards[way[-1]] >= 0 and (
             len(way) < 3 or seconds[first] - seconds[way[-1]] < enough
@@ -87,8 +87,8 @@ class PursuitController(TaskController, RoutePlanner):
         return Command() if self.outcome else self._navigate(now, belief)
 
     def _consider(self, now: float, belief: PoseBelief, target: Target) -> None:
-        view = View(
-            self._floor, self._spots, self._robot, belief.pose, self._direction, target.mixture
+        view = UnfoldedBelief(
+            self._floor, self._tree, self._robot, belief.pose, self._direction, target.mixture
         )
         self.within_reach, (x, y) = view.within(self._reach)
         if self.within_reach >= SURE:
@@ -96,10 +96,8 @@ class PursuitController(TaskController, RoutePlanner):
             self.outcome = Outcome(ErrorCode.NONE, f"reached the target at ({x:.2f}, {y:.2f})")
         elif now - self._aimed >= AIMING_SECONDS:
             self._aimed = now
-            self.aim = aim = (
-                view.at_peak() if self._policy is None else view.by_policy(self._policy)
-            )
-            probe = aim.way[arc_lengths(aim.way) <= PROBE][-1]
+            self.aim = view.at_peak() if self._policy is None else view.by_policy(self._policy)
+            probe = self.aim.way[arc_lengths(self.aim.way) <= PROBE][-1]
             leg = self.navigator.leg
             if leg and distance_to_route(leg.route.points, *probe) > STRAYED:
                 self.navigator.revise()

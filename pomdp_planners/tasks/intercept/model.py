@@ -1,4 +1,4 @@
-"""The pursuit of a person, as a mixture model of their place less the robot's. It needs no map."""
+"""This module models a pursuit by the person's position less the robot's. It needs no map."""
 
 from __future__ import annotations
 
@@ -17,9 +17,9 @@ HEADINGS = compass(len(COMPASS))
 
 
 def pursuit(robot: RobotSpec, detector: DetectorSpec, target: TargetOptions) -> MixtureModel:
-    """The robot steps along one of eight headings, and sees the target's bearing if it is in range.
+    """Return the model in which the robot steps along one of eight headings.
 
-    Each class of the sensor holds the points nearest to its centre.
+    It sees the target's bearing if in range. A sensor class holds the points nearest its centre.
     """
     sight = min(max(detector.range, 1.5), 0.6 * EXTENT)
     centres = np.vstack([[0, 0], 0.6 * sight * HEADINGS[::2], 1.3 * sight * HEADINGS[::2]])

@@ -1,4 +1,4 @@
-"""A mission's policy at work: which way next, given the ranges read at the end of the last."""
+"""This module runs a mission's policy: it chooses each move by the ranges read after the last."""
 
 from __future__ import annotations
 
@@ -14,9 +14,9 @@ from pomdp_planners.world.geometry import Pose, arc_lengths
 
 
 class Course:
-    """Drive `route` (n, 3) and then `report`, until a route is `final`: it ends at the goal.
+    """A `Course` gives one `route` (n, 3) after another: drive each, and then `report`.
 
-    Raises `PlannerError` when the policy has no way on.
+    A `final` route ends at the goal. `PlannerError` is raised when the policy has no way on.
     """
 
     route: Floats
@@ -30,19 +30,17 @@ class Course:
 
     @property
     def chances(self) -> tuple[Floats, Floats]:
-        """That each goal is the true one, and that each site is occupied."""
+        """These are the chances that each goal is the true one, and that each site is occupied."""
         scenario, (states, weights) = self.model.terrain.scenario, self._run.belief
-        goals, sites, cases = (
-            np.zeros(len(scenario.goals)),
-            np.zeros(len(scenario.sites)),
-            scenario.cases,
-        )
+        goals, sites = np.zeros(len(scenario.goals)), np.zeros(len(scenario.sites))
+        cases = scenario.cases
         for number, weight in zip(states[:, 3].astype(int).tolist(), weights, strict=True):
             goals[cases[number][0]] += weight
             sites[list(cases[number][1])] += weight
         return goals, sites
 
     def report(self, ranges: Floats) -> None:
+        """Take the ranges (2,) that were read at the end of `route`, and choose the next one."""
         terrain, end = self.model.terrain, Pose(*self.route[-1].tolist())
         options, reading = terrain.scenario.options, terrain.rounded(ranges)
         if (goal := self._goal_passed(reading)) is not None:
@@ -64,7 +62,7 @@ class Course:
             raise PlannerError(message, ErrorCode.NO_PATH)
 
     def _goal_passed(self, reading: Floats) -> Floats | None:
-        """Nothing tells the robot that it has arrived, so it goes by the belief."""
+        """Return the goal that the route passed, if any. No sensor says so, only the belief."""
         terrain, (states, weights) = self.model.terrain, self._run.belief
         cases = states[:, 3].astype(np.int64)
         goals, here = terrain.rules.goals[cases], np.tile(self.route[-1, :2], (len(cases), 1))

@@ -1,4 +1,4 @@
-"""The paper's five missions. Its maps are only in its figures, so these follow its text."""
+"""This module builds the five missions of Grady et al. (2015) from the paper's text."""
 
 from __future__ import annotations
 
@@ -23,6 +23,8 @@ CELLS, WALL = 10, 2  # in a metre; round the map
 
 
 class Layout(NamedTuple):
+    """A `Layout` is a scenario in a walled room of `size` metres, with solid `blocks`."""
+
     size: tuple[int, int]
     blocks: tuple[tuple[int, int, int, int], ...]  # left, bottom, right, top
     scenario: Scenario
@@ -71,6 +73,7 @@ LAYOUTS = {
 
 
 def paper_map(name: str) -> OccupancyGrid:
+    """Return a mission's map. It is not exact, since the paper's maps are only in its figures."""
     (width, height), blocks, _ = LAYOUTS[name]
     cells = np.zeros((CELLS * height, CELLS * width), np.int8)
     for left, bottom, right, top in CELLS * np.array(blocks, int).reshape(-1, 4):
@@ -80,7 +83,7 @@ def paper_map(name: str) -> OccupancyGrid:
 
 
 def paper_mission(name: str) -> MissionModel:
-    """With `-car` after its name, the direct model."""
+    """Return a mission's holonomic model, or with `-car` after its name the direct one."""
     scenario = LAYOUTS[layout := name.removesuffix("-car")].scenario
     assert scenario.start is not None
     terrain = Terrain(scenario, DrivableSpace(Clearance(paper_map(layout)), CAR))

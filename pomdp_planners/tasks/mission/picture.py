@@ -1,4 +1,4 @@
-"""Pictures of an exposure or a rescue."""
+"""This module draws an exposure or a rescue."""
 
 from __future__ import annotations
 
@@ -19,7 +19,7 @@ from pomdp_planners.tasks.mission.terrain import Terrain
 
 
 def mission_figure(terrain: Terrain, paths: Sequence[Floats], title: str) -> Figure:
-    """Every possible goal and site, and many paths (n, 2 or more)."""
+    """Return a figure of every possible goal and site, with many paths (n, 2 or more)."""
     figure, axes = map_figure(terrain.space.grid, None, title)
     draw_missions(axes, terrain, paths)
     legend_below(figure)
@@ -27,6 +27,7 @@ def mission_figure(terrain: Terrain, paths: Sequence[Floats], title: str) -> Fig
 
 
 def draw_missions(axes: Axes, terrain: Terrain, paths: Sequence[Floats]) -> None:
+    """Draw every possible goal and site, the start and the paths, on a map's axes."""
     _draw_scenario(axes, terrain, None)
     for path in paths:
         axes.plot(*path[:, :2].T, color=PATH, linewidth=1.6, alpha=max(0.05, 3 / (len(paths) + 2)))
@@ -35,7 +36,7 @@ def draw_missions(axes: Axes, terrain: Terrain, paths: Sequence[Floats]) -> None
 
 
 def run_figure(terrain: Terrain, case: int, trajectory: Floats, title: str) -> Figure:
-    """One drive. What was really there is filled in."""
+    """Return a figure of one drive, in which what was really there is filled in."""
     figure, axes = map_figure(terrain.space.grid, None, title)
     _draw_scenario(axes, terrain, case)
     draw_trajectory(axes, trajectory, terrain.space.robot.radius)
@@ -50,14 +51,9 @@ def _draw_scenario(axes: Axes, terrain: Terrain, case: int | None) -> None:
     for site in sites if terrain.polygons else ():
         shade = 0.25 if case is not None else 0.3 / np.sqrt(len(sites) + 1)
         axes.add_patch(Polygon(terrain.polygons[site], color=DOOR, alpha=shade, linewidth=0))
+    goal_name = "goals" if len(scenario.goals) > 1 else "goal"
     for name, places, real, radius, colour in (
-        (
-            "goals" if len(scenario.goals) > 1 else "goal",
-            scenario.goals,
-            goals,
-            options.goal_radius,
-            GOAL,
-        ),
+        (goal_name, scenario.goals, goals, options.goal_radius, GOAL),
         (TASKS[scenario.task], scenario.sites, sites, options.radius, DOOR),
     ):
         for number, place in enumerate(places):

@@ -1,4 +1,4 @@
-"""What is known of a mission before it begins."""
+"""This module holds what is known of a mission before it begins."""
 
 from __future__ import annotations
 
@@ -18,6 +18,8 @@ MOST_SITES, MOST_CASES = 16, 128
 
 @dataclass(frozen=True, kw_only=True)
 class ScenarioOptions(Options):
+    """These options are the optional keys of a scenario file."""
+
     present: int = option(1, "How many of the observers or obstacles are really there", 0, 16)
     step: float = option(0.5, "The length of an action, m", 0.2, 20)
     goal_radius: float = option(0.4, "The goal is reached within this distance, m", 0.1, 100)
@@ -46,7 +48,7 @@ class CaseOptions(Options):
 
 @dataclass(frozen=True)
 class Scenario:
-    """One of the `goals` is the true one, and `options.present` of the `sites` are occupied."""
+    """In a `Scenario` one of the `goals` is the true one, and some of the `sites` are occupied."""
 
     task: str
     goals: tuple[Point, ...]
@@ -67,10 +69,11 @@ class Scenario:
 
     @property
     def present(self) -> int:
+        """This is the number of sites that are occupied."""
         return min(self.options.present, len(self.sites))
 
     @property
     def cases(self) -> list[tuple[int, tuple[int, ...]]]:
-        """The equally likely truths: a goal's position, and those of the occupied sites."""
+        """These are the equally likely truths: a goal's index, and those of the occupied sites."""
         chosen = list(combinations(range(len(self.sites)), self.present))
         return [(goal, sites) for goal in range(len(self.goals)) for sites in chosen]

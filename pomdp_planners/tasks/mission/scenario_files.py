@@ -1,4 +1,4 @@
-"""The scenario file of an exposure or a rescue."""
+"""This module reads the scenario file of an exposure or a rescue."""
 
 from __future__ import annotations
 
@@ -22,11 +22,12 @@ from pomdp_planners.world.geometry import Pose
 
 
 def is_built_in(name: str) -> bool:
+    """Say whether a name means a scenario of Grady et al. (2015), and not a file."""
     return name in LAYOUTS and not Path(name).is_file()
 
 
 def open_scenario(name: str) -> Scenario:
-    """A file, or one of the paper's by name."""
+    """Return the scenario in a file, or the built-in one of that name."""
     if not name:
         raise InputError("scenario must name a file")
     if is_built_in(name):
@@ -35,6 +36,7 @@ def open_scenario(name: str) -> Scenario:
 
 
 def load_scenario(path: Path) -> Scenario:
+    """Read a scenario file. A fault is an `InputError` that names the file."""
     entries = read_mapping(path)
     require_keys(entries, ["task"], f"{path}: a scenario")
     task = choice(entries.pop("task"), TASKS, f"{path}: task")
@@ -44,7 +46,7 @@ def load_scenario(path: Path) -> Scenario:
     if (goal is None) == (goals is None):
         raise InputError(f"{path}: needs either goal or goals")
     given = (
-        points([goal] if goals is None else goals, 1, f"{path}: goal{'s' * (goal is None)}"),
+        points([goal], 1, f"{path}: goal") if goals is None else points(goals, 1, f"{path}: goals"),
         points(sites or [], 0, f"{path}: {TASKS[task]}"),
         options_from(ScenarioOptions, entries, str(path)),
         None if start is None else Pose(*numbers(start, "x, y, yaw", f"{path}: start")),

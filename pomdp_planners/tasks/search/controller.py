@@ -22,7 +22,7 @@ from pomdp_planners.tasks.search.room_selector import RoomSelector
 from pomdp_planners.tasks.search.visit import Visit
 from pomdp_planners.world.floor_plan import Point
 
-LEAD_RADIUS = 1.0  # m
+SUSPECT_RADIUS = 1.0  # m
 MOST_FAILURES = 3  # drives in a row
 MOST_VISITS = 15  # for each room, on average; a guard against a policy that shuns one
 
@@ -38,6 +38,7 @@ class SearchController(TaskController):
     ) -> None:
         super().__init__(context)
         self.plan, self._frames, self._patrol = plan, frames, patrol
+        self._floor = plan.visibility.floor
         self.person, self.selector = PersonBelief(plan), RoomSelector(plan, context.rng.spawn(1)[0])
         self.sighting: Sighting | None = None
         self.visited: list[int] = []
@@ -50,8 +51,7 @@ class SearchController(TaskController):
 
     def room_of(self, seen: Sighting) -> str:
         """Return the name of the room in which the person was seen."""
-        floor = self.plan.survey.floor
-        return floor.names[floor.room_at(seen.x, seen.y)]
+        return self._floor.names[self._floor.room_at(seen.x, seen.y)]
 
     def _control(self, now: float, belief: PoseBelief) -> Command:
         self._watch(now, belief)
@@ -75,38 +75,36 @@ class SearchController(TaskController):
         """Take in each frame, once the robot's pose at its time is known."""
         for stamp, seconds, pose, points in self._frames.until(belief):
             self._heard = now
-            in_view = self.plan.survey.in_view(self._space.grid, pose)
+            in_view = self.plan.visibility.in_view(self._space.grid, pose)
             self.sighting = self._confirmer.add(stamp, points) or self.sighting
-            clues = points[:0] if self._patrol else points  # or a patrol would stay with them
-            likelihood = self.person.update(seconds, in_view, clues)
+            detections = points[:0] if self._patrol else points  # or a patrol would stay with them
+            likelihood = self.person.update(seconds, in_view, detections)
             for visit in filter(None, (self._visit, self._postponed)):
-                visit.note(likelihood, clues)
-            if (lead := self._confirmer.lead) is not None and not (self._patrol or self._postponed):
-                self._follow(lead, now)
+                visit.note(likelihood, detections)
+            suspect = self._confirmer.suspect
+            if suspect is not None and not (self._patrol or self._postponed):
+                self._investigate(suspect, now)
 
-    def _follow(self, lead: Floats, now: float) -> None:
+    def _investigate(self, suspect: Floats, now: float) -> None:
         """Stop, and look round a likely sighting before going on."""
-        floor = self.plan.survey.floor
-        near = np.hypot(*(floor.points - lead).T) < LEAD_RADIUS
-        self._postponed, self._visit = (
-            self._visit,
-            Visit(self.plan, floor.room_at(*lead), near * 1.0),
-        )
+        near = np.hypot(*(self._floor.points - suspect).T) < SUSPECT_RADIUS
+        self._postponed = self._visit
+        self._visit = Visit(self.plan, self._floor.room_at(*suspect), near * 1.0)
         self._halt(now)
 
     def _conclude(self) -> None:
-        floor, doubt = self.plan.survey.floor, max(self.person.missed, self.person.overlooked.sum())
-        sure = doubt <= self.plan.options.give_up and not self.person.corners.any()
+        miss = max(self.person.missed, self.person.missed_still.sum())
+        sure = miss <= self.plan.options.give_up and not self.person.uninspected.any()
         if seen := self.sighting:
             place = f"{self.room_of(seen)}, at ({seen.x:.2f}, {seen.y:.2f})"
             self.outcome = Outcome(ErrorCode.NONE, f"found the person in {place}")
-        elif sure or len(self.visited) > MOST_VISITS * len(floor.names):
+        elif sure or len(self.visited) > MOST_VISITS * len(self._floor.names):
             message = (
                 f"nobody was found in {len(self.visited)} visits to rooms; a person at home would "
-                f"have been seen with a chance of {max(1 - doubt, 0):.0%}"
+                f"have been seen with a chance of {max(1 - miss, 0):.0%}"
             )
-            if floor.unreachable:
-                message += f". Out of reach, and not searched: {', '.join(floor.unreachable)}"
+            if self._floor.unreachable:
+                message += f". Out of reach, and not searched: {', '.join(self._floor.unreachable)}"
             raise PlannerError(message, ErrorCode.NOT_FOUND)
 
     def _drive(self, navigator: Navigator, now: float, belief: PoseBelief) -> Command:
@@ -116,7 +114,7 @@ class SearchController(TaskController):
             self._failures += 1
             if self._failures >= MOST_FAILURES:
                 raise PlannerError(failure.message, failure.code)
-        elif navigator.outcome or self._visit.covered or self._visit.view_spent:
+        elif navigator.outcome or self._visit.covered or self._visit.view_exhausted:
             self._failures = 0
         else:
             return command
@@ -132,18 +130,18 @@ class SearchController(TaskController):
         plan, weights = self.plan, self.person.weights
         if visit and not self._patrol and self.person.missed <= plan.options.give_up:
             # Before giving up, look where the policy would not.
-            self.person.overlooked[visit.out_of_sight] = 0
-            corners = self.person.corners
-            weights = corners if corners.any() else self.person.overlooked
-            room = int((plan.survey.floor.by_room(weights) / plan.seconds[visit.room]).argmax())
+            self.person.missed_still[visit.out_of_sight] = 0
+            uninspected = self.person.uninspected
+            weights = uninspected if uninspected.any() else self.person.missed_still
+            room = int((self._floor.by_room(weights) / plan.seconds[visit.room]).argmax())
         else:
-            room = self.selector.choose(self.person.rooms, bool(visit and visit.glimpsed))
+            room = self.selector.choose(self.person.rooms, bool(visit and visit.detected))
         self._visit = Visit(plan, room, weights)
         self.visited.append(room)
         return self._visit.next_view(belief.pose)
 
     def _halt(self, now: float) -> Command:
-        """A new drive begins from a standstill, so wait out the braking."""
+        """Drop the drive. A new one begins from a standstill, so it waits out the braking."""
         if self.navigator:
             self._standing_at = now + self._robot.max_speed / self._robot.max_acceleration
             self.navigator = None

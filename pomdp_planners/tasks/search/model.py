@@ -1,10 +1,10 @@
-"""The POMDP of a search. Action j is to drive to room j and look round it.
+"""This module builds the POMDP of a search. Action j is to drive to room j and look round it.
 
 State `place * R + room` has the robot in room `place`, or at its start if that is R, and the person
-in `room`. The last state is the end. The paper's actions are single doors; whole visits let a
-controller's node stand for a room, and its ring for a round of the home.
+in `room`. The last state is the end. In Wray and Czuprynski (2021) actions are single doors; whole
+visits let a controller's node stand for a room, and its ring for a round of the home.
 
-A find after t seconds earns exp(-t / patience), so the best policy is about the quickest. A cost
+A find after t seconds earns exp(-t / time_scale), so the best policy is about the quickest. A cost
 for time, with a discount for each action, would make it pay to put long drives off for ever.
 """
 
@@ -20,18 +20,20 @@ from pomdp_planners.models.checks import check_size
 from pomdp_planners.models.tabular import TabularModel
 from pomdp_planners.numerics.arrays import Floats, Ints
 from pomdp_planners.options import Options, option
-from pomdp_planners.tasks.search.survey import STOP_SECONDS, Survey
+from pomdp_planners.tasks.search.visibility import STOP_SECONDS, Visibility
 
 OBSERVATIONS = ("nothing", "glimpse", "found")  # a glimpse is a detection that was not confirmed
 DISCOUNT = 0.9999  # next to none: time is discounted by a chance of ending the search
-PATIENCE = 3.0  # in rounds of the home, roughly
+TIME_SCALE = 3.0  # in rounds of the home, roughly
 PASSING = 0.5  # how much of what the way to a room shows is taken to be new
-GLIMPSE = 0.5  # the chance of one, of a person who is in the room and not found
+UNCONFIRMED = 0.5  # the chance of a detection of a person who is in the room and not found
 TRANSITIONS = 3_000_000  # in a large home the person moves only to near rooms, to keep within this
 
 
 @dataclass(frozen=True, kw_only=True)
 class SearchOptions(Options):
+    """These options say how the person moves, and when a visit or a search ends."""
+
     dwell: float = option(120.0, "How long the person stays in one place, on average, s", 5, 1e6)
     coverage: float = option(0.9, "A visit ends with this chance of having seen them", 0.1, 0.99)
     confirmations: int = option(4, "Detections close together that make a find", 1, 100)
@@ -39,60 +41,62 @@ class SearchOptions(Options):
 
 
 class Visits(NamedTuple):
-    """From each place (R + 1) to each room (R)."""
+    """`Visits` estimate the actions, from each of the robot's R + 1 places to each of R rooms."""
 
     seconds: Floats  # (R + 1, R): driving there and looking round
     looking: Floats  # (R,): looking round alone
     found: Floats  # (R + 1, R, R): the chance of finding a person who is in each room
 
     @property
-    def patience(self) -> float:
-        return PATIENCE * float(self.seconds[:-1].mean(axis=0).sum())
+    def time_scale(self) -> float:
+        """This is the time, in seconds, over which the reward of a find falls by e."""
+        return TIME_SCALE * float(self.seconds[:-1].mean(axis=0).sum())
 
 
-def estimate_visits(survey: Survey, start: int, options: SearchOptions) -> Visits:
-    """By the viewpoints that cover each room, and the quickest ways between rooms."""
-    floor, count = survey.floor, len(survey.floor.names)
+def estimate_visits(visibility: Visibility, start: int, options: SearchOptions) -> Visits:
+    """Estimate visits by the viewpoints that cover each room, and the quickest ways between."""
+    floor, count = visibility.floor, len(visibility.floor.names)
     check_size("entries", 2 * count**3)
-    firsts, lasts, looking = zip(*(_cover(survey, r, options) for r in range(count)), strict=True)
+    covers = [_cover(visibility, room, options) for room in range(count)]
+    firsts, lasts, looking = zip(*covers, strict=True)
     seconds, found = np.zeros((count + 1, count)), np.zeros((count + 1, count, count))
-    shares = sparse.csr_array(
-        (floor.by_point(np.ones(count)), (range(len(floor.room)), floor.room))
-    )
-    nearest = survey.nearest_views()
+    entries = floor.by_point(np.ones(count)), (range(len(floor.room)), floor.room)
+    shares = sparse.csr_array(entries)
+    nearest = visibility.nearest_views()
     for place, origin in enumerate([*lasts, start]):
         away, before = floor.paths_from(origin)
         seconds[place] = away[list(firsts)] + looking
-        passed = np.zeros((count, len(survey.viewpoints)), np.float32)
-        rooms, spots = np.arange(count), np.array(firsts)
-        while len(spots):
-            passed[rooms, nearest[spots]] = 1
-            rooms, spots = rooms[before[spots] >= 0], before[spots][before[spots] >= 0]
-        found[place] = ((sparse.csr_array(passed) @ survey.sight > 0) @ shares).toarray()
-    found *= PASSING * options.coverage * survey.detector.field_of_view / 360
+        passed = np.zeros((count, len(visibility.viewpoints)), np.float32)
+        rooms, points = np.arange(count), np.array(firsts)
+        while len(points):
+            passed[rooms, nearest[points]] = 1
+            rooms, points = rooms[before[points] >= 0], before[points][before[points] >= 0]
+        found[place] = ((sparse.csr_array(passed) @ visibility.sight > 0) @ shares).toarray()
+    found *= PASSING * options.coverage * visibility.detector.field_of_view / 360
     found[:, range(count), range(count)] = options.coverage
     return Visits(seconds, np.array(looking), found)
 
 
-def _cover(survey: Survey, room: int, options: SearchOptions) -> tuple[int, int, float]:
-    """The first and the last viewpoint of a look round a room, as spots, and its seconds."""
-    weights = (survey.floor.room == room) * 1.0
+def _cover(visibility: Visibility, room: int, options: SearchOptions) -> tuple[int, int, float]:
+    """Return the first and the last point of a look round a room, and its seconds."""
+    weights = (visibility.floor.room == room) * 1.0
     enough = (1 - options.coverage) * weights.sum()
-    view: int | None = int((survey.sight @ weights).argmax())
-    first = last = int(survey.viewpoints[view])
-    seconds, ways = 0.0, survey.floor.paths_from(first)
+    view: int | None = int((visibility.sight @ weights).argmax())
+    first = last = int(visibility.viewpoints[view])
+    seconds, paths = 0.0, visibility.floor.paths_from(first)
     while view is not None:
-        last = int(survey.viewpoints[view])
-        seconds += ways[0][last] + STOP_SECONDS
-        weights[survey.shown(view)] = 0
-        ways = survey.floor.paths_from(last)
-        view = survey.best_view(weights, ways) if weights.sum() > enough else None
-    return first, last, seconds * (360 / survey.detector.field_of_view) ** 0.5
+        last = int(visibility.viewpoints[view])
+        seconds += paths[0][last] + STOP_SECONDS
+        weights[visibility.shown(view)] = 0
+        paths = visibility.floor.paths_from(last)
+        view = visibility.best_view(weights, paths) if weights.sum() > enough else None
+    return first, last, seconds * (360 / visibility.detector.field_of_view) ** 0.5
 
 
 def search_model(
-    survey: Survey, visits: Visits, prior: Floats, options: SearchOptions
+    visibility: Visibility, visits: Visits, prior: Floats, options: SearchOptions
 ) -> TabularModel:
+    """Return the POMDP for a robot at its start, and a person in a room of `prior` (R,)."""
     count = len(prior)
     size = (count + 1) * count + 1
     jumps = sparse.csr_array(np.tile(_jumps(visits.seconds[:-1], prior), (count + 1, 1)))
@@ -102,7 +106,7 @@ def search_model(
         seconds, found = visits.seconds[:, room].repeat(count), visits.found[:, room].ravel()
         still = np.exp(-seconds / options.dwell)
         moves = stays.multiply(still[:, None]) + jumps.multiply(1 - still[:, None])
-        going = (1 - found) * np.exp(-seconds / visits.patience)
+        going = (1 - found) * np.exp(-seconds / visits.time_scale)
         missed = sparse.coo_array(moves.multiply(going[:, None]))
         rows = np.append(missed.row, np.arange(size))
         columns = np.append(missed.col + room * count, np.full(size, size - 1))
@@ -110,12 +114,11 @@ def search_model(
         transition.append(sparse.csr_array((chances, (rows, columns)), (size, size)))
         here = np.arange(size - 1) % count == room
         when = seconds - np.where(here, visits.looking[room], seconds) / 2
-        reward[:-1, room] = found * np.exp(-when / visits.patience)
-        alarm = -np.expm1(-survey.detector.false_alarm_rate * visits.looking[room] / 2)
-        glimpse = 1 - (1 - alarm) * (1 - GLIMPSE * here)
-        observation.append(
-            np.vstack([np.column_stack([1 - glimpse, glimpse, 0 * here]), [0, 0, 1]])
-        )
+        reward[:-1, room] = found * np.exp(-when / visits.time_scale)
+        alarm = -np.expm1(-visibility.detector.false_alarm_rate * visits.looking[room] / 2)
+        unconfirmed = 1 - (1 - alarm) * (1 - UNCONFIRMED * here)
+        not_found = np.column_stack([1 - unconfirmed, unconfirmed, np.zeros(size - 1)])
+        observation.append(np.vstack([not_found, [0, 0, 1]]))
     return TabularModel(
         transition=transition,
         observation=observation,
@@ -128,13 +131,13 @@ def search_model(
 
 
 def belief_at(place: int, chances: Floats) -> Floats:
-    """The model's belief, from the robot's place and each room's probability (R,)."""
+    """Return the model's belief, from the robot's place and each room's probability (R,)."""
     count = len(chances)
     return np.pad(chances, (place * count, (count - place) * count + 1))
 
 
 def _jumps(seconds: Floats, prior: Floats) -> Floats:
-    """Where a person goes who sets off. Links go both ways, so the prior is the steady state."""
+    """Return where a person moves (R, R). Links go both ways, so the prior is the steady state."""
     ranks: Ints = seconds.argsort(axis=1).argsort(axis=1)
     near = ranks < max(TRANSITIONS // len(prior) ** 3, 3)
     jumps = prior * (near | near.T)

@@ -1,4 +1,4 @@
-"""A solved search, with all that it takes to run it."""
+"""This module holds a solved search, with all that it takes to run it."""
 
 from __future__ import annotations
 
@@ -7,22 +7,23 @@ from functools import cached_property
 from typing import Any
 
 from pomdp_planners.errors import InputError, suggest
+from pomdp_planners.models.labels import Labels
 from pomdp_planners.numerics.arrays import Floats
 from pomdp_planners.policies.alpha_vectors import AlphaVectorPolicy
 from pomdp_planners.policies.base import Description
 from pomdp_planners.policies.controller import Controller
-from pomdp_planners.tasks.search.model import SearchOptions
-from pomdp_planners.tasks.search.survey import Survey
+from pomdp_planners.tasks.search.model import OBSERVATIONS, SearchOptions
+from pomdp_planners.tasks.search.visibility import Visibility
 
 POLICIES = ("perseus", "controller", "circulant", "greedy", "tour")  # the first is the default
 
 
 @dataclass(frozen=True, eq=False)
 class SearchPlan:
-    """`policy` is None for the two that need no solving. `seconds` is as in `Visits`."""
+    """A `SearchPlan` has no `policy` if it needs no solving. `seconds` is as in `Visits`."""
 
     map_fingerprint: str
-    survey: Survey
+    visibility: Visibility
     options: SearchOptions
     prior: Floats
     seconds: Floats
@@ -36,14 +37,20 @@ class SearchPlan:
         return float(self.seconds[:-1].mean(axis=0).sum())
 
     def _describe(self) -> Description:
-        rooms = len(self.survey.floor.names)
+        rooms = len(self.visibility.floor.names)
         text = f"A search of {rooms} rooms, by the policy {self.name}."
         return text, {"fingerprint": self.map_fingerprint, "rooms": rooms}
 
     def _figure(self, name: str, model: None) -> Any:
-        from pomdp_planners.tasks.search.picture import plan_figure  # which needs matplotlib
+        """Draw the policy that chooses rooms, with the rooms' names for its actions."""
+        from pomdp_planners.plots.figures import figure_of  # these need matplotlib
+        from pomdp_planners.plots.policies import Names
 
-        return plan_figure(self, name)
+        if self.policy is None:
+            raise InputError(f"{name}: a search by {self.name} has no policy to draw")
+        rooms = [f"{number}: {room}" for number, room in enumerate(self.visibility.floor.names)]
+        seen = Labels("observation", len(OBSERVATIONS), OBSERVATIONS)
+        return figure_of(self.policy, name, Names(Labels("action", len(rooms), rooms), seen))
 
 
 def policy_name(name: str) -> str:

@@ -1,4 +1,4 @@
-"""Which room to search next: by a policy, by a controller, or by one of two simple rules."""
+"""This module chooses the next room: by alpha vectors, a controller or one of two simple rules."""
 
 from __future__ import annotations
 
@@ -13,7 +13,7 @@ TOUR_STARTS = 12
 
 
 class RoomSelector:
-    """`room` is the last choice, and `node` a controller's active one."""
+    """This selector runs a plan. `room` is its last choice, and `node` a controller's own."""
 
     def __init__(self, plan: SearchPlan, rng: np.random.Generator) -> None:
         self._plan, self._rng = plan, rng
@@ -21,12 +21,12 @@ class RoomSelector:
         self.node = 0
         self._tour = shortest_tour(plan.seconds[:-1]) if plan.name == "tour" else []
 
-    def choose(self, chances: Floats, glimpsed: bool) -> int:
-        """From each room's probability, and whether the last visit had a glimpse."""
+    def choose(self, chances: Floats, detected: bool) -> int:
+        """Return a room, by each one's probability and whether the last visit detected anyone."""
         policy, last = self._plan.policy, self.room
         if isinstance(policy, Controller):
             if last is not None:
-                self.node = policy.follow(self.node, int(glimpsed), self._rng)
+                self.node = policy.follow(self.node, int(detected), self._rng)
             self.room = policy.choose(self.node, self._rng)
         elif policy is not None:
             self.room = policy.action(belief_at(len(chances) if last is None else last, chances))
@@ -40,7 +40,7 @@ class RoomSelector:
 
 
 def shortest_tour(seconds: Floats) -> list[int]:
-    """A closed tour: the best of some nearest-neighbour ones, each improved until no move helps."""
+    """Return a closed tour: the best of some nearest-neighbour ones, after local search."""
     count, tours = len(seconds), []
 
     def length(tour: list[int]) -> float:

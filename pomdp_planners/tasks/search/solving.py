@@ -17,13 +17,13 @@ from pomdp_planners.solvers.perseus import Perseus
 from pomdp_planners.tasks.search.model import SearchOptions, estimate_visits, search_model
 from pomdp_planners.tasks.search.plan import SearchPlan, policy_name
 from pomdp_planners.tasks.search.storage import load_search, save_search
-from pomdp_planners.tasks.search.survey import Survey, make_survey
+from pomdp_planners.tasks.search.visibility import Visibility, find_visibility
 from pomdp_planners.world.detector import DetectorSpec
 from pomdp_planners.world.floor_plan import Point
 
 STAGES, SECONDS = 60, 20.0  # a home's solve ends at the first, and a large office's at the second
 
-_surveys: dict[str, Survey] = {}  # the newest, which every start on the same floor shares
+_newest: dict[str, Visibility] = {}  # which every start on the same floor shares
 
 
 @dataclass(frozen=True)
@@ -36,9 +36,10 @@ class SearchProblem(Problem):
 
     def _solve(self, job: Job) -> Solved:
         name, options = policy_name(self.policy), job.parameters.options("search", SearchOptions)
-        survey = _survey(job.maps, self.start, job.parameters.options("detector", DetectorSpec))
-        prior = survey.floor.prior(parse_prior(self.prior))
-        visits = estimate_visits(survey, survey.floor.nearest(*self.start), options)
+        detector = job.parameters.options("detector", DetectorSpec)
+        visibility = _visibility(job.maps, self.start, detector)
+        prior = visibility.floor.prior(parse_prior(self.prior))
+        visits = estimate_visits(visibility, visibility.floor.nearest(*self.start), options)
         nodes = max(len(prior) + 1, min(2 * len(prior), 16))
         solvers: dict[str, Any] = {
             "perseus": Perseus(max_stages=max(STAGES, 3 * len(prior)), threads=2),
@@ -48,25 +49,17 @@ class SearchProblem(Problem):
         policy = expected = None
         if name in solvers:
             solution = solvers[name].solve(
-                search_model(survey, visits, prior, options),
+                search_model(visibility, visits, prior, options),
                 seed=job.parameters.seed,
                 time_limit=SECONDS,
                 cancel=job.cancel,
             )
             policy = solution.policy
-            expected = -visits.patience * math.log(max(solution.value, 1e-9))
+            expected = -visits.time_scale * math.log(max(solution.value, 1e-9))
         job.check_canceled()
         job.solve_subtasks()
-        plan = SearchPlan(
-            job.maps.grid.fingerprint,
-            survey,
-            options,
-            prior,
-            visits.seconds,
-            name,
-            policy,
-            expected,
-        )
+        map_key, seconds = job.maps.grid.fingerprint, visits.seconds
+        plan = SearchPlan(map_key, visibility, options, prior, seconds, name, policy, expected)
         return Solved(plan, figures={"expected_seconds": expected})
 
     def save(self, solved: Solved, path: Path) -> None:
@@ -78,10 +71,10 @@ class SearchProblem(Problem):
         return Solved(plan)
 
 
-def _survey(maps: MapSolver, start: Point, detector: DetectorSpec) -> Survey:
+def _visibility(maps: MapSolver, start: Point, detector: DetectorSpec) -> Visibility:
     floor = maps.floor_around(start)
     parts = maps.grid.fingerprint, maps.robot, detector, floor.points, floor.room, floor.names
-    if (survey := _surveys.get(key := fingerprint(*parts, floor.unreachable))) is None:
-        _surveys.clear()
-        survey = _surveys[key] = make_survey(maps.space, floor, detector)
-    return survey
+    if (visibility := _newest.get(key := fingerprint(*parts, floor.unreachable))) is None:
+        _newest.clear()
+        visibility = _newest[key] = find_visibility(maps.space, floor, detector)
+    return visibility

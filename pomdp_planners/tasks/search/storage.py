@@ -1,4 +1,4 @@
-"""Search plans as files. docs/formats.md lists their fields."""
+"""This module saves and loads search plans. docs/formats.md lists their fields."""
 
 from __future__ import annotations
 
@@ -19,7 +19,7 @@ from pomdp_planners.policies.controller import Controller
 from pomdp_planners.robot.people.reachable_floor import ReachableFloor, with_short_indices
 from pomdp_planners.tasks.search.model import OBSERVATIONS, SearchOptions, belief_at
 from pomdp_planners.tasks.search.plan import POLICIES, SearchPlan
-from pomdp_planners.tasks.search.survey import Survey
+from pomdp_planners.tasks.search.visibility import Visibility
 from pomdp_planners.world.detector import DetectorSpec
 
 KIND = "search"
@@ -28,7 +28,8 @@ TINY = 1e-9  # seconds and weights are above 0
 
 
 def save_search(plan: SearchPlan, path: str | Path) -> None:
-    survey, floor = plan.survey, plan.survey.floor
+    """Store a plan in one file, with its floor, its viewpoints and its policy."""
+    visibility, floor = plan.visibility, plan.visibility.floor
     kind, arrays = None, {}
     if plan.policy is not None:
         kind, write = writer_of(type(plan.policy))
@@ -36,7 +37,7 @@ def save_search(plan: SearchPlan, path: str | Path) -> None:
     header = {
         "kind": KIND,
         "fingerprint": plan.map_fingerprint,
-        "detector": asdict(survey.detector),
+        "detector": asdict(visibility.detector),
         "options": asdict(plan.options),
         "names": floor.names,
         "unreachable": floor.unreachable,
@@ -44,14 +45,15 @@ def save_search(plan: SearchPlan, path: str | Path) -> None:
         "policy": kind,
         "expected_seconds": plan.expected_seconds,
     }
-    arrays |= {"points": floor.points, "room": floor.room, "viewpoints": survey.viewpoints}
+    arrays |= {"points": floor.points, "room": floor.room, "viewpoints": visibility.viewpoints}
     arrays |= {"prior": plan.prior, "seconds": plan.seconds}
-    for name, matrix in (("graph", floor.graph), ("sight", survey.sight)):
+    for name, matrix in (("graph", floor.graph), ("sight", visibility.sight)):
         arrays |= {f"{name}.{part}": getattr(matrix, part) for part in SPARSE}
     write_archive(Path(path), header, arrays)
 
 
 def load_search(path: str | Path) -> SearchPlan:
+    """Read what `save_search` stored. A damaged file is an `InputError`."""
     return load_kind(Path(path), KIND)
 
 
@@ -59,14 +61,14 @@ def _assemble(header: dict[str, Any], fields: Fields) -> SearchPlan:
     floor = _floor(header, fields)
     rooms, viewpoints = len(floor.names), fields.ints("viewpoints", "V", "N")
     if not len(viewpoints) or (np.diff(viewpoints) <= 0).any():
-        raise InputError("viewpoints must be spots, in rising order")
+        raise InputError("viewpoints must be points, in rising order")
     sight = _matrix(fields.within("sight."), len(viewpoints), len(floor.points))
     check_distribution(prior := fields.floats("prior", "R"), rooms, "prior")
     if header["name"] not in POLICIES:
         raise InputError("its policy has no known name")
     return SearchPlan(
         note(header, "fingerprint", str),
-        Survey(floor, DetectorSpec(**header["detector"]), viewpoints, sight),
+        Visibility(floor, DetectorSpec(**header["detector"]), viewpoints, sight),
         SearchOptions(**header["options"]),
         prior,
         fields.floats("seconds", f"{rooms + 1} R", TINY),
@@ -83,7 +85,7 @@ def _floor(header: dict[str, Any], fields: Fields) -> ReachableFloor:
         raise InputError("a room's name is no text")
     graph = _matrix(fields.within("graph."), len(points), len(points))
     if len(np.unique(room)) < len(names) or connected_components(graph, True, "strong")[0] != 1:
-        raise InputError("each room needs a spot, and each spot a way to the others")
+        raise InputError("each room needs a point, and each point a way to the others")
     return ReachableFloor(points, room, graph, names, others)
 
 

@@ -88,7 +88,7 @@ class SearchTask(Task[SearchGoal, SearchController]):
         solving = SearchFeedback(SOLVING, self.progress.done, self.progress.total or 0)
         if not ((controller := self.controller) and controller.visited):
             return solving
-        names = controller.plan.survey.floor.names
+        names = controller.plan.visibility.floor.names
         return replace(
             solving,
             phase=SEARCHING,
@@ -103,7 +103,7 @@ class SearchTask(Task[SearchGoal, SearchController]):
     def result(self) -> SearchResult:
         if (controller := self.controller) is None:
             return SearchResult(self.solve_seconds)
-        floor, seen = controller.plan.survey.floor, controller.sighting
+        floor, seen = controller.plan.visibility.floor, controller.sighting
         return SearchResult(
             self.solve_seconds,
             self.seconds,

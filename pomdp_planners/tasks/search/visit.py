@@ -1,62 +1,63 @@
-"""One look round one room: viewpoint after viewpoint, until enough of it has been in view."""
+"""This module looks round one room, from viewpoint to viewpoint, until enough has been in view."""
 
 from __future__ import annotations
 
 import numpy as np
 
 from pomdp_planners.numerics.arrays import Floats, Mask
-from pomdp_planners.tasks.search.person_belief import SUREST
+from pomdp_planners.tasks.search.person_belief import MAX_EVIDENCE
 from pomdp_planners.tasks.search.plan import SearchPlan
 from pomdp_planners.world.floor_plan import Point
 from pomdp_planners.world.geometry import Pose
 
-SPENT = 0.1  # a viewpoint is given up on the way when only this part of its promise is left
+EXHAUSTED = 0.1  # a viewpoint is given up on the way when only this share of its gain is left
 NEAR = 0.4  # m: viewpoints so near one that was tried are not tried
 EVEN = 1e-12  # keeps a room that the prior rules out searchable
 
 
 class Visit:
-    """Spots count by their probability as the visit begins, so a second one tries the corners."""
+    """A `Visit` weighs points by their probability as it begins, so a second one tries corners."""
 
     def __init__(self, plan: SearchPlan, room: int, weights: Floats) -> None:
-        self._survey, self.room = plan.survey, room
-        self._left = (weights + EVEN) * (plan.survey.floor.room == room)
+        self._visibility, self.room = plan.visibility, room
+        self._left = (weights + EVEN) * (plan.visibility.floor.room == room)
         self._enough = (1 - plan.options.coverage) * self._left.sum()
-        self._untried = np.ones(len(plan.survey.viewpoints), bool)
-        self._view, self._promise = 0, 0.0
-        self.glimpsed = False
+        self._untried = np.ones(len(plan.visibility.viewpoints), bool)
+        self._view, self._first_gain = 0, 0.0
+        self.detected = False
 
     @property
     def covered(self) -> bool:
+        """This says whether the share `coverage` of the room's probability has been seen."""
         return bool(self._left.sum() <= self._enough)
 
     @property
     def out_of_sight(self) -> Mask:
-        """If it could not cover its room: the spots that no untried viewpoint shows."""
-        shown = self._untried @ self._survey.sight > 0
+        """This marks the points that no untried viewpoint shows, if the room is not covered."""
+        shown = self._untried @ self._visibility.sight > 0
         return (self._left > 0) & ~shown & (not self.covered)
 
     @property
-    def view_spent(self) -> bool:
-        return self._offered() <= SPENT * self._promise
+    def view_exhausted(self) -> bool:
+        """This says whether nearly all that the viewpoint shows has been seen on the way there."""
+        return self._gain() <= EXHAUSTED * self._first_gain
 
     def note(self, likelihood: Floats, detections: Floats) -> None:
-        floor = self._survey.floor
-        self._left = np.minimum(self._left * likelihood, SUREST)
-        self.glimpsed |= any(floor.room_at(*point) == self.room for point in detections)
+        """Take in a frame's likelihood (n,) and its detections (k, 2)."""
+        floor = self._visibility.floor
+        self._left = np.minimum(self._left * likelihood, MAX_EVIDENCE)
+        self.detected |= any(floor.room_at(*point) == self.room for point in detections)
 
     def next_view(self, pose: Pose) -> Point | None:
-        """Where to drive, or None if every viewpoint that could help has been tried."""
-        survey, floor = self._survey, self._survey.floor
-        view = survey.best_view(
-            self._left, floor.paths_from(floor.nearest(*pose[:2])), self._untried
-        )
-        if view is None:
+        """Return where to drive, or None if every viewpoint that could help has been tried."""
+        visibility, floor = self._visibility, self._visibility.floor
+        paths = floor.paths_from(floor.nearest(*pose[:2]))
+        if (view := visibility.best_view(self._left, paths, self._untried)) is None:
             return None
-        self._view, places = view, floor.points[survey.viewpoints]
-        self._promise = self._offered()
+        self._view, places = view, floor.points[visibility.viewpoints]
+        self._first_gain = self._gain()
         self._untried &= np.hypot(*(places - places[view]).T) > NEAR
         return float(places[view, 0]), float(places[view, 1])
 
-    def _offered(self) -> float:
-        return float(self._left[self._survey.shown(self._view)].sum())
+    def _gain(self) -> float:
+        return float(self._left[self._visibility.shown(self._view)].sum())

@@ -1,4 +1,4 @@
-"""Places to look from, what each one shows, and which to drive to next."""
+"""This module finds viewpoints, what each one shows, and which to drive to next."""
 
 from __future__ import annotations
 
@@ -17,15 +17,15 @@ from pomdp_planners.world.grid import OccupancyGrid
 
 SPACING = 0.5  # m, between viewpoints
 # Parts of the detector's range: what a viewpoint is expected to show, and what counts as seen. The
-# robot stops near its viewpoint, not on it, and a person stands near a spot.
+# robot stops near its viewpoint, not on it, and a person stands near a point.
 REACH, SEEN = 0.8, 0.9
 STOP_SECONDS = 3.0  # what a stop at a viewpoint costs
-APPROACH = 3  # the spots before a viewpoint that tell the heading on arrival
+APPROACH = 3  # the points before a viewpoint that tell the heading on arrival
 
 
 @dataclass(frozen=True, eq=False)
-class Survey:
-    """`viewpoints` (v,) are spots, and row k of `sight` (v, n) marks what the k-th shows."""
+class Visibility:
+    """`Visibility` has points as `viewpoints` (v,), and `sight` (v, n) marks what each shows."""
 
     floor: ReachableFloor
     detector: DetectorSpec
@@ -33,10 +33,10 @@ class Survey:
     sight: sparse.csr_array
 
     def best_view(
-        self, weights: Floats, ways: tuple[Floats, Ints], allowed: Mask | bool = True
+        self, weights: Floats, paths: tuple[Floats, Ints], allowed: Mask | bool = True
     ) -> int | None:
         """Return the viewpoint that shows most of `weights` (n,) a second, travel included."""
-        seconds, before = ways
+        seconds, before = paths
         gains = self.sight @ weights * allowed
         if self.detector.field_of_view < 360:
             useful = np.flatnonzero(gains)
@@ -45,21 +45,23 @@ class Survey:
         return int(rates.argmax()) if rates.max() > 0 else None
 
     def in_view(self, grid: OccupancyGrid, pose: Pose) -> Mask:
+        """Return which points (n,) the detector counts as seen from a pose."""
         near = np.hypot(*(self.floor.points - pose[:2]).T) <= SEEN * self.detector.range
         near[near] = self.detector.sees(grid, pose, self.floor.points[near])
         return near
 
     def shown(self, view: int) -> Ints:
+        """Return the indices of the points that a viewpoint shows."""
         return self.sight.indices[self.sight.indptr[view] : self.sight.indptr[view + 1]]
 
     def nearest_views(self) -> Ints:
-        """(n,): each spot's nearest viewpoint by the way there."""
+        """Return each point's nearest viewpoint (n,), by the way there."""
         graph = self.floor.graph
         found = dijkstra(graph, indices=self.viewpoints, min_only=True, return_predecessors=True)
         return np.searchsorted(self.viewpoints, found[2])
 
     def _ahead(self, views: Ints, weights: Floats, before: Ints) -> Floats:
-        """The weight that each of these has in the field of view, for a robot that drives up."""
+        """Return the weight that each viewpoint has in the field of view of an arriving robot."""
         points, earlier = self.floor.points, self.viewpoints[views]
         here = points[earlier]
         for _ in range(APPROACH):
@@ -72,24 +74,27 @@ class Survey:
         )
 
 
-def make_survey(space: DrivableSpace, floor: ReachableFloor, detector: DetectorSpec) -> Survey:
-    """The roomiest spot of each small square if it is roomy, and more until all spots are shown."""
+def find_visibility(
+    space: DrivableSpace, floor: ReachableFloor, detector: DetectorSpec
+) -> Visibility:
+    """Take each square's clearest point if it has room, then more until all points are shown."""
     points, clearance = floor.points, space.clearance.of(floor.points)
     order = np.argsort(-clearance, kind="stable")
-    roomiest = order[np.unique(points[order] // SPACING, axis=0, return_index=True)[1]]
+    clearest = order[np.unique(points[order] // SPACING, axis=0, return_index=True)[1]]
     rows, shown = {}, np.zeros(len(points), bool)
 
-    def add(spot: int) -> None:
-        seen = in_sight(space.grid, tuple(points[spot]), points, REACH * detector.range)
-        rows[spot], shown[seen] = np.flatnonzero(seen), True
+    def add(point: int) -> None:
+        seen = in_sight(space.grid, tuple(points[point]), points, REACH * detector.range)
+        rows[point], shown[seen] = np.flatnonzero(seen), True
 
-    for spot in roomiest[clearance[roomiest] >= space.robot.comfort].tolist():
-        add(spot)
-    for spot in order.tolist():
-        if not shown[spot]:
-            add(spot)
+    for point in clearest[clearance[clearest] >= space.robot.comfort].tolist():
+        add(point)
+    for point in order.tolist():
+        if not shown[point]:
+            add(point)
     viewpoints = np.array(sorted(rows))
-    columns = [rows[spot] for spot in viewpoints]
+    columns = [rows[point] for point in viewpoints]
     starts = np.cumsum([0, *map(len, columns)])
     arrays = (np.ones(starts[-1], np.float32), np.concatenate(columns), starts)
-    return Survey(floor, detector, viewpoints, sparse.csr_array(arrays, (len(rows), len(points))))
+    sight = sparse.csr_array(arrays, (len(rows), len(points)))
+    return Visibility(floor, detector, viewpoints, sight)
