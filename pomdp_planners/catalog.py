@@ -24,10 +24,11 @@ DEFAULT_SECONDS = 30.0  # for a model, where the user gives no time limit
 
 
 class Domain(NamedTuple):
-    """A `Domain` is a built-in model: the function that `builder` names makes it of `arguments`."""
+    """A `Domain` is a built-in model, which the function `builder` of `package` makes."""
 
     meaning: str
     builder: str
+    package: str = "domains"
     arguments: tuple[str, ...] = ()
 
 
@@ -46,46 +47,33 @@ MISSIONS = {
     "rescue-line": "The same, with no way that is always safe",
 }
 DOMAINS = {
-    "tiger": Domain("Listen, or open one of two doors", "domains.tiger:tiger"),
-    "tag": Domain("Find and tag an opponent who moves away", "domains.tag:tag"),
-    "rocksample": Domain(
-        "Sample the good ones of 8 rocks on 7 x 7 cells", "domains.rocksample:rocksample"
-    ),
+    "tiger": Domain("Listen, or open one of two doors", "tiger:tiger"),
+    "tag": Domain("Find and tag an opponent who moves away", "tag:tag"),
+    "rocksample": Domain("Sample the good ones of 8 rocks on 7 x 7 cells", "rocksample:rocksample"),
     "continuous-navigation": Domain(
-        "Cross a hallway by any heading and distance",
-        "domains.continuous:continuous_navigation",
+        "Cross a hallway by any heading and distance", "continuous:continuous_navigation"
     ),
-    "ctrc": Domain("Cross an aliased office by any heading", "domains.continuous:ctrc"),
-    "walking": Domain("Change gait with the terrain", "domains.walking:walking"),
-    "pick-and-place": Domain(
-        "Box an object and ship it, blind", "domains.pick_and_place:pick_and_place"
-    ),
-    "healthcare-house": Domain(
-        "Find a person among 12 regions, and stay", "domains.healthcare:house"
-    ),
-    "healthcare-apartment": Domain("The same among 13", "domains.healthcare:apartment"),
-    "colinear": Domain(
-        "Keep near a robber who wanders on a line", "domains.cop_and_robber:colinear"
-    ),
-    "search-2d": Domain(
-        "Chase a robber, told only their bearing", "domains.cop_and_robber:search_2d"
-    ),
-    "search-4d": Domain("The same, with the robber's velocity", "domains.cop_and_robber:search_4d"),
-    "corridor": Domain(
-        "Enter the third of four doors, at a real position", "domains.corridor:corridor"
-    ),
+    "ctrc": Domain("Cross an aliased office by any heading", "continuous:ctrc"),
+    "walking": Domain("Change gait with the terrain", "walking:walking"),
+    "pick-and-place": Domain("Box an object and ship it, blind", "pick_and_place:pick_and_place"),
+    "healthcare-house": Domain("Find a person among 12 regions, and stay", "healthcare:house"),
+    "healthcare-apartment": Domain("The same among 13", "healthcare:apartment"),
+    "colinear": Domain("Keep near a robber who wanders on a line", "cop_and_robber:colinear"),
+    "search-2d": Domain("Chase a robber, told only their bearing", "cop_and_robber:search_2d"),
+    "search-4d": Domain("The same, with the robber's velocity", "cop_and_robber:search_4d"),
+    "corridor": Domain("Enter the third of four doors, at a real position", "corridor:corridor"),
     **{
-        name + car: Domain(words, "tasks.mission.paper:paper_mission", (name + car,))
+        name + car: Domain(words, "mission.paper:paper_mission", "tasks", (name + car,))
         for name, meaning in MISSIONS.items()
         for car, words in (("", meaning), ("-car", "The same, as the direct model of a car"))
     },
-    "rooms": Domain("Cross 7 rooms by touch", "domains.indoors:rooms"),
-    "office": Domain("The same between 7 places in 9 rooms", "domains.indoors:office"),
+    "rooms": Domain("Cross 7 rooms by touch", "indoors:rooms"),
+    "office": Domain("The same between 7 places in 9 rooms", "indoors:office"),
     "planar-navigation": Domain(
-        "Find a target blind, by way of a wall", "domains.planar_navigation:PlanarNavigation"
+        "Find a target blind, by way of a wall", "planar_navigation:PlanarNavigation"
     ),
-    "planar-corner": Domain("The same, round a rounded corner", "domains.planar_navigation:corner"),
-    "hand-eye": Domain("Guide two hands past obstacles with one eye", "domains.hand_eye:hand_eye"),
+    "planar-corner": Domain("The same, round a rounded corner", "planar_navigation:corner"),
+    "hand-eye": Domain("Guide two hands past obstacles with one eye", "hand_eye:hand_eye"),
 }
 SOLVERS = {  # the first that fits a model is the best for it
     "perseus": Algorithm(
@@ -140,8 +128,8 @@ def open_model(name: str, discount: float | None = None, horizon: int | None = N
 
 
 def _build_domain(name: str) -> Model:
-    if name in DOMAINS:
-        return resolve_name(f"pomdp_planners.{DOMAINS[name].builder}")(*DOMAINS[name].arguments)
+    if domain := DOMAINS.get(name):
+        return resolve_name(f"pomdp_planners.{domain.package}.{domain.builder}")(*domain.arguments)
     plugin = installed("domains")[name]
     with plugin.named_in_errors():
         kind_of_model(model := plugin.load()())

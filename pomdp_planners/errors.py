@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from difflib import get_close_matches
 from enum import IntEnum
 from itertools import islice
@@ -50,6 +51,15 @@ class InputError(PlannerError, ValueError):
 
 class ImpossibleObservationError(PlannerError):
     """This is raised for an observation of probability 0. The belief stays as it was."""
+
+
+@contextmanager
+def located(where: object) -> Iterator[None]:
+    """Put `where`, such as a file's name, before the message of an `InputError` from within."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{where}: {error}") from error
 
 
 def chosen_policy(name: str, policies: Sequence[str], task: str) -> str:

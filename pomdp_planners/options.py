@@ -13,6 +13,7 @@ from typing import Any, TypeVar
 from pomdp_planners.errors import InputError, suggest
 
 Value = TypeVar("Value", bound=float | str)
+Chosen = TypeVar("Chosen", bound="Options")
 
 UNLIMITED = 10**9  # as the default of a work limit
 CHECKED_TYPES: dict[type, tuple[type, str]] = {
@@ -75,9 +76,6 @@ def documented(kind: type[Options]) -> str | None:
     if not lines or "Options:" in text.splitlines():
         return kind.__doc__
     return "\n".join([text, "", "Options:", *lines]).lstrip()
-
-
-Chosen = TypeVar("Chosen", bound=Options)
 
 
 def parse_options(kind: type[Chosen], settings: Iterable[str]) -> Chosen:

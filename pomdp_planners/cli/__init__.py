@@ -1,1 +1,1 @@
-"""The pomdp-planners command."""
+"""This package is the command `pomdp-planners`, with a module for each of its commands."""

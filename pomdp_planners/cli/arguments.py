@@ -10,20 +10,12 @@ from itertools import takewhile
 from pathlib import Path
 from typing import Any, NoReturn
 
-from pomdp_planners.cli.flags import (
-    MAP_HELP,
-    TRUST_HELP,
-    add_changes,
-    add_map_flags,
-    add_scene,
-    add_scheduler,
-    add_seed,
-    add_start,
-    ranged,
-)
+from pomdp_planners.cli import flags
+from pomdp_planners.cli.flags import MAP_HELP, TRUST_HELP, ranged
 from pomdp_planners.errors import InputError, nearest, suggest
 
 MODEL_HELP = "a .pomdp or POMDPX file, or a built-in domain"
+OUT_HELP = "(default: out)"
 POLICY_HELP = "a policy: .npz, .alpha, .pg or .policy"
 
 
@@ -37,13 +29,12 @@ def make_parser() -> ArgumentParser:
         added = commands.add_parser(name, help=meaning, description=meaning)
         added.add_argument("--json", action="store_true", help="print one JSON object")
         if maps:
-            add_map_flags(added)
+            flags.add_map_flags(added)
         return added
 
     demo = command("demo", "Drive one task through the real ROS nodes, on the simulated base.")
-    add_scene(demo)
+    flags.add_scene(demo)
     demo.deferred = partial(_add_task_flags, demo=True)
-    demo.add_argument("--out", type=Path, default=Path("out"), metavar="DIR", help="(default: out)")
     demo.add_argument(
         "--speedup",
         type=ranged(float, 0.1, 50),
@@ -53,37 +44,26 @@ def make_parser() -> ArgumentParser:
     )
 
     simulate = command("simulate", "Run the same loop many times, without ROS.")
-    add_scene(simulate)
+    flags.add_scene(simulate)
     simulate.deferred = partial(_add_task_flags, demo=False)
     simulate.add_argument(
         "--episodes", type=ranged(int, 1, 1e6), default=20, metavar="N", help="(default: 20)"
     )
     simulate.add_argument(
-        "--baseline",
-        action="store_true",
-        help="run the task's simple rival in place of its policy",
+        "--baseline", action="store_true", help="run the task's simple rival in place of its policy"
     )
-    add_scheduler(simulate, "subtasks and episodes")
+    flags.add_scheduler(simulate, "subtasks and episodes")
 
     replay = command("replay", "Run the tracker on a ROS 2 bag, without ROS.", maps=False)
     replay.add_argument("bag", type=Path, metavar="BAG", help="a folder, or a .db3 or .mcap file")
     replay.add_argument("--map", required=True, metavar="YAML", help=MAP_HELP)
     replay.add_argument("--trust-free-thresh", action="store_true", help=TRUST_HELP)
-    add_start(replay, "roughly (default: the tracker finds it)")
-    replay.add_argument(
-        "--out", type=Path, default=Path("out"), metavar="DIR", help="(default: out)"
-    )
-    for name in ("scan", "odom"):
-        replay.add_argument(
-            f"--{name}-topic", default="", metavar="NAME", help="(default: by type)"
-        )
-    replay.add_argument(
-        "--option",
-        action="append",
-        default=[],
-        metavar="NAME=VALUE",
-        help="such as odometry_noise=0.2",
-    )
+    flags.add_start(replay, "roughly (default: the tracker finds it)")
+    for each in (demo, replay):
+        each.add_argument("--out", type=Path, default=Path("out"), metavar="DIR", help=OUT_HELP)
+    for topic in ("--scan-topic", "--odom-topic"):
+        replay.add_argument(topic, default="", metavar="NAME", help="(default: by type)")
+    _add_option(replay, "such as odometry_noise=0.2")
 
     solve = command("solve", "Solve a model, or a map's subtasks and with --goal a whole policy.")
     solve.add_argument(
@@ -92,13 +72,7 @@ def make_parser() -> ArgumentParser:
     solve.add_argument("--solver", metavar="NAME", help="see list (default: the best for MODEL)")
     solve.add_argument("--nodes", type=ranged(int, 1), metavar="N", help="a controller's size")
     solve.add_argument("--initial", type=Path, metavar="FILE", help="a controller to start from")
-    solve.add_argument(
-        "--option",
-        action="append",
-        default=[],
-        metavar="NAME=VALUE",
-        help="one of the solver's options; see list",
-    )
+    _add_option(solve, "one of the solver's options; see list")
     solve.add_argument(
         "--time",
         type=ranged(float, 0),
@@ -107,10 +81,10 @@ def make_parser() -> ArgumentParser:
     )
     solve.add_argument("--out", type=Path, metavar="FILE", help=f"where to write {POLICY_HELP}")
     solve.add_argument("--plot", type=Path, metavar="PNG", help="draw the bounds against time")
-    add_changes(solve, "solve for this many steps")
+    flags.add_changes(solve, "solve for this many steps")
     solve.add_argument("--goal", type=ranged(float), nargs=2, metavar=("X", "Y"), help="in metres")
-    add_scheduler(solve, "subtasks or restarts")
-    add_seed(solve)
+    flags.add_scheduler(solve, "subtasks or restarts")
+    flags.add_seed(solve)
 
     evaluate = command("evaluate", "Simulate a policy on its model.", maps=False)
     evaluate.add_argument("model", metavar="MODEL", help=MODEL_HELP)
@@ -126,7 +100,7 @@ def make_parser() -> ArgumentParser:
         metavar="STATE",
         help="end an episode, as a success, at these states: names, numbers or ranges like 56-59",
     )
-    add_changes(evaluate, "steps in an episode (default: until the discount has shrunk to 1e-4)")
+    flags.add_changes(evaluate, "steps in an episode (default: until the discount shrinks to 1e-4)")
     evaluate.add_argument(
         "--particles",
         type=ranged(int, 10, 1e5),
@@ -139,8 +113,8 @@ def make_parser() -> ArgumentParser:
         default=None,
         help="run it by the nearest planned belief, not by the step",
     )
-    add_seed(evaluate)
-    add_scheduler(evaluate, "episodes")
+    flags.add_seed(evaluate)
+    flags.add_scheduler(evaluate, "episodes")
 
     check = command(
         "check", "Validate a model, map, policy, bag or parameter file, and describe it."
@@ -155,7 +129,7 @@ def make_parser() -> ArgumentParser:
     convert = command("convert", "Write a model or a policy in another format.", maps=False)
     convert.add_argument("file", metavar="IN", help=f"{MODEL_HELP}; or a policy")
     convert.add_argument("out", type=Path, metavar="OUT", help=f".pomdp[.gz], or {POLICY_HELP}")
-    add_changes(convert, "give the model this many steps")
+    flags.add_changes(convert, "give the model this many steps")
     for reader in (check, plot, convert):
         reader.add_argument("--model", metavar="MODEL", help="the model that a policy is for")
 
@@ -163,12 +137,14 @@ def make_parser() -> ArgumentParser:
     return parser
 
 
-def _add_task_flags(parser: ArgumentParser, *, demo: bool) -> None:
-    from pomdp_planners.cli.scene import (
-        add_task_flags,  # the other commands start without the robot
-    )
+def _add_option(parser: Parser, meaning: str) -> None:
+    parser.add_argument("--option", action="append", default=[], metavar="NAME=VALUE", help=meaning)
 
-    add_task_flags(parser, demo=demo)
+
+def _add_task_flags(parser: ArgumentParser, *, demo: bool) -> None:
+    from pomdp_planners.cli import scene  # the other commands start without the robot
+
+    scene.add_task_flags(parser, demo=demo)
 
 
 class Parser(ArgumentParser):
@@ -207,10 +183,10 @@ class Parser(ArgumentParser):
             add(self)
 
     def _check_flag(self, word: str) -> None:
-        name, flags = word.lstrip("-"), self._option_string_actions
-        if name == word or not name[:1].isalpha() or " " in name or word in flags:
+        name, known = word.lstrip("-"), self._option_string_actions
+        if name == word or not name[:1].isalpha() or " " in name or word in known:
             return
-        if close := nearest(name, (flag[2:] for flag in flags if flag.startswith("--"))):
+        if close := nearest(name, (flag[2:] for flag in known if flag.startswith("--"))):
             self.error(f"unknown flag {word}; did you mean '--{close}'?")
         hint = "; flags follow the command" if self._subparsers else ""
         self.error(f"unknown flag {word}{hint}")

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from pomdp_planners.cli.files import kind_named, model_for, open_file, refuse_flags
 from pomdp_planners.cli.report import Answer
+from pomdp_planners.errors import InputError
 from pomdp_planners.formats.policies import StoredPolicy
 from pomdp_planners.models.tabular import TabularModel
 from pomdp_planners.policies.base import describe, size_of
@@ -21,27 +22,20 @@ if TYPE_CHECKING:  # the maps' code is slow to import
 
 def run(arguments: Namespace) -> Answer:
     """Open the file as whatever it holds, and say what is in it."""
-    if (kind := kind_named(arguments.file)) == "scenario":
-        refuse_flags(arguments, "a scenario", "model")
-        return _describe_scenario(Path(arguments.file).expanduser())
-    if kind == "parameter file":
-        refuse_flags(arguments, "a parameter file", "model")
-        return _describe_parameters(Path(arguments.file).expanduser())
-    if kind == "bag":
-        from pomdp_planners.cli.check_bag import describe_bag
-
-        refuse_flags(arguments, "a bag", "model")
-        return describe_bag(Path(arguments.file).expanduser())
+    by_path = {"scenario": _scenario, "parameter file": _parameters, "bag": _bag}
+    if (kind := kind_named(arguments.file)) in by_path:
+        refuse_flags(arguments, f"a {kind}", "model")
+        return by_path[kind](Path(arguments.file).expanduser())
     opened = open_file(arguments)
     if kind == "policy":
-        return _describe_policy(opened, model_for(opened, arguments))
+        return _policy(opened, model_for(opened, arguments))
     refuse_flags(arguments, "this file", "model")
     if kind == "model":
-        return _describe_model(opened)
-    return _describe_map(opened.grid, opened.plan)
+        return _model(opened)
+    return _map(opened.grid, opened.plan)
 
 
-def _describe_map(grid: OccupancyGrid, plan: FloorPlan) -> Answer:
+def _map(grid: OccupancyGrid, plan: FloorPlan) -> Answer:
     from pomdp_planners.world.grid import BLOCKING
 
     height, width = grid.cells.shape
@@ -71,7 +65,7 @@ def _describe_map(grid: OccupancyGrid, plan: FloorPlan) -> Answer:
     return Answer(data, "\n".join(lines))
 
 
-def _describe_parameters(path: Path) -> Answer:
+def _parameters(path: Path) -> Answer:
     from pomdp_planners.ros.parameter_values import read_parameter_file
 
     sections = read_parameter_file(path)
@@ -82,27 +76,49 @@ def _describe_parameters(path: Path) -> Answer:
     return Answer(data, "\n".join([f"A file of {len(lines)} valid parameters.", *lines]))
 
 
-def _describe_scenario(path: Path) -> Answer:
+def _bag(path: Path) -> Answer:
+    """Read a whole bag, and report its topics, its duration and whether `replay` can use it."""
+    from pomdp_planners.world.bags.reader import Bag
+    from pomdp_planners.world.bags.topics import robot_topics
+
+    bag, first, last, count = Bag(path), 0, 0, 0
+    for count, record in enumerate(bag.records(bag.topics), 1):
+        first, last = first if count > 1 else record.nanoseconds, record.nanoseconds
+    try:
+        topics = robot_topics(bag)
+        verdict = f"replay would use {', '.join(topics.names)}."
+    except InputError as error:
+        topics, verdict = None, f"replay would refuse it: {error}"
+    data = {
+        "kind": "bag",
+        "messages": count,
+        "duration": (last - first) * 1e-9,
+        "topics": {name: {"type": kind, "messages": n} for name, (kind, n) in bag.topics.items()},
+        "scan_topic": topics and topics.scan,
+        "odom_topic": topics and topics.odometry,
+        "damaged": bag.damaged,
+    }
+    rows = [f"  {name}: {n} of {kind}" for name, (kind, n) in bag.topics.items()]
+    kind = "damaged bag" if bag.damaged else "bag"
+    top = f"A {kind} of {count} messages over {data['duration']:.1f} s."
+    return Answer(data, "\n".join([top, *rows, verdict]))
+
+
+def _scenario(path: Path) -> Answer:
     from pomdp_planners.tasks.mission.scenario import TASKS
     from pomdp_planners.tasks.mission.scenario_files import load_scenario
 
     scenario = load_scenario(path)
     goals, sites, cases = len(scenario.goals), len(scenario.sites), len(scenario.cases)
-    data = {
-        "kind": "scenario",
-        "task": scenario.task,
-        "goals": goals,
-        "sites": sites,
-        "cases": cases,
-    }
+    data = {"task": scenario.task, "goals": goals, "sites": sites, "cases": cases}
     return Answer(
-        data,
+        {"kind": "scenario", **data},
         f"A scenario of {scenario.task}: one goal of {goals}, and {scenario.present} "
         f"{TASKS[scenario.task]} of {sites}, in {cases} cases.",
     )
 
 
-def _describe_model(model: Model) -> Answer:
+def _model(model: Model) -> Answer:
     real = hasattr(model, "dimensions")
     data: dict[str, Any] = {
         "kind": "model",
@@ -134,7 +150,7 @@ def _describe_model(model: Model) -> Answer:
     return Answer(data, "\n".join(lines))
 
 
-def _describe_policy(stored: StoredPolicy, model: Model | None) -> Answer:
+def _policy(stored: StoredPolicy, model: Model | None) -> Answer:
     text, own = describe(stored.policy)
     data: dict[str, Any] = {"kind": "policy"}
     if not stored.for_map:

@@ -82,9 +82,5 @@ def _meaning(plugin: Plugin, loaded: object) -> str:
 
 def _default(field: Field[Any]) -> object:
     """Return an option's default, or None if it has none that JSON can hold."""
-    value = field.default
-    return (
-        value
-        if isinstance(value, int | str) or (isinstance(value, float) and math.isfinite(value))
-        else None
-    )
+    finite = isinstance(field.default, float) and math.isfinite(field.default)
+    return field.default if finite or isinstance(field.default, int | str) else None

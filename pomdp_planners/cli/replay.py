@@ -11,6 +11,8 @@ from typing import IO
 from pomdp_planners.cli.report import Answer, progress_bar
 from pomdp_planners.errors import InputError
 from pomdp_planners.options import parse_options
+from pomdp_planners.plots.canvas import save_figure
+from pomdp_planners.plots.replay import replay_figure
 from pomdp_planners.resources import find_map
 from pomdp_planners.robot.localisation.replay import replay
 from pomdp_planners.robot.localisation.tracker import Tracker, TrackerOptions
@@ -54,9 +56,6 @@ class _Log:
 
 def run(arguments: Namespace) -> Answer:
     """Track the robot through a bag, and write the tables and the picture."""
-    from pomdp_planners.plots.canvas import save_figure
-    from pomdp_planners.plots.replay import replay_figure
-
     bag, out = Bag(arguments.bag), arguments.out
     topics = robot_topics(bag, arguments.scan_topic, arguments.odom_topic)
     grid = load_map(find_map(arguments.map), keep_unknown=not arguments.trust_free_thresh)

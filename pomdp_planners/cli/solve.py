@@ -14,7 +14,7 @@ import numpy as np
 from pomdp_planners.catalog import DEFAULT_SECONDS, make_solver, open_model
 from pomdp_planners.cli.files import kind_named, refuse_flags
 from pomdp_planners.cli.report import Answer, Show, interruption, progress_bar, show_solving
-from pomdp_planners.errors import InputError
+from pomdp_planners.errors import InputError, located
 from pomdp_planners.formats.checkpoint import Checkpoint
 from pomdp_planners.formats.disk import check_place
 from pomdp_planners.formats.policies import check_writable, load_policy, save_policy
@@ -57,12 +57,10 @@ def run(arguments: Namespace) -> Answer:
             history.append((time.perf_counter(), progress))
             tell(progress)
 
-        try:
+        with located(arguments.model):
             solution = solver.solve(
                 model, seed=arguments.seed, time_limit=limit, progress=report, cancel=cancel, **more
             )
-        except InputError as error:
-            raise InputError(f"{arguments.model}: {error}") from error
         began, interrupted = time.perf_counter() - solution.seconds, cancel()
     answer = _answer(solution, interrupted, solver.unit)
     if arguments.out:

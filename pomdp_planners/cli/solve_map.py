@@ -1,4 +1,4 @@
-"""`solve` for a map."""
+"""This module is the command `solve` for a map. Its code is slow to import."""
 
 from __future__ import annotations
 
@@ -17,6 +17,7 @@ from pomdp_planners.solvers.subtasks import Subtasks
 
 
 def run(arguments: Namespace) -> Answer:
+    """Solve a map's subtasks and, given a goal, the whole policy, and write what was solved."""
     refuse_flags(arguments, "a map", "horizon", "discount", "plot", "nodes", "initial")
     subtask_solver, goal = make_solver(arguments.solver, "map", arguments.option), arguments.goal
     assert isinstance(subtask_solver, Subtasks)

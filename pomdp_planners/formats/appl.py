@@ -12,11 +12,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pomdp_planners.errors import InputError
+from pomdp_planners.errors import InputError, located
 from pomdp_planners.formats.text import finite_numbers, whole_number, write_text
 from pomdp_planners.formats.xml_files import Element, parse_xml
 from pomdp_planners.models.blocks import WHOLE
-from pomdp_planners.models.checks import LIMITS
+from pomdp_planners.models.checks import LIMITS, check_size
 from pomdp_planners.models.tabular import TabularModel
 from pomdp_planners.numerics.arrays import Floats, Ints
 from pomdp_planners.policies.alpha_vectors import AlphaVectorPolicy
@@ -49,9 +49,8 @@ def read_appl(text: str, path: Path) -> AlphaVectorPolicy:
             raise InputError(f"{where}: the plane lacks the {found[3]} entries that it declares")
         planes.append(_plane(found[1], found[2] or "0", words, LIMITS["states"], where))
     if len(planes) != int(declared[1]) or not planes:
-        raise InputError(
-            f"{path}, line {line}: only {len(planes)} of {declared[1]} planes are whole"
-        )
+        whole = f"only {len(planes)} of {declared[1]} planes are whole"
+        raise InputError(f"{path}, line {line}: {whole}")
     length = max(plane.places.max() for plane in planes) + 1
     # A plane does not apply where it has no entry: there it has to lose against every other.
     missing = -1e6 * max(1.0, *(np.abs(plane.values).max() for plane in planes))
@@ -98,11 +97,9 @@ def _plane(action: str, observed: str, pairs: list[str], length: int, where: str
 def _assemble(
     planes: list[_Plane], length: int, parts: int, missing: float, where: str
 ) -> AlphaVectorPolicy:
-    for what, count in (("states", length * parts), ("entries", length * len(planes))):
-        if count > LIMITS[what]:
-            raise InputError(
-                f"{where}: {count:,} {what} are more than the limit of {LIMITS[what]:,}"
-            )
+    with located(where):
+        check_size("states", length * parts)
+        check_size("entries", length * len(planes))
     vectors, actions = np.full((len(planes), length), missing), [plane.action for plane in planes]
     for vector, plane in zip(vectors, planes, strict=True):
         vector[plane.places] = plane.values

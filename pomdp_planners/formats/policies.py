@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from pomdp_planners.errors import InputError
+from pomdp_planners.errors import InputError, located
 from pomdp_planners.formats.appl import read_appl, write_appl
 from pomdp_planners.formats.archive import (
     Fields,
@@ -51,10 +51,8 @@ class StoredPolicy:
 
     def check_fits(self, model: Model) -> None:
         """Raise an `InputError` that names the file if the policy is for another model."""
-        try:
+        with located(self.path):
             check_pair(model, self.policy)
-        except InputError as error:
-            raise InputError(f"{self.path}: {error}") from error
         if self.fingerprint not in (None, model.fingerprint):
             steps = f" and a horizon of {self.horizon}" if self.horizon else ""
             advice = ""

@@ -10,7 +10,6 @@ import json
 import math
 import os
 from collections.abc import Callable
-from operator import attrgetter
 from pathlib import Path
 from pkgutil import resolve_name
 from typing import Any, NamedTuple
@@ -54,9 +53,8 @@ def built_in_kind(name: str) -> Kind | None:
     """Return a kind of this package. The robot's are `STORED` in a module that is imported now."""
     if name == "navigation":
         return resolve_name("pomdp_planners.robot.driving.storage:STORED")
-    if name.isidentifier() and os.path.isfile(
-        Path(__file__).parents[1] / "tasks" / name / "storage.py"
-    ):
+    tasks = Path(__file__).parents[1] / "tasks"
+    if name.isidentifier() and os.path.isfile(tasks / name / "storage.py"):
         return resolve_name(f"pomdp_planners.tasks.{name}.storage:STORED")
     return KINDS.get(name)
 
@@ -133,21 +131,22 @@ def _as_json(name: str, value: object) -> Any:
     try:
         return json.loads(json.dumps(value, allow_nan=False, default=np.generic.item))
     except (TypeError, ValueError) as error:
-        raise InputError(
-            f"its '{name}' must be an array of numbers or text, or finite JSON"
-        ) from error
+        message = f"its '{name}' must be an array of numbers or text, or finite JSON"
+        raise InputError(message) from error
 
 
-def _of_arrays(held: type, read: Callable[[Fields], Any], arrays: Callable[[Any], Arrays]) -> Kind:
-    return Kind(lambda _, fields: read(fields), held, lambda policy: ({}, arrays(policy)))
-
-
-def _attributes(*names: str, **renamed: str) -> Callable[[Any], dict[str, Any]]:
+def _of_arrays(held: type, read: Callable[[Fields], Any], *names: str, **renamed: str) -> Kind:
+    """Return a kind whose file holds these attributes, or else what the policy's `arrays` gives."""
     sources = renamed | {name: name for name in names}
-    return lambda policy: dict(zip(sources, attrgetter(*sources.values())(policy), strict=True))
+
+    def write(policy: Any) -> tuple[Header, Arrays]:
+        arrays = {name: getattr(policy, source) for name, source in sources.items()}
+        return {}, arrays or policy.arrays()
+
+    return Kind(lambda _, fields: read(fields), held, write)
 
 
-def _alpha_vectors(fields: Fields) -> AlphaVectorPolicy:
+def _vectors(fields: Fields) -> AlphaVectorPolicy:
     partition = fields.ints("partition", "S")
     blocks = np.unique(partition)
     if blocks.tolist() not in ([0], list(range(1, max(len(blocks), 1) + 1))):
@@ -228,23 +227,17 @@ def _feedback(fields: Fields) -> FeedbackPolicy:
 
 KINDS = {
     "alpha vectors": _of_arrays(
-        AlphaVectorPolicy,
-        _alpha_vectors,
-        _attributes("actions", "partition", "homes", "floor", vectors="entries"),
+        AlphaVectorPolicy, _vectors, "actions", "partition", "homes", "floor", vectors="entries"
     ),
-    "graph": _of_arrays(PolicyGraph, _graph, _attributes("actions", "edges")),
-    "controller": _of_arrays(Controller, _controller, _attributes("actions", "edges")),
-    "continuous actions": _of_arrays(
-        ContinuousActionPolicy, _continuous, _attributes("vectors", "actions")
-    ),
+    "graph": _of_arrays(PolicyGraph, _graph, "actions", "edges"),
+    "controller": _of_arrays(Controller, _controller, "actions", "edges"),
+    "continuous actions": _of_arrays(ContinuousActionPolicy, _continuous, "vectors", "actions"),
     "mixtures": _of_arrays(
-        MixturePolicy, _mixtures, _attributes("weights", "means", "covariances", "actions", "base")
+        MixturePolicy, _mixtures, "weights", "means", "covariances", "actions", "base"
     ),
-    "particle graph": _of_arrays(ParticleGraph, _particle_graph, ParticleGraph.arrays),
-    "regions": _of_arrays(RegionPolicy, _regions, RegionPolicy.arrays),
+    "particle graph": _of_arrays(ParticleGraph, _particle_graph),
+    "regions": _of_arrays(RegionPolicy, _regions),
     "feedback": _of_arrays(
-        FeedbackPolicy,
-        _feedback,
-        _attributes("beliefs", "actions", "gains", "slots", "low", "high"),
+        FeedbackPolicy, _feedback, "beliefs", "actions", "gains", "slots", "low", "high"
     ),
 }

@@ -18,7 +18,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from pomdp_planners.errors import InputError, suggest
+from pomdp_planners.errors import InputError, located, suggest
 from pomdp_planners.formats.sparse_table import RowError, SparseTable
 from pomdp_planners.formats.text import finite_numbers, parse_number
 from pomdp_planners.formats.xml_files import Element, parse_xml
@@ -77,7 +77,7 @@ def read_pomdpx(text: str, path: Path) -> TabularModel:
             check_size_at(root, "observations", size_of([*seen, *after[: declared.observed]]))
             observation = [with_visible_observed(table, visible) for table in observation]
             observation_names = names_of([*after[: declared.observed], *seen])
-    try:
+    with located(path):
         return TabularModel(
             transition=transition,
             observation=deduplicated(observation),
@@ -89,8 +89,6 @@ def read_pomdpx(text: str, path: Path) -> TabularModel:
             observation_names=observation_names,
             visible=visible,
         )
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from error
 
 
 def _discount(root: Element) -> float:
@@ -228,10 +226,8 @@ def read_variables(section: Element) -> Variables:
 
 def check_size_at(element: Element, what: str, count: int) -> None:
     """Raise `InputError`, naming the element's line, if a count is over the limit for models."""
-    try:
+    with located(element.where):
         check_size(what, count)
-    except InputError as error:
-        raise element.fault(str(error)) from error
 
 
 def _is_observed(element: Element) -> bool:
@@ -290,24 +286,22 @@ def read_factor(element: Element, children: list[Variable], parents: list[Variab
         return f"p({' '.join(v.name for v in children)}{' | ' if given else ''}{given})"
 
     try:
-        if rewards:
-            return Factor(parents, children, table.matrix(), element)
-        matrix = table.distributions(lambda row: f"{element.path}: {describe(row)}")
-        return Factor(parents, children, matrix, element)
+        with located(element.where):
+            if rewards:
+                return Factor(parents, children, table.matrix(), element)
+            matrix = table.distributions(lambda row: f"{element.path}: {describe(row)}")
+            return Factor(parents, children, matrix, element)
     except RowError as error:
         where = f"{element.path}, line {error.line or element.line}"
         raise InputError(f"{where}: {describe(error.row)} {error}") from error
-    except InputError as error:
-        raise element.fault(str(error)) from error
 
 
 def _listed(element: Element, allowed: list[Variable]) -> list[Variable]:
     by_name, words = {v.name: v for v in allowed}, [w for w in element.words if w != "null"]
     for word in words:
         if word not in by_name:
-            raise element.fault(
-                f"'{word}' cannot be a <{element.tag}> here; {suggest(word, by_name)}"
-            )
+            hint = suggest(word, by_name)
+            raise element.fault(f"'{word}' cannot be a <{element.tag}> here; {hint}")
         if words.count(word) > 1:
             raise element.fault(f"'{word}' is listed twice")
     return [by_name[word] for word in words]

@@ -11,8 +11,8 @@ from typing import Any, TypeVar
 
 import yaml
 
-from pomdp_planners.errors import InputError, nearest, suggest
-from pomdp_planners.formats.text import line_at, read_text
+from pomdp_planners.errors import InputError, located, nearest, suggest
+from pomdp_planners.formats.text import line_at, parse_number, read_text
 from pomdp_planners.options import Options
 
 MAX_BYTES, MAX_DEPTH = 1_000_000, 50
@@ -90,11 +90,8 @@ def _show(value: object) -> str:
 
 def number(value: object, where: str) -> float:
     """Convert a scalar to a finite number, or raise `InputError` that begins with `where`."""
-    try:
-        if isinstance(value, str) and math.isfinite(parsed := float(value)):
-            return parsed
-    except ValueError:
-        pass
+    if isinstance(value, str) and math.isfinite(parsed := parse_number(value)):
+        return parsed
     raise InputError(f"{where} must be a number, not {_show(value)}")
 
 
@@ -158,7 +155,5 @@ def options_from(kind: type[Kind], mapping: dict[str, Any], where: str) -> Kind:
     for key, text in mapping.items():
         value = (flag if types[key] is bool else number)(text, f"{where}: {key}")
         values[key] = int(value) if types[key] is int and value == int(value) else value
-    try:
+    with located(where):
         return kind(**values)
-    except InputError as error:
-        raise InputError(f"{where}: {error}") from error

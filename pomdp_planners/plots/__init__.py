@@ -1,1 +1,1 @@
-"""Pictures."""
+"""This package draws models, policies, maps and runs, with Matplotlib."""

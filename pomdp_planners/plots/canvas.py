@@ -1,4 +1,4 @@
-"""This module holds what all pictures share: their legends, and writing them to files."""
+"""This module holds what all pictures share: their legends, and saving them."""
 
 from __future__ import annotations
 
@@ -11,7 +11,10 @@ from pomdp_planners.errors import InputError
 
 
 def legend_below(figure: Figure, *entries: Any) -> None:
-    """Add a legend in a row under the axes, and shrink them to make space for it."""
+    """Add a legend in a row under the axes, and shrink them to make space for it.
+
+    Ubuntu 24.04's Matplotlib 3.6 cannot itself put a legend outside the axes.
+    """
     legend = figure.legend(*entries, loc="lower center", ncols=6, frameon=False)
     top = legend.get_window_extent().y1 / figure.bbox.height
     figure.set_layout_engine("constrained", rect=(0, top, 1, 1 - top))

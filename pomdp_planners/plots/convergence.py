@@ -25,10 +25,8 @@ def convergence_figure(
     bounds, sizes = figure.subplots(2, sharex=True, height_ratios=(3, 1))
     for label, values, colour in (("upper bound", upper, GOAL), ("value", value, PATH)):
         if np.isfinite(values[-1]):
-            label = f"{label}: {values[-1]:.6g}"
-            bounds.step(
-                seconds, values, "o-", where="post", markevery=[-1], color=colour, label=label
-            )
+            (line,) = bounds.step(seconds, values, "o-", where="post", markevery=[-1])
+            line.set(color=colour, label=f"{label}: {values[-1]:.6g}")
     bounds.legend(loc="best")
     bounds.set_ylabel("value at the start")
     bounds.set_title(Path(name).name, loc="left", parse_math=False)

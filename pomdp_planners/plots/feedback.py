@@ -45,15 +45,13 @@ def plan_figure(policy: FeedbackPolicy, name: str) -> Figure:
     return figure
 
 
-def draw_tube(
+def _draw_tube(
     axes: Axes, means: Floats, covariances: Floats, colour: str, label: str | None = None
 ) -> None:
     """Draw each belief's ellipse of one standard deviation, in its first two dimensions."""
     for number, (mean, covariance) in enumerate(zip(means, covariances, strict=True)):
         outline = ellipse(mean[:2], covariance[:2, :2], 1.0)
-        axes.plot(
-            *outline.T, color=colour, linewidth=0.8, alpha=0.7, label=None if number else label
-        )
+        axes.plot(*outline.T, color=colour, lw=0.8, alpha=0.7, label=None if number else label)
 
 
 def planar_figure(given: planar.PlanarNavigation, name: str, plan: FeedbackPolicy | None) -> Figure:
@@ -71,7 +69,7 @@ def planar_figure(given: planar.PlanarNavigation, name: str, plan: FeedbackPolic
         axes.plot(*model.obstacles.T, "x", color=INK, ms=11, mew=2, label="obstacle")
         axes.plot(*planar.TARGET, "^", color=GOAL, ms=11, label="target", zorder=4)
         axes.plot(*policy.means.T, "--", color=PATH, label="mean")
-        draw_tube(axes, policy.means[::2], policy.covariances[::2], BELIEF, "one deviation")
+        _draw_tube(axes, policy.means[::2], policy.covariances[::2], BELIEF, "one deviation")
         axes.set(aspect="equal", xlim=(-0.5, 10.5), ylim=(-0.5, 9.5))
         axes.set_title(title, loc="left", parse_math=False)
     axes.legend(loc=(0.58, 0.66), frameon=False)
@@ -86,10 +84,8 @@ def hand_eye_figure(model: eye.HandEye, name: str, policy: FeedbackPolicy | None
     moved = model.start_mean + np.append(np.zeros(6), [0.3, 0] + [0.3, 0.1] * 2 + [-0.3, 0.1] * 2)
     run = simulate_feedback(model, policy, 1, np.random.default_rng(0), moved[None]).states[0]
     _draw_things(shifted, model.start_mean, POLICY, POLICY)
-    titles = "the scene", "the plan", "a run among shifted obstacles"
-    for axes, title, states in zip(
-        (scene, planned, shifted), titles, (None, policy.means, run), strict=True
-    ):
+    panels = {"the scene": None, "the plan": policy.means, "a run among shifted obstacles": run}
+    for axes, (title, states) in zip((scene, planned, shifted), panels.items(), strict=True):
         _draw_things(axes, moved if axes is shifted else model.start_mean, INK, START)
         axes.add_patch(Circle((0, 0), model.fovea**0.5, fill=False, color=INK))
         axes.set(aspect="equal", xlim=(-2.7, 2.7), ylim=(-2.5, 2.5), title=title)
@@ -99,7 +95,7 @@ def hand_eye_figure(model: eye.HandEye, name: str, policy: FeedbackPolicy | None
             if states is not None:
                 axes.plot(*states[:, own].T, color=colour)
             if axes is planned:
-                draw_tube(axes, policy.means[::2, own], policy.covariances[::2, own, own], colour)
+                _draw_tube(axes, policy.means[::2, own], policy.covariances[::2, own, own], colour)
         for ends in () if states is None else np.stack([states[:-1, :2], states[1:, :2]], axis=2):
             fast = np.hypot(*np.diff(ends)) > SACCADE * eye.PERIOD
             axes.plot(*ends, "--" if fast else "-", color=INK, linewidth=0.8 if fast else 2.5)

@@ -6,13 +6,12 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.image import AxesImage
-from matplotlib.patches import Patch
 
 from pomdp_planners.models.labels import Labels
 from pomdp_planners.models.mixture.model import MixtureModel
 from pomdp_planners.models.mixture.stack import Stack
 from pomdp_planners.numerics.arrays import Floats, Ints
-from pomdp_planners.plots.models import category_colour
+from pomdp_planners.plots.models import category_colour, legend_keys
 from pomdp_planners.policies.mixture import MixturePolicy
 
 PIXELS = 121
@@ -45,11 +44,7 @@ class _Plane:
     def show_choices(self, axes: Axes, title: str, chosen: Ints, names: Labels) -> None:
         """Colour each state by the name that is chosen there."""
         self._image(axes, title, np.array([category_colour(i) for i in range(len(names))])[chosen])
-        keys = [
-            Patch(color=category_colour(i), label=str(names[i]).replace("$", ""))
-            for i in np.unique(chosen).tolist()
-        ]
-        axes.legend(handles=keys, loc="upper left", fontsize=8)
+        axes.legend(handles=legend_keys(np.unique(chosen), names), loc="upper left", fontsize=8)
 
     def _image(self, axes: Axes, title: str, values: Floats) -> AxesImage:
         axes.set(title=title, xlabel="state[0]", ylabel="state[1]")

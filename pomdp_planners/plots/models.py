@@ -7,11 +7,13 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.colors import CenteredNorm, PowerNorm
 from matplotlib.figure import Figure
+from matplotlib.patches import Patch
 from scipy import sparse
 
 from pomdp_planners.models.continuous import ContinuousActionModel
 from pomdp_planners.models.labels import Labels
 from pomdp_planners.models.tabular import TabularModel
+from pomdp_planners.numerics.arrays import Ints
 
 PIXELS = 400  # a longer axis is pooled
 MOST_NAMES = 24
@@ -30,14 +32,10 @@ def tables_figure(model: TabularModel, name: str) -> Figure:
     """Draw the rewards, and each transition's and observation's highest chance under any action."""
     figure = Figure(figsize=(14, 5.2), layout="constrained")
     panels = figure.subplots(1, 3, sharey=True, width_ratios=(3, 2, 2))
+    most = "the most of any action"
     pictures = [
-        ("transitions, the most of any action", "next state", model.state_names, model.transition),
-        (
-            "observations, the most of any action",
-            "observation",
-            model.observation_names,
-            model.observation,
-        ),
+        (f"transitions, {most}", "next state", model.state_names, model.transition),
+        (f"observations, {most}", "observation", model.observation_names, model.observation),
         ("expected reward", "action", model.action_names, [sparse.csr_array(model.reward)]),
     ]
     for axes, (title, label, columns, tables) in zip(panels, pictures, strict=True):
@@ -62,6 +60,11 @@ def tables_figure(model: TabularModel, name: str) -> Figure:
 def category_colour(number: int) -> tuple[float, float, float, float]:
     """Return the colour of an action or an observation, by its position."""
     return colormaps["tab20"]((2 * number + number // 10) % 20)
+
+
+def legend_keys(numbers: Ints, names: Labels) -> list[Patch]:
+    """Return a legend's entry for each of these actions or observations, in its colour."""
+    return [Patch(color=category_colour(i), label=str(names[i]).replace("$", "")) for i in numbers]
 
 
 def name_ticks(axes: Axes, which: str, names: Labels) -> None:

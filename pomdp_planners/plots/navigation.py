@@ -120,9 +120,7 @@ def search_figure(
     figure, axes = map_figure(solved.grid, solved.plan, title)
     draw_trajectory(axes, trajectory, solved.robot.radius)
     if len(walk):
-        axes.plot(
-            *walk[:, 1:].T, "o:", markevery=[-1], ms=14, color=BELIEF, label="person", zorder=4
-        )
+        axes.plot(*walk.T[1:], "o:", markevery=[-1], ms=14, color=BELIEF, label="person", zorder=4)
     if seen:
         axes.plot(seen.x, seen.y, "*", color=GOAL, ms=13, mec="white", label="reported", zorder=5)
     for number, (stamp, text) in enumerate(statements[-MOST_STATEMENTS:]):

@@ -8,14 +8,14 @@ from typing import Any, NamedTuple
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.patches import FancyArrowPatch, Patch
+from matplotlib.patches import FancyArrowPatch
 
 from pomdp_planners.models.blocks import WHOLE
 from pomdp_planners.models.labels import Labels
 from pomdp_planners.models.tabular import TabularModel
 from pomdp_planners.numerics.arrays import Floats, Ints
 from pomdp_planners.plots.canvas import legend_beside
-from pomdp_planners.plots.models import MOST_NAMES, category_colour, name_ticks
+from pomdp_planners.plots.models import MOST_NAMES, category_colour, legend_keys, name_ticks
 from pomdp_planners.plots.palette import INK, POLICY
 from pomdp_planners.policies.alpha_vectors import AlphaVectorPolicy
 from pomdp_planners.policies.continuous import ContinuousActionPolicy
@@ -53,7 +53,7 @@ def graph_figure(policy: PolicyGraph, name: str, model: TabularModel | Names | N
     edges = [(node, seen, to, 1.0) for (node, seen), to in np.ndenumerate(shown) if to != NO_EDGE]
     observations = names.observation_names or Labels("observation", policy.edges.shape[1])
     actions = policy.actions[:MOST_NODES, None] == np.arange(policy.actions.max() + 1)
-    draw_ring(figure.add_subplot(), actions.astype(float), edges, observations)
+    _draw_ring(figure.add_subplot(), actions.astype(float), edges, observations)
     return _finished(figure, f"{name}: {_nodes(len(policy), 'nodes')}", policy.actions, names)
 
 
@@ -63,7 +63,7 @@ def controller_figure(policy: Controller, name: str, model: TabularModel | Names
     chances = policy.all_edges[:MOST_NODES]
     edges = [(*at, chances[tuple(at)]) for at in np.argwhere(chances >= LEAST).tolist()]
     observations = names.observation_names or Labels("observation", policy.observations)
-    draw_ring(figure.add_subplot(), policy.actions[:MOST_NODES], edges, observations)
+    _draw_ring(figure.add_subplot(), policy.actions[:MOST_NODES], edges, observations)
     title = _nodes(len(policy), "circulant nodes" if policy.circulant else "nodes")
     return _finished(figure, f"{name}: {title}", np.nonzero(policy.actions)[1], names)
 
@@ -76,11 +76,8 @@ def _nodes(count: int, word: str) -> str:
 def _finished(figure: Figure, title: str, actions: Ints, names: TabularModel | Names) -> Figure:
     """Add the title, and a legend of the actions that the policy takes."""
     labels = names.action_names or Labels("action", actions.max() + 1)
-    patches = [
-        Patch(color=category_colour(action), label=str(labels[action]).replace("$", ""))
-        for action in np.unique(actions)[:MOST_NAMES]
-    ]
-    legend_beside(figure, handles=patches, title="action")
+    keys = legend_keys(np.unique(actions)[:MOST_NAMES], labels)
+    legend_beside(figure, handles=keys, title="action")
     figure.suptitle(title, parse_math=False)
     return figure
 
@@ -90,13 +87,9 @@ def _draw_lines(figure: Figure, policy: AlphaVectorPolicy, states: Labels) -> st
     values = policy.vectors @ np.array([1 - chances, chances])
     top, best = values.max(axis=0), values.argmax(axis=0)
     for number, action in enumerate(policy.actions):
-        axes.plot(chances, values[number], color=category_colour(action), linewidth=0.7, alpha=0.5)
-        axes.plot(
-            chances[best == number],
-            top[best == number],
-            color=category_colour(action),
-            linewidth=3.5,
-        )
+        colour, leads = category_colour(action), best == number
+        axes.plot(chances, values[number], color=colour, linewidth=0.7, alpha=0.5)
+        axes.plot(chances[leads], top[leads], color=colour, linewidth=3.5)
     margin = max(np.ptp(top), 1e-3 * np.abs(top).max(), 1e-12)
     axes.set(xlim=(0, 1), ylim=(top.min() - margin, top.max() + margin / 5), ylabel="value")
     axes.set_xlabel(f"belief in state {states[1]}", parse_math=False)
@@ -136,9 +129,8 @@ def continuous_figure(policy: ContinuousActionPolicy, name: str, model: object) 
         panel.plot(policy.actions[order, number], range(count), ".", color=INK, markersize=2)
         panel.set_xlabel(f"action[{number}]")
     panels[0].set_ylabel("vector")
-    _show_vectors(
-        figure, axes, policy.vectors[order], (-0.5, policy.states - 0.5, count - 0.5, -0.5)
-    )
+    extent = (-0.5, policy.states - 0.5, count - 0.5, -0.5)
+    _show_vectors(figure, axes, policy.vectors[order], extent)
     figure.suptitle(f"{name}: {count} vectors, with continuous actions", parse_math=False)
     return figure
 
@@ -152,7 +144,7 @@ def _show_vectors(
     axes.set_xlabel("state")
 
 
-def draw_ring(
+def _draw_ring(
     axes: Axes, actions: Floats, edges: Iterable[tuple[Any, ...]], observations: Labels
 ) -> None:
     """Draw each node as a pie of its chances `actions` (N, A), and the edges among those nodes.
@@ -171,25 +163,15 @@ def draw_ring(
             axes.plot(loop.real, loop.imag, color=POLICY, linewidth=0.8, zorder=0)
         else:
             gap = radius * (end - start) / abs(end - start) * np.exp([-0.3j, 0.3j])
-            ends = [(point.real, point.imag) for point in (start + gap[0], end - gap[1])]
-            arrow = FancyArrowPatch(
-                ends[0], ends[1], arrowstyle="-|>", connectionstyle="arc3,rad=0.15"
-            )
+            tail, head = ((point.real, point.imag) for point in (start + gap[0], end - gap[1]))
+            arrow = FancyArrowPatch(tail, head, arrowstyle="-|>", connectionstyle="arc3,rad=0.15")
             arrow.set(color=POLICY, mutation_scale=12, linewidth=0.8)
             axes.add_patch(arrow)
         if len(links) <= MOST_LABELS:
             text = ", ".join(names if len(names) <= 3 else [*names[:3], "..."])
             box = {"facecolor": "white", "edgecolor": "none", "pad": 1}
-            axes.text(
-                middle.real,
-                middle.imag,
-                text,
-                size=8,
-                ha="center",
-                va="center",
-                bbox=box,
-                parse_math=False,
-            )
+            label = axes.text(middle.real, middle.imag, text, bbox=box, parse_math=False)
+            label.set(size=8, ha="center", va="center")
     for node, (place, row) in enumerate(zip(places, actions, strict=True)):
         centre = (place.real, place.imag)
         colours = [category_colour(action) for action in np.flatnonzero(row).tolist()]

@@ -49,9 +49,8 @@ class AlphaVectorPolicy(TabularPolicy):
         if partition is None and given.ndim != 2:
             raise InputError("vectors must be a table of vectors by states")
         self.entries: Floats = given.ravel() if given.dtype.kind == "f" else given.ravel() * 1.0
-        self.partition = (
-            np.zeros(given.shape[1], int) if partition is None else np.asarray(partition)
-        )
+        partition = np.zeros(given.shape[1], int) if partition is None else partition
+        self.partition = np.asarray(partition)
         self.homes = np.zeros_like(self.actions) if homes is None else np.asarray(homes, np.int64)
         self.states, self.floor = len(self.partition), float(floor)
         self._blocks = make_blocks(self.partition)
@@ -150,12 +149,6 @@ class AlphaVectorPolicy(TabularPolicy):
 
 
 class _Run(BeliefRun):
-    def __init__(
-        self, policy: AlphaVectorPolicy, model: TabularModel, belief: ArrayLike | None
-    ) -> None:
-        super().__init__(model, belief)
-        self._policy = policy
-
     def action(self) -> Hashable:
         return self.model.action_names[self._policy.action(self.belief)]
 
@@ -171,11 +164,8 @@ def _simulate(
     rows: Rows,
 ) -> None:
     for i in range(len(episodes.states)):
-        state, length, scale = (
-            episodes.states[i],
-            load(episodes.openings, episodes.rows[i], belief),
-            1.0,
-        )
+        state, scale = episodes.states[i], 1.0
+        length = load(episodes.openings, episodes.rows[i], belief)
         for _ in range(episodes.horizon):
             if episodes.stop[state]:
                 break

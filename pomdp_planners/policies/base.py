@@ -43,7 +43,17 @@ class Returns(NamedTuple):
     success: Mask | None = None
 
 
-EpisodeRunner = Callable[[int, np.random.Generator, Counter | None], Returns]
+class Batch(NamedTuple):
+    """A `Batch` is one job of `evaluate`: so many episodes, of at most `horizon` steps each."""
+
+    episodes: int
+    horizon: int
+    stop: Mask | None  # (S,): the states at which an episode ends as a success
+    rng: np.random.Generator
+    progress: Counter
+
+
+EpisodeRunner = Callable[[Batch], Returns]
 
 
 class BuiltInPolicy(ABC):
@@ -58,8 +68,8 @@ class BuiltInPolicy(ABC):
         """Raise an `InputError` if the policy is for another kind of model, or for other sizes."""
 
     @abstractmethod
-    def _episode_runner(self, model: Any, horizon: int, stop: Mask | None) -> EpisodeRunner:
-        """Return a picklable function that simulates a given number of episodes."""
+    def _episode_runner(self, model: Any) -> EpisodeRunner:
+        """Return a picklable function that simulates a `Batch` on the model."""
 
 
 def size_of(policy: object) -> int | None:
@@ -73,11 +83,15 @@ def describe(policy: object) -> Description:
     return own() if own else (f"A policy of the class {type(policy).__name__}.", {})
 
 
+def unreported(done: int) -> None:
+    """Do nothing. This is the `Counter` of a caller that shows no progress."""
+
+
 class BeliefRun(ABC):
     """A `BeliefRun` is one execution of a policy that tracks a discrete `belief` (S,)."""
 
-    def __init__(self, model: TabularModel, belief: ArrayLike | None = None) -> None:
-        self.model = model
+    def __init__(self, policy: Any, model: TabularModel, belief: ArrayLike | None) -> None:
+        self._policy, self.model = policy, model
         self.belief = model.start if belief is None else model.check_belief(belief)
 
     @abstractmethod

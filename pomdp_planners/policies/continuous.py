@@ -10,7 +10,7 @@ from pomdp_planners.errors import InputError
 from pomdp_planners.models.checks import as_numbers, check_distribution
 from pomdp_planners.models.continuous import ContinuousActionModel
 from pomdp_planners.models.tabular import TabularModel
-from pomdp_planners.numerics.arrays import Mask, Seed
+from pomdp_planners.numerics.arrays import Seed
 from pomdp_planners.policies.alpha_vectors import AlphaVectorPolicy
 from pomdp_planners.policies.base import BuiltInPolicy, Description, EpisodeRunner
 
@@ -58,9 +58,9 @@ class ContinuousActionPolicy(BuiltInPolicy):
         model.check_actions(self._distinct)
         return model
 
-    def _episode_runner(self, model: object, horizon: int, stop: Mask | None) -> EpisodeRunner:
+    def _episode_runner(self, model: object) -> EpisodeRunner:
         tables, policy = self.on_its_actions(model)
-        return policy._episode_runner(tables, horizon, stop)
+        return policy._episode_runner(tables)
 
     def _describe(self) -> Description:
         return self._values._describe()

@@ -87,7 +87,7 @@ class Controller(TabularPolicy):
         self, model: TabularModel, belief: ArrayLike | None = None, *, seed: Seed = 0
     ) -> ControllerRun:
         self.check_fits(model)
-        return ControllerRun(self, model, belief, np.random.default_rng(seed))
+        return ControllerRun(self, model, belief, seed)
 
     def check_fits(self, model: TabularModel) -> None:
         check_tabular(model)
@@ -112,15 +112,11 @@ class ControllerRun(BeliefRun):
     """A `ControllerRun` acts on its `node` alone. It keeps `belief` for the caller."""
 
     def __init__(
-        self,
-        controller: Controller,
-        model: TabularModel,
-        belief: ArrayLike | None,
-        rng: np.random.Generator,
+        self, policy: Controller, model: TabularModel, belief: ArrayLike | None, seed: Seed
     ) -> None:
-        super().__init__(model, belief)
-        self._controller, self._rng, self.node = controller, rng, 0
-        self._action = controller.choose(0, rng)
+        super().__init__(policy, model, belief)
+        self._rng, self.node = np.random.default_rng(seed), 0
+        self._action = policy.choose(0, self._rng)
 
     def action(self) -> Hashable:
         return self.model.action_names[self._action]
@@ -128,8 +124,8 @@ class ControllerRun(BeliefRun):
     def observe(self, action: Any, observation: Any) -> None:
         super().observe(action, observation)
         seen = self.model.observation_names.index(observation)
-        self.node = self._controller.follow(self.node, seen, self._rng)
-        self._action = self._controller.choose(self.node, self._rng)
+        self.node = self._policy.follow(self.node, seen, self._rng)
+        self._action = self._policy.choose(self.node, self._rng)
 
 
 def unrolled(edges: Floats) -> Floats:

@@ -61,12 +61,8 @@ class CrossProduct:
         """Return the gradient of `(start * values).sum()`, by one adjoint solve and no inverse."""
         chain = _Chain(*self._parts, actions, edges, *self._scratch)
         _solve(chain, True, start, self._occupancy, accuracy * start.mean(), self._krylov)
-        result = Gradient(
-            np.zeros_like(actions),
-            np.zeros_like(edges),
-            self._occupancy.sum(axis=1),
-            np.zeros(edges.shape[:2]),
-        )
+        visits, edge_visits = self._occupancy.sum(axis=1), np.zeros(edges.shape[:2])
+        result = Gradient(np.zeros_like(actions), np.zeros_like(edges), visits, edge_visits)
         _differentiate(chain, values, self._occupancy, result)
         return result
 
@@ -245,9 +241,8 @@ def _solve(
         _combine(direction, 1.0, residual, 0.0, x)
         rho = _inner(shadow, residual)
         for _ in range(RESTART):
-            _residual(
-                chain, adjoint, start, direction, 0.0, along
-            )  # minus the matrix times `direction`
+            # `along` becomes minus the matrix times `direction`.
+            _residual(chain, adjoint, start, direction, 0.0, along)
             alpha = -rho / _inner(shadow, along)
             if not abs(alpha) < 1e100:
                 break

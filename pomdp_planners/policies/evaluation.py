@@ -16,7 +16,15 @@ from pomdp_planners.models.differentiable import DifferentiableModel
 from pomdp_planners.models.tabular import TabularModel
 from pomdp_planners.numerics.arrays import Mask, Seed
 from pomdp_planners.numerics.parallel import InlineExecutor, run_jobs
-from pomdp_planners.policies.base import BuiltInPolicy, Counter, EpisodeRunner, Policy, Returns
+from pomdp_planners.policies.base import (
+    Batch,
+    BuiltInPolicy,
+    Counter,
+    EpisodeRunner,
+    Policy,
+    Returns,
+    unreported,
+)
 from pomdp_planners.policies.kinds import Model, check_pair
 from pomdp_planners.policies.stepping import stepped_returns
 
@@ -61,13 +69,12 @@ def evaluate(
         raise InputError("an evaluation needs at least 2 episodes, of at least 1 step")
     check_pair(model, policy)
     horizon = _horizon(model, horizon)
-    runner = _episode_runner(model, policy, horizon, None if stop is None else _marked(model, stop))
+    runner, ends = _episode_runner(model, policy), None if stop is None else _marked(model, stop)
     rng, firsts = np.random.default_rng(seed), range(0, episodes, BLOCK)
-    generators, tell = [rng, *rng.spawn(len(firsts) - 1)], progress or (lambda _: None)
-    jobs = (
-        (min(BLOCK, episodes - first), own, None if executor else partial(_after, tell, first))
-        for first, own in zip(firsts, generators, strict=True)
-    )
+    tell, jobs = progress or unreported, []
+    for first, own in zip(firsts, [rng, *rng.spawn(len(firsts) - 1)], strict=True):
+        counter: Counter = unreported if executor else partial(_after, tell, first)
+        jobs.append((Batch(min(BLOCK, episodes - first), horizon, ends, own, counter),))
     blocks: dict[int, Returns] = {}
     for number, block in run_jobs(executor or InlineExecutor(), runner, jobs):
         blocks[number] = block
@@ -83,13 +90,13 @@ def _after(tell: Counter, before: int, done: int) -> None:
     tell(before + done)
 
 
-def _episode_runner(model: Model, policy: Policy, horizon: int, stop: Mask | None) -> EpisodeRunner:
+def _episode_runner(model: Model, policy: Policy) -> EpisodeRunner:
     """Choose a built-in policy's fast simulation, unless a subclass has changed how it acts."""
     others = (c for c in type(policy).__mro__ if not c.__module__.startswith("pomdp_planners."))
     changed = any("start" in vars(c) or "action" in vars(c) for c in others)
     if isinstance(policy, BuiltInPolicy) and not changed:
-        return policy._episode_runner(model, horizon, stop)
-    return partial(stepped_returns, model, policy, horizon, stop)
+        return policy._episode_runner(model)
+    return partial(stepped_returns, model, policy)
 
 
 def _marked(model: Model, names: Iterable[Hashable]) -> Mask:

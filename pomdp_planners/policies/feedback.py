@@ -13,14 +13,20 @@ from pomdp_planners.beliefs.gaussian.space import BeliefSpace, Layout
 from pomdp_planners.errors import InputError
 from pomdp_planners.models.checks import as_finite, as_numbers
 from pomdp_planners.models.differentiable import DifferentiableModel, square
-from pomdp_planners.numerics.arrays import Floats, Ints, Mask, Seed
-from pomdp_planners.policies.base import BuiltInPolicy, Counter, Description, EpisodeRunner, Returns
+from pomdp_planners.numerics.arrays import Floats, Ints, Seed
+from pomdp_planners.policies.base import (
+    Batch,
+    BuiltInPolicy,
+    Description,
+    EpisodeRunner,
+    Returns,
+)
 from pomdp_planners.policies.feedback_filters import Bootstrap, Kalman, drawn, observed, stepped
 
 TIME_WEIGHT = 0.1  # a step off the expected one counts as this share of the plan's mean stride
 ODDS_REACH = 1.0  # the gains on the log odds of contact hold no further from the plan than this
-MOST_HORIZONS = 1.5  # that a run by the nearest belief may take
-PARTICLES = 100_000  # of all the episodes that run side by side
+MOST_HORIZONS = 1.5  # a run by the nearest belief may take so many times the plan's length
+PARTICLES = 100_000  # at most, over all the episodes that run side by side
 
 
 class FeedbackPolicy(BuiltInPolicy):
@@ -41,11 +47,8 @@ class FeedbackPolicy(BuiltInPolicy):
         high: ArrayLike,
     ) -> None:
         self.beliefs, self.actions = as_finite(beliefs, "beliefs"), as_finite(actions, "actions")
-        self.slots, self.low, self.high = (
-            np.array(slots, int),
-            as_numbers(low, "low"),
-            as_numbers(high, "high"),
-        )
+        self.slots = np.array(slots, int)
+        self.low, self.high = as_numbers(low, "low"), as_numbers(high, "high")
         self.gains = as_finite(gains, "gains", (*self.actions.shape, self.beliefs.shape[-1]))
         self.dimensions, numbers = len(self.slots), int(self.slots.max(initial=-1)) + 1
         if not (
@@ -92,21 +95,17 @@ class FeedbackPolicy(BuiltInPolicy):
     def start(
         self, model: object, belief: tuple[ArrayLike, ArrayLike] | None = None, *, seed: Seed = 0
     ) -> FeedbackRun:
-        return FeedbackRun(
-            Runs(self, self.check_fits(model), 1, np.random.default_rng(seed), belief)
-        )
+        runs = Runs(self, self.check_fits(model), 1, np.random.default_rng(seed), belief)
+        return FeedbackRun(runs)
 
     def gains_on_mean(self) -> Floats:
         """Return the gains (T, A, D) on a shift of the whole planned belief."""
         size, part = self.dimensions, self.layout.part
-        return self.gains[..., :size] + (
-            self.gains[..., part : part + size] if self.layout.contact else 0
-        )
+        in_contact = self.gains[..., part : part + size] if self.layout.contact else 0
+        return self.gains[..., :size] + in_contact
 
-    def _episode_runner(
-        self, model: DifferentiableModel, horizon: int, stop: Mask | None
-    ) -> EpisodeRunner:
-        return partial(feedback_returns, model, self)
+    def _episode_runner(self, model: DifferentiableModel) -> EpisodeRunner:
+        return partial(_returns, model, self)
 
     def _describe(self) -> Description:
         return f"A plan of {len(self)} steps, for beliefs of {self.layout.size} numbers.", {}
@@ -130,9 +129,8 @@ class Runs:
             covariance = as_finite(belief[1], "the covariance", covariance.shape)
         self.filter: Kalman | Bootstrap = Kalman(space, mean, covariance, episodes)
         if policy.particles:
-            self.filter = Bootstrap(
-                space, drawn(model, mean, covariance, policy.particles, rng), episodes, rng
-            )
+            states = drawn(model, mean, covariance, policy.particles, rng)
+            self.filter = Bootstrap(space, states, episodes, rng)
         self.layout, self.steps = space.layout, np.zeros(episodes, int)
         self._planned = _features(policy.means, policy.covariances)
         self._stride = np.linalg.norm(np.diff(self._planned, axis=0), axis=1).mean()
@@ -159,12 +157,9 @@ class Runs:
         self.covariances = square(covariances)
         if self.policy.nearest:
             ours = _features(self.means, self.covariances * bool(self.policy.layout.numbers))
-            lags = (
-                TIME_WEIGHT * self._stride * (np.arange(len(self._planned)) - self.steps[:, None])
-            )
-            self.steps = (np.sum((ours[:, None] - self._planned) ** 2, axis=2) + lags**2).argmin(
-                axis=1
-            )
+            lags = np.arange(len(self._planned)) - self.steps[:, None]
+            distances = np.sum((ours[:, None] - self._planned) ** 2, axis=2)
+            self.steps = (distances + (TIME_WEIGHT * self._stride * lags) ** 2).argmin(axis=1)
 
 
 def _features(means: Floats, covariances: Floats) -> Floats:
@@ -229,26 +224,18 @@ def simulate_feedback(
     while going.any() and len(states) <= MOST_HORIZONS * len(policy):
         actions, times = runs.actions(), runs.steps.clip(max=len(policy) - 1)
         rewards += going * model.call("reward", (), states[-1], actions, times)
-        states.append(
-            np.where(going[:, None], stepped(model, states[-1], actions, world), states[-1])
-        )
+        moved = stepped(model, states[-1], actions, world)
+        states.append(np.where(going[:, None], moved, states[-1]))
         runs.observe(actions, observed(model, states[-1], actions, world))
         going &= runs.steps < len(policy)
     return Rollouts(rewards + model.call("final_reward", (), states[-1]), np.stack(states, axis=1))
 
 
-def feedback_returns(
-    model: DifferentiableModel,
-    policy: FeedbackPolicy,
-    episodes: int,
-    rng: np.random.Generator,
-    progress: Counter | None,
-) -> Returns:
-    """Simulate episodes in batches whose particles fit in memory, and return their rewards."""
-    batch, rewards = max(1, PARTICLES // (policy.particles or 1)), []
-    for first in range(0, episodes, batch):
-        count = min(batch, episodes - first)
-        rewards.append(simulate_feedback(model, policy, count, rng).rewards)
-        if progress:
-            progress(first + count)
+def _returns(model: DifferentiableModel, policy: FeedbackPolicy, batch: Batch) -> Returns:
+    """Simulate episodes in groups whose particles fit in memory, and return their rewards."""
+    most, rewards = max(1, PARTICLES // (policy.particles or 1)), []
+    for first in range(0, batch.episodes, most):
+        count = min(most, batch.episodes - first)
+        rewards.append(simulate_feedback(model, policy, count, batch.rng).rewards)
+        batch.progress(first + count)
     return Returns(np.concatenate(rewards))

@@ -9,7 +9,7 @@ from pomdp_planners.beliefs.particles import systematic
 from pomdp_planners.models.differentiable import DifferentiableModel, square
 from pomdp_planners.numerics.arrays import Floats
 
-TOUCHING = 1e-6
+TOUCHING = 1e-6  # a particle this near the constraint is in contact
 FEW = 2.0  # particles' worth of weight, from which the other side of a constraint borrows
 
 
@@ -81,9 +81,8 @@ class Bootstrap:
         sides = np.stack([slack > TOUCHING, slack <= TOUCHING], axis=1) * weights[:, None]
         sides += weights[:, None] * FEW / weights.shape[1] ** 2
         odds = np.log(sides[:, 0].sum(axis=1) / sides[:, 1].sum(axis=1))
-        return self._layout.join(
-            *_moments(states.repeat(2, 0), sides.reshape(2 * len(odds), -1)), odds
-        )
+        moments = _moments(states.repeat(2, 0), sides.reshape(2 * len(odds), -1))
+        return self._layout.join(*moments, odds)
 
     def update(self, actions: Floats, observations: Floats) -> None:
         """Move and weight each episode's particles, and resample where few carry the weight."""
@@ -93,21 +92,16 @@ class Bootstrap:
         innovations = observations.repeat(count, 0) - model.seen(states)
         covariance = model.observation_noise(states, actions)
         if covariance.ndim == 2:
-            fits = np.sum(
-                innovations**2 / (covariance + 1e-12) + np.log(covariance + 1e-12), axis=1
-            )
+            variances = covariance + 1e-12
+            fits = np.sum(innovations**2 / variances + np.log(variances), axis=1)
         else:
             covariance = square(covariance) + 1e-12 * np.eye(model.readings)
-            fits = np.sum(
-                innovations * (np.linalg.inv(covariance) @ innovations[..., None])[..., 0], axis=1
-            )
-            fits += np.linalg.slogdet(covariance)[1]
+            scaled = (np.linalg.inv(covariance) @ innovations[..., None])[..., 0]
+            fits = np.sum(innovations * scaled, axis=1) + np.linalg.slogdet(covariance)[1]
         logs = np.log(self._weights + 1e-300) - fits.reshape(episodes, count) / 2
         weights = np.exp(logs - logs.max(axis=1, keepdims=True))
-        self._states, self._weights = (
-            states.reshape(-1, count, size),
-            weights / weights.sum(1)[:, None],
-        )
+        self._states = states.reshape(-1, count, size)
+        self._weights = weights / weights.sum(1)[:, None]
         for row in np.flatnonzero(np.sum(self._weights**2, axis=1) > 2 / count):
             self._states[row] = self._states[row, systematic(self._weights[row], count, self._rng)]
             self._weights[row] = 1 / count

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import heapq
 from collections.abc import Hashable
+from functools import partial
 from itertools import count
 from typing import Any
 
@@ -37,18 +38,13 @@ class PolicyGraph(TabularPolicy):
     """
 
     def __init__(self, actions: ArrayLike, edges: ArrayLike) -> None:
-        self.actions, self.edges = np.array(actions, np.int64), np.array(edges, np.int64)
-        if (
-            self.edges.ndim != 2
-            or not self.edges.size
-            or self.actions.shape != self.edges.shape[:1]
-        ):
+        actions, edges = np.array(actions, np.int64), np.array(edges, np.int64)
+        if edges.ndim != 2 or not edges.size or actions.shape != edges.shape[:1]:
             raise InputError("a graph needs an action for each node, and a row of edges")
-        if self.actions.min() < 0 or not NO_EDGE <= self.edges.min() <= self.edges.max() < len(
-            self
-        ):
+        if actions.min() < 0 or not NO_EDGE <= edges.min() <= edges.max() < len(edges):
             raise InputError("an action, or the node at the end of an edge, does not exist")
-        self._next = np.where(self.edges == NO_EDGE, np.arange(len(self))[:, None], self.edges)
+        self.actions, self.edges = actions, edges
+        self._next = np.where(edges == NO_EDGE, np.arange(len(self))[:, None], edges)
         self._evaluated: tuple[TabularModel, Floats] | None = None
 
     def __len__(self) -> int:
@@ -75,7 +71,7 @@ class PolicyGraph(TabularPolicy):
         self, model: TabularModel, belief: ArrayLike | None = None, *, seed: Seed = 0
     ) -> BeliefRun:
         self.check_fits(model)
-        return _Run(self, self._next, model, belief)
+        return _Run(self, model, belief)
 
     def check_fits(self, model: TabularModel) -> None:
         check_tabular(model)
@@ -87,28 +83,24 @@ class PolicyGraph(TabularPolicy):
 
     def simulator(self, model: TabularModel, openings: sparse.csr_array) -> Simulator:
         firsts = (openings @ self.values(model).T).argmax(axis=1)
-        return lambda episodes, rng: _simulate(
-            model.tables, self.actions, self._next, firsts, episodes, rng
-        )
+        return partial(_simulate, model.tables, self.actions, self._next, firsts)
 
     def _describe(self) -> Description:
         return f"A policy graph of {len(self)} nodes, for {self.edges.shape[1]} observations.", {}
 
 
 class _Run(BeliefRun):
-    def __init__(
-        self, graph: PolicyGraph, edges: Ints, model: TabularModel, belief: ArrayLike | None
-    ) -> None:
-        super().__init__(model, belief)
-        self._actions, self._edges = graph.actions, edges
+    def __init__(self, graph: PolicyGraph, model: TabularModel, belief: ArrayLike | None) -> None:
+        super().__init__(graph, model, belief)
         self.node = int((graph.values(model) @ self.belief).argmax())
 
     def action(self) -> Hashable:
-        return self.model.action_names[self._actions[self.node]]
+        return self.model.action_names[self._policy.actions[self.node]]
 
     def observe(self, action: Any, observation: Any) -> None:
         super().observe(action, observation)
-        self.node = int(self._edges[self.node, self.model.observation_names.index(observation)])
+        seen = self.model.observation_names.index(observation)
+        self.node = int(self._policy._next[self.node, seen])
 
 
 @kernel

@@ -15,9 +15,17 @@ from pomdp_planners.models.checks import as_finite
 from pomdp_planners.models.mixture.gaussians import Mixture
 from pomdp_planners.models.mixture.model import MixtureModel
 from pomdp_planners.models.mixture.stack import Stack
-from pomdp_planners.numerics.arrays import Floats, Ints, Mask, Seed
+from pomdp_planners.numerics.arrays import Floats, Ints, Seed
 from pomdp_planners.numerics.kernels import Threads
-from pomdp_planners.policies.base import BuiltInPolicy, Counter, Description, EpisodeRunner, Returns
+from pomdp_planners.policies.base import (
+    Batch,
+    BuiltInPolicy,
+    Counter,
+    Description,
+    EpisodeRunner,
+    Returns,
+    unreported,
+)
 
 CHUNK = 250  # episodes with one generator, so that the result does not depend on the threads
 
@@ -53,9 +61,8 @@ class MixturePolicy(BuiltInPolicy):
 
     def function(self, index: int) -> Mixture:
         """Return one alpha function, without the constant `base`."""
-        return Mixture._of(
-            Stack(self.weights[None, index], self.means[None], self.covariances[None])
-        )
+        stack = Stack(self.weights[None, index], self.means[None], self.covariances[None])
+        return Mixture._of(stack)
 
     def value(self, belief: Mixture) -> float:
         """Return the best function's value at a belief. It is an estimate, not a bound."""
@@ -91,23 +98,14 @@ class MixturePolicy(BuiltInPolicy):
     def _choices(self, beliefs: Stack) -> Ints:
         return self.actions[self._values(beliefs).argmax(axis=1)]
 
-    def _episode_runner(
-        self, model: MixtureModel, horizon: int, stop: Mask | None
-    ) -> EpisodeRunner:
-        return partial(self._returns, model, horizon)
+    def _episode_runner(self, model: MixtureModel) -> EpisodeRunner:
+        return partial(self._returns, model)
 
-    def _returns(
-        self,
-        model: MixtureModel,
-        horizon: int,
-        episodes: int,
-        rng: np.random.Generator,
-        progress: Counter | None,
-    ) -> Returns:
+    def _returns(self, model: MixtureModel, batch: Batch) -> Returns:
+        episodes, horizon, _, rng, progress = batch
         seed = int(rng.integers(2**62))
-        return Returns(
-            simulate_mixtures(model, self._choices, episodes, horizon, seed, progress)[0]
-        )
+        sums = simulate_mixtures(model, self._choices, episodes, horizon, seed, progress)
+        return Returns(sums[0])
 
     def _describe(self) -> Description:
         text = (
@@ -142,9 +140,8 @@ class MixtureRun:
         """Take in what was done and seen. An `ImpossibleObservationError` changes nothing."""
         model = self.model
         done, seen = model.action_names.index(action), model.observation_names.index(observation)
-        self.belief = Mixture._of(
-            updated(model, self.belief._stack, np.array([done]), np.array([seen]))
-        )
+        stack = updated(model, self.belief._stack, np.array([done]), np.array([seen]))
+        self.belief = Mixture._of(stack)
 
 
 class TrueStates:
@@ -199,7 +196,7 @@ def simulate_mixtures(
     episodes: int,
     horizon: int,
     seed: int,
-    progress: Callable[[int], None] | None = None,
+    progress: Counter = unreported,
 ) -> tuple[Floats, Floats]:
     """Return each episode's discounted and plain sum of rewards."""
 
@@ -213,7 +210,6 @@ def simulate_mixtures(
     with Threads(0) as pool:
         for first in range(0, len(jobs), pool.count):
             done += pool.map(run, jobs[first : first + pool.count])
-            if progress:
-                progress(min(len(done) * CHUNK, episodes))
+            progress(min(len(done) * CHUNK, episodes))
     discounted, total = np.concatenate(done, axis=1)
     return discounted, total

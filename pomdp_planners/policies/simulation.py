@@ -17,7 +17,14 @@ from pomdp_planners.errors import InputError
 from pomdp_planners.models.tabular import Tables, TabularModel
 from pomdp_planners.numerics.arrays import Csr, Floats, Ints, Mask, as_csr
 from pomdp_planners.numerics.kernels import Threads, kernel
-from pomdp_planners.policies.base import BuiltInPolicy, Counter, EpisodeRunner, Returns
+from pomdp_planners.policies.base import (
+    Batch,
+    BuiltInPolicy,
+    Counter,
+    EpisodeRunner,
+    Returns,
+    unreported,
+)
 
 CHUNK = 100  # episodes with one generator, so that the result does not depend on the threads
 
@@ -26,7 +33,7 @@ class Episodes(NamedTuple):
     """`Episodes` are E simulations for a kernel, which sums their rewards and moves `states` on."""
 
     openings: Csr  # first beliefs, not normalised
-    rows: Ints  # (E,): each episode's among them
+    rows: Ints  # (E,): the row of each episode's first belief
     states: Ints  # (E,)
     stop: Mask  # (S,)
     horizon: int
@@ -42,9 +49,8 @@ def act(
     state = episodes.states[i]
     episodes.total[i] += tables.reward[action, state]
     episodes.discounted[i] += scale * tables.reward[action, state]
-    state = episodes.states[i] = draw(
-        tables.transition, action * tables.states + state, rng.random()
-    )
+    state = draw(tables.transition, action * tables.states + state, rng.random())
+    episodes.states[i] = state
     return draw(tables.observation, tables.sensor[action] * tables.states + state, rng.random())
 
 
@@ -58,10 +64,8 @@ class TabularPolicy(BuiltInPolicy):
     def simulator(self, model: TabularModel, openings: sparse.csr_array) -> Simulator:
         """Return the function that runs `Episodes` from the first beliefs, the rows `openings`."""
 
-    def _episode_runner(
-        self, model: TabularModel, horizon: int, stop: Mask | None
-    ) -> EpisodeRunner:
-        return partial(_returns, model, self, horizon, stop)
+    def _episode_runner(self, model: TabularModel) -> EpisodeRunner:
+        return partial(_returns, model, self)
 
 
 def check_tabular(model: object) -> None:
@@ -91,7 +95,7 @@ def simulate(
     start: ArrayLike | None = None,
     stop: ArrayLike | None = None,
     threads: int = 0,
-    progress: Counter | None = None,
+    progress: Counter = unreported,
 ) -> Rollouts:
     """Run from the belief `start`, for `horizon` steps or until a state marked in `stop` (S,)."""
     policy.check_fits(model)
@@ -102,14 +106,10 @@ def simulate(
     openings = model.split_by_visible(belief)
     drawn = rng.choice(openings.nnz, episodes, p=openings.data / openings.data.sum())
     rows = np.searchsorted(openings.indptr, drawn, side="right") - 1
-    runs = Rollouts(
-        np.zeros(episodes), np.zeros(episodes), openings.indices[drawn].astype(np.int64)
-    )
-    simulator, beliefs, seed = (
-        policy.simulator(model, openings),
-        as_csr(openings),
-        int(rng.integers(2**62)),
-    )
+    states = openings.indices[drawn].astype(np.int64)
+    runs = Rollouts(np.zeros(episodes), np.zeros(episodes), states)
+    simulator, beliefs = policy.simulator(model, openings), as_csr(openings)
+    seed = int(rng.integers(2**62))
 
     def run(first: int) -> None:
         part = slice(first, first + CHUNK)
@@ -121,20 +121,12 @@ def simulate(
         batch = 4 * CHUNK * pool.count
         for first in range(0, episodes, batch):
             pool.map(run, range(first, last := min(first + batch, episodes), CHUNK))
-            if progress:
-                progress(last)
+            progress(last)
     return runs
 
 
-def _returns(
-    model: TabularModel,
-    policy: TabularPolicy,
-    horizon: int,
-    stop: Mask | None,
-    episodes: int,
-    rng: np.random.Generator,
-    progress: Counter | None,
-) -> Returns:
+def _returns(model: TabularModel, policy: TabularPolicy, batch: Batch) -> Returns:
+    episodes, horizon, stop, rng, progress = batch
     ends = model.finished if stop is None else stop
     runs = simulate(
         model, policy, episodes=episodes, horizon=horizon, rng=rng, stop=ends, progress=progress

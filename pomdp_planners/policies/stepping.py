@@ -8,7 +8,7 @@ from __future__ import annotations
 import inspect
 from collections.abc import Callable
 from functools import partial, singledispatch
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -20,38 +20,21 @@ from pomdp_planners.models.differentiable import DifferentiableModel
 from pomdp_planners.models.generative import GenerativeModel
 from pomdp_planners.models.mixture.model import MixtureModel
 from pomdp_planners.models.tabular import TabularModel
-from pomdp_planners.numerics.arrays import Floats, Mask
-from pomdp_planners.policies.base import Counter, Policy, Returns, Run
+from pomdp_planners.numerics.arrays import Floats
+from pomdp_planners.policies.base import Batch, Policy, Returns, Run
 from pomdp_planners.policies.feedback_filters import drawn, observed, stepped
 from pomdp_planners.policies.mixture import TrueStates
 
 Ending = tuple[float, bool | None]  # the discounted reward, and the success if that is defined
+Start = Callable[..., Run]  # takes the first belief, if that is not the model's start
 
 
-class _Episode(NamedTuple):
-    start: Callable[..., Run]  # takes the first belief, if that is not the model's start
-    horizon: int
-    stop: Mask | None
-    rng: np.random.Generator
-
-
-def stepped_returns(
-    model: object,
-    policy: Policy,
-    horizon: int,
-    stop: Mask | None,
-    episodes: int,
-    rng: np.random.Generator,
-    progress: Counter | None,
-) -> Returns:
+def stepped_returns(model: object, policy: Policy, batch: Batch) -> Returns:
     """Simulate episodes for `evaluate`, each with a new run of the policy and a seed of its own."""
     endings = []
-    for seed in rng.integers(2**31, size=episodes).tolist():
-        endings.append(
-            _play(model, _Episode(partial(_start, policy, model, seed), horizon, stop, rng))
-        )
-        if progress:
-            progress(len(endings))
+    for seed in batch.rng.integers(2**31, size=batch.episodes).tolist():
+        endings.append(_play(model, partial(_start, policy, model, seed), batch))
+        batch.progress(len(endings))
     rewards, successes = zip(*endings, strict=True)
     defined = any(success is not None for success in successes)
     return Returns(np.array(rewards), np.array(successes, bool) if defined else None)
@@ -86,21 +69,21 @@ def _within_limits(model: ContinuousActionModel | DifferentiableModel, action: A
 
 
 @singledispatch
-def _play(model: object, episode: _Episode) -> Ending:
+def _play(model: object, start: Start, batch: Batch) -> Ending:
     """Run one episode. Each kind of model has its own way to move and observe the true state."""
     raise NotImplementedError
 
 
 @_play.register
-def _tabular(model: TabularModel, episode: _Episode) -> Ending:
-    start, horizon, stop, rng = episode
+def _tabular(model: TabularModel, start: Start, batch: Batch) -> Ending:
+    stop, rng = batch.stop, batch.rng
     state, tables, total = rng.choice(model.states, p=model.start), model.tables, 0.0
     if model.visible is None or model.openings.shape[0] == 1:
         run = start()
     else:  # the agent is told the visible part of its first state
         belief = model.start * (model.visible == model.visible[state])
         run = start(belief / belief.sum())
-    for time in range(horizon):
+    for time in range(batch.horizon):
         if (model.finished if stop is None else stop)[state]:
             break
         action, number = _choose(run, model.action_names.index)
@@ -112,15 +95,15 @@ def _tabular(model: TabularModel, episode: _Episode) -> Ending:
 
 
 @_play.register
-def _continuous(model: ContinuousActionModel, episode: _Episode) -> Ending:
-    start, horizon, stop, rng = episode
+def _continuous(model: ContinuousActionModel, start: Start, batch: Batch) -> Ending:
+    stop, rng = batch.stop, batch.rng
     state, run, total = rng.choice(model.states, p=model.start), start(), 0.0
 
     def draw_from(table: Any) -> int:
         row = (np.arange(model.states) == state) @ table  # the table may be sparse
         return int(rng.choice(len(row), p=row / row.sum()))
 
-    for time in range(horizon):
+    for time in range(batch.horizon):
         if stop is not None and stop[state]:
             break
         action, point = _choose(run, partial(_within_limits, model))
@@ -132,9 +115,9 @@ def _continuous(model: ContinuousActionModel, episode: _Episode) -> Ending:
 
 
 @_play.register
-def _mixture(model: MixtureModel, episode: _Episode) -> Ending:
-    truth, run, total = TrueStates(model, 1, episode.rng), episode.start(), 0.0
-    for time in range(episode.horizon):
+def _mixture(model: MixtureModel, start: Start, batch: Batch) -> Ending:
+    truth, run, total = TrueStates(model, 1, batch.rng), start(), 0.0
+    for time in range(batch.horizon):
         action, number = _choose(run, model.action_names.index)
         rewards, seen = truth.step(np.array([number]))
         total += model.discount**time * rewards[0]
@@ -143,11 +126,11 @@ def _mixture(model: MixtureModel, episode: _Episode) -> Ending:
 
 
 @_play.register
-def _generative(model: GenerativeModel, episode: _Episode) -> Ending:
-    states, run, total, time = model.first_states(1, episode.rng), episode.start(), 0.0, 0.0
-    while time < episode.horizon:
+def _generative(model: GenerativeModel, start: Start, batch: Batch) -> Ending:
+    states, run, total, time = model.first_states(1, batch.rng), start(), 0.0, 0.0
+    while time < batch.horizon:
         action, number = _choose(run, model.action_names.index)
-        step = model.simulate(states, np.array([number]), episode.rng)
+        step = model.simulate(states, np.array([number]), batch.rng)
         total += model.discount**time * step.rewards[0]
         if step.done[0]:
             return total, step.rewards[0] > 0
@@ -157,10 +140,10 @@ def _generative(model: GenerativeModel, episode: _Episode) -> Ending:
 
 
 @_play.register
-def _differentiable(model: DifferentiableModel, episode: _Episode) -> Ending:
-    rng, run, total = episode.rng, episode.start(), 0.0
+def _differentiable(model: DifferentiableModel, start: Start, batch: Batch) -> Ending:
+    rng, run, total = batch.rng, start(), 0.0
     states = drawn(model, model.start_mean, model.start_covariance, 1, rng)
-    for time in range(episode.horizon):
+    for time in range(batch.horizon):
         action, point = _choose(run, partial(_within_limits, model))
         total += model.call("reward", (), states, point[None], np.array([time]))[0]
         states = stepped(model, states, point[None], rng)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -65,14 +66,9 @@ class TwoLevelRun(BeliefRun):
     """
 
     def __init__(
-        self,
-        policy: TwoLevelPolicy,
-        model: TabularModel,
-        belief: ArrayLike | None,
-        subtask: int | None,
+        self, policy: TwoLevelPolicy, model: TabularModel, belief: Any, subtask: int | None
     ) -> None:
-        super().__init__(model, belief)
-        self._policy = policy
+        super().__init__(policy, model, belief)
         self.subtask = self._switch(subtask)
 
     @property

@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 from scipy import sparse
 
-from pomdp_planners.errors import InputError
+from pomdp_planners.errors import InputError, located
 from pomdp_planners.formats.cassandra.preamble import (
     ALL,
     Members,
@@ -40,7 +40,7 @@ def read_pomdp(text: str, path: Path) -> TabularModel:
     except InputError as error:
         raise InputError(f"{path}, line {words.line}: {error}") from error
     visible, horizon = VISIBLE.search(text), HORIZON.search(text)
-    try:
+    with located(path):
         return TabularModel(
             transition=transition,
             observation=observation,
@@ -53,8 +53,6 @@ def read_pomdp(text: str, path: Path) -> TabularModel:
             visible=np.array(visible[1].split(), int) if visible else None,
             horizon=int(horizon[1]) if horizon else None,
         )
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from error
 
 
 class _Body:

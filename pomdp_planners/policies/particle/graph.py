@@ -56,27 +56,6 @@ class TableIndex:
         return None
 
 
-def packed(tables: Sequence[ValueTable], dimensions: int) -> dict[str, Any]:
-    """Return any number of tables as four arrays, for a file."""
-    return {
-        "shapes": np.array([table.values.shape for table in tables], int).reshape(-1, 2),
-        "states": np.concatenate([np.zeros((0, dimensions)), *(table.states for table in tables)]),
-        "nodes": np.concatenate([np.zeros(0, int), *(table.nodes for table in tables)]),
-        "values": np.concatenate([np.zeros(0, "f"), *(table.values.ravel() for table in tables)]),
-    }
-
-
-def unpacked(arrays: Mapping[str, Any]) -> list[ValueTable]:
-    """Return the tables that `packed` made these arrays from."""
-    shapes = arrays["shapes"]
-    sizes = {"states": shapes[:, 0], "nodes": shapes[:, 1], "values": shapes.prod(axis=1)}
-    states, nodes, values = (np.split(arrays[name], sizes[name].cumsum()) for name in sizes)
-    return [
-        ValueTable(states[i].astype(float), nodes[i], values[i].reshape(shape))
-        for i, shape in enumerate(shapes)
-    ]
-
-
 class ParticleGraph(ParticlePolicy):
     """A `ParticleGraph` is a policy graph whose runs choose a node by their particles if need be.
 
@@ -109,13 +88,11 @@ class ParticleGraph(ParticlePolicy):
     def check_fits(self, model: object) -> GenerativeModel:
         fitting = super().check_fits(model)
         ours = self.dimensions, self.wiring.observations.shape[1]
-        if (
-            ours != (fitting.dimensions, fitting.readings)
-            or self.wiring.actions.max() >= fitting.actions
-        ):
+        actions = self.wiring.actions.max() + 1
+        if ours != (fitting.dimensions, fitting.readings) or actions > fitting.actions:
             raise InputError(
                 f"the graph, for states of {ours[0]} numbers, observations of {ours[1]} and "
-                f"{self.wiring.actions.max() + 1} actions, does not fit the model"
+                f"{actions} actions, does not fit the model"
             )
         return fitting
 
@@ -148,7 +125,7 @@ class ParticleGraph(ParticlePolicy):
         if found := self._index.covering(belief.states):
             table, rows = found
             return int(table.nodes[(belief.weights @ table.values[rows]).argmax()])
-        like = nearest_moments(self.homes, self._blur, belief.moments()[None], CANDIDATES)[0]
+        like = nearest_moments(self.homes, self._smoothing, belief.moments()[None], CANDIDATES)[0]
         nodes = np.append(self.entries[like], rival)
         states, weights = belief.drawn(self.particles // 2, rng)
         values = node_values(model, self.wiring, [(states, nodes, 1)], rng, self.floor)[0]
@@ -156,6 +133,7 @@ class ParticleGraph(ParticlePolicy):
 
     def arrays(self) -> dict[str, Any]:
         """Return the arrays that a policy file holds of it, by name."""
+        tables, no_states = self.tables, np.zeros((0, self.dimensions))
         return {
             **self.wiring._asdict(),
             "root": np.array(self.root),
@@ -164,7 +142,10 @@ class ParticleGraph(ParticlePolicy):
             "eager": np.array(self.eager),
             "entries": self.entries,
             "homes": self.homes,
-            **packed(self.tables, self.dimensions),
+            "shapes": np.array([table.values.shape for table in tables], int).reshape(-1, 2),
+            "states": np.concatenate([no_states, *(table.states for table in tables)]),
+            "nodes": np.concatenate([np.zeros(0, int), *(table.nodes for table in tables)]),
+            "values": np.concatenate([np.zeros(0, "f"), *(t.values.ravel() for t in tables)]),
         }
 
     @classmethod
@@ -173,19 +154,26 @@ class ParticleGraph(ParticlePolicy):
         kinds = np.int64, np.int64, np.int64, float, np.int32
         parts = zip(Edges._fields, kinds, strict=True)
         wiring = Edges(*(np.ascontiguousarray(arrays[name], kind) for name, kind in parts))
+        shapes = arrays["shapes"]
+        sizes = {"states": shapes[:, 0], "nodes": shapes[:, 1], "values": shapes.prod(axis=1)}
+        states, nodes, values = (np.split(arrays[name], sizes[name].cumsum()) for name in sizes)
+        tables = [
+            ValueTable(states[i].astype(float), nodes[i], values[i].reshape(shape))
+            for i, shape in enumerate(shapes)
+        ]
         return cls(
             wiring,
             int(arrays["root"]),
             arrays["entries"].astype(np.int64),
             np.ascontiguousarray(arrays["homes"], float),
-            unpacked(arrays),
+            tables,
             int(arrays["particles"]),
             float(arrays["floor"]),
             bool(arrays["eager"]),
         )
 
     @cached_property
-    def _blur(self) -> Floats:
+    def _smoothing(self) -> Floats:
         return smoothing_variance(self.homes) if len(self.homes) else np.ones(self.dimensions)
 
     @cached_property

@@ -47,14 +47,13 @@ class RegionPolicy(ParticlePolicy):
         return sum(len(way.graph) for way in self.solved.values())
 
     def check_fits(self, model: object) -> PartitionedModel:
+        chosen = self.choices[self.choices >= 0]
         if (
             not isinstance(model, PartitionedModel)
             or not self.solved.keys() <= model.subtasks.keys()
             or self.choices.shape != (model.regions + 1,) * 2
             or self.choices.max() >= len(model.ways)
-            or any(
-                model.ways[i].subtask not in self.solved for i in self.choices[self.choices >= 0]
-            )
+            or any(model.ways[i].subtask not in self.solved for i in chosen)
         ):
             raise InputError("the policy is for the subtasks of another model")
         for name, way in self.solved.items():
@@ -93,10 +92,7 @@ class RegionPolicy(ParticlePolicy):
 
     def arrays(self) -> dict[str, Any]:
         """Return the arrays that a policy file holds of it, by name."""
-        arrays: dict[str, Any] = {
-            "subtasks": np.array(list(self.solved), str),
-            "choices": self.choices,
-        }
+        arrays = {"subtasks": np.array(list(self.solved), str), "choices": self.choices}
         for number, (graph, time, outcomes) in enumerate(self.solved.values()):
             own = graph.arrays() | {"time": np.array(time), "outcomes": outcomes}
             arrays |= {f"{number}.{name}": array for name, array in own.items()}

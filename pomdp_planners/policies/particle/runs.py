@@ -15,10 +15,17 @@ from pomdp_planners.models.generative import GenerativeModel
 from pomdp_planners.models.sampled import SampledTables, as_generative
 from pomdp_planners.models.tabular import TabularModel
 from pomdp_planners.numerics.arrays import Floats, Mask, Seed
-from pomdp_planners.policies.base import BuiltInPolicy, Counter, EpisodeRunner, Returns
+from pomdp_planners.policies.base import (
+    Batch,
+    BuiltInPolicy,
+    Counter,
+    EpisodeRunner,
+    Returns,
+    unreported,
+)
 
 PARTICLES = 256
-CHUNK = 250
+CHUNK = 250  # episodes that run side by side
 
 
 class ParticleRun(ABC):
@@ -81,8 +88,8 @@ class ParticlePolicy(BuiltInPolicy):
     ) -> ParticleRun:
         """Begin a run at the particle set `first`. `usual` says that this is the model's start."""
 
-    def _episode_runner(self, model: Any, horizon: int, stop: Mask | None) -> EpisodeRunner:
-        return partial(particle_returns, model, self, horizon, stop)
+    def _episode_runner(self, model: Any) -> EpisodeRunner:
+        return partial(_returns, model, self)
 
 
 class Endings(NamedTuple):
@@ -102,7 +109,7 @@ def play_out(
     episodes: int,
     rng: np.random.Generator,
     horizon: int | None = None,
-    progress: Counter | None = None,
+    progress: Counter = unreported,
 ) -> Endings:
     """Simulate episodes to their end. One seed gives every policy the same first states."""
     world, own = rng.spawn(2)
@@ -127,32 +134,21 @@ def play_out(
             ends.done[going], ends.success[going] = step.done, step.done & (step.rewards > 0)
             more = ~step.done & (ends.times[going] < limit)
             going = going[more]
-            taken = zip(
-                going.tolist(), actions[more].tolist(), step.observations[more], strict=True
-            )
-            for number, action, observation in taken:
+            taken = zip(actions[more].tolist(), step.observations[more], strict=True)
+            for number, (action, observation) in zip(going.tolist(), taken, strict=True):
                 runs[number].take(action, observation)
-        if progress:
-            progress(min(begin + CHUNK, episodes))
+        progress(min(begin + CHUNK, episodes))
     ends.discounted[:] += ~ends.done * model.discount**ends.times * model.forfeit
     return ends
 
 
-def particle_returns(
-    model: GenerativeModel | TabularModel,
-    policy: ParticlePolicy,
-    horizon: int,
-    stop: Mask | None,
-    episodes: int,
-    rng: np.random.Generator,
-    progress: Counter | None,
-) -> Returns:
+def _returns(model: Any, policy: ParticlePolicy, batch: Batch) -> Returns:
     """Simulate episodes for `evaluate`. Those of a tabular model succeed at the states `stop`."""
+    episodes, horizon, stop, rng, progress = batch
     if isinstance(model, TabularModel):
         sampled = SampledTables(model, stop=stop, horizon=horizon)
         ends = play_out(sampled, policy, episodes, rng, horizon, progress)
-        return Returns(
-            ends.discounted, None if stop is None else stop[ends.states[:, 0].astype(int)]
-        )
+        success = None if stop is None else stop[ends.states[:, 0].astype(int)]
+        return Returns(ends.discounted, success)
     ends = play_out(model, policy, episodes, rng, horizon, progress)
     return Returns(ends.discounted, ends.success if ends.done.any() or model.forfeit else None)
