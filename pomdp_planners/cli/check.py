@@ -119,7 +119,7 @@ def _scenario(path: Path) -> Answer:
 
 
 def _model(model: Model) -> Answer:
-    real = hasattr(model, "dimensions")
+    real = not model._discrete_states
     data: dict[str, Any] = {
         "kind": "model",
         "states": getattr(model, "states", None),

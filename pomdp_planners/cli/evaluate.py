@@ -18,20 +18,15 @@ from pomdp_planners.cli.report import Answer, progress_bar
 from pomdp_planners.errors import InputError
 from pomdp_planners.formats.disk import named_file
 from pomdp_planners.formats.policies import read_stored
-from pomdp_planners.models.continuous import ContinuousActionModel
-from pomdp_planners.models.generative import GenerativeModel
 from pomdp_planners.models.labels import Labels
 from pomdp_planners.models.tabular import TabularModel
 from pomdp_planners.numerics.parallel import current_cluster
-from pomdp_planners.policies.base import Policy
 from pomdp_planners.policies.evaluation import evaluate
-from pomdp_planners.policies.feedback import FeedbackPolicy
-from pomdp_planners.policies.graph import PolicyGraph
 from pomdp_planners.policies.kinds import Model
 from pomdp_planners.policies.particle.lookahead import Lookahead
 from pomdp_planners.solvers.greedy import DRAWN_ACTIONS, greedy_policy
 
-BASELINES = ("greedy", "qmdp", "fib", "blind")
+BASELINES = TabularModel._baselines  # no other kind has more
 
 
 def run(arguments: Namespace) -> Answer:
@@ -39,10 +34,9 @@ def run(arguments: Namespace) -> Answer:
     given = open_model(arguments.model)
     stop = _stop_states(given, arguments)
     model, policy = _open_policy(given, arguments)
-    if isinstance(policy, FeedbackPolicy):
-        policy = policy.executed(
-            particles=arguments.particles or 0, nearest=bool(arguments.nearest)
-        )
+    if flags := getattr(policy, "_execution_flags", ()):
+        chosen = {name: value for name in flags if (value := getattr(arguments, name))}
+        policy = policy.executed(**chosen)
     else:
         refuse_flags(arguments, "this kind of policy", "particles", "nearest")
     with progress_bar() as show:
@@ -67,9 +61,9 @@ def run(arguments: Namespace) -> Answer:
     return Answer(asdict(result), text)
 
 
-def _stop_states(model: Model, arguments: Namespace) -> list[int] | None:
+def _stop_states(model: Any, arguments: Namespace) -> list[int] | None:
     """Return the positions of the states that `--stop` names, or else of a domain's end states."""
-    if not isinstance(model, TabularModel | ContinuousActionModel):
+    if not model._discrete_states:
         refuse_flags(arguments, "a model with real states", "stop")
     elif arguments.stop:
         return [state for word in arguments.stop for state in _states(word, model.state_names)]
@@ -84,32 +78,29 @@ def _at_every_step(states: list[int], given: Any, model: Any) -> list[Hashable]:
     return [model.state_names[first + state] for first in firsts for state in states]
 
 
-def _open_policy(model: Model, arguments: Namespace) -> tuple[Model, Policy]:
+def _open_policy(model: Model, arguments: Namespace) -> tuple[Model, Any]:
+    """Return the stored policy or the baseline, with the model that it is simulated on."""
     name = arguments.policy
     if name not in BASELINES or Path(name).is_file():
         stored = read_stored(named_file(name, BASELINES))
         model = changed(as_solved(model, stored), arguments.discount, None)
-        needs_values = isinstance(stored.policy, PolicyGraph)
+        needs_values = getattr(stored.policy, "_needs_bounded_values", False)
         return _bounded(model, arguments) if needs_values else model, stored.policy
-    if isinstance(model, ContinuousActionModel):
-        rng = np.random.default_rng(arguments.seed)
-        model = model.with_actions(model.uniform_actions(DRAWN_ACTIONS, rng))
+    model = model._with_listed_actions(DRAWN_ACTIONS, np.random.default_rng(arguments.seed))
     model = changed(model, arguments.discount, None)
+    if name not in model._baselines:
+        raise InputError(f"{name} is for discrete states; use {' or '.join(model._baselines)}")
     if name == "greedy":
         return model, greedy_policy(model)
-    if isinstance(model, TabularModel):
-        model = _bounded(model, arguments)
-        return model, make_solver(name, "tabular").solve(model).policy
-    if not isinstance(model, GenerativeModel):
-        raise InputError(f"{name} is for discrete states; this model's baseline is greedy")
-    if name != "qmdp":
-        raise InputError(f"{name} is for discrete states; this model's are greedy and qmdp")
-    return model, Lookahead(qmdp=True)
+    if not model._discrete_states:
+        return model, Lookahead(qmdp=True)
+    model = _bounded(model, arguments)
+    return model, make_solver(name, "tabular").solve(model).policy
 
 
-def _bounded(model: Model, arguments: Namespace) -> Model:
-    endless = isinstance(model, TabularModel) and model.steps == math.inf
-    return changed(model, None, arguments.horizon) if endless else model
+def _bounded(model: Any, arguments: Namespace) -> Model:
+    """Return a tabular model with the `--horizon`, if its values would otherwise be infinite."""
+    return changed(model, None, arguments.horizon) if model.steps == math.inf else model
 
 
 def _states(word: str, names: Labels) -> range:

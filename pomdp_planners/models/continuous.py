@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from pomdp_planners.errors import InputError
+from pomdp_planners.models.base import BaseModel
 from pomdp_planners.models.checks import ROW_TOLERANCE, as_numbers
 from pomdp_planners.models.tabular import TabularModel
 from pomdp_planners.numerics.arrays import Floats, fingerprint
@@ -18,7 +19,7 @@ from pomdp_planners.numerics.arrays import Floats, fingerprint
 PROBES = (0.13, 0.47, 0.81)  # places along the box's diagonal that are checked and fingerprinted
 
 
-class ContinuousActionModel:
+class ContinuousActionModel(BaseModel):
     """This is a POMDP of S states and O observations, whose actions are D real numbers.
 
     Args:
@@ -30,6 +31,8 @@ class ContinuousActionModel:
         discount: below 1.
         start: (S,), the first belief; uniform by default.
     """
+
+    _discrete_states = True
 
     def __init__(
         self,
@@ -110,3 +113,6 @@ class ContinuousActionModel:
     def fingerprint(self) -> str:
         """This hash of the box and of a few actions' tables ties a stored policy to the model."""
         return fingerprint(self._probe.fingerprint, self.low, self.high)
+
+    def _with_listed_actions(self, count: int, rng: np.random.Generator) -> TabularModel:
+        return self.with_actions(self.uniform_actions(count, rng))

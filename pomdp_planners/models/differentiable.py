@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pomdp_planners.errors import InputError
+from pomdp_planners.models.base import BaseModel
 from pomdp_planners.models.checks import as_finite, as_numbers, as_result
 from pomdp_planners.numerics.arrays import Floats, Ints, fingerprint
 
@@ -25,7 +26,7 @@ class NotFiniteError(InputError):
     """This is raised when one of the model's functions returns NaN or infinity."""
 
 
-class DifferentiableModel:
+class DifferentiableModel(BaseModel):
     """This is an undiscounted POMDP with states of D numbers, actions of A and observations of Z.
 
     Every function works on n rows at once. A matrix is a constant, or a function that gives one for
@@ -56,6 +57,7 @@ class DifferentiableModel:
     """
 
     discount = 1.0
+    _fixed_horizon = True
 
     def __init__(
         self,

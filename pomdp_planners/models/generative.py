@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pomdp_planners.errors import InputError
+from pomdp_planners.models.base import BaseModel
 from pomdp_planners.models.checks import as_finite, as_result
 from pomdp_planners.models.labels import Labels
 from pomdp_planners.numerics.arrays import Floats, Ints, Mask, fingerprint
@@ -54,7 +55,7 @@ class Macro:
     longest: int = 50
 
 
-class GenerativeModel:
+class GenerativeModel(BaseModel):
     """This is a POMDP given by a simulator: states of D numbers, observations of K, A actions.
 
     Every function works on n states at once, and must leave its arguments as they are.
@@ -78,6 +79,8 @@ class GenerativeModel:
     Raises:
         InputError: naming the function at fault.
     """
+
+    _baselines = ("greedy", "qmdp")
 
     def __init__(
         self,

@@ -16,6 +16,7 @@ from scipy import sparse
 
 from pomdp_planners.errors import InputError
 from pomdp_planners.models import checks
+from pomdp_planners.models.base import BaseModel
 from pomdp_planners.models.labels import Labels
 from pomdp_planners.numerics.arrays import Csr, Floats, Ints, Mask, as_csr, fingerprint, row_entries
 
@@ -33,7 +34,7 @@ class Tables(NamedTuple):
     observations: int
 
 
-class TabularModel:
+class TabularModel(BaseModel):
     """This is a checked, immutable POMDP of S states, A actions and O observations.
 
     Args:
@@ -52,6 +53,9 @@ class TabularModel:
     Raises:
         InputError: naming the table and row at fault.
     """
+
+    _baselines = ("greedy", "qmdp", "fib", "blind")
+    _discrete_states = True
 
     def __init__(
         self,

@@ -7,13 +7,11 @@ from collections.abc import Hashable, Iterable
 from concurrent.futures import Executor
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 import numpy as np
 
 from pomdp_planners.errors import InputError
-from pomdp_planners.models.continuous import ContinuousActionModel
-from pomdp_planners.models.differentiable import DifferentiableModel
-from pomdp_planners.models.tabular import TabularModel
 from pomdp_planners.numerics.arrays import Mask, Seed
 from pomdp_planners.numerics.parallel import InlineExecutor, run_jobs
 from pomdp_planners.policies.base import (
@@ -99,8 +97,8 @@ def _episode_runner(model: Model, policy: Policy) -> EpisodeRunner:
     return partial(stepped_returns, model, policy)
 
 
-def _marked(model: Model, names: Iterable[Hashable]) -> Mask:
-    if not isinstance(model, TabularModel | ContinuousActionModel):
+def _marked(model: Any, names: Iterable[Hashable]) -> Mask:
+    if not model._discrete_states:
         raise InputError("stop names states, and this model's are real numbers")
     goal = np.zeros(model.states, bool)
     goal[[model.state_names.index(name) for name in names]] = True
@@ -108,9 +106,10 @@ def _marked(model: Model, names: Iterable[Hashable]) -> Mask:
 
 
 def _horizon(model: Model, given: int | None) -> int:
-    if isinstance(model, DifferentiableModel) and given not in (None, model.horizon):
-        raise InputError(f"a plan has its model's horizon, {model.horizon}")
-    if known := given or getattr(model, "horizon", None):
+    own = getattr(model, "horizon", None)
+    if model._fixed_horizon and given not in (None, own):
+        raise InputError(f"a plan has its model's horizon, {own}")
+    if known := given or own:
         return known
     if model.discount == 1:
         raise InputError("the model has a discount of 1, or none, so episodes need a --horizon")

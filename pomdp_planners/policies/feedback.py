@@ -37,6 +37,8 @@ class FeedbackPolicy(BuiltInPolicy):
     a mean and a covariance.
     """
 
+    _execution_flags = ("particles", "nearest")  # of the command `evaluate`, for `executed`
+
     def __init__(
         self,
         beliefs: ArrayLike,

@@ -37,6 +37,8 @@ class PolicyGraph(TabularPolicy):
     A run begins at the node that is worth most at its first belief, and stays put on an edge of -1.
     """
 
+    _needs_bounded_values = True  # to choose its first node
+
     def __init__(self, actions: ArrayLike, edges: ArrayLike) -> None:
         actions, edges = np.array(actions, np.int64), np.array(edges, np.int64)
         if edges.ndim != 2 or not edges.size or actions.shape != edges.shape[:1]:

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pomdp_planners.errors import InputError
+from pomdp_planners.models.base import BaseModel
 from pomdp_planners.models.checks import as_finite, as_numbers
 from pomdp_planners.models.labels import Labels
 from pomdp_planners.models.mixture.gaussians import Mixture, check_covariances
@@ -15,7 +16,7 @@ from pomdp_planners.models.mixture.softmax import Softmax
 from pomdp_planners.numerics.arrays import Floats, Ints, fingerprint
 
 
-class MixtureModel:
+class MixtureModel(BaseModel):
     """This is a POMDP with real states, linear Gaussian dynamics and softmax observations.
 
     Action a takes the state s (d,) to `dynamics @ s + shifts[a] + N(0, noise[a])`.
