@@ -100,7 +100,9 @@ def make_parser() -> ArgumentParser:
         metavar="STATE",
         help="end an episode, as a success, at these states: names, numbers or ranges like 56-59",
     )
-    flags.add_changes(evaluate, "steps in an episode (default: until the discount shrinks to 1e-4)")
+    flags.add_changes(
+        evaluate, "steps in an episode (default: until the discount has shrunk to 1e-4)"
+    )
     evaluate.add_argument(
         "--particles",
         type=ranged(int, 10, 1e5),

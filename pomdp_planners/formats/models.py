@@ -5,7 +5,8 @@ from __future__ import annotations
 from pathlib import Path
 
 from pomdp_planners.errors import InputError
-from pomdp_planners.formats.cassandra import read_pomdp, write_pomdp
+from pomdp_planners.formats.cassandra.reader import read_pomdp
+from pomdp_planners.formats.cassandra.writer import write_pomdp
 from pomdp_planners.formats.disk import suffix_of
 from pomdp_planners.formats.pomdpx import read_pomdpx
 from pomdp_planners.formats.text import read_text

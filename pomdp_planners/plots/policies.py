@@ -170,8 +170,8 @@ def _draw_ring(
         if len(links) <= MOST_LABELS:
             text = ", ".join(names if len(names) <= 3 else [*names[:3], "..."])
             box = {"facecolor": "white", "edgecolor": "none", "pad": 1}
-            label = axes.text(middle.real, middle.imag, text, bbox=box, parse_math=False)
-            label.set(size=8, ha="center", va="center")
+            label = axes.text(middle.real, middle.imag, text, size=8, bbox=box)
+            label.set(ha="center", va="center", parse_math=False)
     for node, (place, row) in enumerate(zip(places, actions, strict=True)):
         centre = (place.real, place.imag)
         colours = [category_colour(action) for action in np.flatnonzero(row).tolist()]

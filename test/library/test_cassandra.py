@@ -10,7 +10,7 @@ from small_models import TIGER, assert_same, block_model, dense, random_model, s
 
 from pomdp_planners import InputError, load_model, open_model, save_model, with_horizon
 from pomdp_planners.domains.tiger import tiger
-from pomdp_planners.formats.cassandra import read_pomdp
+from pomdp_planners.formats.cassandra.reader import read_pomdp
 
 HEAD = "discount: 0.5\nstates: a b c\nactions: go\nobservations: 1\n"
 BODY = "\nT: go identity\nO: go uniform\n"
