@@ -156,7 +156,7 @@ def run_jobs(
     try:
         while not (cancel and cancel()):
             for position, args in islice(waiting, ahead - len(running)):
-                running[executor.submit(job, *args)] = position
+                running[_submit(executor, job, args)] = position
             if not running:
                 return
             for future in wait(running, timeout=0.1, return_when=FIRST_COMPLETED).done:
@@ -172,6 +172,26 @@ def run_jobs(
             future.cancel()
 
 
+def _submit(executor: Executor, job: Callable[..., Any], args: tuple[Any, ...]) -> Future[Any]:
+    """Submit a job. For a process pool it is pickled here, not in the pool's own thread.
+
+    There, on Python 3.12.1, a failure to pickle can deadlock the pool's shutdown (gh-125451).
+    """
+    if isinstance(executor, ProcessPoolExecutor):
+        return executor.submit(_run, "", None, _packed((job, args, {})))
+    return executor.submit(job, *args)
+
+
+def _packed(work: object) -> bytes:
+    try:
+        return pickle.dumps(work)
+    except (pickle.PicklingError, AttributeError, TypeError) as error:
+        raise InputError(
+            f"the work cannot be sent to another process ({error}); define its functions and "
+            "classes at the top of a module, or use threads"
+        ) from error
+
+
 class Cluster(Executor):
     """This executor runs jobs on Dask, again if a worker is lost. `workers` counts its threads."""
 
@@ -185,12 +205,12 @@ class Cluster(Executor):
         if prepare is None:
             return Cluster(self._client)
         # A task, and not scattered data, so that the scheduler can make it again.
-        packed = self._client.submit(bytes, pickle.dumps((prepare, arguments)), pure=False)
+        packed = self._client.submit(bytes, _packed((prepare, arguments)), pure=False)
         return Cluster(self._client, (uuid.uuid4().hex, packed))
 
     def submit(self, job: Callable[..., Result], /, *args: Any, **kwargs: Any) -> Future[Result]:
         # Packed, since Dask would look inside the arguments for tasks of its own.
-        return self._executor.submit(_run, *self._preparation, pickle.dumps((job, args, kwargs)))
+        return self._executor.submit(_run, *self._preparation, _packed((job, args, kwargs)))
 
     def shutdown(self, wait: bool = True, *, cancel_futures: bool = False) -> None:
         self._executor.shutdown(wait=False)

@@ -3,6 +3,7 @@
 import os
 import signal
 import socket
+from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
 import pytest
@@ -69,3 +70,13 @@ def test_the_flag_is_used_or_refused(cluster, cli, monkeypatch):
         deaf.bind(("127.0.0.1", 0))
         status, _, error = cli(f"{line} --scheduler tcp://127.0.0.1:{deaf.getsockname()[1]}")
     assert (status, "no Dask scheduler answers" in error) == (2, True)
+
+
+def test_work_that_cannot_be_pickled_is_refused_before_a_pool_takes_it():
+    """A pool that fails to pickle in its own thread may never shut down."""
+
+    class Listener:
+        def start(self, model, belief=None, *, seed=0): ...
+
+    with ProcessPoolExecutor(2) as pool, pytest.raises(pp.InputError, match="another process"):
+        pp.evaluate(tiger(), Listener(), episodes=5000, executor=pool)
