@@ -20,6 +20,8 @@ from pomdp_planners.sim.scene import Scene, Truth
 from pomdp_planners.sim.trip import Trip
 from pomdp_planners.tasks import task_kinds
 
+SCALARS = (int, float, str)  # such fields of a task's result are also fields of the JSON
+
 
 def run(arguments: Namespace) -> Answer:
     """Run the task, judge it by the truth, and write its trajectory, picture and bag."""
@@ -56,7 +58,7 @@ def run(arguments: Namespace) -> Answer:
         "start": list(truth.start),
         "out": str(out),
         "solve_seconds": 0.0,
-        **vars(result),
+        **{name: value for name, value in vars(result).items() if isinstance(value, SCALARS)},
         **truth.label,
         **own_fields,
     }
@@ -68,8 +70,7 @@ def _perform(scene: Scene, truth: Truth, nodes: dict[str, Any], out: Path) -> tu
     """Start the nodes, and see the goal through. Return the trip and the task's result."""
     try:
         from pomdp_planners.ros.goals import action_type
-        from pomdp_planners.ros.observer import Observer
-        from pomdp_planners.ros.recording import recording
+        from pomdp_planners.ros.observer import Observer, recording
         from pomdp_planners.ros.records import read_record, write_fields
     except ImportError as error:
         raise InputError(

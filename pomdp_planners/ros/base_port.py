@@ -42,9 +42,8 @@ class BasePort:
         node.create_subscription(kind, self._sensor, receive, qos_profile_sensor_data)
         node.create_subscription(PoseBelief, "belief", self._on_belief, 1)
 
-    def inform(self, task: Any) -> None:
-        """Give a task, and its guard, the readings and beliefs that came since the last call."""
-        guard = task.guard
+    def inform(self, guard: Any) -> None:
+        """Give a task's guard the readings and beliefs that came since the last call."""
         while self._beliefs:
             guard.add_belief(self._beliefs.popleft())
         if self._minimal:
@@ -54,9 +53,8 @@ class BasePort:
         while self._scans:
             came, message = self._scans.popleft()
             frame = message.header.frame_id
-            if (
-                mount := readings.laser_mount(self.transforms, frame, self._base_frame)
-            ) is not None:
+            mount = readings.laser_mount(self.transforms, frame, self._base_frame)
+            if mount is not None:
                 guard.add_scan(came, readings.scan_from(message, mount))
                 guard.scan_fault = ""
                 continue

@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+import signal
+import threading
 import time
-from collections.abc import Callable, Mapping
-from contextlib import ExitStack
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import ExitStack, contextmanager
+from types import FrameType
 from typing import Any
 
 import rclpy
@@ -17,7 +20,6 @@ from unique_identifier_msgs.msg import UUID
 from pomdp_planners.errors import ErrorCode, InputError, PlannerError, suggest
 from pomdp_planners.ros.conversions import pose_at
 from pomdp_planners.ros.goals import action_type, result_of
-from pomdp_planners.ros.interrupts import interrupts_deferred
 from pomdp_planners.tasks import solving_kinds, task_kinds
 
 __all__ = ["ActionError", "Client", "DeadlineError", "Goal"]
@@ -226,3 +228,29 @@ def _request(action: str, fields: Mapping[str, Any]) -> Any:
         return kind(check_fields=True, **values)
     except AssertionError as error:
         raise InputError(f"a goal of {action}: {error}") from error
+
+
+@contextmanager
+def interrupts_deferred() -> Iterator[None]:
+    """Hold Python's handlers of SIGINT and SIGTERM until the end, or until a second signal."""
+    handlers: dict[int, Any] = {}
+    waiting: list[int] = []
+
+    def defer(number: int, frame: FrameType | None) -> None:
+        if waiting:
+            handlers[waiting.pop()](number, frame)
+        else:
+            waiting.append(number)
+
+    try:
+        if threading.current_thread() is threading.main_thread():
+            for number in (signal.SIGINT, signal.SIGTERM):
+                if callable(handler := signal.getsignal(number)):
+                    handlers[number] = handler
+                    signal.signal(number, defer)
+        yield
+    finally:
+        for each, handler in handlers.items():
+            signal.signal(each, handler)
+        if waiting:
+            handlers[waiting[0]](waiting[0], None)

@@ -2,14 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 from diagnostic_msgs.msg import DiagnosticArray
-from geometry_msgs.msg import PointStamped
-from nav_msgs.msg import Odometry
+from geometry_msgs.msg import PointStamped, PoseWithCovarianceStamped
+from nav_msgs.msg import OccupancyGrid, Odometry
+from sensor_msgs.msg import LaserScan
 from std_msgs.msg import String, UInt32
+from tf2_msgs.msg import TFMessage
 from visualization_msgs.msg import MarkerArray
 
 from pomdp_planners.errors import ErrorCode, PlannerError
@@ -21,13 +26,24 @@ from pomdp_planners.robot.readings import seconds as seconds_of
 from pomdp_planners.ros import conversions as convert
 from pomdp_planners.ros.client import Client, Listener
 from pomdp_planners.ros.local_stack import LocalStack
-from pomdp_planners.ros.node import LATCHED
+from pomdp_planners.ros.node import LATCHED, STATIC_TRANSFORMS
 from pomdp_planners.sim.trip import Trip
+from pomdp_planners.world.bags.writer import BagWriter
 from pomdp_planners.world.floor_plan import Point
 from pomdp_planners_msgs.msg import Senses
 
 STARTUP_SECONDS = 120.0
 SILENCE_SECONDS = 60.0
+RECORDED = {
+    "tf_static": TFMessage,
+    "map": OccupancyGrid,
+    "tf": TFMessage,
+    "odom": Odometry,
+    "scan": LaserScan,
+    "pose": PoseWithCovarianceStamped,
+    "ground_truth": Odometry,
+}
+LATCHED_TOPICS = ("tf_static", "map")
 
 
 class Observer(Client):
@@ -145,3 +161,22 @@ class Observer(Client):
 
     def _on_contacts(self, message: UInt32) -> None:
         self.contacts = message.data
+
+
+@contextmanager
+def recording(observer: Observer, folder: Path) -> Iterator[None]:
+    """Write a bag, dated by the simulator's clock. The observer must be ready."""
+    with BagWriter(folder) as bag:
+
+        def write(topic: str, data: bytes) -> None:
+            bag.write(topic, observer.truth[-1][0], data)
+
+        for name, kind in RECORDED.items():
+            package, latched = kind.__module__.partition(".")[0], name in LATCHED_TOPICS
+            bag.add_topic(f"/{name}", f"{package}/msg/{kind.__name__}", latched=latched)
+            qos = STATIC_TRANSFORMS if latched else 1000
+            listener = observer.node.create_subscription(
+                kind, name, partial(write, f"/{name}"), qos, raw=True
+            )
+            bag.callback(observer.node.destroy_subscription, listener)
+        yield

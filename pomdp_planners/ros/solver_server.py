@@ -12,11 +12,10 @@ from pomdp_planners.errors import ErrorCode
 from pomdp_planners.robot.solving import Problem
 from pomdp_planners.ros.display.markers import room_markers
 from pomdp_planners.ros.goals import OpenGoal, serve
+from pomdp_planners.ros.job_queue import JobQueue
 from pomdp_planners.ros.node import LATCHED, PlannerNode
 from pomdp_planners.ros.records import read_record
-from pomdp_planners.ros.solving.job_queue import JobQueue
-from pomdp_planners.ros.solving.jobs import find_rooms, solve
-from pomdp_planners.ros.solving.model import ModelProblem
+from pomdp_planners.ros.solver_jobs import ModelProblem, find_rooms, solve
 from pomdp_planners.tasks import solving_kinds
 from pomdp_planners.world.floor_plan import FloorPlan
 from pomdp_planners.world.grid import OccupancyGrid

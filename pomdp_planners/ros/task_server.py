@@ -129,7 +129,7 @@ class TaskServer:
             task = self._tasks[running.name](running.goal, context, now)
             running.topics = topics_of(running.name)(self._node, self._base.transforms, task)
         task = running.topics.task
-        self._base.inform(task)
+        self._base.inform(task.guard)
         self._base.send(task.step(now))
         if task.outcome:
             return task.outcome

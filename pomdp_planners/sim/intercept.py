@@ -5,10 +5,11 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
+from pomdp_planners.robot.people.detections import Sighting
 from pomdp_planners.robot.people.target_options import TargetOptions
 from pomdp_planners.robot.people.target_tracker import TargetTracker, patches_around
 from pomdp_planners.sim.episode import Episode
@@ -25,9 +26,6 @@ from pomdp_planners.tasks.intercept.task import (
     InterceptResult,
 )
 from pomdp_planners.world.detector import DetectorSpec
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 PAUSE, STATEMENT_PERIOD = 3.0, 15.0  # s, on average, between the person's walks and statements
 
@@ -127,12 +125,8 @@ class InterceptScene(PersonScene):
         }
         return fields, f"reached the person after {result.pursuit_seconds:.0f} s"
 
-    def picture(self, truth: Any, trip: Trip, result: InterceptResult, title: str) -> Figure:
-        from pomdp_planners.plots.navigation import search_figure
-
-        return search_figure(
-            self.maps.solved, trip.trajectory, trip.walk, result.target, title, trip.statements
-        )
+    def sighting(self, result: InterceptResult) -> Sighting | None:
+        return result.target
 
 
 SCENE = InterceptScene

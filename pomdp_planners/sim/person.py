@@ -14,8 +14,9 @@ from pomdp_planners.options import Options, option
 from pomdp_planners.robot.driving.map_solver import MapSolver
 from pomdp_planners.robot.parameters import Parameters
 from pomdp_planners.robot.people.reachable_floor import ReachableFloor, parse_prior
+from pomdp_planners.robot.people.statements import BEARINGS, NEAR, Statement
+from pomdp_planners.robot.people.target_options import TargetOptions
 from pomdp_planners.sim.base import STEP
-from pomdp_planners.sim.informant import Informant
 from pomdp_planners.tasks.search.model import SearchOptions
 from pomdp_planners.world.detector import DetectorSpec
 from pomdp_planners.world.floor_plan import Point
@@ -26,6 +27,8 @@ from pomdp_planners.world.rays import cast_rays
 STEPS_PER_FRAME = 4
 FRAME = STEP * STEPS_PER_FRAME
 WALKING_SPEED = 0.7  # m/s
+MISTAKES = 0.05
+KINDS = (0.5, 0.2, 0.2, 0.1)  # a bearing, a room, a room that is empty, near or not
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -144,3 +147,28 @@ def detect(
         distance = min(wall, detector.range) * np.sqrt(rng.random())
         found.append(distance * np.array([np.cos(bearing), np.sin(bearing)]))
     return np.reshape(found, (-1, 2))
+
+
+class Informant:
+    """An informant speaks every `period` seconds on average; with a period of 0, never."""
+
+    def __init__(self, floor: ReachableFloor, period: float, rng: np.random.Generator) -> None:
+        self._floor, self._period, self._rng = floor, period, rng
+
+    def step(self, seconds: float, robot: Pose, person: Floats) -> str | None:
+        """Return what is said in these seconds, if anything."""
+        if not self._period or self._rng.random() >= seconds / self._period:
+            return None
+        floor, rng = self._floor, self._rng.spawn(1)[0]  # what is said must not shift when it is
+        place = rng.choice(floor.points) if rng.random() < MISTAKES else person
+        choices = (
+            [Statement(bearing) for bearing in BEARINGS],
+            [Statement(name, True) for name in floor.names],
+            [Statement(name, True, True) for name in floor.names],
+            [Statement(NEAR, negated=negated) for negated in (False, True)],
+        )[rng.choice(len(KINDS), p=KINDS)]
+        facts = place[None], np.array([floor.room_at(*place)]), floor, robot, TargetOptions().near
+        chances = np.array([statement.holds(*facts)[0] for statement in choices])
+        if not chances.any():
+            return None
+        return f"she is {choices[rng.choice(len(choices), p=chances / chances.sum())]}"

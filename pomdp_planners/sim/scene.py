@@ -17,6 +17,7 @@ from pomdp_planners.motion.planner import LegPlanner, PlannerOptions
 from pomdp_planners.robot.context import Context
 from pomdp_planners.robot.driving.map_solver import MapSolver
 from pomdp_planners.robot.parameters import STACK, Parameters
+from pomdp_planners.robot.people.detections import Sighting
 from pomdp_planners.robot.solving import Job, Problem, Solved
 from pomdp_planners.sim.base import check_start
 from pomdp_planners.sim.trip import Trip
@@ -194,10 +195,17 @@ class Scene(ABC):
         return {}, f"succeeded after {trip.seconds:.0f} s"
 
     def picture(self, truth: Any, trip: Trip, result: Any, title: str) -> Figure:
-        """Return the picture of a demo."""
+        """Return the picture of a demo: by default the trajectory, and the person's if any."""
         from pomdp_planners.plots.navigation import search_figure
 
-        return search_figure(self.maps.solved, trip.trajectory, trip.walk, None, title)
+        seen = self.sighting(result)
+        return search_figure(
+            self.maps.solved, trip.trajectory, trip.walk, seen, title, trip.statements
+        )
+
+    def sighting(self, result: Any) -> Sighting | None:
+        """Return where a result says that a person was, for the picture."""
+        return None
 
 
 def scene_kinds() -> dict[str, type[Scene]]:

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from pomdp_planners.errors import InputError
 from pomdp_planners.robot.parameters import Parameters
+from pomdp_planners.robot.people.detections import Sighting
 from pomdp_planners.robot.people.reachable_floor import parse_prior
 from pomdp_planners.sim.episode import Episode
 from pomdp_planners.sim.person import Household
@@ -17,9 +18,6 @@ from pomdp_planners.sim.person_scenes import PersonScene, PersonTruth
 from pomdp_planners.sim.scene import Status, draw_places, flag, subtask_status
 from pomdp_planners.sim.trip import Trip, place_at
 from pomdp_planners.tasks.search.task import SEARCHING, SearchFeedback, SearchGoal, SearchResult
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 RIGHT_PLACE = 1.0  # m: a find counts if the person was this near the reported place
 
@@ -91,12 +89,15 @@ class SearchScene(PersonScene):
 
     def report(self, truth: Any, trip: Trip, result: SearchResult) -> tuple[dict[str, Any], str]:
         words = f"found the person in {result.room} after {result.search_seconds:.0f} s"
-        return {"person": result.person and list(result.person[1:])}, words
+        person = result.person and list(result.person[1:])
+        return {
+            "person": person,
+            "visited": result.visited,
+            "unreachable": result.unreachable,
+        }, words
 
-    def picture(self, truth: Any, trip: Trip, result: SearchResult, title: str) -> Figure:
-        from pomdp_planners.plots.navigation import search_figure
-
-        return search_figure(self.maps.solved, trip.trajectory, trip.walk, result.person, title)
+    def sighting(self, result: SearchResult) -> Sighting | None:
+        return result.person
 
 
 SCENE = SearchScene

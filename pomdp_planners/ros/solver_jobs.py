@@ -1,16 +1,22 @@
-"""This module holds the functions that a worker process of `solver_server` runs."""
+"""This module holds what a worker process of `solver_server` runs."""
 
 from __future__ import annotations
 
 import math
 import time
 from collections.abc import Callable
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
+from pomdp_planners.catalog import make_solver, open_model
+from pomdp_planners.errors import InputError
+from pomdp_planners.formats.policies import check_writable
+from pomdp_planners.policies.base import size_of
+from pomdp_planners.policies.kinds import kind_of_model
 from pomdp_planners.robot.driving.map_solver import MapSolver
 from pomdp_planners.robot.parameters import Parameters
-from pomdp_planners.robot.solving import Job, Problem
+from pomdp_planners.robot.solving import Job, Problem, Solved
 from pomdp_planners.solvers.base import Cancel, Progress
 from pomdp_planners.world.floor_plan import FloorPlan
 from pomdp_planners.world.grid import OccupancyGrid
@@ -18,6 +24,42 @@ from pomdp_planners.world.grid import OccupancyGrid
 REPORT_SECONDS = 0.1
 
 _solvers: dict[str, MapSolver] = {}  # the one for the newest map; the parameters never change
+
+
+@dataclass(frozen=True)
+class ModelProblem(Problem):
+    """This asks for a policy for a model file or a domain. A canceled one keeps its best policy."""
+
+    needs_map: ClassVar[bool] = False
+
+    model: str
+    solver: str
+    options: tuple[str, ...]
+    time_limit: float
+    horizon: int
+    discount: float
+    seed: int
+
+    def _solve(self, job: Job) -> Solved:
+        if not self.time_limit > 0:
+            raise InputError(f"time_limit must be above 0, not {self.time_limit}")
+        if not self.model:
+            raise InputError("model must name a file or a built-in domain")
+        discount = None if self.discount < 0 else self.discount
+        model = open_model(self.model, discount, self.horizon or None)
+        solver = make_solver(self.solver, kind_of_model(model), self.options)
+        if job.path:
+            check_writable(job.path, solver.makes)
+        controls = job.controls | {"seed": self.seed}
+        solution = solver.solve(model, time_limit=self.time_limit, **controls)
+        figures = {
+            "value": solution.value,
+            "upper_bound": solution.upper_bound,
+            "size": size_of(solution.policy),
+            "solve_seconds": solution.seconds,
+            "converged": solution.converged,
+        }
+        return Solved(solution.policy, model, figures)
 
 
 def solve(

@@ -1,1 +1,0 @@
-"""This package runs `solver_server`'s problems in worker processes."""
