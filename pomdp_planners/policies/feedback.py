@@ -14,13 +14,7 @@ from pomdp_planners.errors import InputError
 from pomdp_planners.models.checks import as_finite, as_numbers
 from pomdp_planners.models.differentiable import DifferentiableModel, square
 from pomdp_planners.numerics.arrays import Floats, Ints, Seed
-from pomdp_planners.policies.base import (
-    Batch,
-    BuiltInPolicy,
-    Description,
-    EpisodeRunner,
-    Returns,
-)
+from pomdp_planners.policies.base import Batch, BuiltInPolicy, Description, EpisodeRunner, Returns
 from pomdp_planners.policies.feedback_filters import Bootstrap, Kalman, drawn, observed, stepped
 
 TIME_WEIGHT = 0.1  # a step off the expected one counts as this share of the plan's mean stride

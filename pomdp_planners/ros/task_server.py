@@ -97,10 +97,8 @@ class TaskServer:
         self._end(Outcome(ErrorCode.PREEMPTED, "a newer goal took over"))
         gc.collect()  # old tasks are cycles that hold whole policies, and now the base stands
         goal = read_record(self._tasks[name].Goal, handle.request, self._frame)
-        self._running, handle.on_cancel = (
-            _Running(name, handle, goal),
-            partial(self._cancel, handle),
-        )
+        self._running = _Running(name, handle, goal)
+        handle.on_cancel = partial(self._cancel, handle)
 
     def _cancel(self, handle: OpenGoal) -> None:
         if self._running and self._running.handle is handle:

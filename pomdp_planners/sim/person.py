@@ -93,12 +93,10 @@ class SimulatedPerson:
         speed: float = WALKING_SPEED,
     ) -> None:
         self._speed = speed
-        self._floor, self._chances, self._dwell, self._rng = (
-            floor,
-            floor.by_point(prior),
-            dwell,
-            rng,
-        )
+        self._floor = floor
+        self._chances = floor.by_point(prior)
+        self._dwell = dwell
+        self._rng = rng
         self.position: Floats = floor.points[self._draw()] if start is None else np.array(start)
         self._way: list[int] = []
         self._wait = rng.exponential(dwell)
@@ -111,10 +109,8 @@ class SimulatedPerson:
         floor, left = self._floor, self._speed * seconds
         self._wait -= seconds * (not self._way)
         if self._wait <= 0:
-            self._wait, before = (
-                self._rng.exponential(self._dwell),
-                floor.paths_from(floor.nearest(*self.position))[1],
-            )
+            self._wait = self._rng.exponential(self._dwell)
+            before = floor.paths_from(floor.nearest(*self.position))[1]
             self._way = [self._draw()]
             while before[self._way[-1]] >= 0:
                 self._way.append(int(before[self._way[-1]]))

@@ -62,10 +62,8 @@ def _belief(search: SearchController, frame: str) -> MarkerArray:
 def _ring(search: SearchController, controller: Controller, frame: str) -> list[Marker]:
     """Draw a controller beside the map. Each observation's edges have a namespace and a colour."""
     floor, count, markers = search.plan.visibility.floor, len(controller), []
-    radius, angles = (
-        max(1.5, NODE_SPACING * count / (2 * np.pi)),
-        2 * np.pi * np.arange(count) / count,
-    )
+    radius = max(1.5, NODE_SPACING * count / (2 * np.pi))
+    angles = 2 * np.pi * np.arange(count) / count
     centre = np.array([floor.points[:, 0].max() + radius + 3, floor.points[:, 1].mean()])
     outwards = np.column_stack([np.sin(angles), np.cos(angles)])
     places = centre + radius * outwards
