@@ -28,15 +28,13 @@ def run(arguments: Namespace) -> Answer:
     (scene, map_file), out = open_scene(arguments), arguments.out
     rng = np.random.default_rng(arguments.seed)
     scene = scene.for_demo(arguments.map, rng)
-    truth = scene.draw(rng)
+    truth, rooms = scene.draw(rng), scene.parameters["solver_server"].get("rooms")
     nodes = node_parameters(
         map_file,
         use_sim_time=True,
         initial_pose=rough_guess(truth.start, rng),
         simulated_start=truth.start,
-        rooms_file=Path(rooms)
-        if (rooms := scene.parameters["solver_server"].get("rooms"))
-        else None,
+        rooms_file=Path(rooms).expanduser() if rooms else None,
     )
     nodes = {name: scene.parameters[name] | own for name, own in nodes.items()}
     nodes["sim_base"] |= truth.parameters | {"timing.speedup": arguments.speedup}
