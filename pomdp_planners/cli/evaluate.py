@@ -89,7 +89,8 @@ def _open_policy(model: Model, arguments: Namespace) -> tuple[Model, Any]:
     model = model._with_listed_actions(DRAWN_ACTIONS, np.random.default_rng(arguments.seed))
     model = changed(model, arguments.discount, None)
     if name not in model._baselines:
-        raise InputError(f"{name} is for discrete states; use {' or '.join(model._baselines)}")
+        known = " and ".join(model._baselines)
+        raise InputError(f"{name} is for discrete states; this model takes {known}")
     if name == "greedy":
         return model, greedy_policy(model)
     if not model._discrete_states:

@@ -65,6 +65,7 @@ def test_a_move_is_gaussian_in_the_open_and_never_passes_a_wall():
     assert not table[west][:, ~west].any()
 
 
+@pytest.mark.slow
 def test_sampled_headings_beat_four_fixed_ones(tmp_path):
     model = open_model("ctrc")
     four = model.with_actions(np.arange(4)[:, None] * math.pi / 2 + 0.6)

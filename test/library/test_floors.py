@@ -55,6 +55,7 @@ def test_the_top_level_counts_time_and_failure():
     assert model.ways[top_level(model, ways(risky=[(3, upwards)]), 2)[3]].target == onwards
 
 
+@pytest.mark.slow
 def test_the_joined_subtasks_reach_the_goal_and_are_stored(solved, tmp_path):
     pp.save_policy(solved.policy, tmp_path / "rooms.npz", rooms())
     found = pp.evaluate(rooms(), pp.load_policy(tmp_path / "rooms.npz", rooms()), episodes=100)

@@ -95,6 +95,7 @@ def test_a_graph_is_stored_whole_and_refused_if_it_is_damaged_or_anothers(walked
         pp.load_policy(path)
 
 
+@pytest.mark.slow
 def test_it_solves_a_maps_subtasks_in_place_of_perseus():
     solver = MapSolver(three_rooms(), solver=Subtasks(mcvi=8, trials=20))
     (trial,) = run_episodes(NavigateScene(maps=solver, start=Pose(*WEST), goal=EAST), 1)
@@ -102,6 +103,7 @@ def test_it_solves_a_maps_subtasks_in_place_of_perseus():
     assert trial.trip.length < 1.4 * trial.measures["shortest"]
 
 
+@pytest.mark.slow
 def test_the_commands_take_generative_models(cli, tmp_path):
     status, solved, _ = cli("solve exposure-l --option max_descents=40 --out p.npz")
     assert status == 0

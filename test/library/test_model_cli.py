@@ -63,6 +63,7 @@ def test_a_file_with_no_discount_needs_a_horizon_or_a_discount(cli):
         assert result["mean"] == pytest.approx(exact, abs=2 * result["ci95"])
 
 
+@pytest.mark.slow
 def test_everything_can_be_drawn(cli):
     cli("solve tiger --out t.npz --plot bounds.png")
     cli("solve tiger --out t.pg")
