@@ -7,6 +7,7 @@
   <license>Apache-2.0</license>
 
   <exec_depend>pomdp_planners_msgs</exec_depend>
+  <exec_depend>action_msgs</exec_depend>
   <exec_depend>ament_index_python</exec_depend>
   <exec_depend>builtin_interfaces</exec_depend>
   <exec_depend>diagnostic_msgs</exec_depend>
@@ -35,7 +36,6 @@
   <exec_depend>python3-yaml</exec_depend>
   <!-- numba, ompl (for its Python bindings) and rosbags come from pip: see docs/install.md -->
 
-  <test_depend>action_msgs</test_depend>
   <test_depend>python3-hypothesis</test_depend>
   <test_depend>python3-psutil</test_depend>
   <test_depend>python3-pytest</test_depend>

@@ -212,6 +212,7 @@ def ros_graph(observer):
     from rclpy import action
 
     node, found = observer.node, {}
+    observer.wait(lambda: set(observer.stack.processes) <= set(node.get_node_names()), "the nodes")
     for name in observer.stack.processes:
         lists = {
             "publishes": node.get_publisher_names_and_types_by_node(name, "/"),

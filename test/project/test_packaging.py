@@ -115,10 +115,10 @@ def test_the_wheel_requires_every_library_that_is_imported(imported, wheel):
 def test_every_interface_is_built_and_the_packages_of_its_fields_are_declared():
     files = [*INTERFACES.glob("action/*"), *INTERFACES.glob("msg/*")]
     cmake = (INTERFACES / "CMakeLists.txt").read_text()
-    listed = re.findall(r"(?:action|msg)/\S+", cmake)
-    assert sorted(listed) == sorted(str(path.relative_to(INTERFACES)) for path in files)
+    patterns = re.findall(r"(?:action|msg)/[\w*.]+", cmake)
+    assert sorted(path for each in patterns for path in INTERFACES.glob(each)) == sorted(files)
     used = {name for path in files for name in re.findall(r"^(\w+)/", path.read_text(), re.M)}
-    assert used == set(re.search(r"DEPENDENCIES (.*)", cmake)[1].split())
+    assert used == set(re.search(r"DEPENDENCIES ([^)]*)", cmake)[1].split())
     assert used <= {each.name for each in parse_package(str(INTERFACES)).build_depends}
 
 

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 from pomdp_planners.errors import ErrorCode
 from pomdp_planners.options import Options, option
-from pomdp_planners.robot.control import MotionController, Outcome
+from pomdp_planners.robot.control import Outcome
 from pomdp_planners.robot.signals import Command
-from pomdp_planners.tasks.base import Task
+from pomdp_planners.tasks.base import Task, TaskController
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -20,8 +20,9 @@ class Distance:
     metres: float
 
 
-class Reversing(MotionController):
-    def __init__(self, start, metres, speed):
+class Reversing(TaskController):
+    def __init__(self, context, start, metres, speed):
+        super().__init__(context)
         self.start, self.metres, self.speed, self.driven = start, metres, speed, 0.0
 
     def _control(self, now, belief):
@@ -39,7 +40,7 @@ class ReverseTask(Task):
 
     def start(self, solved):
         speed = self.context.parameters.options("reverse", ReverseOptions).speed
-        return Reversing(self.guard.belief.pose, self.goal.metres, speed)
+        return Reversing(self.context, self.guard.belief.pose, self.goal.metres, speed)
 
     def feedback(self):
         return Distance(self.controller.driven if self.controller else 0.0)
