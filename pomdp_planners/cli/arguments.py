@@ -79,6 +79,12 @@ def make_parser() -> ArgumentParser:
         metavar="S",
         help="stop after this many seconds (default: 30 for a model, and no limit for subtasks)",
     )
+    solve.add_argument(
+        "--precision",
+        type=ranged(float, 0),
+        metavar="X",
+        help="stop when the upper bound is at most this far above the value",
+    )
     solve.add_argument("--out", type=Path, metavar="FILE", help=f"where to write {POLICY_HELP}")
     solve.add_argument("--plot", type=Path, metavar="PNG", help="draw the bounds against time")
     flags.add_changes(solve, "solve for this many steps")

@@ -26,7 +26,7 @@ from pomdp_planners.policies.controller import Controller
 from pomdp_planners.policies.kinds import Model, kind_of_model
 from pomdp_planners.policies.particle.regions import RegionPolicy, SolvedWay
 from pomdp_planners.resources import cache_folder
-from pomdp_planners.solvers.base import Progress, Report, Solution, Solver, Stopwatch
+from pomdp_planners.solvers.base import ENDINGS, Progress, Report, Solution, Solver, Stopwatch
 
 logger = logging.getLogger(__name__)
 
@@ -52,6 +52,9 @@ def run(arguments: Namespace) -> Answer:
         else:
             limit = DEFAULT_SECONDS if arguments.time is None else arguments.time
             tell = _show_bounds(show, solver.unit, limit)
+
+        if arguments.precision is not None:  # a plug-in's own `solve` may not take it
+            more["precision"] = arguments.precision
 
         def report(progress: Progress) -> None:
             history.append((time.perf_counter(), progress))
@@ -107,10 +110,10 @@ def _answer(solution: Solution[Any], interrupted: bool, unit: str) -> Answer:
         "size": size,
         "seconds": solution.seconds,
         "converged": solution.converged,
+        "stopped": solution.stopped,
         "interrupted": interrupted,
     }
-    ending = "Interrupted" if interrupted else "Stopped at its limit"
-    ending = "Converged" if solution.converged else ending
+    ending = ENDINGS.get(solution.stopped, "Stopped")
     text = f"{ending} after {solution.seconds:.2f} s: {_summary(solution, size, unit)}."
     return Answer(data | describe(solution.policy)[1], text)
 

@@ -18,7 +18,7 @@ from pomdp_planners.solvers.subtasks import Subtasks
 
 def run(arguments: Namespace) -> Answer:
     """Solve a map's subtasks and, given a goal, the whole policy, and write what was solved."""
-    refuse_flags(arguments, "a map", "horizon", "discount", "plot", "nodes", "initial")
+    refuse_flags(arguments, "a map", "horizon", "discount", "plot", "nodes", "initial", "precision")
     subtask_solver, goal = make_solver(arguments.solver, "map", arguments.option), arguments.goal
     assert isinstance(subtask_solver, Subtasks)
     solver = open_map(find_map(arguments.model), arguments, arguments.seed, subtask_solver)
@@ -40,6 +40,8 @@ def run(arguments: Namespace) -> Answer:
         "upper_bound": None,
         "size": sum(len(subtask.policy.actions) for subtask in subtasks),
         "seconds": seconds,
+        "converged": True,  # a solve that is stopped sooner fails
+        "stopped": "converged",
         "subtasks": len(subtasks),
         "cached": cached,
     }

@@ -39,6 +39,7 @@ class ModelProblem(Problem):
     horizon: int
     discount: float
     seed: int
+    precision: float = 0.0
 
     def _solve(self, job: Job) -> Solved:
         if not self.time_limit > 0:
@@ -51,6 +52,8 @@ class ModelProblem(Problem):
         if job.path:
             check_writable(job.path, solver.makes)
         controls = job.controls | {"seed": self.seed}
+        if self.precision:
+            controls["precision"] = self.precision
         solution = solver.solve(model, time_limit=self.time_limit, **controls)
         figures = {
             "value": solution.value,
@@ -58,6 +61,7 @@ class ModelProblem(Problem):
             "size": size_of(solution.policy),
             "solve_seconds": solution.seconds,
             "converged": solution.converged,
+            "stopped": solution.stopped,
         }
         return Solved(solution.policy, model, figures)
 

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import logging
 import math
 import threading
 import time
 from abc import ABC
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from numbers import Real
 from typing import Any, ClassVar, Generic, TypeAlias, TypeVar
 
 import numpy as np
@@ -20,6 +22,19 @@ from pomdp_planners.policies.base import size_of
 ModelType = TypeVar("ModelType")
 PolicyType = TypeVar("PolicyType")
 Cancel: TypeAlias = Callable[[], bool]
+
+logger = logging.getLogger(__name__)
+
+ENDINGS = {  # the values of `Solution.stopped`, and how a message begins for each
+    "precision": "The bounds met",
+    "local_optimum": "Converged to a local optimum",
+    "converged": "Converged",
+    "no_progress": "Stopped with the bounds apart, as they had stalled,",
+    "time_limit": "Stopped at its time limit",
+    "work_limit": "Stopped at its work limit",
+    "memory_limit": "Stopped at its memory limit",
+    "canceled": "Interrupted",
+}
 
 
 def never() -> bool:
@@ -52,8 +67,9 @@ def quiet(progress: Progress) -> None:
 class Solution(Generic[PolicyType]):
     """A `Solution` is the best policy so far, with its value at the start belief if that is known.
 
-    `converged` is false if a limit or a cancellation came first. No policy is worth more than
-    `upper_bound`.
+    No policy is worth more than `upper_bound`. `stopped` says why the solver ended. It has
+    `converged` at "precision" (the bounds met), "local_optimum" or "converged" (its own rule). It
+    has not at "no_progress", "time_limit", "work_limit", "memory_limit" or "canceled".
     """
 
     policy: PolicyType
@@ -61,12 +77,19 @@ class Solution(Generic[PolicyType]):
     seconds: float = 0.0
     converged: bool = False
     upper_bound: float | None = None
+    stopped: str = ""
 
 
 class Stopwatch:
-    """A `Stopwatch` times a solve, and says when its time limit or its caller ends it."""
+    """A `Stopwatch` times a solve, and says when its time limit, precision or caller ends it."""
 
-    def __init__(self, time_limit: float | None = None, cancel: Cancel | None = None) -> None:
+    def __init__(
+        self,
+        time_limit: float | None = None,
+        cancel: Cancel | None = None,
+        precision: float | None = None,
+    ) -> None:
+        self.precision, self._precise = precision, False
         self._began = time.perf_counter()
         self.limit = math.inf if time_limit is None else time_limit
         self._cancel, self._canceled, self._owner = cancel, False, threading.get_ident()
@@ -83,8 +106,29 @@ class Stopwatch:
         return self._canceled
 
     def expired(self) -> bool:
-        """Say whether the solve must end, because it was canceled or its time is up."""
-        return self.canceled() or self.seconds >= self.limit
+        """Say whether the solve must end: it was canceled, its bounds met or its time is up."""
+        return self.canceled() or self._precise or self.seconds >= self.limit
+
+    def bounds_meet(self, known: Progress | Solution[Any]) -> bool:
+        """Say whether both bounds are known, and are within the precision that was asked for."""
+        if self.precision is None or known.value is None or known.upper_bound is None:
+            return False
+        return known.upper_bound - known.value <= self.precision
+
+    def watching(self, progress: Report) -> Report:
+        """Return a `Report` that passes progress on, and ends the solve once the bounds meet."""
+
+        def report(known: Progress) -> None:
+            self._precise = self._precise or self.bounds_meet(known)
+            progress(known)
+
+        return progress if self.precision is None else report
+
+    def limit_reached(self) -> str:
+        """Return `Solution.stopped` for a solve that has ended without converging."""
+        if self._canceled:
+            return "canceled"
+        return "time_limit" if self.seconds >= self.limit else "work_limit"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -101,6 +145,7 @@ class Solver(Options, ABC, Generic[ModelType, PolicyType]):
     makes: ClassVar[type] = object
     unit: ClassVar[str] = "entries"
     uses_executor: ClassVar[bool] = False
+    _converges_to: ClassVar[str] = "converged"  # or "local_optimum"
 
     def __init_subclass__(cls) -> None:
         super().__init_subclass__()
@@ -116,6 +161,7 @@ class Solver(Options, ABC, Generic[ModelType, PolicyType]):
         time_limit: float | None = None,
         progress: Report | None = None,
         cancel: Cancel | None = None,
+        precision: float | None = None,
         **more: Any,
     ) -> Solution[PolicyType]:
         """Return the best policy by the time that it converges, reaches a limit or is canceled.
@@ -125,6 +171,7 @@ class Solver(Options, ABC, Generic[ModelType, PolicyType]):
             time_limit: in seconds; by default there is none.
             progress: is given a `Progress` after each step of the work.
             cancel: returns true to stop. Both are called only from the caller's thread.
+            precision: stop once `upper_bound - value` is at most this, if the solver gives both.
             more: what only some solvers take, such as `executor` or `initial`.
 
         Raises:
@@ -135,8 +182,12 @@ class Solver(Options, ABC, Generic[ModelType, PolicyType]):
             raise InputError(
                 f"{type(self).__name__} solves a {kinds}, not a {type(model).__name__}"
             )
+        if precision is not None and not (isinstance(precision, Real) and precision >= 0):
+            raise InputError(f"precision must be a number from 0 up, not {precision!r}")
         self._prepare(model)
-        return self._solve(model, seed, Stopwatch(time_limit, cancel), progress or quiet, **more)
+        watch = Stopwatch(time_limit, cancel, precision)
+        solution = self._solve(model, seed, watch, watch.watching(progress or quiet), **more)
+        return self._explained(solution, watch)
 
     def improve(self, model: ModelType, rng: np.random.Generator) -> Iterator[Solution[PolicyType]]:
         """Yield the best `Solution` so far, soon and then often. A solver of your own defines this.
@@ -145,6 +196,16 @@ class Solver(Options, ABC, Generic[ModelType, PolicyType]):
         the caller has canceled. It fills in `seconds`. Return to stop at a work limit.
         """
         raise InputError(f"{type(self).__name__} does not define improve(model, rng)")
+
+    def _explained(self, solution: Solution[PolicyType], watch: Stopwatch) -> Solution[PolicyType]:
+        """Fill in why the solve ended, unless the solver has."""
+        if watch.precision is not None and None in (solution.value, solution.upper_bound):
+            name = type(self).__name__
+            logger.warning(f"{name} does not give both bounds here, so precision had no effect")
+        if watch.bounds_meet(solution):
+            return replace(solution, converged=True, stopped="precision")
+        stopped = self._converges_to if solution.converged else watch.limit_reached()
+        return replace(solution, stopped=solution.stopped or stopped)
 
     def _prepare(self, model: ModelType) -> None:
         """Check the model further, and load the kernels, before the watch starts."""

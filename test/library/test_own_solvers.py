@@ -39,8 +39,28 @@ def test_it_ends_at_convergence_a_work_limit_a_time_limit_or_a_cancel():
     ]
     assert [int(each.value) for each in solutions] == [4, 3, 2, 1]
     assert [each.converged for each in solutions] == [True, False, False, False]
+    reasons = ["converged", "work_limit", "canceled", "time_limit"]
+    assert [each.stopped for each in solutions] == reasons
     assert all(each.seconds > 0 for each in solutions)
     assert [(each.done, int(each.value), each.size) for each in reports] == [(1, 1, 1), (2, 2, 1)]
+
+
+def test_it_ends_when_its_bounds_are_within_the_precision():
+    class Halving(pp.Solver):
+        def improve(self, model, rng):
+            for step in count():
+                yield pp.Solution(LISTENING, -(0.5**step), upper_bound=0.5**step)
+
+    solution = Halving().solve(TIGER, precision=0.3)
+    assert (solution.value, solution.converged, solution.stopped) == (-0.125, True, "precision")
+
+
+def test_a_precision_that_it_cannot_use_is_not_passed_over(caplog):
+    assert Counting(steps=2).solve(TIGER, precision=1).stopped == "work_limit"
+    assert "precision had no effect" in caplog.text
+    for wrong in (-1, float("nan"), "0.1"):
+        with pytest.raises(pp.InputError, match="precision must be a number from 0 up"):
+            Counting().solve(TIGER, precision=wrong)
 
 
 def test_one_seed_gives_one_result():

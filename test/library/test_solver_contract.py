@@ -140,6 +140,7 @@ def test_stopped_at_once_it_gives_what_it_has(name, kind, stop):
     solver = solver_of(name, kind)
     solution = solver.solve(model_of(kind), seed=np.random.default_rng(0), **stop)
     assert not solution.converged
+    assert solution.stopped == ("canceled" if "cancel" in stop else "time_limit")
     if name != "subtasks":
         check_runs(solution.policy, kind)
     else:  # half a chain leads nowhere, so this gives only the subtasks that it finished

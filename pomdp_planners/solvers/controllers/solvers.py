@@ -43,6 +43,7 @@ class Restarts(Solver[TabularModel, Controller]):
     takes = (TabularModel,)
     makes = Controller
     unit = "nodes"
+    _converges_to = "local_optimum"
     uses_executor = True
 
     nodes: int = option(8, "The controller's number of nodes", 1, 4096)

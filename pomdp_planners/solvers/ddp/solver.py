@@ -54,6 +54,7 @@ class DDP(Solver[DifferentiableModel, FeedbackPolicy]):
     takes = (DifferentiableModel,)
     makes = FeedbackPolicy
     unit = "steps"
+    _converges_to = "local_optimum"
 
     starts: int = option(1, "First plans: the model's guess, then random changes of it", 1, 1000)
     heat: int = option(12, "Iterations of each start, after which only the best goes on", 1)

@@ -41,6 +41,7 @@ class MCVI(Solver[GenerativeModel | TabularModel, ParticleGraph]):
     takes = (GenerativeModel, TabularModel)
     makes = ParticleGraph
     unit = "nodes"
+    _converges_to = "local_optimum"
 
     particles: int = option(256, "Particles in a belief, at first", 8, 100_000)
     candidates: int = option(5, "Nodes that are simulated for each observation", 1, 1000)

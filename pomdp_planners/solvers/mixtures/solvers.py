@@ -45,6 +45,7 @@ class _PointBased(Solver[MixtureModel, MixturePolicy]):
     takes = (MixtureModel,)
     makes = MixturePolicy
     unit = "functions"
+    _converges_to = "local_optimum"
 
     beliefs: int = option(1500, "Beliefs in the last round", 1, 100_000)
     components: int = option(400, "Gaussians that the alpha functions share", 2, 3000)

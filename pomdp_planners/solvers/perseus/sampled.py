@@ -51,6 +51,7 @@ class SampledPerseus(Solver[ContinuousActionModel, ContinuousActionPolicy]):
     takes = (ContinuousActionModel,)
     makes = ContinuousActionPolicy
     unit = "vectors"
+    _converges_to = "local_optimum"
 
     uniform: int = option(3, "Actions that a backup draws uniformly", 0, 1000)
     gaussian: int = option(1, "Actions that a backup draws near the best so far", 0, 1000)
