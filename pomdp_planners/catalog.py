@@ -95,7 +95,7 @@ SOLVERS = {  # the first that fits a model is the best for it
     "ddp": Algorithm("Belief-space DDP, with contact", {"differentiable": "ddp:DDP"}),
     "qmdp": Algorithm("Baseline and upper bound", {"tabular": "bounds:QMDP"}),
     "fib": Algorithm("The fast informed upper bound", {"tabular": "bounds:FastInformedBound"}),
-    "ga": Algorithm("Baseline: dense gradient ascent", {"tabular": "controllers:FixedStepAscent"}),
+    "ga": Algorithm("Baseline: a fixed-step ascent", {"tabular": "controllers:FixedStepAscent"}),
     "nlp": Algorithm(
         "Baseline: a nonlinear programme", {"tabular": "controllers:NonlinearProgramme"}
     ),

@@ -22,8 +22,8 @@ from pomdp_planners.domains.tiger import tiger
 from pomdp_planners.policies.controller import circulant_projection, unrolled
 from pomdp_planners.policies.cross_product import CrossProduct
 from pomdp_planners.solvers.controllers.ascent import project
-from pomdp_planners.solvers.controllers.baselines import Programme
 from pomdp_planners.solvers.controllers.evaluators import BlockIteration, DenseInverse
+from pomdp_planners.solvers.controllers.programmes import Programme, ReducedProgramme
 
 
 def random_case(seed, circulant=False, nodes=4):
@@ -89,6 +89,20 @@ def test_the_programmes_jacobian_equals_finite_differences():
     assert programme.jacobian(point) @ direction == pytest.approx(slope, abs=1e-6)
 
 
+def test_the_reduced_programmes_gradient_equals_finite_differences_of_the_dense_value():
+    rng = np.random.default_rng(0)
+    model = random_model(rng)
+    programme = ReducedProgramme(model, 3, 1e-12)
+    point, direction = rng.random((2, 3 * model.actions + 9 * model.observations))
+    low, high = (
+        exact_values(model, *programme.iterate(point + h * direction)[:2])[0] @ model.start
+        for h in (-1e-6, 1e-6)
+    )
+    assert programme.iterate(point).value == pytest.approx(low, abs=1e-4)
+    assert programme.gradient() @ direction == pytest.approx((high - low) / 2e-6, rel=1e-4)
+    assert programme.iterate(0 * point).edges == pytest.approx(1 / 3)
+
+
 @given(seeds)
 def test_the_projections_are_the_nearest_points(seed):
     rng = np.random.default_rng(seed)
@@ -146,7 +160,10 @@ def test_five_nodes_solve_tiger_and_a_horizon_exactly():
         CirculantAscent(nodes=2, restarts=4, plain=True),
         CirculantAscent(nodes=2, restarts=4, step=0.01),
         FixedStepAscent(nodes=2, restarts=2),
+        FixedStepAscent(nodes=2, restarts=2, plain=True),
         NonlinearProgramme(nodes=2, restarts=4),
+        NonlinearProgramme(nodes=2, restarts=4, method="slsqp"),
+        NonlinearProgramme(nodes=2, restarts=4, plain=True),
     ],
 )
 def test_every_method_learns_to_walk(solver):
@@ -155,6 +172,21 @@ def test_every_method_learns_to_walk(solver):
     solution = solver.solve(model)
     assert solution.converged
     assert solution.value >= 0.99 * alternating.start_value(model) > 5
+
+
+def test_too_long_a_fixed_step_ends_by_itself():
+    solver = FixedStepAscent(nodes=5, step=3, max_iterations=500)
+    assert solver.solve(open_model("healthcare-house")).converged
+
+
+@pytest.mark.parametrize("options", [{}, {"method": "slsqp"}, {"plain": True}])
+def test_the_programme_reports_and_can_be_canceled_within_an_ascent(options):
+    reports = []
+    stopped = NonlinearProgramme(nodes=3, restarts=1, **options).solve(
+        open_model("walking"), progress=reports.append, cancel=lambda: len(reports) > 3
+    )
+    assert not stopped.converged
+    assert stopped.value >= reports[-1].value - 1e-3 > reports[0].value
 
 
 @pytest.mark.parametrize(
@@ -201,4 +233,6 @@ def test_faults_are_named():
     with pytest.raises(InputError, match="do not fit 2 nodes"):
         Controller(np.eye(2), [[1, 0, 0]])
     with pytest.raises(InputError, match="dense inverse would have"):
-        FixedStepAscent().solve(open_model("rocksample"))
+        FixedStepAscent(plain=True).solve(open_model("rocksample"))
+    with pytest.raises(InputError, match="l-bfgs-b or slsqp, not 'newton'"):
+        NonlinearProgramme(method="newton")

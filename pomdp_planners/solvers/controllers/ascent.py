@@ -6,8 +6,8 @@ Unlike the paper's, each trial step is projected onto the controllers before it 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator
-from typing import NamedTuple, Protocol
+from collections.abc import Callable
+from typing import NamedTuple, Protocol, TypeAlias
 
 import numpy as np
 
@@ -47,6 +47,9 @@ class Iterate(NamedTuple):
     converged: bool = False  # whether the ascent that found it has ended by itself
 
 
+Take: TypeAlias = Callable[[Iterate], None]  # is given each iterate, and may raise to end an ascent
+
+
 class Ascent:
     """An `Ascent` takes a fixed `step`, or for 0 a line search. `scaled` divides by visits."""
 
@@ -58,14 +61,15 @@ class Ascent:
         self._largest = float(np.abs(model.reward).max()) or 1.0
         self._accuracy = tolerance
 
-    def run(self, first: Iterate, stop: Cancel) -> Iterator[Iterate]:
-        """Yield the first controller with its value, and then the one after each iteration."""
+    def run(self, first: Iterate, stop: Cancel, take: Take) -> Iterate:
+        """Give `take` the first controller and the one after each iteration. Return the last."""
         current, step, stalled = self._evaluated(first.actions, first.edges), FIRST_STEP, 0
         start = np.zeros((len(first.actions), self._model.states))
         start[0] = self._model.start
         if self._scaled:
             start += OTHER_STARTS * self._model.start / len(start)
-        yield current
+        best = current.value
+        take(current)
         while stalled < PATIENCE:
             along = self._line(current, start, stop)
             if self._step:
@@ -74,11 +78,13 @@ class Ascent:
                 step, found = self._search_near(along, step, current.value)
             else:
                 found = _golden_section(along, 0, 1, PLAIN_SECTIONS)[1]
-            gain = (found.value - current.value) / (self._step or 1)
+            # Over the best, since too long a fixed step can go up and down for ever.
+            gain, best = (found.value - best) / min(self._step or 1, 1), max(found.value, best)
             stalled = 0 if gain > self._tolerance * abs(found.value) else stalled + 1
             if self._step or gain > 0:
                 current = found
-            yield current
+            take(current)
+        return current
 
     def _search_near(
         self, along: Callable[[float], Iterate], step: float, value: float

@@ -1,31 +1,33 @@
-"""This module holds Wray and Czuprynski's (2021) two baselines, which need dense matrices."""
+"""This module holds Wray and Czuprynski's (2021) two baselines: a fixed step, and an NLP."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from contextlib import suppress
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
-from scipy.linalg import block_diag
 from scipy.optimize import minimize
 
+from pomdp_planners.errors import InputError
 from pomdp_planners.models.tabular import TabularModel
 from pomdp_planners.numerics.arrays import Floats
 from pomdp_planners.options import option
 from pomdp_planners.policies.cross_product import CrossProduct
 from pomdp_planners.solvers.base import Cancel
-from pomdp_planners.solvers.controllers.ascent import Ascent, Iterate, project
-from pomdp_planners.solvers.controllers.evaluators import DenseInverse, DenseTables, check_dense
+from pomdp_planners.solvers.controllers.ascent import Ascent, Iterate, Take
+from pomdp_planners.solvers.controllers.evaluators import DenseInverse, check_dense
+from pomdp_planners.solvers.controllers.programmes import Programme, ReducedProgramme, row_sums
 from pomdp_planners.solvers.controllers.solvers import Restarts
+
+METHODS = ("l-bfgs-b", "slsqp")
 
 
 @dataclass(frozen=True, kw_only=True)
 class FixedStepAscent(Restarts):
     """This is gradient ascent (GA) on a controller with a fixed step (Meuleau et al. 1999).
 
-    It inverts a dense matrix at every step, so it is a baseline for small models. The `value` is
-    that of the best controller met, and so a lower bound on the optimum.
+    It is a baseline, whose `step` must suit the model. The `value` is that of the best controller
+    met, and so a lower bound on the optimum.
 
     Example:
         >>> from pomdp_planners import FixedStepAscent, open_model
@@ -34,19 +36,20 @@ class FixedStepAscent(Restarts):
     """
 
     step: float = option(0.01, "The step along the gradient", 1e-12, 1e9)
+    plain: bool = option(False, "A dense inverse at every step, as in Wray and Czuprynski")
 
-    def _iterates(self, model: TabularModel, first: Iterate, stop: Cancel) -> Iterator[Iterate]:
-        evaluator = DenseInverse(model, len(first.actions))
-        return Ascent(model, evaluator, self.tolerance, self.step, False).run(first, stop)
+    def _improve(self, model: TabularModel, first: Iterate, stop: Cancel, take: Take) -> None:
+        evaluator = (DenseInverse if self.plain else CrossProduct)(model, len(first.actions))
+        Ascent(model, evaluator, self.tolerance, self.step, False).run(first, stop, take)
 
 
 @dataclass(frozen=True, kw_only=True)
 class NonlinearProgramme(Restarts):
     """This finds a controller by the NLP of Amato, Bernstein and Zilberstein (2010).
 
-    It runs SLSQP with exact, dense derivatives, so it is a baseline for small models. The iterates
-    need not be feasible, so each is made a controller and evaluated. The `value` is that of the
-    best, and so a lower bound on the optimum.
+    It is a baseline, which gives one of SciPy's optimisers the programme with its values
+    eliminated. With `plain` they stay variables, under dense constraints, which suits only small
+    models. The `value` is that of the best controller met, and so a lower bound on the optimum.
 
     Example:
         >>> from pomdp_planners import NonlinearProgramme, open_model
@@ -54,86 +57,55 @@ class NonlinearProgramme(Restarts):
         True
     """
 
-    threads: int = option(1, "SciPy's SLSQP runs in one thread only", 1, 1)
+    threads: int = option(1, "SciPy's optimisers run in one thread only", 1, 1)
+    method: str = option(METHODS[0], "The optimiser, l-bfgs-b or slsqp; plain always takes slsqp")
+    plain: bool = option(False, "Keep the values as variables, as in Wray and Czuprynski")
 
-    def _iterates(self, model: TabularModel, first: Iterate, stop: Cancel) -> Iterator[Iterate]:
-        programme, iterates = Programme(model, len(first.actions)), []
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.method not in METHODS:
+            raise InputError(f"method must be {' or '.join(METHODS)}, not {self.method!r}")
 
-        def record(variables: Floats) -> None:
-            iterates.append(programme.iterate(variables))
-            if stop():
-                raise _StoppedError
+    def _improve(self, model: TabularModel, first: Iterate, stop: Cancel, take: Take) -> None:
+        (self._solve_whole if self.plain else self._solve_reduced)(model, first, take)
 
+    def _solve_reduced(self, model: TabularModel, first: Iterate, take: Take) -> None:
+        """Each evaluation is of a controller, and counts as an iteration."""
+        programme = ReducedProgramme(model, len(first.actions), self.tolerance)
+        begin = np.concatenate([first.actions, first.edges], axis=None)
+        scale = 0.0
+
+        def cost(variables: Floats) -> tuple[float, Floats]:
+            nonlocal scale
+            take(iterate := programme.iterate(variables))
+            gradient = programme.gradient()
+            scale = scale or np.abs(gradient).max() or 1.0  # so that the rewards' unit is no matter
+            return -iterate.value / scale, -gradient / scale
+
+        settings: dict[str, Any] = {"options": {"ftol": self.tolerance, "gtol": 0}}
+        if self.method == "slsqp":
+            check_dense("SLSQP's workspace", 8 * len(begin) ** 2)
+            sums = row_sums(model, len(first.actions))
+            settings = {
+                "constraints": {"type": "eq", "fun": lambda x: sums @ x - 1, "jac": lambda _: sums},
+                "options": {"ftol": self.tolerance, "maxiter": 1000},
+            }
+        bounds = [(0, None if self.method == "slsqp" else 1)] * len(begin)
+        minimize(cost, begin, jac=True, method=self.method, bounds=bounds, **settings)
+
+    def _solve_whole(self, model: TabularModel, first: Iterate, take: Take) -> None:
+        """The iterates need not be feasible, so each is made a controller and evaluated."""
+        programme = Programme(model, len(first.actions))
         begin = programme.variables(first)
-        yield (first := programme.iterate(begin))
-        with suppress(_StoppedError):
-            result = minimize(
-                lambda variables: (programme.costs @ variables, programme.costs),
-                begin,
-                jac=True,
-                method="SLSQP",
-                bounds=programme.bounds,
-                constraints={"type": "eq", "fun": programme.errors, "jac": programme.jacobian},
-                callback=record,
-                options={
-                    "maxiter": min(self.max_iterations, 1000),
-                    "ftol": self.tolerance * max(abs(first.value), 1e-3) / 10,
-                },
-            )
-            record(result.x)
-        yield max([first, *iterates], key=lambda iterate: iterate.value)
-
-
-class _StoppedError(Exception):
-    pass
-
-
-class Programme:
-    """This is the NLP over values, actions and edges (Wray and Czuprynski 2021, equation 1)."""
-
-    def __init__(self, model: TabularModel, nodes: int) -> None:
-        self._shapes = [
-            (nodes, model.states),
-            (nodes, model.actions),
-            (nodes, model.observations, nodes),
-        ]
-        self._ends = np.cumsum([np.prod(shape) for shape in self._shapes])
-        check_dense("SLSQP's workspace", 8 * int(self._ends[-1]) ** 2)
-        self._model, self._tables = model, DenseTables(model)
-        self._exact = CrossProduct(model, nodes)
-        self.costs = np.append(-model.start, np.zeros(self._ends[-1] - model.states))
-        free = [(None, None)] * self._ends[0]
-        self.bounds = free + [(0.0, None)] * (self._ends[-1] - self._ends[0])
-        rows = [np.ones(model.actions)] * nodes + [np.ones(nodes)] * nodes * model.observations
-        self._sums = np.pad(block_diag(*rows), ((0, 0), (self._ends[0], 0)))
-
-    def variables(self, iterate: Iterate) -> Floats:
-        """Return a controller's exact values, actions and edges as one vector."""
-        values = self._exact.values(iterate.actions, iterate.edges, 1e-10)
-        return np.concatenate([values, iterate.actions, iterate.edges], axis=None)
-
-    def iterate(self, variables: Floats) -> Iterate:
-        """Return the controller nearest to these variables, with its value."""
-        actions, edges = map(project, self._parts(np.nan_to_num(variables).clip(0, 1))[1:])
-        values = self._exact.values(actions, edges, 1e-6)
-        return Iterate(actions, edges, values[0] @ self._model.start)
-
-    def errors(self, variables: Floats) -> Floats:
-        """Return the constraints' residuals: of Bellman's equation, then of the rows' sums."""
-        values, actions, edges = self._parts(variables)
-        backed_up = np.einsum("na,nas->ns", actions, self._tables.action_values(edges, values))
-        return np.append(backed_up - values, self._sums @ variables - 1)
-
-    def jacobian(self, variables: Floats) -> Floats:
-        """Return the derivatives of `errors` by the variables."""
-        (values, actions, edges), tables = self._parts(variables), self._tables
-        by_action = tables.action_values(edges, values).swapaxes(1, 2)
-        onwards = np.einsum("ast,ato,mt->asom", tables.moves, tables.sensors, values, optimize=True)
-        by_edge = np.tensordot(actions, onwards, 1).reshape(*values.shape, -1)
-        by_value = tables.chain(actions, edges) - np.eye(values.size)
-        bellman = np.hstack([by_value, block_diag(*by_action), block_diag(*by_edge)])
-        return np.vstack([bellman, self._sums])
-
-    def _parts(self, variables: Floats) -> list[Floats]:
-        parts = np.split(variables, self._ends[:-1])
-        return [part.reshape(shape) for part, shape in zip(parts, self._shapes, strict=True)]
+        take(first := programme.iterate(begin))
+        result = minimize(
+            lambda variables: (programme.costs @ variables, programme.costs),
+            begin,
+            jac=True,
+            method="SLSQP",
+            bounds=programme.bounds,
+            constraints={"type": "eq", "fun": programme.errors, "jac": programme.jacobian},
+            callback=lambda variables: take(programme.iterate(variables)),
+            options={"maxiter": 1000, "ftol": self.tolerance * max(abs(first.value), 1e-3) / 10},
+        )
+        take(programme.iterate(result.x))

@@ -5,9 +5,8 @@ from __future__ import annotations
 import threading
 import time
 from abc import abstractmethod
-from collections import deque
-from collections.abc import Iterator
 from concurrent.futures import Executor
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache, partial
 
@@ -23,13 +22,17 @@ from pomdp_planners.policies.controller import Controller, circulant_projection,
 from pomdp_planners.policies.cross_product import CrossProduct
 from pomdp_planners.solvers.base import Cancel, Progress, Report, Solution, Solver, Stopwatch, quiet
 from pomdp_planners.solvers.bounds import InformedBound, first_sweeps
-from pomdp_planners.solvers.controllers.ascent import Ascent, Iterate
+from pomdp_planners.solvers.controllers.ascent import Ascent, Iterate, Take
 from pomdp_planners.solvers.controllers.evaluators import BlockIteration
 
 BIAS = 0.9  # the weight of the edge that a random controller prefers
 CHOICES = 8  # the most non-zeros in a row of a random controller
 RESTARTS_WORK = 25_000_000  # restarts times nodes times transitions, by default
 BOUND_WORK = 5_000_000
+
+
+class _StoppedError(Exception):
+    pass
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -85,19 +88,21 @@ class Restarts(Solver[TabularModel, Controller]):
                 done, value = sum(i.converged for i in found), max(i.value for i in found)
                 progress(Progress(done, restarts, value, max(value, bound.start_value), self.nodes))
 
+        def keep(number: int, iterate: Iterate) -> None:
+            best[number] = iterate
+            report()
+
         def ascend(number: int) -> None:
             if number == 0 or not watch.expired():
-                for iterate in self._ascend(model, initial, number, rngs[number], watch.expired):
-                    best[number] = iterate
-                    report()
+                tell = partial(keep, number)
+                tell(self._ascend(model, initial, number, rngs[number], watch.expired, tell))
 
         if executor:
             deadline = time.time() - watch.seconds + watch.limit
             job = partial(self._ascend_until, model, initial, deadline)
             timely = (numbered for numbered in enumerate(rngs) if not watch.expired())
             for number, iterate in run_jobs(executor, job, timely, watch.canceled):
-                best[number] = iterate
-                report()
+                keep(number, iterate)
         if not best:  # also if the executor's time ran out before it gave anything
             with Threads(self.threads) as threads:
                 threads.map(ascend, range(restarts), report)
@@ -114,16 +119,24 @@ class Restarts(Solver[TabularModel, Controller]):
         number: int,
         rng: np.random.Generator,
         stop: Cancel,
-    ) -> Iterator[Iterate]:
-        """Yield the best controller so far after each step, and again if the ascent converges."""
-        given = None if number else initial
-        best = first = self._draw(model, number, rng) if given is None else self._adopt(given)
-        for count, iterate in enumerate(self._iterates(model, first, stop)):
+        tell: Take = lambda iterate: None,
+    ) -> Iterate:
+        """Return one ascent's best controller, and `tell` the best so far after each iteration."""
+        given, count = None if number else initial, 0
+        best = self._draw(model, number, rng) if given is None else self._adopt(given)
+
+        def take(iterate: Iterate) -> None:
+            nonlocal best, count
             best = iterate if count == 0 or iterate.value > best.value else best
-            yield best
+            tell(best)
             if stop() or count >= self.max_iterations:
-                return
-        yield best._replace(converged=True)
+                raise _StoppedError
+            count += 1
+
+        with suppress(_StoppedError):
+            self._improve(model, best, stop, take)
+            best = best._replace(converged=True)
+        return best
 
     def _ascend_until(
         self,
@@ -134,8 +147,7 @@ class Restarts(Solver[TabularModel, Controller]):
         rng: np.random.Generator,
     ) -> Iterate:
         """Run one ascent until a deadline by the wall clock, which other computers share."""
-        ascent = self._ascend(model, initial, number, rng, lambda: time.time() > deadline)
-        return deque(ascent, maxlen=1)[0]
+        return self._ascend(model, initial, number, rng, lambda: time.time() > deadline)
 
     def _draw(self, model: TabularModel, number: int, rng: np.random.Generator) -> Iterate:
         """Return the controller from which ascent `number` begins."""
@@ -145,7 +157,8 @@ class Restarts(Solver[TabularModel, Controller]):
         return Iterate(initial.actions, initial.all_edges)
 
     @abstractmethod
-    def _iterates(self, model: TabularModel, first: Iterate, stop: Cancel) -> Iterator[Iterate]: ...
+    def _improve(self, model: TabularModel, first: Iterate, stop: Cancel, take: Take) -> None:
+        """Run one ascent, giving `take` the first controller with its value, then each iterate."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -172,10 +185,10 @@ class CirculantAscent(Restarts):
     def _adopt(self, initial: Controller) -> Iterate:
         return Iterate(initial.actions, circulant_projection(initial.all_edges))
 
-    def _iterates(self, model: TabularModel, first: Iterate, stop: Cancel) -> Iterator[Iterate]:
+    def _improve(self, model: TabularModel, first: Iterate, stop: Cancel, take: Take) -> None:
         evaluator = (BlockIteration if self.plain else CrossProduct)(model, len(first.actions))
         scaled = not self.plain and not self.step
-        return Ascent(model, evaluator, self.tolerance, self.step, scaled).run(first, stop)
+        Ascent(model, evaluator, self.tolerance, self.step, scaled).run(first, stop, take)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -195,13 +208,14 @@ class ControllerAscent(Restarts):
     def _draw(self, model: TabularModel, number: int, rng: np.random.Generator) -> Iterate:
         return random_controller(model, self.nodes, number % 2 == 0, number // 2, rng)
 
-    def _iterates(self, model: TabularModel, first: Iterate, stop: Cancel) -> Iterator[Iterate]:
-        current = first
-        ascent = Ascent(model, CrossProduct(model, len(current.actions)), self.tolerance, 0, True)
-        if current.edges.ndim == 2:
-            for ring in ascent.run(current, stop):
-                yield (current := ring._replace(edges=unrolled(ring.edges)))
-        yield from ascent.run(current, stop)
+    def _improve(self, model: TabularModel, first: Iterate, stop: Cancel, take: Take) -> None:
+        def freed(ring: Iterate) -> Iterate:
+            return ring._replace(edges=unrolled(ring.edges))
+
+        ascent = Ascent(model, CrossProduct(model, len(first.actions)), self.tolerance, 0, True)
+        if first.edges.ndim == 2:
+            first = freed(ascent.run(first, stop, lambda ring: take(freed(ring))))
+        ascent.run(first, stop, take)
 
 
 def random_controller(
