@@ -83,7 +83,7 @@ def first_particles(
     if sample is None:
         states = model.first_states(OVERSAMPLING * count, rng)
     else:
-        states = as_finite(sample, "belief")
+        states = as_finite(model._rows_of(sample), "belief")
         if states.shape[1:] != (model.dimensions,) or not len(states):
             raise InputError(f"the belief must be rows of {model.dimensions} numbers")
     return merged(states, np.ones(len(states)))

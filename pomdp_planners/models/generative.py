@@ -1,26 +1,46 @@
-"""This module defines a POMDP with real states that is known only through a simulator."""
+"""This module defines a POMDP that is known only through a simulator."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Callable, Hashable, Iterable, Sequence
+from contextlib import suppress
 from copy import copy, deepcopy
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from functools import partial
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from pomdp_planners.errors import InputError
 from pomdp_planners.models.base import BaseModel
+from pomdp_planners.models.calls import arity, called, in_order
 from pomdp_planners.models.checks import as_finite, as_result
+from pomdp_planners.models.compiled_step import CompiledStep
 from pomdp_planners.models.labels import Labels
+from pomdp_planners.models.layouts import layout_of
+from pomdp_planners.models.one_state import (
+    OneStateBound,
+    OneStateLikelihood,
+    OneStateStart,
+    OneStateStep,
+    drawn_states,
+)
+from pomdp_planners.models.step_results import order_of
 from pomdp_planners.numerics.arrays import Floats, Ints, Mask, fingerprint
+
+Result = TypeVar("Result")
 
 # By default an episode ends when the discount has shrunk a reward to this part. Each step of it
 # costs a solver many simulations, so it is coarser than the tail of an evaluation.
 PLANNED_TAIL = 1e-3
 PROBES = 5  # states on which the user's functions are first tried
+STARTS = {  # by `batched`, the arguments that `start` may take, the likeliest first
+    None: ("count, rng", "rng", ""),
+    True: ("count, rng",),
+    False: ("rng", "", "count, rng"),
+}
 
 
 class Step(NamedTuple):
@@ -56,24 +76,31 @@ class Macro:
 
 
 class GenerativeModel(BaseModel):
-    """This is a POMDP given by a simulator: states of D numbers, observations of K, A actions.
+    """This is a POMDP given by a simulator, whose functions work on one state or on many at once.
 
-    Every function works on n states at once, and must leave its arguments as they are.
+    One state or observation is a number, name, array, tuple, dictionary or object. Solvers see it
+    as a row of D or K numbers. Functions of n states take and give such rows, which is faster in
+    plain Python, and must leave their arguments as they are.
 
     Args:
-        start: from a count and a generator to first states (n, D).
-        step: from states, the positions (n,) of their actions and a generator to the next states,
-            the observations (n, K) or (n,), the rewards (n,) and which episodes are done (n,). It
-            may add durations (n,), which are otherwise 1. An observation depends only on the action
-            and the next state. It must take any state that it has given, also a last one.
+        start: `start(rng)` is a first state. `start(count, rng)` gives many, (n, D).
+        step: `step(state, action, rng)` is `(next_state, observation, reward, done)`. It may be a
+            Numba function. The action is a name, or a position if only those have an effect.
+            For many states it takes their actions' positions (n,), and gives arrays of n rows.
+            A fifth result is the duration, otherwise 1, or if boolean, Gymnasium's `truncated`.
+            Gymnasium's own five results serve too; the observation is then the next state.
+            It must take any state that it has given, also a last one.
         actions: the names of the primitive actions.
         macros: more actions, each a `Macro`, which are numbered after those.
         discount: above 0 and at most 1, for a duration of 1.
         horizon: the time at which an episode ends; by default, when the discount is down to 0.001.
         forfeit: the reward for an episode that is not done by then.
-        likelihood: from states and observations (m, K) to (m, n) probabilities or densities, if
-            they do not depend on the action. Without it, observations must be able to recur.
-        upper_bound: from states to values (n,) that no policy exceeds. It guides the solver.
+        likelihood: `likelihood(state, observation)` is a probability or density, if that does not
+            depend on the action; (m, n) for n states and m observations. Without it, observations
+            must be able to recur.
+        upper_bound: `upper_bound(state)` is a value that no policy exceeds; (n,) for n states. It
+            guides the solver.
+        batched: whether the functions work on many states. By default each is tried to find out.
         name: tells this model's stored policies from another's, as functions cannot be compared.
 
     Raises:
@@ -85,16 +112,17 @@ class GenerativeModel(BaseModel):
     def __init__(
         self,
         *,
-        start: Callable[[int, np.random.Generator], ArrayLike],
-        step: Callable[[Floats, Ints, np.random.Generator], Sequence[Any]],
+        start: Callable[..., Any],
+        step: Callable[[Any, Any, np.random.Generator], Sequence[Any]],
         actions: Iterable[Hashable],
         discount: float,
         horizon: int | None = None,
         forfeit: float = 0.0,
         macros: Iterable[Macro] = (),
-        likelihood: Callable[[Floats, Floats], ArrayLike] | None = None,
-        upper_bound: Callable[[Floats], ArrayLike] | None = None,
+        likelihood: Callable[[Any, Any], ArrayLike] | None = None,
+        upper_bound: Callable[[Any], ArrayLike] | None = None,
         name: str = "",
+        batched: bool | None = None,
     ) -> None:
         self._start, self._step = start, step
         self._likelihood, self._bound = likelihood, upper_bound
@@ -103,13 +131,14 @@ class GenerativeModel(BaseModel):
         self.forfeit = float(as_finite(forfeit, "forfeit", ()))
         self.has_likelihood, self.has_bound = likelihood is not None, upper_bound is not None
         self.every_state: Floats | None = None  # if they are known, and few
-        names, macros = list(actions), list(macros)
+        names, macros = in_order(actions), list(macros)
         if not names:
             raise InputError("a model needs an action")
         self.primitives, self.actions = len(names), len(names) + len(macros)
         self.action_names = Labels("action", self.actions, names + [each.name for each in macros])
         self.dimensions = self.readings = 0  # until the probe has told them
-        self._probe()
+        self._one_state: OneStateStep | None = None  # has the user's own `function`
+        self._probe(names, batched)
         self.repeats = self._repeats(Labels("action", len(names), names), macros)
 
     @property
@@ -117,6 +146,11 @@ class GenerativeModel(BaseModel):
         """This hash of the name, actions, sizes and discount ties a stored policy to the model."""
         sizes = self.dimensions, self.readings, self.discount
         return fingerprint(self.name, [str(name) for name in self.action_names], *sizes)
+
+    @property
+    def _compiled_step(self) -> CompiledStep | None:
+        """This is a Numba `step` of one state as compiled code can call it, or else None."""
+        return self._one_state.compiled if self._one_state else None
 
     def with_discount(self, discount: float) -> GenerativeModel:
         """Return a copy with this discount, and without the old discount's upper bound."""
@@ -126,22 +160,24 @@ class GenerativeModel(BaseModel):
 
     def first_states(self, count: int, rng: np.random.Generator) -> Floats:
         """Draw states (count, D) from the start belief."""
-        return _rows(self._start(count, rng), "start's states", count, self.dimensions)
+        states = self._call("start", self._start, count, rng)
+        return _rows(states, "start's states", count, self.dimensions)
 
     def primitive_step(self, states: Floats, actions: Ints, rng: np.random.Generator) -> Step:
         """Call `step` on states (n, D) and primitive actions (n,), and check what it returns."""
-        count, given = len(states), self._step(states, actions, rng)
-        if not isinstance(given, Sequence) or len(given) not in (4, 5):
-            raise InputError("step must return states, observations, rewards and done")
-        durations: Floats = np.ones(count)
-        if len(given) == 5 and (durations := _column(given[4], "durations", count)).min() <= 0:
-            raise InputError("step's durations must be above 0")
-        if (done := np.ascontiguousarray(given[3], bool)).shape != (count,):
-            raise InputError(f"step's done has the shape {done.shape}, not ({count},)")
+        count, given = len(states), self._call("step", self._step, states, actions, rng)
+        order, durations = order_of(given), np.ones(count)
+        if order.duration is not None:
+            durations = _column(given[order.duration], "durations", count)
+            if durations.min() <= 0:
+                raise InputError("step's durations must be above 0; truncated must be boolean")
+        done = _flags(given[order.done], "done", count)
+        if order.truncated is not None:
+            done = done | _flags(given[order.truncated], "truncated", count)
         return Step(
-            _rows(given[0], "step's states", count, self.dimensions),
-            _rows(given[1], "step's observations", count, self.readings),
-            _column(given[2], "rewards", count),
+            _rows(given[order.state], "step's states", count, self.dimensions),
+            _rows(given[order.observation], "step's observations", count, self.readings),
+            _column(given[order.reward], "rewards", count),
             done,
             durations,
         )
@@ -169,8 +205,8 @@ class GenerativeModel(BaseModel):
     def likelihood(self, states: Floats, observations: Floats) -> Floats:
         """Return the user's checked likelihood (m, n) of observations (m, K) in states (n, D)."""
         assert self._likelihood is not None
-        shape = len(observations), len(states)
-        values = as_finite(self._likelihood(states, observations), "likelihood", shape)
+        given = self._call("likelihood", self._likelihood, states, observations)
+        values = as_finite(given, "likelihood", (len(observations), len(states)))
         if values.min() < 0:
             raise InputError("likelihood must not be negative")
         return values
@@ -178,11 +214,34 @@ class GenerativeModel(BaseModel):
     def upper_bound(self, states: Floats) -> Floats:
         """Return the upper bound (n,) on the value of states (n, D), if one was given."""
         assert self._bound is not None
-        return as_finite(self._bound(states), "upper_bound", (len(states),))
+        given = self._call("upper_bound", self._bound, states)
+        return as_finite(given, "upper_bound", (len(states),))
 
     def observation_of(self, given: Any) -> Floats:
         """Return a user's observation as an array of K numbers."""
-        return as_finite(np.ravel(given), "an observation", (self.readings,))
+        row = self._one_state.observations.rows([given]) if self._one_state else given
+        return as_finite(np.ravel(row), "an observation", (self.readings,))
+
+    def states_of(self, rows: Floats) -> list[Any]:
+        """Return rows (n, D), such as a belief's particles, as the states that `step` takes."""
+        return self._one_state.states.values(rows) if self._one_state else list(rows)
+
+    def _rows_of(self, states: Any) -> Any:
+        """Return a user's states as rows. An array of two dimensions is taken to be rows."""
+        if self._one_state is None or (isinstance(states, np.ndarray) and states.ndim == 2):
+            return states
+        return self._one_state.states.rows(list(states)) if len(states) else states
+
+    def _observed(self, row: Floats) -> Any:
+        """Return an observation (K,) as the user's `step` gave it."""
+        return self._one_state.observations.values(row[None])[0] if self._one_state else row.copy()
+
+    @staticmethod
+    def _call(name: str, function: Callable[..., Any], *arguments: Any) -> Any:
+        adapters = OneStateStart, OneStateStep, OneStateLikelihood, OneStateBound
+        if isinstance(function, adapters):  # which name the one state at fault
+            return function(*arguments)
+        return called(name, function, *arguments)
 
     @staticmethod
     def _checked(discount: float, horizon: int | None) -> float:
@@ -192,20 +251,69 @@ class GenerativeModel(BaseModel):
             raise InputError("a model with a discount of 1 needs a horizon")
         return float(discount)
 
-    def _probe(self) -> None:
-        rng = np.random.default_rng(0)
-        states = self.first_states(PROBES, rng)
-        self.dimensions = states.shape[1]
-        states = states.repeat(self.primitives, axis=0)
-        before = states.copy()
+    def _probe(self, names: list[Hashable], batched: bool | None) -> None:
+        """Try the functions, to check them and to learn their forms and the rows' widths."""
+        given = arity("start", self._start, *STARTS[batched])
+        arity("step", self._step, "state, action, rng")
+        draw = partial(drawn_states, self._start, given)
+        one = partial(self._probe_one, draw, names)
+        if given < 2:
+            self._start = draw
+        step = _first_that_works(batched, self._probe_many, one, many_first=given == 2)
+        if batched is None and not self._one_state and self._shares_noise():
+            with suppress(InputError):
+                step = one()
+        states, seen = step.states, step.observations[:2]
+        if self._one_state:
+            layouts = self._one_state.states, self._one_state.observations
+        else:
+            layouts = layout_of(list(states[:1]), "state"), layout_of(list(seen), "observation")
+
+        def likelihood(function: Callable[..., Any]) -> None:
+            self._likelihood = function
+            self.likelihood(states, seen)
+
+        def bound(function: Callable[..., Any]) -> None:
+            self._bound = function
+            self.upper_bound(states)
+
+        if (own := self._likelihood) is not None:
+            arity("likelihood", own, "state, observation")
+            tries = partial(likelihood, own), partial(likelihood, OneStateLikelihood(own, *layouts))
+            _first_that_works(batched, *tries, many_first=not self._one_state)
+        if (above := self._bound) is not None:
+            arity("upper_bound", above, "state")
+            tries = partial(bound, above), partial(bound, OneStateBound(above, layouts[0]))
+            _first_that_works(batched, *tries, many_first=not self._one_state)
+
+    def _probe_many(self) -> Step:
+        rng, self.dimensions, self.readings = np.random.default_rng(0), 0, 0
+        states = self.first_states(PROBES, rng).repeat(self.primitives, axis=0)
+        self.dimensions, before = states.shape[1], states.copy()
         step = self.primitive_step(states, np.tile(np.arange(self.primitives), PROBES), rng)
         if not np.array_equal(states, before):
             raise InputError("step must not change the states that it is given")
         self.readings = step.observations.shape[1]
-        if self.has_likelihood:
-            self.likelihood(step.states, step.observations[:2])
-        if self.has_bound:
-            self.upper_bound(step.states)
+        return step
+
+    def _probe_one(self, draw: Callable[..., list[Any]], names: list[Hashable]) -> Step:
+        firsts = draw(PROBES, np.random.default_rng(0))
+        one_state = OneStateStep(self._step, firsts, names)
+        if self.dimensions and one_state.is_faulty_batch(firsts):
+            raise InputError("its reward is an array")
+        self._one_state = self._step = one_state
+        self._start = OneStateStart(draw, one_state.states)
+        return self._probe_many()
+
+    def _shares_noise(self) -> bool:
+        """Return whether copies of a state all get one draw, as from a `step` meant for one."""
+        copies = 32
+        states = self.first_states(1, np.random.default_rng(0)).repeat(copies * self.primitives, 0)
+        actions = np.arange(self.primitives).repeat(copies)
+        steps = (self.primitive_step(states, actions, np.random.default_rng(i)) for i in range(4))
+        drawn = np.array([np.column_stack(step) for step in steps])
+        drawn = drawn.reshape(len(drawn), self.primitives, copies, -1)
+        return bool((drawn == drawn[:, :, :1]).all() and (drawn != drawn[:1]).any())
 
     def _repeats(self, primitives: Labels, macros: list[Macro]) -> Repeats:
         until = np.zeros((self.actions, self.readings), bool)
@@ -221,6 +329,29 @@ class GenerativeModel(BaseModel):
             until,
             np.array([1] * self.primitives + [macro.longest for macro in macros]),
         )
+
+
+def _first_that_works(
+    batched: bool | None, many: Callable[[], Result], one: Callable[[], Result], *, many_first: bool
+) -> Result:
+    """Return the result of the trial that `batched` chooses, or else of the first that works."""
+    if batched is not None:
+        return many() if batched else one()
+    faults = {}
+    for trial in (many, one) if many_first else (one, many):
+        try:
+            return trial()
+        except InputError as error:
+            faults["many states" if trial is many else "one state"] = error
+    (_, first), (form, second) = faults.items()
+    other = "" if str(first) == str(second) else f". Taken as a function of {form}: {second}"
+    raise InputError(f"{first}{other}") from first.__cause__
+
+
+def _flags(given: Any, name: str, count: int) -> Mask:
+    if (flags := np.ascontiguousarray(given, bool)).shape != (count,):
+        raise InputError(f"step's {name} has the shape {np.shape(given)}, not ({count},)")
+    return flags
 
 
 def _rows(given: Any, name: str, count: int, width: int) -> Floats:

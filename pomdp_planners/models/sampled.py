@@ -36,6 +36,7 @@ class SampledTables(GenerativeModel):
             discount=max(model.discount, 1e-9),
             horizon=horizon or model.horizon,
             upper_bound=None if bound is None else lambda states: bound[states[:, 0].astype(int)],
+            batched=True,
         )
         if model.states <= FEW_STATES:
             self.every_state = np.arange(model.states, dtype=float)[:, None]

@@ -135,7 +135,7 @@ def _generative(model: GenerativeModel, start: Start, batch: Batch) -> Ending:
         if step.done[0]:
             return total, step.rewards[0] > 0
         states, time = step.states, time + step.durations[0]
-        run.observe(action, step.observations[0].copy())
+        run.observe(action, model._observed(step.observations[0]))
     return total + model.discount**time * model.forfeit, False if model.forfeit else None
 
 
