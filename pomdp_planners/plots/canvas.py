@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from matplotlib.figure import Figure
+from matplotlib.legend import Legend
 
 from pomdp_planners.errors import InputError
 
@@ -20,9 +21,9 @@ def legend_below(figure: Figure, *entries: Any) -> None:
     figure.set_layout_engine("constrained", rect=(0, top, 1, 1 - top))
 
 
-def legend_beside(figure: Figure, **options: Any) -> None:
-    """Add a legend to the right of the axes, and shrink them to make space for it."""
-    left = figure.legend(loc="upper right", **options).get_window_extent().x0 / figure.bbox.width
+def make_room_beside(figure: Figure, legend: Legend) -> None:
+    """Shrink the axes to make space for a legend at the figure's right edge."""
+    left = legend.get_window_extent().x0 / figure.bbox.width
     figure.set_layout_engine("constrained", rect=(0, 0, left, 1))
 
 

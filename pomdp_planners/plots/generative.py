@@ -37,7 +37,7 @@ def indoor_figure(model: IndoorModel, name: str, policy: ParticlePolicy | None) 
     axes.imshow(colours[kinds], origin="lower", extent=(0, cells.shape[1], 0, len(cells)))
     for region in range(1, model.regions + 1):
         y, x = np.argwhere(cells == region).mean(axis=0) + 0.5
-        axes.text(x, y, str(region), ha="center", va="center", size=9, zorder=5)
+        axes.text(x, y, str(region), ha="center", va="center", size=9, zorder=5, parse_math=False)
     runs, title = sample_runs(model, policy, name) if policy else ([], name)
     _draw_runs(axes, runs, title)
     return figure

@@ -27,7 +27,7 @@ def map_figure(grid: OccupancyGrid, plan: FloorPlan | None, title: str) -> tuple
     figure = Figure(figsize=(max(width, 6.5) + 0.8, height + 1.5), layout="constrained")
     axes = figure.add_subplot()
     draw_grid(axes, grid, plan)
-    axes.set_title(title, loc="left")
+    axes.set_title(title, loc="left", parse_math=False)
     return figure, axes
 
 

@@ -11,7 +11,7 @@ from pomdp_planners.models.labels import Labels
 from pomdp_planners.models.mixture.model import MixtureModel
 from pomdp_planners.models.mixture.stack import Stack
 from pomdp_planners.numerics.arrays import Floats, Ints
-from pomdp_planners.plots.models import category_colour, legend_keys
+from pomdp_planners.plots.models import category_colour, legend_of_names
 from pomdp_planners.policies.mixture import MixturePolicy
 
 PIXELS = 121
@@ -44,7 +44,7 @@ class _Plane:
     def show_choices(self, axes: Axes, title: str, chosen: Ints, names: Labels) -> None:
         """Colour each state by the name that is chosen there."""
         self._image(axes, title, np.array([category_colour(i) for i in range(len(names))])[chosen])
-        axes.legend(handles=legend_keys(np.unique(chosen), names), loc="upper left", fontsize=8)
+        legend_of_names(axes, np.unique(chosen), names, loc="upper left", fontsize=8)
 
     def _image(self, axes: Axes, title: str, values: Floats) -> AxesImage:
         axes.set(title=title, xlabel="state[0]", ylabel="state[1]")

@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.colors import CenteredNorm, PowerNorm
 from matplotlib.figure import Figure
+from matplotlib.legend import Legend
 from matplotlib.patches import Patch
 from scipy import sparse
 
@@ -62,9 +65,16 @@ def category_colour(number: int) -> tuple[float, float, float, float]:
     return colormaps["tab20"]((2 * number + number // 10) % 20)
 
 
-def legend_keys(numbers: Ints, names: Labels) -> list[Patch]:
-    """Return a legend's entry for each of these actions or observations, in its colour."""
-    return [Patch(color=category_colour(i), label=str(names[i]).replace("$", "")) for i in numbers]
+def legend_of_names(owner: Axes | Figure, numbers: Ints, names: Labels, **options: Any) -> Legend:
+    """Add a legend of these actions or observations, each in its colour and with its very name.
+
+    The names go in afterwards, since Matplotlib leaves out a label that begins with an underscore.
+    """
+    keys = [Patch(color=category_colour(number)) for number in numbers]
+    legend = owner.legend(keys, [str(number) for number in numbers], **options)
+    for text, number in zip(legend.get_texts(), numbers, strict=True):
+        text.set(text=str(names[number]), parse_math=False)
+    return legend
 
 
 def name_ticks(axes: Axes, which: str, names: Labels) -> None:

@@ -14,8 +14,8 @@ from pomdp_planners.models.blocks import WHOLE
 from pomdp_planners.models.labels import Labels
 from pomdp_planners.models.tabular import TabularModel
 from pomdp_planners.numerics.arrays import Floats, Ints
-from pomdp_planners.plots.canvas import legend_beside
-from pomdp_planners.plots.models import MOST_NAMES, category_colour, legend_keys, name_ticks
+from pomdp_planners.plots.canvas import make_room_beside
+from pomdp_planners.plots.models import MOST_NAMES, category_colour, legend_of_names, name_ticks
 from pomdp_planners.plots.palette import INK, POLICY
 from pomdp_planners.policies.alpha_vectors import AlphaVectorPolicy
 from pomdp_planners.policies.continuous import ContinuousActionPolicy
@@ -76,8 +76,9 @@ def _nodes(count: int, word: str) -> str:
 def _finished(figure: Figure, title: str, actions: Ints, names: TabularModel | Names) -> Figure:
     """Add the title, and a legend of the actions that the policy takes."""
     labels = names.action_names or Labels("action", actions.max() + 1)
-    keys = legend_keys(np.unique(actions)[:MOST_NAMES], labels)
-    legend_beside(figure, handles=keys, title="action")
+    taken = np.unique(actions)[:MOST_NAMES]
+    legend = legend_of_names(figure, taken, labels, loc="upper right", title="action")
+    make_room_beside(figure, legend)
     figure.suptitle(title, parse_math=False)
     return figure
 
