@@ -33,6 +33,7 @@ setup(
         "pillow>=10.2",
         "scikit-image>=0.22",
         "matplotlib>=3.6.3",
+        "psutil>=5.9.8",
         "rich>=13.7",
         "rosbags>=0.11.7",
         "transforms3d>=0.4.1",

@@ -10,7 +10,10 @@ from importlib import import_module
 
 from pomdp_planners.cli.arguments import make_parser
 from pomdp_planners.errors import ErrorCode, InputError, PlannerError
+from pomdp_planners.numerics.memory import check_memory, refusing_without_memory
 from pomdp_planners.numerics.parallel import on_cluster
+
+LIBRARY_BYTES = 110_000_000  # for SciPy and LLVM, which aborts if it finds no memory
 
 
 def main(argv: list[str] | None = None) -> int:
@@ -21,7 +24,11 @@ def main(argv: list[str] | None = None) -> int:
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         arguments = make_parser().parse_args(words)
-        with on_cluster(getattr(arguments, "scheduler", None)):
+        check_memory(LIBRARY_BYTES, "loading the libraries", reserved=2 * LIBRARY_BYTES)
+        with (
+            refusing_without_memory(f"this {arguments.command} command"),
+            on_cluster(getattr(arguments, "scheduler", None)),
+        ):
             answer = import_module(f"pomdp_planners.cli.{arguments.command}").run(arguments)
     except PlannerError as error:
         _refuse(error, as_json)

@@ -36,7 +36,7 @@ class _Plane(NamedTuple):
 
 def read_appl(text: str, path: Path) -> AlphaVectorPolicy:
     """Read the alpha vectors in the text of a file of either form. `path` is for messages."""
-    if text[:4096].lstrip().startswith("<"):
+    if re.match(r"\s*<", text):
         return _read_xml(parse_xml(text, path))
     text = re.sub(r"#.*", "", text)
     if not (declared := re.search(r"numPlanes\s*=>\s*(\d{1,9})", text)):

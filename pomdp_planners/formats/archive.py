@@ -22,6 +22,7 @@ from numpy.typing import NDArray
 from pomdp_planners.errors import InputError
 from pomdp_planners.formats.disk import reading, replacing
 from pomdp_planners.numerics.arrays import Floats, Ints
+from pomdp_planners.numerics.memory import NoMemoryError, check_memory
 
 FORMAT, VERSION = "pomdp_planners policy", 1
 MAX_BYTES, MAX_HEADER = 4_000_000_000, 50_000_000
@@ -62,6 +63,8 @@ def reporting_damage(path: str | Path, verdict: str = "is") -> Iterator[None]:
     """Report a missing or misshapen field, met while building a policy, as damage to its file."""
     try:
         yield
+    except NoMemoryError as error:
+        raise NoMemoryError(f"{path}: {error}") from error
     except KeyError as error:
         raise InputError(f"{path}: {verdict} damaged: it lacks {error}") from error
     except (IndexError, OverflowError, TypeError, ValueError, *UNREADABLE) as error:
@@ -72,8 +75,9 @@ def _unpack(file: BinaryIO, size: int) -> dict[str, NDArray[Any]]:
     limit = min(max(SMALL, MAX_EXPANSION * size), MAX_BYTES)
     with zipfile.ZipFile(file) as archive:
         members = archive.infolist()
-        if sum(member.file_size for member in members) > limit:
+        if (unpacked := sum(member.file_size for member in members)) > limit:
             raise InputError(f"it unpacks to more than {limit:,} bytes, the limit for its size")
+        check_memory(2 * unpacked, "reading this policy")  # the policy copies its arrays
         return {m.filename.removesuffix(".npy"): _array(archive, m) for m in members}
 
 

@@ -1,4 +1,4 @@
-"""This module tells what a file holds from its name or first bytes, importing no reader."""
+"""This module tells what a file holds from its content, or else its name, importing no reader."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ from typing import Literal
 
 from pomdp_planners.errors import InputError
 from pomdp_planners.formats.disk import reading, suffix_of
-from pomdp_planners.formats.text import GZIP
+from pomdp_planners.formats.text import GZIP, read_head
 
 Kind = Literal["map", "model", "policy", "bag", "scenario", "parameter file"]
 
@@ -20,6 +20,20 @@ SUFFIXES: dict[str, Kind] = {
     **dict.fromkeys((".db3", ".mcap", ".bag"), "bag"),
 }
 ZIP = b"PK\x03\x04"
+HEAD = 1 << 20  # bytes in which a format must show, after any comments
+COMMENT = re.compile(r"#.*")
+XML_COMMENT = re.compile(r"<!--.*?(?:-->|\Z)", re.DOTALL)
+XML_ROOT = re.compile(r"<(\w+)")
+XML_FORMATS = {"pomdpx": ".pomdpx", "Policy": ".policy"}
+TEXT_FORMATS = {  # how each begins, without its comments
+    ".pomdp": re.compile(
+        r"(?=(discount|values|states|actions|observations)\s*:)(?=.*?states\s*:)(?=.*?actions\s*:)",
+        re.DOTALL,
+    ),
+    ".policy": re.compile(r"\{.*?numPlanes\s*=>", re.DOTALL),
+    ".alpha": re.compile(r"\d+[ \t]*\n\s*[-+.\d]"),
+    ".pg": re.compile(r"\d+[ \t]+\d+([ \t]+(\d+|-|X))+[ \t]*(\n|\Z)"),
+}
 TASK_KEY, IMAGE_KEY = (
     re.compile(rb"^\W{0,4}%s\W?\s*:" % key, re.M) for key in (b"(task|goals?)", b"image")
 )
@@ -29,6 +43,8 @@ MAP_KEY = re.compile(rb"^\W{0,4}(image|resolution)\W?\s*:", re.MULTILINE)
 
 def kind_of(path: Path) -> Kind:
     """Return what a file holds. A map's image or rooms file is refused, with what to give."""
+    if os.path.isfile(path) and (shown := format_of(path)):
+        return SUFFIXES[shown]
     if suffix_of(path) in (".pgm", ".png", ".bmp"):
         raise InputError(f"{path}: is an image; give the map's YAML file")
     if path.name.lower().endswith(".rooms.yaml"):
@@ -36,8 +52,6 @@ def kind_of(path: Path) -> Kind:
     if os.path.isdir(path) or path.name == "metadata.yaml":
         return "bag"
     head = _head(path)
-    if head.startswith(ZIP):
-        return "policy"
     if SUFFIXES.get(suffix_of(path)) == "map":
         return _kind_of_yaml(head)
     if suffix_of(path) in SUFFIXES:
@@ -52,9 +66,16 @@ def _kind_of_yaml(head: bytes) -> Kind:
     return "scenario" if TASK_KEY.search(plain) and not IMAGE_KEY.search(plain) else "map"
 
 
-def is_archive(path: Path) -> bool:
-    """Say whether a file begins as a zip archive does, as our own policy files do."""
-    return _head(path).startswith(ZIP)
+def format_of(path: Path) -> str | None:
+    """Return the usual suffix of the model or policy format that a file's content shows, if any."""
+    if _head(path).startswith(ZIP):
+        return ".npz"
+    text = read_head(path, HEAD).lstrip()
+    if text.startswith("<"):
+        root = XML_ROOT.search(XML_COMMENT.sub("", text))
+        return XML_FORMATS.get(root[1]) if root else None
+    text = COMMENT.sub("", text).lstrip()
+    return next((suffix for suffix, start in TEXT_FORMATS.items() if start.match(text)), None)
 
 
 def _head(path: Path) -> bytes:

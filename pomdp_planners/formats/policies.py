@@ -1,4 +1,4 @@
-"""This module reads and writes a model's policy, in our format or by suffix in another's."""
+"""This module reads a policy in the format that its content shows, and writes one by suffix."""
 
 from __future__ import annotations
 
@@ -18,11 +18,18 @@ from pomdp_planners.formats.archive import (
     write_archive,
 )
 from pomdp_planners.formats.disk import check_place, suffix_of
-from pomdp_planners.formats.kinds import is_archive
+from pomdp_planners.formats.kinds import SUFFIXES, format_of
 from pomdp_planners.formats.policy_kinds import kind_of_file, writer_of
-from pomdp_planners.formats.pomdp_solve import read_alpha, read_graph, write_alpha, write_graph
+from pomdp_planners.formats.pomdp_solve import (
+    check_converged,
+    read_alpha,
+    read_graph,
+    write_alpha,
+    write_graph,
+)
 from pomdp_planners.formats.text import read_text
 from pomdp_planners.models.tabular import TabularModel
+from pomdp_planners.numerics.memory import refusing_without_memory
 from pomdp_planners.policies.alpha_vectors import AlphaVectorPolicy
 from pomdp_planners.policies.base import Policy
 from pomdp_planners.policies.graph import PolicyGraph, graph_of, vectors_of
@@ -48,6 +55,7 @@ class StoredPolicy:
     discount: float | None = None
     horizon: int | None = None
     for_map: bool = False
+    format: str = ".npz"
 
     def check_fits(self, model: Model) -> None:
         """Raise an `InputError` that names the file if the policy is for another model."""
@@ -62,6 +70,8 @@ class StoredPolicy:
                 f"{self.path}: was solved for another model, with a discount of {self.discount}"
                 f"{steps}{advice}"
             )
+        if self.format == ".pg" and isinstance(model, TabularModel):
+            check_converged(self.policy, model, self.path)
 
 
 def load_policy(path: str | Path, model: Model | None = None) -> Any:
@@ -74,8 +84,17 @@ def load_policy(path: str | Path, model: Model | None = None) -> Any:
 
 def read_stored(path: Path, *, or_for_map: bool = False) -> StoredPolicy:
     """Read a model's policy with what its file says of the model, or if allowed a map's policy."""
-    if suffix_of(path) in READERS and not is_archive(path):
-        return StoredPolicy(path, READERS[suffix_of(path)](read_text(path, MAX_BYTES), path))
+    shown = format_of(path)
+    if shown and SUFFIXES[shown] == "model":
+        raise InputError(f"{path}: is a model, where a policy is needed")
+    suffix = shown or suffix_of(path)  # by its name, a damaged file gets its own format's message
+    with refusing_without_memory(f"{path}: reading this policy"):
+        if suffix not in READERS:
+            return _read_ours(path, or_for_map)
+        return StoredPolicy(path, READERS[suffix](read_text(path, MAX_BYTES), path), format=suffix)
+
+
+def _read_ours(path: Path, or_for_map: bool) -> StoredPolicy:
     header, arrays = read_archive(path)
     kind = kind_of_file(path, header)
     if not (kind.write or or_for_map):

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import logging
+import math
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -9,8 +11,20 @@ import numpy as np
 
 from pomdp_planners.errors import InputError
 from pomdp_planners.formats.text import finite_numbers, whole_number, write_text
+from pomdp_planners.models.checks import LIMITS
+from pomdp_planners.models.tabular import TabularModel
+from pomdp_planners.numerics.arrays import Floats
 from pomdp_planners.policies.alpha_vectors import AlphaVectorPolicy
 from pomdp_planners.policies.graph import NO_EDGE, PolicyGraph
+
+logger = logging.getLogger(__name__)
+
+UNCONVERGED = (
+    "Unless pomdp-solve converged, a graph's edges name the nodes of the epoch before: "
+    "use the .alpha file of the same run"
+)
+RUNS, STEPS = 5, 12  # along which a graph is tested
+GAIN = 1e-3  # of the rewards' range; a converged graph leaves far less
 
 
 def read_alpha(text: str, path: Path) -> AlphaVectorPolicy:
@@ -45,10 +59,55 @@ def read_graph(text: str, path: Path) -> PolicyGraph:
             raise InputError(f"{where}: node {node} is given twice")
         actions[node] = whole_number(words[1], "an action's number", where)
         edges[node] = [
-            NO_EDGE if word in ("-", "X") else whole_number(word, "a node", where, len(lines))
+            NO_EDGE if word in ("-", "X") else whole_number(word, "a node", where)
             for word in words[2:]
         ]
+        if (last := max(edges[node])) >= len(lines):
+            cause = f"expected a node below {len(lines)}, not {last}"
+            raise InputError(f"{where}: {cause}. {UNCONVERGED}")
     return PolicyGraph(actions, edges)
+
+
+def check_converged(graph: PolicyGraph, model: TabularModel, path: Path) -> None:
+    """Warn of a graph that cannot be a converged one, which the file itself does not say.
+
+    A converged graph is optimal, so at no belief can a Bellman backup improve on its node.
+    """
+    if model.steps == math.inf:
+        logger.warning(f"{path}: the model has no discount. {UNCONVERGED}")
+    elif len(graph) * model.states <= LIMITS["entries"]:
+        gain = _largest_gain(graph, model)
+        if gain > GAIN * np.ptp(model.reward) + 1e-6 * np.abs(model.reward).max():
+            cause = f"is not optimal: looking one step ahead gains up to {gain:.3g}"
+            logger.warning(f"{path}: {cause}. {UNCONVERGED}")
+
+
+def _largest_gain(graph: PolicyGraph, model: TabularModel) -> float:
+    """Return the most that a backup gains over the graph's node, on a few of its runs."""
+    values, rng, largest = graph.values(model), np.random.default_rng(0), 0.0
+    openings = model.openings.sum(axis=1)
+    for first in rng.choice(len(openings), RUNS, p=openings):
+        belief = model.openings[[first]].toarray()[0] / openings[first]
+        node = int((values @ belief).argmax())
+        for _ in range(STEPS):
+            largest = max(largest, _backup(values, model, belief) - values[node] @ belief)
+            action = graph.actions[node]
+            predicted = belief @ model.transition[action]
+            seen = rng.choice(model.observations, p=predicted @ model.observation[action])
+            belief = predicted * model.likelihood(action, seen)
+            belief /= belief.sum()
+            node = node if graph.edges[node, seen] == NO_EDGE else graph.edges[node, seen]
+    return largest
+
+
+def _backup(values: Floats, model: TabularModel, belief: Floats) -> float:
+    """Return a belief's value if any action may come first, and then any node (N, S)."""
+    futures = []
+    for moves, sensor in zip(model.transition, model.observation, strict=True):
+        states = np.flatnonzero(predicted := belief @ moves)
+        by_observation = sensor[states].T @ (values[:, states] * predicted[states]).T
+        futures.append(by_observation.max(axis=1).sum())
+    return float((belief @ model.reward + model.discount * np.array(futures)).max())
 
 
 def write_graph(graph: PolicyGraph, path: Path) -> None:

@@ -12,6 +12,7 @@ from scipy import sparse
 
 from pomdp_planners.models.checks import check_size
 from pomdp_planners.numerics.arrays import Floats, Ints
+from pomdp_planners.numerics.memory import check_memory
 
 logger = logging.getLogger(__name__)
 
@@ -19,6 +20,13 @@ ROW_ERROR = 1e-3  # a row may always be this far from 1: three times 0.333 is
 ENTRY_ERROR = 5e-5  # and this much further for each entry, which may be rounded to four places
 MOST_ERROR = 0.05
 PIECE = 1 << 20  # rows
+PAIR_BYTES, ENTRY_BYTES = 45, 36  # at the peak of reading a model, as measured
+CELL_BYTES = 100  # more for an entry that is set singly, since those are sorted
+
+
+def check_model_memory(pairs: int, entries: int) -> None:
+    """Refuse a model of so many state-action pairs and non-zero entries, unless it fits."""
+    check_memory(PAIR_BYTES * pairs + ENTRY_BYTES * entries, "reading this model")
 
 
 class RowError(Exception):
@@ -70,21 +78,26 @@ class SparseTable:
 
     def set_cells(self, rows: Ints, columns: ArrayLike, values: ArrayLike, line: int) -> None:
         """Override many entries. The rows, the columns and the values broadcast together."""
-        check_size("entries", len(self._cell_keys) + np.broadcast(rows, columns).size)
+        count = np.broadcast(rows, columns).size
+        check_size("entries", len(self._cell_keys) + count)
+        check_memory((ENTRY_BYTES + CELL_BYTES) * count, "reading this table")
         keys = rows * self.columns + np.asarray(columns)
         _extend(self._cell_keys, keys)
         _extend(self._cell_values, np.broadcast_to(values, keys.shape))
         _extend(self._cell_lines, np.full(keys.size, line))
 
-    def check_size(self) -> None:
-        """Refuse a table whose wildcards stand for too much, without writing them out."""
+    def count_entries(self) -> int:
+        """Return how many entries the wildcards stand for, or refuse them if they are too many."""
         counts = np.asarray(self._counts)
         pieces = np.array_split(self._pattern, self.rows // PIECE + 1)
-        check_size("entries", sum(int(counts[p].sum()) for p in pieces) + len(self._cell_keys))
+        entries = sum(int(counts[piece].sum()) for piece in pieces) + len(self._cell_keys)
+        check_size("entries", entries)
+        return entries
 
     def matrix(self) -> sparse.csr_array:
         """Write out the patterns, and apply the cells that were set after them."""
-        self.check_size()
+        cell_bytes = CELL_BYTES * len(self._cell_keys)
+        check_memory(ENTRY_BYTES * self.count_entries() + cell_bytes, "reading this table")
         counts = np.asarray(self._counts)
         patterns = sparse.csr_array(
             (np.asarray(self._values), np.asarray(self._columns), np.r_[0, counts.cumsum()]),
@@ -100,21 +113,28 @@ class SparseTable:
         cells = sparse.csr_array((values[live[::-1][first]], places), table.shape)
         return sparse.csr_array(table - overridden + cells)
 
-    def distributions(self, describe: Callable[[int], str]) -> sparse.csr_array:
-        """Return the matrix with its rounding evened out. Raise `RowError` for a faulty row."""
+    def check_given(self) -> None:
+        """Raise `RowError` for a row that no statement has touched."""
         given = self._lines > 0
         given[np.asarray(self._cell_keys) // self.columns] = True
         if not given.all():
             raise RowError(int(given.argmin()), 0, 0.0)
+
+    def line_of(self, row: int) -> int:
+        """Return the line of the last statement that set a row, or a part of it."""
+        cells = np.asarray(self._cell_keys) // self.columns == row
+        return int(np.asarray(self._cell_lines)[cells].max(initial=self._lines[row]))
+
+    def distributions(self, describe: Callable[[int], str]) -> sparse.csr_array:
+        """Return the matrix with its rounding evened out. Raise `RowError` for a faulty row."""
+        self.check_given()
         table = self.matrix()
         sums, counts = table.sum(axis=1), np.diff(table.indptr)
         errors = np.abs(sums - 1) - 1e-9
         allowed = np.minimum(ROW_ERROR + ENTRY_ERROR * counts, MOST_ERROR)
         if len(wrong := np.flatnonzero(~(errors <= allowed))):
             row = int(wrong[0])
-            cells = np.asarray(self._cell_keys) // self.columns == row
-            line = np.asarray(self._cell_lines)[cells].max(initial=self._lines[row])
-            raise RowError(row, int(line), sums[row])
+            raise RowError(row, self.line_of(row), sums[row])
         if errors[worst := int(errors.argmax())] > ROW_ERROR:
             logger.warning(f"{describe(worst)} sums to {sums[worst]:.6g}; taking it as rounded")
         table.data /= sums.repeat(counts)

@@ -17,9 +17,11 @@ import numpy as np
 from pomdp_planners.errors import InputError
 from pomdp_planners.formats.disk import reading, replacing
 from pomdp_planners.numerics.arrays import Floats
+from pomdp_planners.numerics.memory import check_memory
 
 logger = logging.getLogger(__name__)
 
+TEXT_COPIES = 3  # the bytes, the text, and the text with other line endings
 GZIP = b"\x1f\x8b"
 # A byte that is no UTF-8 is first kept as a lone surrogate, and then read as Windows-1252.
 STRAY = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
@@ -45,6 +47,19 @@ def read_text(path: Path, max_bytes: int) -> str:
     return text.replace("\N{NO-BREAK SPACE}", " ").lstrip("\ufeff").rstrip("\x1a")
 
 
+def read_head(path: Path, size: int) -> str:
+    """Return the text in a file's first bytes as `read_text` would, as far as it is text."""
+    with reading(path) as file:
+        data = file.read(size)
+    try:
+        if data.startswith(GZIP):
+            data = zlib.decompressobj(wbits=31).decompress(data, size)
+        text = data.decode(_wide_encoding(data) or "utf-8", "replace")
+    except zlib.error:
+        return ""
+    return text.replace("\r", "\n").replace("\N{NO-BREAK SPACE}", " ").lstrip("\ufeff")
+
+
 def line_at(text: str, position: int) -> int:
     """Return the number, from 1, of the line that holds a position in the text."""
     return text.count("\n", 0, position) + 1
@@ -53,25 +68,33 @@ def line_at(text: str, position: int) -> int:
 def _unpacked(path: Path, max_bytes: int) -> bytes:
     with reading(path, max_bytes) as file:
         if not file.peek(2).startswith(GZIP):
+            check_memory(TEXT_COPIES * path.stat().st_size, f"{path}: reading it")
             return file.read()
         try:
             with gzip.open(file) as source:
                 if source.seek(max_bytes + 1) > max_bytes:  # measures it, and keeps nothing
                     raise InputError(f"{path}: is larger than {max_bytes:,} bytes, the limit")
+                check_memory(TEXT_COPIES * source.tell(), f"{path}: reading it")
                 source.rewind()
                 return source.read()
         except (gzip.BadGzipFile, EOFError, zlib.error) as error:
             raise InputError(f"{path}: is a damaged gzip file: {error}") from error
 
 
+def _wide_encoding(data: bytes) -> str | None:
+    if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        return "utf-32"
+    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return "utf-16"
+    if b"\0" in data[:2]:
+        return "utf-16-le" if data[0] else "utf-16-be"
+    return None
+
+
 def _decode(data: bytes) -> tuple[str, bool]:
     """Return the text, and whether it holds stray bytes."""
-    if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        return data.decode("utf-32"), False
-    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return data.decode("utf-16"), False
-    if b"\0" in data[:2]:
-        return data.decode("utf-16-le" if data[0] else "utf-16-be"), False
+    if wide := _wide_encoding(data):
+        return data.decode(wide), False
     try:
         return data.decode("utf-8"), False
     except UnicodeDecodeError:

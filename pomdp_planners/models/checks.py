@@ -11,6 +11,7 @@ from scipy import sparse
 from pomdp_planners.errors import InputError
 from pomdp_planners.models.labels import Labels
 from pomdp_planners.numerics.arrays import Floats
+from pomdp_planners.numerics.memory import check_memory
 
 ROW_TOLERANCE = 1e-6
 LARGEST_REWARD = 1e25  # values are compared in single precision, which ends at 3e38
@@ -21,6 +22,7 @@ LIMITS = {  # of a model's size, which is checked before anything of that size i
     "state-action pairs": 50_000_000,
     "entries": 100_000_000,  # the non-zero ones of the transition or the observation tables
 }
+BYTES = {"states": 100, "entries": 24}  # that each takes at least, with its name or its copies
 
 
 def as_numbers(given: ArrayLike, name: str, shape: tuple[int, ...] | None = None) -> Floats:
@@ -103,6 +105,7 @@ def as_finite(given: ArrayLike, name: str, shape: tuple[int, ...] | None = None)
 
 
 def check_size(what: str, count: int) -> None:
-    """Raise an `InputError` if there are more of `what`, a key of `LIMITS`, than it allows."""
+    """Raise an `InputError` if there are more of `what` than `LIMITS` or the memory allows."""
     if count > LIMITS[what]:
         raise InputError(f"{count:,} {what} are more than the limit of {LIMITS[what]:,}")
+    check_memory(BYTES.get(what, 0) * count, f"holding {count:,} {what}")

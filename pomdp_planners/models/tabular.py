@@ -19,6 +19,7 @@ from pomdp_planners.models import checks
 from pomdp_planners.models.base import BaseModel
 from pomdp_planners.models.labels import Labels
 from pomdp_planners.numerics.arrays import Csr, Floats, Ints, Mask, as_csr, fingerprint, row_entries
+from pomdp_planners.numerics.memory import check_memory
 
 
 class Tables(NamedTuple):
@@ -152,6 +153,8 @@ class TabularModel(BaseModel):
     def tables(self) -> Tables:
         """These are the model's arrays in the layout that the compiled kernels take."""
         distinct, sensor = self._sensors
+        entries = sum(table.nnz for table in (*self.transition, *distinct))
+        check_memory(20 * entries + 2 * self.reward.nbytes, "working with this model")
         return Tables(
             as_csr(sparse.vstack(self.transition, format="csr")),
             as_csr(sparse.vstack(distinct, format="csr")),

@@ -3,71 +3,92 @@
 from __future__ import annotations
 
 import math
+import mmap
 import resource
+import traceback
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import NamedTuple
+
+import psutil
 
 from pomdp_planners.errors import InputError
 
 SMALL = 16_000_000  # bytes; a need below this is granted without asking the system
+SPARE = 4_000_000
 OWN_GROUPS, GROUPS = Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")
 # For each version of cgroups: the limit's file, the usage's, and the cache that can be dropped.
 VERSION_1 = ("memory.limit_in_bytes", "memory.usage_in_bytes", "total_inactive_file")
 VERSION_2 = ("memory.max", "memory.current", "inactive_file")
+# How a thread or a library fails that finds no address space.
+NO_ROOM = ("can't start new thread", "failed to map segment", "Cannot allocate memory")
+
+
+class NoMemoryError(InputError):
+    """This is raised for sound work that needs more memory than is left."""
 
 
 def available_bytes() -> int:
     """Return what this process can still allocate: the least that any limit on it leaves."""
-    return _tightest_limit()[0]
+    return max(_tightest_limit().left, 0)
 
 
-def check_memory(needed: float, what: str) -> None:
+def check_memory(needed: float, what: str, *, reserved: float = 0) -> None:
     """Raise an `InputError` that gives the need, unless `what` can have so many more bytes.
 
-    `what` is the subject of the message, such as "solving this model".
+    `what` is the subject of the message, such as "solving this model". The message counts what
+    the process already holds, so that it names a limit that would do. `reserved` bytes are
+    allocated besides but may never be touched, so they count only against `ulimit`.
     """
-    if needed < SMALL:
+    if needed + reserved < SMALL:
         return
-    left, limit = _tightest_limit()
-    if needed > left:
-        raise InputError(
-            f"{what} needs about {_amount(needed)} of memory, and {limit} leaves {_amount(left)}"
+    limit = _tightest_limit(int(reserved))
+    if needed > limit.left:
+        raise NoMemoryError(
+            f"{what} needs about {_amount(limit.used + needed)} of memory, "
+            f"and {limit.name} allows {_amount(limit.used + limit.left)}"
         )
 
 
 @contextmanager
 def refusing_without_memory(what: str) -> Iterator[None]:
-    """Turn a `MemoryError` that no estimate foresaw into an `InputError` about `what`."""
+    """Turn a lack of memory that no estimate foresaw into an `InputError` about `what`."""
     try:
-        yield
-    except MemoryError as error:
-        import psutil
-
-        held, (left, limit) = psutil.Process().memory_info().rss, _tightest_limit()
-        shape, dtype = getattr(error, "shape", None), getattr(error, "dtype", None)  # NumPy's
-        refused = math.prod(shape) * dtype.itemsize if shape and dtype is not None else left
-        error.__traceback__ = None  # its frames hold the arrays
-        raise InputError(
-            f"{what} needs at least {_amount(held + refused)} of memory, and {limit} "
-            f"left no more at {_amount(held)}"
+        with mmap.mmap(-1, SPARE):  # freed first, so that there is room to make the message
+            yield
+    except (MemoryError, RuntimeError, ImportError, OSError) as error:
+        reasons = f"{error} {error.__context__}"
+        if not (isinstance(error, MemoryError) or any(words in reasons for words in NO_ROOM)):
+            raise
+        shape, dtype = getattr(error, "shape", ()), getattr(error, "dtype", None)  # NumPy's
+        refused = 0 if dtype is None else math.prod(shape) * dtype.itemsize
+        limit = _tightest_limit()
+        traceback.clear_frames(error.__traceback__)  # they hold the arrays
+        raise NoMemoryError(
+            f"{what} needs more than {_amount(limit.used + max(refused, limit.left))} of memory, "
+            f"and {limit.name} allows {_amount(limit.used + limit.left)}"
         ) from error
 
 
-def _tightest_limit() -> tuple[int, str]:
-    import psutil  # slow to import, and small problems never get here
+class _Limit(NamedTuple):
+    left: int
+    used: int  # by this process, as the limit counts
+    name: str
 
+
+def _tightest_limit(reserved: int = 0) -> _Limit:
     used = psutil.Process().memory_info()
-    limits = [(psutil.virtual_memory().available, "the computer's free memory")]
+    limits = [_Limit(psutil.virtual_memory().available, used.rss, "the computer's free memory")]
     for kind, taken, name in (
         (resource.RLIMIT_AS, used.vms, "the limit on address space (ulimit -v)"),
         (resource.RLIMIT_DATA, getattr(used, "data", used.rss), "the limit on data (ulimit -d)"),
     ):
         if (most := resource.getrlimit(kind)[0]) != resource.RLIM_INFINITY:
-            limits.append((most - taken, name))
-    limits += [(left, "the container's limit (cgroup)") for left in _left_in_groups()]
-    left, name = min(limits)
-    return max(left, 0), name
+            limits.append(_Limit(most - taken - reserved, taken + reserved, name))
+    for left in _left_in_groups():
+        limits.append(_Limit(left, used.rss, "the container's limit (cgroup)"))
+    return min(limits)
 
 
 def _left_in_groups() -> Iterator[int]:
@@ -90,4 +111,4 @@ def _left_in_groups() -> Iterator[int]:
 
 
 def _amount(count: float) -> str:
-    return f"{count / 1e9:,.1f} GB" if count >= 1e9 else f"{count / 1e6:.0f} MB"
+    return f"{count / 1e9:,.2f} GB" if count >= 1e9 else f"{count / 1e6:.0f} MB"

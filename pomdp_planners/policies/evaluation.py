@@ -13,6 +13,7 @@ import numpy as np
 
 from pomdp_planners.errors import InputError
 from pomdp_planners.numerics.arrays import Mask, Seed
+from pomdp_planners.numerics.memory import refusing_without_memory
 from pomdp_planners.numerics.parallel import InlineExecutor, run_jobs
 from pomdp_planners.policies.base import (
     Batch,
@@ -46,6 +47,7 @@ class Evaluation:
     horizon: int
 
 
+@refusing_without_memory("evaluating this policy")
 def evaluate(
     model: Model,
     policy: Policy,

@@ -15,9 +15,11 @@ from pomdp_planners.models.blocks import WHOLE, Blocks
 from pomdp_planners.numerics import simd
 from pomdp_planners.numerics.arrays import Floats, Ints
 from pomdp_planners.numerics.kernels import inlined, int64, kernel, uint64
+from pomdp_planners.numerics.memory import check_memory
 from pomdp_planners.numerics.simd import WIDTH
 
 VECTORS, ENTRIES, TILES, TILED = range(4)  # the four things that a table has room for
+ROOM_BYTES = (24, 8, 24 + 4 * WIDTH, 4)  # of a vector, an entry, a tile and a tiled entry
 
 
 class Vectors(NamedTuple):
@@ -87,7 +89,10 @@ def make_table(
     blocks: Blocks, source: Vectors, chosen: Ints, spare: Ints | None = None
 ) -> VectorTable:
     """Return a table of the chosen vectors, numbered in that order, with `spare` room (4,)."""
-    room = room_for(blocks, source.block_of[chosen]) + (0 if spare is None else spare)
+    filled = room_for(blocks, source.block_of[chosen])
+    room = filled + (0 if spare is None else spare)
+    untouched = (room - filled) @ ROOM_BYTES
+    check_memory(filled @ ROOM_BYTES, "holding this policy's vectors", reserved=untouched)
     count, tiles = room[VECTORS], room[TILES]
     tiled = np.empty(room[TILED] + 16, np.float32)
     table = VectorTable(

@@ -20,6 +20,7 @@ from typing import Any
 from rclpy.node import Node
 
 from pomdp_planners.errors import ErrorCode, PlannerError
+from pomdp_planners.numerics.memory import refusing_without_memory
 from pomdp_planners.numerics.parallel import follow_parent, interrupts_held
 from pomdp_planners.ros.goals import OpenGoal
 from pomdp_planners.ros.records import write_fields, write_progress
@@ -182,7 +183,8 @@ def _serve(pipe: Connection) -> None:
 
 def _answer(job: Work, pipe: Connection) -> tuple[str, Any]:
     try:
-        return "result", job(lambda progress: pipe.send(("progress", progress)), pipe.poll)
+        with refusing_without_memory("solving this goal"):
+            return "result", job(lambda progress: pipe.send(("progress", progress)), pipe.poll)
     except PlannerError as error:
         return "error", (str(error), error.code)
     except Exception as error:

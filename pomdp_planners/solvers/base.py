@@ -16,6 +16,7 @@ import numpy as np
 
 from pomdp_planners.errors import InputError
 from pomdp_planners.numerics.arrays import Seed
+from pomdp_planners.numerics.memory import refusing_without_memory
 from pomdp_planners.options import Options, documented
 from pomdp_planners.policies.base import size_of
 
@@ -175,7 +176,7 @@ class Solver(Options, ABC, Generic[ModelType, PolicyType]):
             more: what only some solvers take, such as `executor` or `initial`.
 
         Raises:
-            InputError: for a model that it cannot solve.
+            InputError: for a model that it cannot solve, or that needs more memory than is left.
         """
         if not isinstance(model, self.takes):
             kinds = " or a ".join(kind.__name__ for kind in self.takes)
@@ -184,9 +185,10 @@ class Solver(Options, ABC, Generic[ModelType, PolicyType]):
             )
         if precision is not None and not (isinstance(precision, Real) and precision >= 0):
             raise InputError(f"precision must be a number from 0 up, not {precision!r}")
-        self._prepare(model)
-        watch = Stopwatch(time_limit, cancel, precision)
-        solution = self._solve(model, seed, watch, watch.watching(progress or quiet), **more)
+        with refusing_without_memory("solving this model"):
+            self._prepare(model)
+            watch = Stopwatch(time_limit, cancel, precision)
+            solution = self._solve(model, seed, watch, watch.watching(progress or quiet), **more)
         return self._explained(solution, watch)
 
     def improve(self, model: ModelType, rng: np.random.Generator) -> Iterator[Solution[PolicyType]]:

@@ -104,7 +104,7 @@ def test_the_declared_encoding_does_not_hide_the_real_one(tmp_path):
         ("a0 in<", "a0 inn<", "x0 has no value 'inn'; did you mean 'in'"),
         (">0.5 0.5<", ">0.5<", "has 1 numbers, and needs 2"),
         (">0.25<", ">-0.25<", "negative"),
-        (">0.75<", ">0.85<", r"p\(o \| a=a1, y1=s2\) sums to 1.1"),
+        (">0.5 0.5<", ">0.5 0.6<", r"p\(x0\) sums to 1.1"),
         (">0.5 0.5<", ">0 0<", r"p\(x0\) sums to 0"),
         ("<Parent>a y1", "<Parent>a y0", "'y0' cannot be a <Parent> here"),
         ('r</Var><Parent>a x0</Parent><Parameter type="TBL', 'r</Var><Parameter type="DD', "TBL"),

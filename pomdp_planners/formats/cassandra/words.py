@@ -4,23 +4,30 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
 from pomdp_planners.errors import InputError
 from pomdp_planners.formats.text import parse_number
 from pomdp_planners.numerics.arrays import Floats
+from pomdp_planners.numerics.memory import check_memory
 
 END = ""
 PIECE = 1 << 20  # characters split at a time, so that a large file's words are never all in memory
+CHARACTER_BYTES = 15  # of words; a piece runs on to the end of its last matrix
 STATEMENT = re.compile(r"\n(?=[ \t]*[TOR][ \t]*:)")
+TOKEN = re.compile(r"\d+(?:\.\d*)?(?:[eE][+-]?\d+)?|[A-Za-z][\w-]*|[*:+-]", re.ASCII)
 
 
 class Words:
-    """`Words` is the tokeniser of one file. `line` is that of the word last taken."""
+    """`Words` is the tokeniser of one file. `line` is that of the word last taken.
 
-    def __init__(self, text: str) -> None:
+    Words lie between spaces and colons. If `scanned`, they are the tokens of pomdp-solve's scanner.
+    """
+
+    def __init__(self, text: str, *, scanned: bool = False) -> None:
+        self._split: Callable[[str], list[str]] = _scan if scanned else str.split
         self._pieces = _pieces(text)
         self._words: list[str] = []
         self._lines: list[int] = []
@@ -99,13 +106,21 @@ class Words:
     def _read_on(self) -> bool:
         if (piece := next(self._pieces, None)) is None:
             return False
+        check_memory(CHARACTER_BYTES * len(piece[1]), "reading this matrix")
         self._words, self._lines = self._words[self._at :], self._lines[self._at :]
         self._at = 0
         for number, line in enumerate(piece[1].replace(":", " : ").split("\n"), piece[0]):
-            words = line.partition("#")[0].split()
+            words = self._split(line.partition("#")[0])
             self._words += words
             self._lines += [number] * len(words)
         return True
+
+
+def _scan(line: str) -> list[str]:
+    """Return a line's tokens, with each sign joined to its number."""
+    if TOKEN.sub("", line).strip():  # a character that the scanner refuses
+        return line.split()
+    return re.sub(r"(?<!\S)([+-]) (?=\d)", r"\1", " ".join(TOKEN.findall(line))).split()
 
 
 def _pieces(text: str) -> Iterator[tuple[int, str]]:

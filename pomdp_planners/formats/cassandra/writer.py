@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 from scipy import sparse
 
-from pomdp_planners.formats.cassandra.reader import KEYWORDS
+from pomdp_planners.formats.cassandra.preamble import KEYWORDS
 from pomdp_planners.formats.text import write_text
 from pomdp_planners.models.labels import Labels
 from pomdp_planners.models.tabular import TabularModel
