@@ -38,6 +38,8 @@ def read_appl(text: str, path: Path) -> AlphaVectorPolicy:
     """Read the alpha vectors in the text of a file of either form. `path` is for messages."""
     if re.match(r"\s*<", text):
         return _read_xml(parse_xml(text, path))
+    if not text.strip():
+        raise InputError(f"{path}, line 1: the file is empty")
     text = re.sub(r"#.*", "", text)
     if not (declared := re.search(r"numPlanes\s*=>\s*(\d{1,9})", text)):
         raise InputError(f"{path}, line 1: is neither XML nor a list of planes with numPlanes")

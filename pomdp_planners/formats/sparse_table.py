@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from pomdp_planners.models.checks import check_size
+from pomdp_planners.models.checks import LIMITS, check_size
 from pomdp_planners.numerics.arrays import Floats, Ints
 from pomdp_planners.numerics.memory import check_memory
 
@@ -79,7 +79,7 @@ class SparseTable:
     def set_cells(self, rows: Ints, columns: ArrayLike, values: ArrayLike, line: int) -> None:
         """Override many entries. The rows, the columns and the values broadcast together."""
         count = np.broadcast(rows, columns).size
-        check_size("entries", len(self._cell_keys) + count)
+        _check_limit(len(self._cell_keys) + count)
         check_memory((ENTRY_BYTES + CELL_BYTES) * count, "reading this table")
         keys = rows * self.columns + np.asarray(columns)
         _extend(self._cell_keys, keys)
@@ -91,7 +91,7 @@ class SparseTable:
         counts = np.asarray(self._counts)
         pieces = np.array_split(self._pattern, self.rows // PIECE + 1)
         entries = sum(int(counts[piece].sum()) for piece in pieces) + len(self._cell_keys)
-        check_size("entries", entries)
+        _check_limit(entries)
         return entries
 
     def matrix(self) -> sparse.csr_array:
@@ -141,12 +141,18 @@ class SparseTable:
         return table
 
     def _add(self, counts: ArrayLike, columns: ArrayLike, values: Floats) -> Ints:
-        check_size("entries", len(self._values) + len(values))
+        _check_limit(len(self._values) + len(values))
         first = len(self._counts)
         _extend(self._counts, counts)
         _extend(self._columns, columns)
         _extend(self._values, values)
         return np.arange(first, len(self._counts))
+
+
+def _check_limit(entries: int) -> None:
+    """Check the count alone: asking the system for its memory at every statement would be slow."""
+    if entries > LIMITS["entries"]:
+        check_size("entries", entries)
 
 
 def _extend(target: array[int] | array[float], values: ArrayLike) -> None:

@@ -5,7 +5,7 @@ import re
 import subprocess
 import sys
 import tracemalloc
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from pathlib import Path
 
 import numpy as np
@@ -15,6 +15,9 @@ from pomdp_planners import InputError, Solver, load_model, load_policy, save_pol
 from pomdp_planners.domains.tiger import tiger
 from pomdp_planners.numerics import memory
 from pomdp_planners.policies.alpha_vectors import AlphaVectorPolicy
+from pomdp_planners.robot.parameters import Parameters
+from pomdp_planners.robot.solving import Job
+from pomdp_planners.ros.solver_jobs import ModelProblem
 
 CASES = Path(__file__).parents[1] / "data" / "cases"
 MODEL = "discount: 0.9 states: {} actions: {} observations: {} T: * {} O: * uniform R: *:*:*:{} 1"
@@ -88,6 +91,14 @@ def test_an_allocation_that_nothing_foresaw_is_refused_with_its_size():
 
     with pytest.raises(InputError, match=r"solving this model needs more than 8,000,00\d\.\d+ GB"):
         Greedy().solve(tiger())
+
+
+def test_a_goal_of_solve_model_is_refused_with_the_need(leave):
+    leave(10**9)
+    goal = dict.fromkeys((field.name for field in fields(ModelProblem)), 0)
+    goal |= {"model": str(CASES / "largest_legal_size_traceback.pomdp"), "time_limit": 5.0}
+    with pytest.raises(InputError, match=r"reading this model needs about \d\.\d+ GB"):
+        ModelProblem(**goal).solve(Job(Parameters(), None))
 
 
 def test_other_errors_pass_through():

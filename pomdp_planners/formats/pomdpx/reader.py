@@ -112,7 +112,7 @@ def _discount(root: Element) -> float:
     if not root.all("Discount"):
         return 1.0
     numbers = numbers_in(element := root.first("Discount"))
-    if not len(numbers) or not 0 <= numbers[0] <= 1 or len(numbers) > 1:
+    if len(numbers) != 1 or not 0 <= numbers[0] <= 1:
         word = " ".join(element.words)
         raise element.fault(f"the discount must be between 0 and 1, not '{word[:40]}'")
     return float(numbers[0])
@@ -158,8 +158,6 @@ def _tables(
         for payoff, amount in zip(payoffs, amounts, strict=True):
             earned = cases.chances * amount[cases.joint(payoff.parents)]
             reward[:, action] += np.bincount(cases.joint(before), earned, states)
-    with located(root.path):
-        check_model_memory(0, entries=sum(table.nnz for table in transition + observation) // 2)
     return transition, observation, reward
 
 
