@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import logging
-import math
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -73,7 +72,7 @@ def check_converged(graph: PolicyGraph, model: TabularModel, path: Path) -> None
 
     A converged graph is optimal, so at no belief can a Bellman backup improve on its node.
     """
-    if model.steps == math.inf:
+    if model.discount == 1 and not model.horizon:
         logger.warning(f"{path}: the model has no discount. {UNCONVERGED}")
     elif len(graph) * model.states <= LIMITS["entries"]:
         gain = _largest_gain(graph, model)

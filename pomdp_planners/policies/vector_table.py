@@ -91,8 +91,8 @@ def make_table(
     """Return a table of the chosen vectors, numbered in that order, with `spare` room (4,)."""
     filled = room_for(blocks, source.block_of[chosen])
     room = filled + (0 if spare is None else spare)
-    untouched = (room - filled) @ ROOM_BYTES
-    check_memory(filled @ ROOM_BYTES, "holding this policy's vectors", reserved=untouched)
+    needed, untouched = int(filled @ ROOM_BYTES), int((room - filled) @ ROOM_BYTES)
+    check_memory(needed, "holding this policy's vectors", reserved=untouched)
     count, tiles = room[VECTORS], room[TILES]
     tiled = np.empty(room[TILED] + 16, np.float32)
     table = VectorTable(

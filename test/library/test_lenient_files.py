@@ -140,6 +140,11 @@ def test_pomdp_in_other_spellings_is_the_plain_model(old, new):
     assert_same(pomdp(TIGER.replace(old, new)), tiger())
 
 
+def test_a_fault_after_words_without_spaces_has_its_own_line():
+    with pytest.raises(InputError, match="line 19: unknown action 'open-lfet'"):
+        pomdp(TIGER.replace("* -1\n", "*-1\n").replace("R: open-left : *", "R: open-lfet : *"))
+
+
 @pytest.mark.parametrize("reward", ["R: stay : b : * 1", "R: stay : b 0 1", "R: stay 0 0 0 1"])
 def test_a_file_without_observations_is_an_mdp(caplog, reward):
     head = "discount: 0.5 states: a b actions: stay toss start: a T: stay identity T: toss uniform "
