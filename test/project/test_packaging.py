@@ -26,6 +26,7 @@ LIBRARIES = {
     "numba": ("numba", None),
     "numpy": ("numpy", "python3-numpy"),
     "ompl": ("ompl", None),
+    "psutil": ("psutil", "python3-psutil"),
     "rich": ("rich", "python3-rich"),
     "rosbags": ("rosbags", None),
     "scipy": ("scipy", "python3-scipy"),
