@@ -6,8 +6,9 @@ from scenes import draw, furnished, three_rooms
 
 from pomdp_planners.errors import InputError
 from pomdp_planners.robot.localisation import hypotheses
+from pomdp_planners.robot.localisation.evidence import beams_of, cells_of, scan_fit
 from pomdp_planners.robot.localisation.pose_log import PoseLog
-from pomdp_planners.robot.localisation.scan_matching import ZERO, linearise
+from pomdp_planners.robot.localisation.scan_matching import ZERO, linearise, tables_of
 from pomdp_planners.robot.localisation.tracker import Tracker
 from pomdp_planners.robot.readings import TransformTree
 from pomdp_planners.robot.signals import Command, Scan
@@ -44,11 +45,25 @@ def errors(base, tracker, steps, command=CIRCLING, deliver=lambda scan: [scan]):
 
 def test_a_scans_pull_is_the_gradient_of_its_misfit():
     base, tracker = rig()
-    seen = tracker.clearance.field, base.scan().points(), 1, tuple(base.mount)
+    seen = tracker.clearance.field, tables_of(base.scan().points())[0], tuple(base.mount)
     poses = np.add(START, (0.011, -0.017, 0.004)) + 1e-7 * np.vstack([np.zeros(3), np.eye(3)])
     found = [linearise(*seen, tuple(pose), ZERO, 0.03) for pose in poses]
     slopes = np.array([each[2][3] - found[0][2][3] for each in found[1:]]) / 1e-7
     assert found[0][1] == pytest.approx(-2 * 0.03**2 * slopes, rel=1e-3)
+
+
+def test_beams_score_by_whether_they_end_on_a_wall_stop_short_or_pass_through():
+    grid = draw([(0, 0, 3, 3), (3.2, 0, 6, 3)])
+    seen = Clearance(grid).field, cells_of(grid)
+    laser, pose = (0.0, 0.0, 0.0), (1.0, 1.5, 0.0)
+    returns = np.array([(2, 0), (0.2, 0), (3.5, 0), (0, 1.5), (1, 0.2), (3, 0.5)])
+
+    def fit(returns):
+        return scan_fit(*seen, beams_of(returns, laser), laser, pose, 0.04)
+
+    scores = [fit(each[None]) for each in returns]
+    assert scores == pytest.approx([1, 0.25, -1, 1, 0.25, -1], abs=1e-3)
+    assert fit(returns) == pytest.approx(np.mean(scores))
 
 
 def test_prediction_agrees_with_sampled_poses():

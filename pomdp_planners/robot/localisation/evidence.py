@@ -5,8 +5,10 @@ from __future__ import annotations
 import math
 from typing import TypeAlias
 
+import numpy as np
+
 from pomdp_planners.numerics.arrays import Floats, Ints
-from pomdp_planners.numerics.kernels import kernel
+from pomdp_planners.numerics.kernels import compiled, kernel, uint32
 from pomdp_planners.robot.localisation.symmetric import Triple
 from pomdp_planners.world.clearance import Field, distance_and_gradient
 from pomdp_planners.world.grid import BLOCKING, OccupancyGrid
@@ -20,6 +22,9 @@ THROUGH = -1.0
 ON_WALL = 0.08  # m: the least tolerance, since maps are no better
 BEYOND = 0.25  # m behind a wall's face from which a return has passed through
 LEAST_STEP = 0.05  # m
+# A beam's direction on the base and its length; then scratch: its direction on the map, how far it
+# has been followed, its score, and a list of the beams that are still being followed.
+AHEAD, LEFT, LENGTH, DX, DY, ALONG, SCORE, OPEN, COLUMNS = range(9)
 
 
 def cells_of(grid: OccupancyGrid) -> Cells:
@@ -28,33 +33,65 @@ def cells_of(grid: OccupancyGrid) -> Cells:
     return grid.cells, (x, y, math.cos(yaw), math.sin(yaw), grid.resolution)
 
 
+@compiled
+def beams_of(returns: Floats, laser: Triple) -> Floats:
+    """Return a row for each beam that is scored, chosen evenly from the returns (n, 2)."""
+    chosen = returns[:: max(1, len(returns) // BEAMS)]
+    beams = np.empty((len(chosen), COLUMNS))
+    for i in range(len(chosen)):
+        ahead, left = chosen[i, 0] - laser[0], chosen[i, 1] - laser[1]
+        length = math.sqrt(ahead * ahead + left * left) + 1e-9
+        beams[i, AHEAD], beams[i, LEFT], beams[i, LENGTH] = ahead / length, left / length, length
+    return beams
+
+
 @kernel
 def scan_fit(
-    field: Field, cells: Cells, returns: Floats, laser: Triple, pose: Triple, noise: float
+    field: Field, cells: Cells, beams: Floats, laser: Triple, pose: Triple, noise: float
 ) -> float:
     """Return the mean score of a scan's beams, from -1 to 1, if it was taken at `pose`."""
     cos, sin = math.cos(pose[2]), math.sin(pose[2])
     x, y = pose[0] + cos * laser[0] - sin * laser[1], pose[1] + sin * laser[0] + cos * laser[1]
-    gap, total, count = distance_and_gradient(field, x, y)[0], 0.0, 0
-    on_wall = max(2 * noise, ON_WALL)
+    gap, on_wall = distance_and_gradient(field, x, y)[0], max(2 * noise, ON_WALL)
     if gap < -BEYOND:
         return THROUGH
-    for i in range(0, len(returns), max(1, len(returns) // BEAMS)):
-        ahead, left = returns[i, 0] - laser[0], returns[i, 1] - laser[1]
-        length = math.sqrt(ahead * ahead + left * left) + 1e-9
-        dx, dy = (cos * ahead - sin * left) / length, (sin * ahead + cos * left) / length
+    for i in range(len(beams)):
+        ahead, left, length = beams[i, AHEAD], beams[i, LEFT], beams[i, LENGTH]
+        dx, dy = cos * ahead - sin * left, sin * ahead + cos * left
         miss = distance_and_gradient(field, x + length * dx, y + length * dy)[0]
-        score = SHORT + (1 - SHORT) * math.exp(-0.5 * (miss / (on_wall + 0.01 * length)) ** 2)
-        along = max(gap, BEYOND / 2)
-        while along < length - BEYOND:
+        near = math.exp(-0.5 * (miss / (on_wall + 0.01 * length)) ** 2)
+        beams[i, DX], beams[i, DY], beams[i, SCORE] = dx, dy, SHORT + (1 - SHORT) * near
+    _follow(field, cells, beams, x, y, max(gap, BEYOND / 2))
+    total = 0.0
+    for i in range(len(beams)):
+        total += beams[i, SCORE]
+    return total / len(beams)
+
+
+@kernel
+def _follow(field: Field, cells: Cells, beams: Floats, x: float, y: float, first: float) -> None:
+    """Step along the beams from (x, y), and lower the score of each that leaves free space.
+
+    They take a step each in turn, since each step of one beam must wait for its last look-up.
+    """
+    count = 0
+    for i in range(len(beams)):
+        beams[i, ALONG], beams[count, OPEN] = first, i
+        count += first < beams[i, LENGTH] - BEYOND
+    while count:
+        before, count = count, 0
+        for place in range(before):
+            i = uint32(beams[place, OPEN])
+            dx, dy, along, length = beams[i, DX], beams[i, DY], beams[i, ALONG], beams[i, LENGTH]
             at_x, at_y = x + along * dx, y + along * dy
             free, gx, gy = distance_and_gradient(field, at_x, at_y)
             if free < 0.01 and (along - length) * (gx * dx + gy * dy) > BEYOND:
-                score = THROUGH if _is_wall(cells, at_x, at_y, dx, dy) else min(score, SHORT)
-                break
+                wall = _is_wall(cells, at_x, at_y, dx, dy)
+                beams[i, SCORE] = THROUGH if wall else min(beams[i, SCORE], SHORT)
+                continue
             along += max(abs(free), LEAST_STEP)
-        total, count = total + score, count + 1
-    return total / count
+            beams[i, ALONG], beams[count, OPEN] = along, i
+            count += along < length - BEYOND
 
 
 @kernel

@@ -18,8 +18,8 @@ import numpy as np
 
 from pomdp_planners.numerics.arrays import Floats
 from pomdp_planners.numerics.kernels import compiled, kernel
-from pomdp_planners.robot.localisation.evidence import Cells, scan_fit
-from pomdp_planners.robot.localisation.scan_matching import difference, match_scan
+from pomdp_planners.robot.localisation.evidence import Cells, beams_of, scan_fit
+from pomdp_planners.robot.localisation.scan_matching import difference, match_scan, tables_of
 from pomdp_planners.robot.localisation.symmetric import (
     PACKED,
     UNPACKED,
@@ -121,13 +121,15 @@ def correct(
     moved: float,
 ) -> None:
     """Update every row by a scan, in place."""
+    table, few = tables_of(returns)
+    beams = beams_of(returns, laser)
     for row in rows:
         mean, prior = (row[0], row[1], row[2]), read(row, COVARIANCE)
-        pose, posterior = match_scan(field, returns, laser, mean, prior, noise)
+        pose, posterior = match_scan(field, table, few, laser, mean, prior, noise)
         row[0], row[1], row[2] = pose
         for k in range(6):
             row[COVARIANCE + k] = posterior[k]
-        row[FIT] = scan_fit(field, cells, returns, laser, pose, noise)
+        row[FIT] = scan_fit(field, cells, beams, laser, pose, noise)
         evidence, fresh = SHARPNESS * (row[FIT] - NEUTRAL_FIT), min(moved / FRESH, 1.0)
         innovation = min(square(inverse(prior), difference(pose, mean)) / 2, 4.0)
         row[WEIGHT] = row[ACCUMULATED] + evidence

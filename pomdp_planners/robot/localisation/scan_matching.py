@@ -1,15 +1,18 @@
 """This module updates an iterated EKF by a scan, whose returns should lie on the map's walls.
 
-It is Gauss-Newton on the posterior (Bell and Cathey 1993), in information form. `returns` (n, 2)
-and the `laser`'s place are in the base's frame.
+It is Gauss-Newton on the posterior (Bell and Cathey 1993), in information form. The returns and the
+`laser`'s place are in the base's frame. A `table` (5, n) has a column for each return, so that the
+arithmetic on several at once can use vector instructions.
 """
 
 from __future__ import annotations
 
 import math
 
+import numpy as np
+
 from pomdp_planners.numerics.arrays import Floats
-from pomdp_planners.numerics.kernels import kernel
+from pomdp_planners.numerics.kernels import compiled, kernel
 from pomdp_planners.robot.localisation.symmetric import (
     Symmetric,
     Triple,
@@ -29,11 +32,27 @@ FEW = 30  # returns that choose among the starts
 GOOD_MISFIT = 0.35  # a mean misfit that no other start is likely to beat
 FINEST = 0.001  # m
 ZERO = (0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
+AHEAD, LEFT, DISTANCE, SLOPE_X, SLOPE_Y, ROWS = range(6)  # of a table; the last three are scratch
+
+
+@compiled
+def tables_of(returns: Floats) -> tuple[Floats, Floats]:
+    """Return a table of all the returns (n, 2), and one of the few that choose among the starts."""
+    table = np.empty((ROWS, len(returns)))
+    for i in range(len(returns)):
+        table[AHEAD, i], table[LEFT, i] = returns[i, 0], returns[i, 1]
+    return table, table[:, :: max(1, len(returns) // FEW)].copy()
 
 
 @kernel
 def match_scan(
-    field: Field, returns: Floats, laser: Triple, mean: Triple, prior: Symmetric, noise: float
+    field: Field,
+    table: Floats,
+    few: Floats,
+    laser: Triple,
+    mean: Triple,
+    prior: Symmetric,
+    noise: float,
 ) -> tuple[Triple, Symmetric]:
     """Return the posterior. A wide prior spans several minima, so it gets a grid of starts."""
     precision = inverse(prior)
@@ -52,7 +71,7 @@ def match_scan(
                         continue
                     start = mean[0] + i * dx, mean[1] + j * dy, mean[2] + k * dt
                     found, left = _descend(
-                        field, returns, laser, mean, precision, start, covariance, noise
+                        field, few, laser, mean, precision, start, covariance, noise
                     )
                     cost = 2 * INDEPENDENT * left + square(precision, difference(found, mean)) / 2
                     if cost < least:
@@ -61,7 +80,7 @@ def match_scan(
             break
     posterior = prior
     for _ in range(3):
-        information, gradient, fit = linearise(field, returns, 1, laser, pose, ZERO, noise)
+        information, gradient, fit = linearise(field, table, laser, pose, ZERO, noise)
         pose, posterior = _step(mean, precision, pose, _gain(fit, noise), information, gradient)
     return pose, posterior
 
@@ -69,7 +88,7 @@ def match_scan(
 @kernel
 def _descend(
     field: Field,
-    returns: Floats,
+    few: Floats,
     laser: Triple,
     mean: Triple,
     precision: Symmetric,
@@ -78,11 +97,10 @@ def _descend(
     noise: float,
 ) -> tuple[Triple, float]:
     """Take a few ever stricter steps on a few returns. Return the pose, and their mean misfit."""
-    stride = max(1, len(returns) // FEW)
-    used, misfit = (len(returns) + stride - 1) // stride, 0.0
+    used, misfit = few.shape[1], 0.0
     for share in (1.0, 0.3, 0.05, 0.0):
         scaled = plus(ZERO, share, covariance)
-        information, gradient, fit = linearise(field, returns, stride, laser, pose, scaled, noise)
+        information, gradient, fit = linearise(field, few, laser, pose, scaled, noise)
         gain = INDEPENDENT / (used * noise**2)
         pose = _step(mean, precision, pose, gain, information, gradient)[0]
         misfit = fit[3] / used
@@ -125,13 +143,7 @@ def _gain(fit: tuple[float, float, float, float], noise: float) -> float:
 
 @kernel
 def linearise(
-    field: Field,
-    returns: Floats,
-    stride: int,
-    laser: Triple,
-    pose: Triple,
-    covariance: Symmetric,
-    noise: float,
+    field: Field, table: Floats, laser: Triple, pose: Triple, covariance: Symmetric, noise: float
 ) -> tuple[Symmetric, Triple, tuple[float, float, float, float]]:
     """Return H'WH, H'W(z - h), and sums of weights, squares, neighbours' products and misfits.
 
@@ -140,23 +152,43 @@ def linearise(
     """
     cos, sin = math.cos(pose[2]), math.sin(pose[2])
     laser_x, laser_y = cos * laser[0] - sin * laser[1], sin * laser[0] + cos * laser[1]
+    _look_up(field, table, pose[0], pose[1], cos, sin)
     information = ZERO
-    by_x = by_y = by_yaw = weights = squares = lagged = misfit = before = 0.0
-    for i in range(0, len(returns), stride):
-        dx = cos * returns[i, 0] - sin * returns[i, 1]
-        dy = sin * returns[i, 0] + cos * returns[i, 1]
-        distance, gx, gy = distance_and_gradient(field, pose[0] + dx, pose[1] + dy)
+    by_x = by_y = by_yaw = weights = squares = misfit = 0.0
+    for i in range(table.shape[1]):
+        dx = cos * table[AHEAD, i] - sin * table[LEFT, i]
+        dy = sin * table[AHEAD, i] + cos * table[LEFT, i]
+        distance, gx, gy = table[DISTANCE, i], table[SLOPE_X, i], table[SLOPE_Y, i]
         # A return that overshoots a thin wall is nearest to its far face, which no laser sees.
-        if gx * (dx - laser_x) + gy * (dy - laser_y) >= 0:
-            misfit += 1
-            continue
+        visible = gx * (dx - laser_x) + gy * (dy - laser_y) < 0
         row = gx, gy, gy * dx - gx * dy
-        root = 1 / (1 + distance**2 / (4 * (noise**2 + square(covariance, row))))
+        width = 4 * (noise**2 + square(covariance, row))
+        root = width / (width + distance**2) if visible else 0.0
         information = plus(information, root * root, outer(row))
         residual = root * distance
         by_x -= root * residual * row[0]
         by_y -= root * residual * row[1]
         by_yaw -= root * residual * row[2]
         weights, squares, misfit = weights + root * root, squares + residual**2, misfit + 1 - root
-        lagged, before = lagged + residual * before, residual
-    return information, (by_x, by_y, by_yaw), (weights, squares, lagged, misfit)
+        table[DISTANCE, i] = residual if visible else math.inf
+    return information, (by_x, by_y, by_yaw), (weights, squares, _lagged(table[DISTANCE]), misfit)
+
+
+@kernel
+def _look_up(field: Field, table: Floats, x: float, y: float, cos: float, sin: float) -> None:
+    """Fill in each return's distance from a wall, and its slopes, as seen from a pose."""
+    for i in range(table.shape[1]):
+        ahead, left = table[AHEAD, i], table[LEFT, i]
+        table[DISTANCE, i], table[SLOPE_X, i], table[SLOPE_Y, i] = distance_and_gradient(
+            field, x + cos * ahead - sin * left, y + sin * ahead + cos * left
+        )
+
+
+@kernel
+def _lagged(residuals: Floats) -> float:
+    """Return the sum of the products of neighbours among the finite residuals."""
+    total = before = 0.0
+    for residual in residuals:
+        if residual < math.inf:
+            total, before = total + residual * before, residual
+    return total
