@@ -1,65 +1,41 @@
-"""This repeats Table I of Wray and Czuprynski (2021), and shows how the solvers scale."""
+"""This repeats Table I of Wray and Czuprynski (2021), races its methods, and scales them up."""
 
 from __future__ import annotations
 
 import os
 from argparse import ArgumentParser, Namespace
-from collections.abc import Iterator
-from typing import Any
 
 import pomdp_planners as pp
+from benchmarks import controller_race
 from benchmarks.measuring import print_table
 from benchmarks.memory import peak_megabytes
 from pomdp_planners.domains.healthcare import healthcare
 from pomdp_planners.numerics.parallel import process_pool
 
+PARTS = ("race", "scaling")
 ROWS = [
     *(("walking", nodes) for nodes in (2, 4)),
     *(("pick-and-place", nodes) for nodes in (5, 10)),
     *(("healthcare-house", nodes) for nodes in (5, 10)),
     *(("healthcare-apartment", nodes) for nodes in (4, 8)),
 ]
-METHODS: dict[str, tuple[Any, dict[str, Any]]] = {
-    "NLP": (pp.NonlinearProgramme, {}),
-    "GA": (pp.FixedStepAscent, {}),
-    "CGA": (pp.CirculantAscent, {"step": 0.01}),
-    "CGA+LS": (pp.CirculantAscent, {}),
-    "`controller`": (pp.ControllerAscent, {}),
-}
-RESTARTS, LARGE_NODES = 16, 32
+LARGE_NODES = 32
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    parser.add_argument("--limit", type=float, default=120, help="seconds for each cell")
+    parser.add_argument("--parts", nargs="+", choices=PARTS, default=PARTS)
+    parser.add_argument("--limit", type=float, default=5, help="processor seconds for each run")
 
 
 def run(arguments: Namespace) -> None:
     os.environ["OPENBLAS_NUM_THREADS"] = "1"  # in the workers: each method has one core
-    columns = ["Domain", "Nodes", "Sizes", *METHODS, "Times faster"]
-    print_table("Table I: value, seconds", columns, _table(arguments.limit))
-    columns = ["States", "Transitions", "Seconds", "Converged", "Iteration, ms", "Memory, MB"]
-    print_table(f"Scaling, with {LARGE_NODES} nodes", columns, map(_in_own_process, (5, 7, 10)))
-
-
-def _table(limit: float) -> Iterator[list[object]]:
-    with process_pool(2) as pool:
-        cells = {(row, m): pool.submit(_cell, *row, m, limit) for row in ROWS for m in METHODS}
-        for row in ROWS:
-            found = {method: cells[row, method].result() for method in METHODS}
-            rival = min(found["NLP"][1], found["GA"][1])
-            yield [
-                *row,
-                f"{found['GA'][2]}, {found['CGA'][2]}",
-                *(f"{value:.3f}, {seconds:.3g}" for value, seconds, _ in found.values()),
-                f"{rival / found['CGA+LS'][1]:.0f}",
-            ]
-
-
-def _cell(domain: str, nodes: int, method: str, limit: float) -> tuple[float, float, int]:
-    kind, options = METHODS[method]
-    solver = kind(nodes=nodes, restarts=RESTARTS, threads=1, **options)
-    solution = solver.solve(pp.open_model(domain), time_limit=limit)
-    return solution.value, solution.seconds, solution.policy.parameters
+    if "race" in arguments.parts:
+        with process_pool(2) as pool:
+            pool.submit(controller_race.run, ROWS, arguments.limit).result()
+    if "scaling" in arguments.parts:
+        columns = ["States", "Transitions", "Seconds", "Converged", "Iteration, ms", "Memory, MB"]
+        rows = map(_in_own_process, (5, 7, 10))
+        print_table(f"Scaling, with {LARGE_NODES} nodes", columns, rows)
 
 
 def _in_own_process(side: int) -> list[object]:
