@@ -10,14 +10,14 @@ from typing import Any
 
 import numpy as np
 
-from benchmarks import recordings
+from benchmarks import recordings, tracker_race
 from benchmarks.measuring import print_table
 from benchmarks.real_maps import figures_of, homes, solver_for
 from pomdp_planners.robot.driving.map_solver import MapSolver
 from pomdp_planners.sim.episode import Episode
 from pomdp_planners.sim.navigate import NavigateScene
 
-PARTS = ("recordings", "simulation", "endurance")
+PARTS = ("recordings", "particles", "simulation", "endurance")
 FAULTS: dict[str, dict[str, Any]] = {"carried": {"carry": True}, "boxes": {"boxes": 3}}
 DRIVES = 20
 CHI_SQUARED_95 = 5.991
@@ -31,8 +31,11 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> None:
-    if "recordings" in arguments.parts and (data := os.environ.get("POMDP_PLANNERS_DATA")):
-        recordings.run(Path(data))
+    for name, part in (("recordings", recordings), ("particles", tracker_race)):
+        if name in arguments.parts and (data := os.environ.get("POMDP_PLANNERS_DATA")):
+            part.run(Path(data))
+        elif name in arguments.parts:
+            print(f"\nThe part '{name}' needs POMDP_PLANNERS_DATA, and is left out.")
     if "simulation" in arguments.parts:
         solvers = {name: solver_for(path) for name, path in homes().items()}
         print_table(
