@@ -40,6 +40,7 @@ def run(rows: list[tuple[str, int]], limit: float) -> None:
     races: dict[str, list[list[object]]] = {name: [] for name in OURS}
     for domain, nodes in rows:
         model = pp.open_model(domain)
+        assert isinstance(model, pp.TabularModel)
         entries = _entries(model, nodes, limit)
         sizes = (entries[name][0].trace.solution.policy.parameters for name in ("GA", "CGA"))
         cells = (_cell(ranked[0]) for ranked in entries.values())

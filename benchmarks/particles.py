@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numba import njit
 
-from pomdp_planners.numerics.arrays import Floats
+from pomdp_planners.numerics.arrays import Floats, Ints
 from pomdp_planners.numerics.kernels import uint32
 from pomdp_planners.robot.localisation.hypotheses import returns_of
 from pomdp_planners.robot.localisation.symmetric import Triple
@@ -80,7 +80,7 @@ def _update(
     position_noise: float,
     heading_noise: float,
     noise: Floats,
-    levels: Floats,
+    levels: Ints,
     returns: Floats,
     side: float,
     offset: float,
@@ -111,8 +111,8 @@ def _update(
 
 @njit(cache=True, fastmath=True, error_model="numpy")
 def _scores(
-    x: Floats, y: Floats, cos: Floats, sin: Floats, levels: Floats, returns: Floats, side: float
-) -> Floats:
+    x: Floats, y: Floats, cos: Floats, sin: Floats, levels: Ints, returns: Floats, side: float
+) -> Ints:
     """Sum each particle's levels. A return at a time, the arithmetic is in vector registers."""
     scores, cells, flat = np.zeros(len(x), np.int32), np.empty(len(x), np.uint32), levels.ravel()
     height, width = np.int32(levels.shape[0]), np.int32(levels.shape[1])
