@@ -39,6 +39,7 @@ def with_discount(model: Model, discount: float) -> Model:
         visible=model.visible,
         horizon=model.horizon,
     )
+    changed._appl_states = model._appl_states
     return cast(Model, changed)
 
 

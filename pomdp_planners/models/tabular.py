@@ -57,6 +57,8 @@ class TabularModel(BaseModel):
 
     _baselines = ("greedy", "qmdp", "fib", "blind")
     _discrete_states = True
+    # (S,): APPL's number for each state, if it takes an observed variable of the file as hidden.
+    _appl_states: Ints | None = None
 
     def __init__(
         self,
