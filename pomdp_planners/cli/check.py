@@ -157,7 +157,7 @@ def _policy(stored: StoredPolicy, model: Model | None) -> Answer:
         data |= {"size": size_of(stored.policy), "states": None, "value": None}
         data |= {name: getattr(stored, name) for name in ("fingerprint", "discount", "horizon")}
     if model is not None and hasattr(stored.policy, "start_value"):
-        data["value"] = float(stored.policy.start_value(model))
+        data["value"] = float(stored.policy_for(model).start_value(model))
         text += f"\nIt fits the model, and gives its start the value {data['value']:.6g}."
     elif model is not None:
         text += "\nIt fits the model."

@@ -28,9 +28,10 @@ def run(arguments: Namespace) -> Answer:
         return Answer(data, f"Wrote {out}.")
     refuse_flags(arguments, "a policy", "discount", "horizon")
     stored = read_stored(source)
-    save_policy(stored.policy, out, model := model_for(stored, arguments))
-    if model is None or not hasattr(stored.policy, "start_value"):
+    model = model_for(stored, arguments)
+    save_policy(policy := stored.policy_for(model), out, model)
+    if model is None or not hasattr(policy, "start_value"):
         return Answer(data, f"Wrote {out}.")
-    before, after = (float(each.start_value(model)) for each in (stored.policy, load_policy(out)))
+    before, after = (float(each.start_value(model)) for each in (policy, load_policy(out)))
     text = f"Wrote {out}. Its value at the start is {after:.6g}; the original's is {before:.6g}."
     return Answer(data | {"value": after}, text)

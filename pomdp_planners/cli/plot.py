@@ -16,7 +16,8 @@ def run(arguments: Namespace) -> Answer:
     """Draw what the file holds, and write the picture as an image."""
     opened, name = open_file(arguments), Path(arguments.file).stem
     if isinstance(opened, StoredPolicy):
-        figure = figure_of(opened.policy, name, model_for(opened, arguments))
+        model = model_for(opened, arguments)
+        figure = figure_of(opened.policy_for(model), name, model)
     else:
         figure = figure_of(opened, name)
     out = arguments.out or Path(f"{name}.plot.png")  # NAME.png could be the map's own image

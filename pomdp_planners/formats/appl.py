@@ -5,6 +5,7 @@ Each vector is for one value of the fully observed variables, and spans only the
 
 from __future__ import annotations
 
+import logging
 import re
 from collections.abc import Iterator
 from pathlib import Path
@@ -15,12 +16,17 @@ import numpy as np
 from pomdp_planners.errors import InputError, located
 from pomdp_planners.formats.text import finite_numbers, whole_number, write_text
 from pomdp_planners.formats.xml_files import Element, parse_xml
-from pomdp_planners.models.blocks import WHOLE
+from pomdp_planners.models.blocks import WHOLE, make_blocks
 from pomdp_planners.models.checks import LIMITS, check_size
 from pomdp_planners.models.tabular import TabularModel
 from pomdp_planners.numerics.arrays import Floats, Ints
 from pomdp_planners.policies.alpha_vectors import AlphaVectorPolicy
 
+logger = logging.getLogger(__name__)
+
+FEWER_OBSERVED = 'APPL takes only fullyObs="true" as observed, and the model spells it otherwise'
+# APPL names the file that it solved. We name none, and a .pomdp file has no variables to reorder.
+NOT_FOR_POMDPX = re.compile(r"""<Policy\s[^>]*?\bmodel\s*=\s*(["'])([^"]*\.pomdp)?\1""", re.I)
 PLANE = re.compile(
     r"\{\s*action\s*=>\s*(\w+)\s*,(?:\s*observed state val\s*=>\s*(\w+)\s*,)?"
     r"\s*numEntries\s*=>\s*(\w+)\s*,\s*entries\s*=>\s*\[([^\[\]]*)\]\s*\}"
@@ -116,11 +122,48 @@ def _assemble(
     )
 
 
+def may_be_for_pomdpx(text: str) -> bool:
+    """Say whether APPL may have made a policy file's text from a POMDPX file."""
+    return not NOT_FOR_POMDPX.search(text)
+
+
+def in_models_order(
+    policy: AlphaVectorPolicy, model: TabularModel, path: Path
+) -> AlphaVectorPolicy:
+    """Return a policy that APPL made for a POMDPX file, over the states as the model numbers them.
+
+    One with a part for each of the model's visible values was made with all of them observed.
+    """
+    order = model._appl_states
+    if order is None or model.visible is None or policy.partition.max() > model.visible.max():
+        return policy
+    logger.warning(
+        f"{path}: {FEWER_OBSERVED}. The policy is put in the model's order of states; "
+        "it was solved seeing less, so it may earn more than its value"
+    )
+    partition = policy.partition[order]
+    blocks, rows = make_blocks(partition), dict[int, Floats]()
+    for home in np.unique(policy.homes):
+        numbers, vectors = policy.in_block(home)
+        places = order[blocks.states(home)] % vectors.shape[1]  # APPL's parts are consecutive
+        rows.update(zip(numbers.tolist(), vectors[:, places], strict=True))
+    return AlphaVectorPolicy(
+        np.concatenate([rows[number] for number in range(len(policy))]),
+        policy.actions,
+        partition=partition,
+        homes=policy.homes,
+        floor=policy.floor,
+    )
+
+
 def write_appl(policy: AlphaVectorPolicy, path: Path, model: TabularModel | None) -> None:
     """Write the XML, in parts if the model's states are ordered by visible part, as in POMDPX.
 
     Without a model, the policy's blocks stand for those parts.
     """
+    if model is not None and model._appl_states is not None:
+        # No order of the states would do: the policy needs to see what APPL would hide from it.
+        logger.warning(f'{path}: {FEWER_OBSERVED}. To use this policy in APPL, write "true" there')
     labels = policy.partition - policy.partition.min() if model is None else model.visible
     parts = 1
     if labels is not None and policy.states % (count := int(labels.max()) + 1) == 0:

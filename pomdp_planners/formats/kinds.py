@@ -43,7 +43,8 @@ MAP_KEY = re.compile(rb"^\W{0,4}(image|resolution)\W?\s*:", re.MULTILINE)
 
 def kind_of(path: Path) -> Kind:
     """Return what a file holds. A map's image or rooms file is refused, with what to give."""
-    if os.path.isfile(path) and (shown := format_of(path)):
+    shown = format_of(path) if os.path.isfile(path) else None
+    if shown and not (shown == ".pomdp" and _is_ros_yaml(path)):
         return SUFFIXES[shown]
     if suffix_of(path) in (".pgm", ".png", ".bmp"):
         raise InputError(f"{path}: is an image; give the map's YAML file")
@@ -57,6 +58,13 @@ def kind_of(path: Path) -> Kind:
     if suffix_of(path) in SUFFIXES:
         return SUFFIXES[suffix_of(path)]
     return "map" if not head.startswith(GZIP) and MAP_KEY.search(head) else "model"
+
+
+def _is_ros_yaml(path: Path) -> bool:
+    """Say whether a file is a map or parameters, whose own keys may read like a `.pomdp`'s."""
+    head = _head(path)
+    named = SUFFIXES.get(suffix_of(path)) == "map"
+    return named and bool(IMAGE_KEY.search(head) or PARAMETERS_KEY.search(head))
 
 
 def _kind_of_yaml(head: bytes) -> Kind:

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from pomdp_planners.errors import InputError, located
-from pomdp_planners.formats.appl import read_appl, write_appl
+from pomdp_planners.formats.appl import in_models_order, may_be_for_pomdpx, read_appl, write_appl
 from pomdp_planners.formats.archive import (
     Fields,
     note,
@@ -56,6 +56,13 @@ class StoredPolicy:
     horizon: int | None = None
     for_map: bool = False
     format: str = ".npz"
+    in_appls_order: bool = False
+
+    def policy_for(self, model: Model | None) -> Any:
+        """Return the policy, with its states numbered as they are in a model that it fits."""
+        if self.in_appls_order and isinstance(model, TabularModel):
+            return in_models_order(self.policy, model, self.path)
+        return self.policy
 
     def check_fits(self, model: Model) -> None:
         """Raise an `InputError` that names the file if the policy is for another model."""
@@ -75,11 +82,14 @@ class StoredPolicy:
 
 
 def load_policy(path: str | Path, model: Model | None = None) -> Any:
-    """Read any policy file. Given a model, refuse a policy that is for another."""
+    """Read any policy file. Given a model, refuse a policy that is for another.
+
+    Give the model with a policy of APPL's, which may number a POMDPX file's states differently.
+    """
     stored = read_stored(Path(path))
     if model is not None:
         stored.check_fits(model)
-    return stored.policy
+    return stored.policy_for(model)
 
 
 def read_stored(path: Path, *, or_for_map: bool = False) -> StoredPolicy:
@@ -91,7 +101,9 @@ def read_stored(path: Path, *, or_for_map: bool = False) -> StoredPolicy:
     with refusing_without_memory(f"{path}: reading this policy"):
         if suffix not in READERS:
             return _read_ours(path, or_for_map)
-        return StoredPolicy(path, READERS[suffix](read_text(path, MAX_BYTES), path), format=suffix)
+        text = read_text(path, MAX_BYTES)
+        appls = suffix == ".policy" and may_be_for_pomdpx(text)
+        return StoredPolicy(path, READERS[suffix](text, path), format=suffix, in_appls_order=appls)
 
 
 def _read_ours(path: Path, or_for_map: bool) -> StoredPolicy:

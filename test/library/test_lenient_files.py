@@ -43,7 +43,6 @@ def pomdp(text):
         ("terminal_state_reward.pomdpx", 1.5, "an endless horizon never pays that reward"),
         ("capital_keywords.pomdpx", 1.3275, ""),
         ("start_names_current.pomdpx", 1.3275, ""),
-        ("capital_true.pomdpx", 2.0388, 'x0 has fullyObs="True", so it is hidden'),
     ],
 )
 def test_a_file_has_the_value_that_its_own_solver_gives(caplog, name, value, warning):
@@ -51,16 +50,6 @@ def test_a_file_has_the_value_that_its_own_solver_gives(caplog, name, value, war
     assert solution.value == pytest.approx(value, abs=2e-3)
     assert len(caplog.records) == bool(warning)
     assert warning in caplog.text
-
-
-def test_states_are_in_appls_order_unless_fullyobs_is_exactly_true():
-    text = (CASES / "capital_true.pomdpx").read_text()
-    for word in ("True", "1", " true", "yes", "false"):
-        model = read_pomdpx(text.replace("'True'", f"'{word}'"), Path("m"))
-        assert (model.visible, model.reward[:, 0].tolist()) == (None, [1, 0, 3, 0, 0, 0])
-    model = read_pomdpx(text.replace("'True'", "'true'"), Path("m"))
-    assert model.reward[:, 0].tolist() == [1, 0, 0, 0, 3, 0]
-    assert model.visible.tolist() == [0, 0, 1, 1, 2, 2]
 
 
 @pytest.mark.parametrize(
@@ -77,7 +66,7 @@ def test_states_are_in_appls_order_unless_fullyobs_is_exactly_true():
         ("<Discount>", "<Descripton/><Discount>", "did you mean <Description>?"),
         ("<Parameter ", "<Note>a</Note><Parameter ", "unknown element <Note> is ignored"),
         ("<Variable>", "<Discount>0.9</Discount><Variable>", "a second <Discount>"),
-        ("</ActionVar>", "<ValueEnum>left right</ValueEnum></ActionVar>", ""),
+        ("</ActionVar>", "<ValueEnum>left right</ValueEnum></ActionVar>", "<NumValues> counts"),
         ("'TBL'", "'table'", ""),
         ("Func>", "CondProb>", ""),
         ("Entry>", "entry>", ""),
@@ -175,6 +164,18 @@ def test_a_file_is_told_by_its_content(tmp_path, name):
         assert_same(open_model(str(path)), same)
         with pytest.raises(InputError, match="is a model, where a policy is needed"):
             load_policy(path)
+
+
+@pytest.mark.parametrize(
+    ("text", "kind"),
+    [
+        ("actions: [dock]\nstates: [idle]\nimage: map.pgm\n", "map"),
+        ("actions:\n  ros__parameters:\n    joint_states: joints\n", "parameter file"),
+    ],
+)
+def test_yaml_with_a_models_keys_is_no_model(tmp_path, text, kind):
+    (path := tmp_path / "file.yaml").write_text(text)
+    assert kind_of(path) == kind
 
 
 def test_sarsops_policy_earns_its_value_under_another_name():

@@ -12,13 +12,14 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from pomdp_planners.errors import located
+from pomdp_planners.errors import InputError, located
 from pomdp_planners.formats.pomdpx.factors import Factor, read_conditional, read_reward
 from pomdp_planners.formats.pomdpx.numbers import numbers_in
 from pomdp_planners.formats.pomdpx.variables import (
     Variable,
     Variables,
     check_size_at,
+    declared_twice,
     join,
     names_of,
     read_variables,
@@ -80,7 +81,23 @@ def read_pomdpx(text: str, path: Path) -> TabularModel:
         section.warn(
             f"<{TERMINAL}> is ignored, as in APPL: an endless horizon never pays that reward"
         )
-    discount, declared = _discount(root), read_variables(root.first("Variable"))
+    twice = declared_twice(root.first("Variable"))
+    try:
+        model = _model(root, by_count=True)
+        remedy = "the <NumValues> counts, where APPL takes the <ValueEnum>"
+    except InputError:
+        if not twice:
+            raise
+        model = _model(root, by_count=False)
+        remedy = "the tables do not fit the <NumValues>, so the <ValueEnum> counts"
+    for element in twice:
+        element.warn(f"a variable has both <NumValues> and <ValueEnum>; {remedy}")
+    return model
+
+
+def _model(root: Element, *, by_count: bool) -> TabularModel:
+    path, discount = root.path, _discount(root)
+    declared = read_variables(root.first("Variable"), by_count=by_count)
     before, after, seen = declared.before, declared.after, declared.observations
     pairs = size_of(before) * size_of(declared.actions)
     with located(path):
@@ -95,7 +112,7 @@ def read_pomdpx(text: str, path: Path) -> TabularModel:
             observation = [with_visible_observed(table, visible) for table in observation]
             observation_names = names_of([*after[: declared.observed], *seen])
     with located(path):
-        return TabularModel(
+        model = TabularModel(
             transition=transition,
             observation=deduplicated(observation),
             reward=reward,
@@ -106,6 +123,8 @@ def read_pomdpx(text: str, path: Path) -> TabularModel:
             observation_names=observation_names,
             visible=visible,
         )
+    model._appl_states = declared.appl_states()
+    return model
 
 
 def _discount(root: Element) -> float:

@@ -41,13 +41,24 @@ class Variable:
 
 @dataclass(frozen=True)
 class Variables:
-    """These are a file's variables. The first `observed` state variables are fully observed."""
+    """These are a file's variables. The first `observed` state variables are fully observed.
+
+    If APPL takes one of those as hidden, `appl_order` is `before` as APPL orders it.
+    """
 
     before: list[Variable]
     after: list[Variable]
     observed: int
     actions: list[Variable]
     observations: list[Variable]
+    appl_order: list[Variable] | None
+
+    def appl_states(self) -> Ints | None:
+        """Return APPL's number for each state (S,), if it observes fewer variables than we do."""
+        if self.appl_order is None:
+            return None
+        count = size_of(self.before)
+        return join(self.appl_order, split(self.before, np.arange(count)), count)
 
 
 def size_of(variables: Sequence[Variable]) -> int:
@@ -77,19 +88,29 @@ def join(variables: Sequence[Variable], parts: dict[Variable, Ints], count: int)
     return joint
 
 
-def read_variables(section: Element) -> Variables:
-    """Read the `<Variable>` section, putting the fully observed state variables first."""
+def declared_twice(section: Element) -> list[Element]:
+    """Return the variables that have both a `<NumValues>` and a `<ValueEnum>`."""
+    return [
+        child for child in section.children if child.all("NumValues") and child.all("ValueEnum")
+    ]
+
+
+def read_variables(section: Element, *, by_count: bool) -> Variables:
+    """Read the `<Variable>` section, putting the fully observed state variables first.
+
+    `by_count` says whether a variable that is declared twice has the values of its `<NumValues>`.
+    """
     section.check_children("StateVar", "ObsVar", "ActionVar", "RewardVar", "TerminalStateRewardVar")
     states = sorted(section.all("StateVar"), key=lambda element: not _is_observed(element))
     if not states or not section.all("ActionVar"):
         raise section.fault("a model needs a <StateVar> and an <ActionVar>")
-    before = _declared(states, "vnamePrev", "states")
+    before = _declared(states, "vnamePrev", "states", by_count)
     after = [
         replace(variable, name=element.attribute("vnameCurr"))
         for element, variable in zip(states, before, strict=True)
     ]
-    actions = _declared(section.all("ActionVar"), "vname", "actions")
-    observations = _declared(section.all("ObsVar"), "vname", "observations")
+    actions = _declared(section.all("ActionVar"), "vname", "actions", by_count)
+    observations = _declared(section.all("ObsVar"), "vname", "observations", by_count)
     names = [variable.name for variable in (*before, *after, *actions, *observations)]
     if twice := [name for name in names if names.count(name) > 1]:
         raise section.fault(f"two variables have the name '{twice[0]}'")
@@ -97,7 +118,12 @@ def read_variables(section: Element) -> Variables:
     observed = sum(map(_is_observed, states))
     if observed == len(states) and observations:
         section.warn("every state variable is fully observed, so the observations tell nothing")
-    return Variables(before, after, observed, actions, observations)
+    appl_order = None
+    if observed > sum(map(_appl_observes, states)):
+        named = {variable.name: variable for variable in before}
+        elements = sorted(section.all("StateVar"), key=lambda element: not _appl_observes(element))
+        appl_order = [named[element.attribute("vnamePrev")] for element in elements]
+    return Variables(before, after, observed, actions, observations, appl_order)
 
 
 def check_size_at(element: Element, what: str, count: int) -> None:
@@ -106,34 +132,40 @@ def check_size_at(element: Element, what: str, count: int) -> None:
         check_size(what, count)
 
 
+def _appl_observes(element: Element) -> bool:
+    return element.attributes.get("fullyObs") == "true"
+
+
 def _is_observed(element: Element) -> bool:
-    """Decide as APPL does, since the order of the states in its policies follows from this."""
     word = element.attributes.get("fullyObs", "false")
-    if word != "true" and word.strip().lower() not in ("false", "0"):
+    plain = word.strip().lower()
+    observed = plain in ("true", "1")
+    given = f'{element.attribute("vnamePrev")} has fullyObs="{word[:40]}"'
+    if observed and not _appl_observes(element):
         element.warn(
-            f'{element.attribute("vnamePrev")} has fullyObs="{word[:40]}", so it is hidden: '
-            'as in APPL, only fullyObs="true" makes a variable observed'
+            f'{given}, so it is observed. APPL takes only "true" so, and may number the states '
+            "differently: open a policy of APPL's together with this model"
         )
-    return word == "true"
+    elif not observed and plain not in ("false", "0"):
+        element.warn(f"{given}, which is neither true nor false, so it is hidden, as in APPL")
+    return observed
 
 
-def _declared(elements: list[Element], naming: str, plural: str) -> list[Variable]:
+def _declared(elements: list[Element], naming: str, plural: str, by_count: bool) -> list[Variable]:
     variables: list[Variable] = []
     for element in elements:
         element.ignore_others("ValueEnum", "NumValues")
         numbered: list[str] = []
-        if element.all("NumValues"):
+        if counted := bool(element.all("NumValues")):
             count = _count(element.first("NumValues"))
             check_size_at(element, plural, size_of(variables) * count)
             numbered = [f"{plural[0]}{number}" for number in range(count)]
         values = numbered
-        if element.all("ValueEnum") or not element.all("NumValues"):
+        if not counted or (element.all("ValueEnum") and not by_count):
             values = element.first("ValueEnum").words
             check_size_at(element, plural, size_of(variables) * len(values))
         if not values or len(set(values)) < len(values):
             raise element.fault("a variable needs at least one value, and each only once")
-        if numbered and len(numbered) != len(values):
-            element.warn(f"<NumValues> is ignored, since <ValueEnum> has {len(values)} values")
         synonyms = () if values is numbered else tuple(numbered[: len(values)])
         variables.append(Variable(element.attribute(naming), tuple(values), synonyms))
     return variables
