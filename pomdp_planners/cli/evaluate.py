@@ -85,7 +85,7 @@ def _open_policy(model: Model, arguments: Namespace) -> tuple[Model, Any]:
         stored = read_stored(named_file(name, BASELINES))
         model = changed(as_solved(model, stored), arguments.discount, None)
         needs_values = getattr(stored.policy, "_needs_bounded_values", False)
-        return _bounded(model, arguments) if needs_values else model, stored.policy
+        return _bounded(model, arguments) if needs_values else model, stored.policy_for(model)
     model = model._with_listed_actions(DRAWN_ACTIONS, np.random.default_rng(arguments.seed))
     model = changed(model, arguments.discount, None)
     if name not in model._baselines:
