@@ -139,10 +139,13 @@ def _model(model: Model) -> Answer:
         data["horizon"] = model.horizon
         data["transitions"] = sum(table.nnz for table in model.transition)
         data["visible"] = 1 if model.visible is None else int(model.visible.max()) + 1
+        rewards = model.reward if model.allowed is None else model.reward[model.allowed]
         lines.append(
             f"{data['transitions']} transitions can happen. Expected rewards run from "
-            f"{model.reward.min() + 0:g} to {model.reward.max() + 0:g}."
+            f"{rewards.min() + 0:g} to {rewards.max() + 0:g}."
         )
+        if forbidden := model.reward.size - rewards.size:
+            lines.append(f"{forbidden} pairs of a state and an action are forbidden.")
         if data["visible"] > 1:
             lines.append(f"The fully observed part of the state has {data['visible']} values.")
         if model.steps == math.inf:

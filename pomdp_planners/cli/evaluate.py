@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 import re
 from argparse import Namespace
 from collections.abc import Hashable
@@ -100,8 +99,9 @@ def _open_policy(model: Model, arguments: Namespace) -> tuple[Model, Any]:
 
 
 def _bounded(model: Any, arguments: Namespace) -> Model:
-    """Return a tabular model with the `--horizon`, if its values would otherwise be infinite."""
-    return changed(model, None, arguments.horizon) if model.steps == math.inf else model
+    """Return a tabular model with the `--horizon`, if it has neither a horizon nor a discount."""
+    endless = model.discount == 1 and model.horizon is None
+    return changed(model, None, arguments.horizon) if endless else model
 
 
 def _states(word: str, names: Labels) -> range:

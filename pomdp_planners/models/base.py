@@ -12,6 +12,10 @@ class BaseModel:
     _discrete_states: ClassVar[bool] = False  # if so, it has `state_names` and `finished`
     _fixed_horizon: ClassVar[bool] = False  # if so, no episode can have another length
 
+    def _caution(self, value: float) -> str | None:
+        """Return a warning if a policy's value is so low that it stands in for minus infinity."""
+        return None
+
     def _with_listed_actions(self, count: int, rng: np.random.Generator) -> Any:
         """Return the model for a baseline: itself, or a tabular one of `count` drawn actions."""
         return self

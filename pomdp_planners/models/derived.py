@@ -38,6 +38,7 @@ def with_discount(model: Model, discount: float) -> Model:
         observation_names=model.observation_names,
         visible=model.visible,
         horizon=model.horizon,
+        allowed=model.allowed,
     )
     changed._appl_states = model._appl_states
     return cast(Model, changed)
@@ -65,6 +66,9 @@ def with_horizon(model: object, horizon: int) -> TabularModel:
     clock = sparse.csr_array((np.ones(copies), (steps, np.minimum(steps + 1, horizon))))
     sensors = {id(table): sparse.vstack([table] * copies) for table in model.observation}
     visible = np.zeros(states, int) if model.visible is None else model.visible
+    allowed = model.allowed
+    if allowed is not None:
+        allowed = np.vstack([np.tile(allowed, (horizon, 1)), np.ones_like(allowed)])
     return TabularModel(
         transition=[sparse.kron(clock, table, format="csr") for table in model.transition],
         observation=[sensors[id(table)] for table in model.observation],
@@ -76,4 +80,5 @@ def with_horizon(model: object, horizon: int) -> TabularModel:
         observation_names=model.observation_names,
         visible=(steps[:, None] * states + visible).ravel(),
         horizon=horizon,
+        allowed=allowed,
     )

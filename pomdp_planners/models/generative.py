@@ -222,6 +222,10 @@ class GenerativeModel(BaseModel):
         row = self._one_state.observations.rows([given]) if self._one_state else given
         return as_finite(np.ravel(row), "an observation", (self.readings,))
 
+    def _permitted(self, action: int, belief: Callable[[], tuple[Floats, Floats]]) -> int:
+        """Return the action, or another if one of the belief's weighted states forbids it."""
+        return action
+
     def states_of(self, rows: Floats) -> list[Any]:
         """Return rows (n, D), such as a belief's particles, as the states that `step` takes."""
         return self._one_state.states.values(rows) if self._one_state else list(rows)

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from pomdp_planners.errors import InputError
-from pomdp_planners.models.generative import GenerativeModel
+from pomdp_planners.models.generative import PLANNED_TAIL, GenerativeModel
 from pomdp_planners.models.tabular import TabularModel
 from pomdp_planners.numerics.arrays import Csr, Floats, Ints, Mask
 
@@ -29,6 +31,9 @@ class SampledTables(GenerativeModel):
     ) -> None:
         self._model, self._stop = model, model.finished if stop is None else stop
         self._moves, self._sensor = _Rows(model.tables.transition), _Rows(model.tables.observation)
+        if model.discount == 1 and not (horizon or model.horizon):
+            model.check_bounded()
+            horizon = math.ceil(-math.log(PLANNED_TAIL) * model.steps)
         super().__init__(
             start=lambda count, rng: rng.choice(model.states, count, p=model.start),
             step=self._sample,
@@ -43,6 +48,16 @@ class SampledTables(GenerativeModel):
 
     def observation_of(self, given: Any) -> Floats:
         return np.array([self._model.observation_names.index(given)], float)
+
+    def _permitted(self, action: int, belief: Callable[[], tuple[Floats, Floats]]) -> int:
+        allowed = self._model.allowed
+        if allowed is None or allowed[:, action].all():
+            return action
+        rows, weights = belief()
+        states = rows[:, 0].astype(int)
+        if allowed[states, action].all():
+            return action
+        return int((weights @ self._model.reward[states]).argmax())
 
     def _sample(self, states: Floats, actions: Ints, rng: np.random.Generator) -> tuple[Any, ...]:
         tables, here = self._model.tables, states[:, 0].astype(int)

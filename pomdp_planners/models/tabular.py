@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Hashable, Iterable, Sequence
+from copy import copy
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -15,9 +16,10 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from pomdp_planners.errors import InputError
-from pomdp_planners.models import checks
+from pomdp_planners.models import checks, restrictions
 from pomdp_planners.models.base import BaseModel
 from pomdp_planners.models.labels import Labels
+from pomdp_planners.models.undiscounted import ADVICE, Undiscounted
 from pomdp_planners.numerics.arrays import Csr, Floats, Ints, Mask, as_csr, fingerprint, row_entries
 from pomdp_planners.numerics.memory import check_memory
 
@@ -42,14 +44,21 @@ class TabularModel(BaseModel):
         transition: for each action a dense or sparse (S, S) table of p(next state | state).
         observation: for each action an (S, O) table of p(observation | next state). Passing one
             object for several actions saves memory and time.
-        reward: (S, A), the expected reward of an action in a state.
-        discount: between 0 and 1.
-        start: (S,), the first belief; uniform by default.
+        reward: (S, A), the expected reward of an action in a state; or (S, A, S) for each next
+            state, or (S, A, S, O) for each observation too. Minus infinity forbids the action.
+        discount: between 0 and 1. At 1 the value is the expected total reward, if that is finite.
+        start: (S,), the first belief; by default uniform over the states that are not `terminal`.
         state_names, action_names, observation_names: S, A and O distinct hashable values.
         visible: (S,), a number for the part of each state that the agent always knows. It is told
             that part at the start; later, actions and observations must reveal it.
         horizon: a promise that every run has `finished` after so many steps. `with_horizon` makes
             such a model from any other.
+        allowed: (S, A), false where a state forbids an action. That row of `transition` may be
+            empty. The model keeps the mask, or None if it forbids nothing. In `reward` it keeps a
+            penalty of a million times the range of values, so a good policy takes an action only
+            at beliefs that give the states that forbid it a probability below one in a million.
+        terminal: the states in which a run ends, by name or as a mask (S,). Their rewards and
+            their rows of `transition` are ignored.
 
     Raises:
         InputError: naming the table and row at fault.
@@ -73,23 +82,30 @@ class TabularModel(BaseModel):
         observation_names: Iterable[Hashable] | None = None,
         visible: ArrayLike | None = None,
         horizon: int | None = None,
+        allowed: ArrayLike | None = None,
+        terminal: Iterable[Hashable] | None = None,
     ) -> None:
         self.reward = checks.as_numbers(reward, "reward")
-        if self.reward.ndim != 2 or not self.reward.size:
+        if not 2 <= self.reward.ndim <= 4 or not self.reward.size:
             raise InputError("reward must be a table of states by actions")
-        self.states, self.actions = self.reward.shape
+        self.states, self.actions = self.reward.shape[:2]
         self.state_names = Labels("state", self.states, state_names)
         self.action_names = Labels("action", self.actions, action_names)
         names = (self.state_names, self.action_names)
-        checks.check_rewards(self.reward, *names)
         if not 0 <= discount <= 1:
             raise InputError(f"discount must be between 0 and 1, not {discount}")
         self.discount = float(discount)
+        ended = restrictions.terminal_mask(terminal, self.state_names)
+        best = self.reward.max(axis=tuple(range(2, self.reward.ndim)))
+        mask = restrictions.allowed_mask(allowed, best, ended, self.state_names)
+        transition = restrictions.with_rows_staying(transition, ended, mask)
         self.transition = checks.check_tables("transition", transition, *names, self.states)
         self.observation = checks.check_tables("observation", observation, *names, None)
         self.observations = int(self.observation[0].shape[1])
         self.observation_names = Labels("observation", self.observations, observation_names)
-        uniform = np.full(self.states, 1 / self.states)
+        self.allowed = self._restrict(mask, ended, horizon)
+        going = ~ended | ended.all()
+        uniform = going / np.count_nonzero(going)
         self.start: Floats = uniform if start is None else self.check_belief(start, "start")
         self.visible = None if visible is None else self._check_visible(visible)
         self.horizon = None if horizon is None else self._check_horizon(horizon)
@@ -99,11 +115,17 @@ class TabularModel(BaseModel):
         return checks.check_distribution(belief, self.states, name)
 
     def check_bounded(self) -> None:
-        """Raise `InputError` if neither a discount nor a horizon keeps the value finite."""
-        if self.steps == math.inf:
+        """Raise `InputError`, naming the cause, if the optimal value may be infinite."""
+        if isinstance(self._analysis, str):
+            raise InputError(self._analysis)
+
+    def _check_all_bounded(self) -> None:
+        """Raise `InputError` unless every policy's value solves one regular linear system."""
+        self.check_bounded()
+        if self._may_not_end:
             raise InputError(
-                "the model has a discount of 1, or none, so its value may be infinite. Give it a "
-                "--horizon or a --discount below 1 (in Python, with_horizon or with_discount)"
+                "the model has a discount of 1, and some policies never end, so controllers and "
+                f"graphs cannot be valued on it, as Perseus's policies can. {ADVICE}"
             )
 
     def likelihood(self, action: int, observation: int) -> Floats:
@@ -129,26 +151,25 @@ class TabularModel(BaseModel):
     @cached_property
     def finished(self) -> Mask:
         """This mask (S,) marks the terminal states: those from which no reward can ever follow."""
-        idle = np.count_nonzero(self.reward, axis=1) == 0
-        if not idle.any():
-            return idle
-        into = sparse.csr_array(sum(self.transition[1:], self.transition[0]).T)
-        frontier = np.flatnonzero(~idle)
-        while len(frontier):
-            before = into[frontier].indices
-            frontier = np.unique(before[idle[before]])
-            idle[frontier] = False
-        return idle
+        return _never_leaving(np.count_nonzero(self.reward, axis=1) == 0, self.transition)
 
     @property
     def steps(self) -> float:
-        """This is the effective horizon: the most that a reward of 1 at every step adds up to."""
+        """This is the effective horizon: the most that a reward of 1 at every step adds up to.
+
+        With neither discount nor horizon it is about a good run's length, and bounds nothing. It is
+        infinite if the value may be.
+        """
+        if self._undiscounted:
+            return self._undiscounted.steps
         discounted = 1 / (1 - self.discount) if self.discount < 1 else math.inf
         return min(self.horizon or math.inf, discounted)
 
     @property
     def floor(self) -> float:
-        """This is a lower bound on the value of any plan, in any state."""
+        """This is a lower bound on any plan's value in any state, or stands in for no bound."""
+        if self._undiscounted:
+            return self._undiscounted.floor
         return float(min(self.reward.min(), 0) * self.steps)
 
     @cached_property
@@ -177,6 +198,93 @@ class TabularModel(BaseModel):
         return fingerprint(*parts, *(x.astype(np.float32) + 0 for x in (self.reward, self.start)))
 
     @cached_property
+    def _magnitudes(self) -> Floats:
+        """These are the rewards' sizes (S, A) without the penalties, by which to set tolerances."""
+        allowed = True if self.allowed is None else self.allowed
+        others = np.where(allowed, self.reward, self.reward.max(axis=1, keepdims=True))
+        return restrictions.magnitudes(others) * allowed
+
+    @cached_property
+    def _analysis(self) -> Undiscounted | str | None:
+        """With neither discount nor horizon, this is the model's analysis, or why it has none."""
+        try:
+            return Undiscounted(self) if self.discount == 1 and self.horizon is None else None
+        except InputError as refusal:
+            return str(refusal)
+
+    @property
+    def _undiscounted(self) -> Undiscounted | None:
+        return None if isinstance(self._analysis, str) else self._analysis
+
+    @property
+    def _may_not_end(self) -> bool:
+        return self._undiscounted is not None and self._undiscounted.may_not_end
+
+    @cached_property
+    def _has_penalties(self) -> bool:
+        return bool(self.reward.min() < -self._magnitudes.max())
+
+    def _caution(self, value: float) -> str | None:
+        if self.allowed is None and not self._may_not_end:
+            return None
+        if value >= -restrictions.SUSPECT * (self._magnitudes.max() or 1) * self.steps:
+            return None
+        risks = {
+            "take a forbidden action": self.allowed is not None,
+            "never end": self._may_not_end,
+        }
+        risk = " or ".join(risk for risk, is_there in risks.items() if is_there)
+        return f"the policy may {risk}: {value:.3g} stands in for minus infinity"
+
+    def _with_penalty(self, size: float) -> TabularModel:
+        """Return the model whose penalties are only `size` times the largest other reward."""
+        least = -size * (self._magnitudes.max() or 1.0)
+        return self._with_reward(self.reward.clip(least))
+
+    def _with_reward(self, reward: Floats) -> TabularModel:
+        changed = copy(self)
+        changed.reward = reward
+        changed.tables = self.tables._replace(reward=np.ascontiguousarray(reward.T))
+        return changed
+
+    def _with_waiting_cost(self) -> TabularModel:
+        """Return the model on which to raise a lower bound: itself, unless it has free loops.
+
+        With no discount, to wait and then act is worth as much as to act, and a policy that always
+        chose so would earn nothing. A tiny cost breaks that tie, and keeps lower bounds sound.
+        """
+        if not (self._undiscounted and self._undiscounted.waiting.any()):
+            return self
+        return self._with_reward(self.reward - self._undiscounted.waiting)
+
+    def _restrict(self, allowed: Mask, ended: Mask, horizon: int | None) -> Mask | None:
+        """Turn `reward` into checked means (S, A) with penalties, and return the mask, if any."""
+        if self.reward.ndim > 2:
+            shape = (self.states, self.actions, self.states, self.observations)[: self.reward.ndim]
+            given = checks.as_numbers(self.reward, "reward", shape)
+            self.reward = restrictions.expected_rewards(given, self.transition, self.observation)
+            allowed = restrictions.allowed_mask(allowed, self.reward, ended, self.state_names)
+        self.reward[ended[:, None] | ~allowed] = 0
+        checks.check_rewards(self.reward, self.state_names, self.action_names)
+        if allowed.all():
+            return None
+        steps = 1 / (1 - self.discount) if self.discount < 1 else max(self.states, 100)
+        penalised = ~allowed
+        if self.discount == 1 and horizon is None:
+            penalised &= ~self._end_idle_runs(allowed)[:, None]
+        self.reward[penalised] = restrictions.penalty(self.reward, horizon or steps)
+        return allowed
+
+    def _end_idle_runs(self, allowed: Mask) -> Mask:
+        """Make terminal, and return, the states (S,) where allowed actions never earn again."""
+        moves = [sparse.diags(1.0 * allowed[:, a]) @ t for a, t in enumerate(self.transition)]
+        idle = _never_leaving(~self.reward.any(axis=1), moves)
+        staying = restrictions.with_rows_staying(self.transition, idle, allowed)
+        names = self.state_names, self.action_names
+        self.transition = checks.check_tables("transition", staying, *names, self.states)
+        return idle
+
+    @cached_property
     def _sensors(self) -> tuple[list[sparse.csr_array], Ints]:
         distinct = {id(table): table for table in self.observation}
         order = {key: position for position, key in enumerate(distinct)}
@@ -201,6 +309,19 @@ class TabularModel(BaseModel):
         if horizon < 1 or going.any():
             raise InputError(f"runs can last longer than the horizon, {horizon}")
         return int(horizon)
+
+
+def _never_leaving(idle: Mask, transition: Sequence[sparse.csr_array]) -> Mask:
+    """Narrow the mask (S,), in place, to the states from which no move ever leads out of it."""
+    if not idle.any():
+        return idle
+    into = sparse.csr_array(sum(transition[1:], transition[0]).T)
+    frontier = np.flatnonzero(~idle)
+    while len(frontier):
+        before = into[frontier].indices
+        frontier = np.unique(before[idle[before]])
+        idle[frontier] = False
+    return idle
 
 
 def deduplicated(tables: list[sparse.csr_array]) -> list[sparse.csr_array]:

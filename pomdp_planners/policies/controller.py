@@ -71,7 +71,12 @@ class Controller(TabularPolicy):
 
     def start_value(self, model: TabularModel) -> float:
         """Return the exact value of the first node at the model's start belief."""
-        return float(self.values(model)[0] @ model.start)
+        if not model._has_penalties:
+            return float(self.values(model)[0] @ model.start)
+        # The values' error grows with the largest reward, but pairs never visited count exactly 0.
+        self.check_fits(model)
+        visits = CrossProduct(model, len(self)).visits(self.actions, self.all_edges, ACCURACY)
+        return float((visits * (self.actions @ model.reward.T)).sum())
 
     def choose(self, node: int, rng: np.random.Generator) -> int:
         """Draw the position of a node's action."""

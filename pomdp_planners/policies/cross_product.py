@@ -39,7 +39,7 @@ class CrossProduct:
     """
 
     def __init__(self, model: TabularModel, nodes: int) -> None:
-        model.check_bounded()
+        model._check_all_bounded()
         tables, size = model.tables, model.states
         firsts = np.unique(tables.sensor, return_index=True)[1]
         columns = sparse.vstack([model.observation[a].T for a in firsts], format="csr")
@@ -54,6 +54,13 @@ class CrossProduct:
         chain, error = _Chain(*self._parts, actions, edges, *self._scratch), accuracy * self._scale
         _solve(chain, False, self._values, self._values, error / self._model.steps, self._krylov)
         return self._values
+
+    def visits(self, actions: Floats, edges: Floats, accuracy: float) -> Floats:
+        """Return the discounted visits (N, S) of runs from the first node and the model's start."""
+        chain, start = _Chain(*self._parts, actions, edges, *self._scratch), 0 * self._occupancy
+        start[0], visits = self._model.start, np.zeros_like(start)
+        _solve(chain, True, start, visits, accuracy * start.mean(), self._krylov)
+        return visits
 
     def gradient(
         self, actions: Floats, edges: Floats, values: Floats, start: Floats, accuracy: float

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import math
 from collections.abc import Hashable, Iterable
 from concurrent.futures import Executor
@@ -27,8 +28,11 @@ from pomdp_planners.policies.base import (
 from pomdp_planners.policies.kinds import Model, check_pair
 from pomdp_planners.policies.stepping import stepped_returns
 
+logger = logging.getLogger(__name__)
+
 # On a model with no horizon, an episode ends when the discount has shrunk a reward to this part.
 EVALUATED_TAIL = 1e-4
+LONGEST_RUN = 100  # with no discount either, it ends after so many times a good run's length
 BLOCK = 2000  # episodes in one job
 
 
@@ -83,6 +87,8 @@ def evaluate(
     sums = np.concatenate([blocks[number].discounted for number in sorted(blocks)])
     wins = [block.success.sum() for block in blocks.values() if block.success is not None]
     error, rate = float(sums.std(ddof=1)) / math.sqrt(episodes), float(sum(wins)) / episodes
+    if caution := model._caution(float(sums.mean())):
+        logger.warning(caution)
     return Evaluation(float(sums.mean()), 1.96 * error, rate if wins else None, episodes, horizon)
 
 
@@ -114,5 +120,7 @@ def _horizon(model: Model, given: int | None) -> int:
     if known := given or own:
         return known
     if model.discount == 1:
-        raise InputError("the model has a discount of 1, or none, so episodes need a --horizon")
+        if getattr(model, "steps", math.inf) == math.inf:
+            raise InputError("the model has a discount of 1, or none, so episodes need a --horizon")
+        return math.ceil(LONGEST_RUN * model.steps)  # type: ignore[union-attr]
     return math.ceil(math.log(EVALUATED_TAIL) / math.log(max(model.discount, EVALUATED_TAIL)))

@@ -57,9 +57,9 @@ class PolicyGraph(TabularPolicy):
         if self._evaluated is None or self._evaluated[0] is not model:
             self.check_fits(model)
             check_size("entries", len(self) * model.states)
-            model.check_bounded()
+            model._check_all_bounded()
             values, future = np.zeros((len(self), model.states)), np.empty(model.states)
-            small = ACCURACY * np.abs(model.reward).max() / model.steps
+            small = ACCURACY * model._magnitudes.max() / model.steps
             while _sweep(model.tables, self.actions, self._next, values, future) > small:
                 small = max(small, 1e-14 * np.abs(values).max())
             self._evaluated = model, values

@@ -15,6 +15,7 @@ from typing import Any, ClassVar, Generic, TypeAlias, TypeVar
 import numpy as np
 
 from pomdp_planners.errors import InputError
+from pomdp_planners.models.base import BaseModel
 from pomdp_planners.numerics.arrays import Seed
 from pomdp_planners.numerics.memory import refusing_without_memory
 from pomdp_planners.options import Options, documented
@@ -189,6 +190,8 @@ class Solver(Options, ABC, Generic[ModelType, PolicyType]):
             self._prepare(model)
             watch = Stopwatch(time_limit, cancel, precision)
             solution = self._solve(model, seed, watch, watch.watching(progress or quiet), **more)
+        if isinstance(model, BaseModel) and (caution := model._caution(solution.value or 0)):
+            logger.warning(caution)
         return self._explained(solution, watch)
 
     def improve(self, model: ModelType, rng: np.random.Generator) -> Iterator[Solution[PolicyType]]:

@@ -22,6 +22,7 @@ from pomdp_planners.solvers.base import Cancel, Progress, Report, Solution, Solv
 
 MOST_SWEEPS = 10**7
 SHIFTED_STEPS = 60  # of value iteration with MacQueen's extrapolation, before Gauss-Seidel
+MOST_RUNS = 1000  # with no discount, the informed bound looks so many runs' lengths ahead
 FIRST_WORK = 300_000_000
 CALL_WORK = 30_000  # what the interpreter spends on a step, in nanoseconds
 
@@ -41,7 +42,7 @@ class _Baseline(Solver[TabularModel, AlphaVectorPolicy]):
     def _solve(
         self, model: TabularModel, seed: Seed, watch: Stopwatch, progress: Report
     ) -> Solution[AlphaVectorPolicy]:
-        values = self._values(model, self.tolerance * np.abs(model.reward).max(), watch.expired)
+        values = self._values(model, self.tolerance * model._magnitudes.max(), watch.expired)
         policy = AlphaVectorPolicy(values, np.arange(model.actions))
         bound = policy.start_value(model)
         lower, upper = (None, bound) if self._is_upper_bound else (bound, None)
@@ -113,13 +114,18 @@ def first_sweeps(model: TabularModel) -> int:
 
 def blind_values(model: TabularModel, tolerance: float, sweeps: int, stop: Cancel) -> Floats:
     """Return a lower bound (A, S) on the value of repeating each action for ever."""
+    if model._undiscounted:
+        return np.array([model._undiscounted.blind_values(a) for a in range(model.actions)])
     alone = (range(action, action + 1) for action in range(model.actions))
     return np.array([_state_values(model, each, -1, tolerance, sweeps, stop) for each in alone])
 
 
 def qmdp_values(model: TabularModel, tolerance: float, sweeps: int, stop: Cancel) -> Floats:
     """Return an upper bound (A, S) on each action's value if later states were all seen."""
-    values = _state_values(model, range(model.actions), 1, tolerance, sweeps, stop)
+    if model._undiscounted:
+        values = model._undiscounted.values
+    else:
+        values = _state_values(model, range(model.actions), 1, tolerance, sweeps, stop)
     return model.reward.T + model.discount * np.array([t @ values for t in model.transition])
 
 
@@ -129,7 +135,7 @@ class InformedBound:
     def __init__(self, model: TabularModel, tolerance: float, sweeps: int, stop: Cancel) -> None:
         self._model, self._tolerance = model, tolerance
         self._by_state = np.ascontiguousarray(qmdp_values(model, tolerance, sweeps, stop).T)
-        self.converged, self._work = False, 0.0
+        self.converged, self._work, self._steps = False, 0.0, 0
         self.start_value = self._at_start()
         starts, columns, _ = model.tables.transition
         per_row = len(model.tables.observation[1]) / (len(model.tables.observation[0]) - 1)
@@ -157,9 +163,13 @@ class InformedBound:
         sums = np.zeros((model.observations, model.actions))
         marks = np.full((2, model.observations), -1)
         _informed_step(model.tables, old, new, sums, marks)
-        change = new - old
+        if model._undiscounted:  # where every policy pays for ever, the bound would never settle
+            new = np.maximum(new, np.minimum(old, model.floor))
+        change, self._steps = new - old, self._steps + 1
         self.converged = bool(np.abs(change).max() * model.steps <= self._tolerance)
-        if model.horizon is None:  # MacQueen's extrapolation
+        if model._undiscounted:
+            self.converged |= self._steps >= MOST_RUNS * model.steps
+        elif model.horizon is None:  # MacQueen's extrapolation
             new += min(change.max(), 0) * (model.steps - 1)
         self._by_state = np.minimum(new, old)
 

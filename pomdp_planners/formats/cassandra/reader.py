@@ -32,6 +32,7 @@ logger = logging.getLogger(__name__)
 # What the format cannot say, and our writer puts in comments.
 VISIBLE = re.compile(r"^# pomdp_planners visible:((?: \d{1,9})+)[ \t]*$", re.MULTILINE)
 HORIZON = re.compile(r"^# pomdp_planners horizon: (\d{1,9})[ \t]*$", re.MULTILINE)
+FORBIDDEN = re.compile(r"^# pomdp_planners forbidden: (-\d+\.?\d*)[ \t]*$", re.MULTILINE)
 OUTCOME_BYTES = 115  # while each looks up its reward, as measured
 WHOLE_ROWS = ("uniform", "identity", "reset")
 
@@ -49,12 +50,14 @@ def read_pomdp(text: str, path: Path) -> TabularModel:
         visible = np.array(noted[1].split(), int)
     if preamble.is_mdp:
         logger.warning(f"{path}: declares no observations, so it is an MDP: its state is observed")
-    horizon = HORIZON.search(text)
+    horizon, penalty = HORIZON.search(text), FORBIDDEN.search(text)
     with located(path):
+        reward = preamble.sign * body.rewards.expected(transition, observation)
         return TabularModel(
             transition=transition,
             observation=observation,
-            reward=preamble.sign * body.rewards.expected(transition, observation),
+            reward=reward,
+            allowed=reward > float(penalty[1]) * (1 - 1e-9) if penalty else None,
             discount=preamble.discount,
             start=preamble.start,
             state_names=preamble.states.names,

@@ -22,7 +22,7 @@ RESERVED = {*KEYWORDS, "uniform", "identity", "reset", "include", "exclude", "re
 
 
 def write_pomdp(model: TabularModel, path: Path) -> None:
-    """Write a model. Its visible part and its horizon, which the format lacks, go in comments."""
+    """Write a model. Comments give its visible part, its horizon and which reward forbids."""
     if model.openings.shape[0] > 1:
         logger.warning(
             f"{path}: the format cannot say that a part of the first state is seen. "
@@ -41,6 +41,8 @@ def _statements(model: TabularModel) -> Iterator[str]:
         yield f"# pomdp_planners visible: {' '.join(map(str, model.visible.tolist()))}\n"
     if model.horizon is not None:
         yield f"# pomdp_planners horizon: {model.horizon}\n"
+    if model.allowed is not None and (penalty := float(model.reward[~model.allowed].min())):
+        yield f"# pomdp_planners forbidden: {_decimal(penalty)}\n"
     for kind, tables in (("T", model.transition), ("O", model.observation)):
         if all(table is tables[0] for table in tables):
             yield _entries(f"{kind}: *", tables[0])

@@ -49,7 +49,7 @@ class ParticleRun(ABC):
 
     def action(self) -> Hashable:
         """Return the name of the action to take now."""
-        return self.model.action_names[self.choice()]
+        return self.model.action_names[self._permitted_choice()]
 
     def observe(self, action: Hashable, observation: Any) -> None:
         """Take in what was done and seen; after a macro, what was seen last."""
@@ -58,6 +58,10 @@ class ParticleRun(ABC):
     @abstractmethod
     def choice(self) -> int:
         """Return the position of the action to take now, among the model's."""
+
+    def _permitted_choice(self) -> int:
+        """Return `choice`, unless it is forbidden, as it can be where a graph has not planned."""
+        return self.model._permitted(self.choice(), lambda: self.belief)
 
     def take(self, action: int, observation: Floats) -> None:
         """Do as `observe` does, given the action's position and the observation's numbers (K,)."""
@@ -126,7 +130,7 @@ def play_out(
         going = np.arange(begin, min(begin + CHUNK, episodes))
         runs = {number: policy.run_from(model, first, own) for number in going.tolist()}
         while len(going):
-            actions = np.array([runs[number].choice() for number in going.tolist()])
+            actions = np.array([runs[number]._permitted_choice() for number in going.tolist()])
             step = model.simulate(ends.states[going], actions, world)
             ends.discounted[going] += model.discount ** ends.times[going] * step.rewards
             ends.times[going] += step.durations

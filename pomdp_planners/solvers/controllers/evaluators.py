@@ -25,7 +25,7 @@ class DenseTables:
     """These are T (A, S, S), in which finished states lead nowhere, O (A, S, O) and R (A, S)."""
 
     def __init__(self, model: TabularModel) -> None:
-        model.check_bounded()
+        model._check_all_bounded()
         columns = max(model.states, model.observations)
         check_dense("dense tables", model.actions * model.states * columns)
         moves = np.array([table.toarray() for table in model.transition])

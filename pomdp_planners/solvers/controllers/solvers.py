@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import threading
 import time
 from abc import abstractmethod
@@ -28,6 +29,7 @@ from pomdp_planners.solvers.controllers.evaluators import BlockIteration
 BIAS = 0.9  # the weight of the edge that a random controller prefers
 CHOICES = 8  # the most non-zeros in a row of a random controller
 RESTARTS_WORK = 25_000_000  # restarts times nodes times transitions, by default
+PENALTIES = (2, 30, 1000)  # times the largest other reward, on the way to the model's own
 BOUND_WORK = 5_000_000
 
 
@@ -56,7 +58,7 @@ class Restarts(Solver[TabularModel, Controller]):
     threads: int = option(0, "Ascents that run at once; 0 is one for each core", 0, 1024)
 
     def _prepare(self, model: TabularModel) -> None:
-        model.check_bounded()
+        model._check_all_bounded()
         check_size("entries", self.nodes * max(self.nodes * model.observations, model.states))
         load_kernels()
 
@@ -75,7 +77,7 @@ class Restarts(Solver[TabularModel, Controller]):
         affordable = RESTARTS_WORK // (self.nodes * len(model.tables.transition[1]))
         restarts = self.restarts or min(max(affordable, 2), 16)
         rngs = np.random.default_rng(seed).spawn(restarts)
-        accuracy = 1e-5 * float(np.abs(model.reward).max())
+        accuracy = 1e-5 * float(model._magnitudes.max())
         bound = InformedBound(model, accuracy, first_sweeps(model), watch.expired)
         bound.improve(BOUND_WORK, watch.expired)
         best: dict[int, Iterate] = {}
@@ -134,9 +136,27 @@ class Restarts(Solver[TabularModel, Controller]):
             count += 1
 
         with suppress(_StoppedError):
+            if given is None and model._has_penalties:
+                best = self._eased(model, best, stop)
             self._improve(model, best, stop, take)
             best = best._replace(converged=True)
         return best
+
+    def _eased(self, model: TabularModel, first: Iterate, stop: Cancel) -> Iterate:
+        """Ascend under mild penalties first. A huge one hides every other reward's gradient."""
+        found = [first]
+
+        def take(iterate: Iterate) -> None:
+            found.append(iterate)
+            del found[:-1]
+            if stop() or next(counts) >= self.max_iterations:
+                raise _StoppedError
+
+        for size in PENALTIES:
+            counts = itertools.count()
+            with suppress(_StoppedError):
+                self._improve(model._with_penalty(size), found[-1], stop, take)
+        return found[-1]
 
     def _ascend_until(
         self,

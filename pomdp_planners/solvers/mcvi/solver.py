@@ -92,5 +92,5 @@ def vectors_by_mcvi(
 def _with_bound(model: TabularModel, watch: Stopwatch, horizon: int | None = None) -> SampledTables:
     """Return a simulator of the tables, whose upper bound is the MDP's value."""
     model.check_bounded()
-    values = qmdp_values(model, 1e-5 * np.abs(model.reward).max(), MOST_SWEEPS, watch.expired)
+    values = qmdp_values(model, 1e-5 * model._magnitudes.max(), MOST_SWEEPS, watch.expired)
     return SampledTables(model, values.max(axis=0), None, horizon)

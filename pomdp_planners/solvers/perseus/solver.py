@@ -71,9 +71,10 @@ class Perseus(Solver[TabularModel, AlphaVectorPolicy]):
         self, model: TabularModel, seed: Seed, watch: Stopwatch, progress: Report
     ) -> Solution[AlphaVectorPolicy]:
         rng = np.random.default_rng(seed)
-        stop, accuracy = watch.expired, self.tolerance * float(np.abs(model.reward).mean()) / 10
+        stop, accuracy = watch.expired, self.tolerance * float(model._magnitudes.mean()) / 10
         if self.plain:
-            lower = np.full((1, model.states), model.reward.min() * model.steps)
+            least = model.floor if model._undiscounted else model.reward.min() * model.steps
+            lower = np.full((1, model.states), least)
         else:
             lower = blind_values(model, accuracy, first_sweeps(model), stop)
         bound = InformedBound(model, accuracy, first_sweeps(model), stop)
@@ -87,14 +88,15 @@ class Perseus(Solver[TabularModel, AlphaVectorPolicy]):
                 bound.improve(BOUND_SHARE * function.work, stop)
                 value, upper = function.start_value, bound.start_value
                 progress(Progress(done, None, value, max(value, upper), function.size))
-                if done >= self.max_stages or stop():
+                if done >= self.max_stages or function.is_full or stop():
                     break
             else:
                 converged = True
                 bound.improve(LAST_WORK + function.work / 2, stop)
         policy = function.policy()
         value = policy.start_value(model)
-        return Solution(policy, value, watch.seconds, converged, max(value, bound.start_value))
+        upper, stopped = max(value, bound.start_value), "memory_limit" if function.is_full else ""
+        return Solution(policy, value, watch.seconds, converged, upper, stopped)
 
     def _stages(
         self, function: ValueFunction, bound: InformedBound, rng: np.random.Generator, stop: Cancel
@@ -106,7 +108,7 @@ class Perseus(Solver[TabularModel, AlphaVectorPolicy]):
             return resampled_stages(function, bound, limits, rng, stop)
         count = self.beliefs or PLAIN_BELIEFS
         function.add(explore(model, function.table, count, Exploration(depth), rng))
-        scale = max(abs(bound.start_value), float(np.abs(model.reward).mean()))
+        scale = max(abs(bound.start_value), float(model._magnitudes.mean()))
         return _fixed_stages(function, self.tolerance * scale / model.steps, rng, stop)
 
 

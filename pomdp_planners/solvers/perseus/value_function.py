@@ -30,6 +30,7 @@ from pomdp_planners.policies.vector_table import (
     thread_view,
 )
 from pomdp_planners.solvers.base import Cancel
+from pomdp_planners.solvers.perseus.ancestors import Ancestors
 from pomdp_planners.solvers.perseus.backup import (
     Fallback,
     Workspace,
@@ -67,8 +68,9 @@ class ValueFunction:
         threads: Threads,
     ) -> None:
         """Start from `first_vectors` (K, S), which are lower bounds for the first K actions."""
-        self.model, self._blocks, self._threads = model, blocks, threads
+        self.model, self._blocks, self._threads = model._with_waiting_cost(), blocks, threads
         self._lower_bound = model.floor
+        self._ancestors = Ancestors(blocks) if model._may_not_end else None
         self.shares = 1  # how many threads the next stage may have
         self._workspaces = [make_workspace(model.tables) for _ in range(threads.count)]
         self.beliefs = joined((uniform_beliefs(blocks), None), (roots, None))
@@ -79,7 +81,7 @@ class ValueFunction:
         self.table = make_table(blocks, source, np.arange(len(source.block_of)))
         self.best, self.values = self._score(self.beliefs)
         self._highest = self.values
-        self._prune()
+        self._prune(first_new=0)
 
     @property
     def work(self) -> int:
@@ -95,6 +97,11 @@ class ValueFunction:
     def start_value(self) -> float:
         """This is the start's value, to single precision, if the roots are `model.openings`."""
         return float(self.values[self.roots] @ self._chances)
+
+    @property
+    def is_full(self) -> bool:
+        """This says that no more stages should run, as the policy must keep all their vectors."""
+        return self._ancestors is not None and self._ancestors.is_full
 
     @property
     def bytes(self) -> int:
@@ -190,7 +197,7 @@ class ValueFunction:
         rise = float((self.values - self._highest).max())
         self._highest = np.maximum(self._highest, self.values)
         self.shares = min(max((self.work - began) // SHARED_WORK, 1), self._threads.count)
-        self._prune()
+        self._prune(first_new=self.size)
         return rise if all(finished for _, _, finished in results) else math.inf
 
     def policy(self) -> AlphaVectorPolicy:
@@ -198,17 +205,20 @@ class ValueFunction:
         vectors, used = self.table.vectors, np.unique(self.best)
         used = used[np.argsort(vectors.block_of[used], kind="stable")]
         block_of = vectors.block_of[used]
-        return AlphaVectorPolicy(
+        policy = AlphaVectorPolicy(
             vectors.entries[ranges(vectors.offsets[used], self._blocks.sizes[block_of])],
             vectors.actions[used],
             partition=self._blocks.of,
             homes=block_of,
             floor=self._lower_bound,
         )
+        return self._ancestors.added_to(policy) if self._ancestors else policy
 
-    def _prune(self) -> None:
+    def _prune(self, first_new: int) -> None:
         """Keep only the vectors in use, with room after them for each share's new ones."""
         vectors, sizes = self.table.vectors, self._blocks.sizes
+        if self._ancestors:
+            self._ancestors.add(vectors, first_new)
         alive = np.zeros(len(vectors.block_of), bool)
         alive[self.best] = True
         used = np.flatnonzero(alive)
