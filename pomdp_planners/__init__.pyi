@@ -20,6 +20,7 @@ from pomdp_planners.models.differentiable import continuation as continuation
 from pomdp_planners.models.functions import model_from_functions as model_from_functions
 from pomdp_planners.models.generative import GenerativeModel as GenerativeModel
 from pomdp_planners.models.generative import Macro as Macro
+from pomdp_planners.models.heuristics import Heuristics as Heuristics
 from pomdp_planners.models.mixture.gaussians import Mixture as Mixture
 from pomdp_planners.models.mixture.model import MixtureModel as MixtureModel
 from pomdp_planners.models.mixture.softmax import Softmax as Softmax
@@ -52,6 +53,7 @@ from pomdp_planners.solvers.greedy import greedy_policy as greedy_policy
 from pomdp_planners.solvers.mcvi import MCVI as MCVI
 from pomdp_planners.solvers.mixtures import GMPOMDP as GMPOMDP
 from pomdp_planners.solvers.mixtures import VBPOMDP as VBPOMDP
+from pomdp_planners.solvers.online import DESPOT as DESPOT
 from pomdp_planners.solvers.perseus import Perseus as Perseus
 from pomdp_planners.solvers.perseus import SampledPerseus as SampledPerseus
 from pomdp_planners.solvers.region_subtasks import RegionSubtasks as RegionSubtasks

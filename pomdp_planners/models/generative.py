@@ -6,7 +6,7 @@ import math
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from contextlib import suppress
 from copy import copy, deepcopy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, NamedTuple, TypeVar
 
@@ -18,6 +18,7 @@ from pomdp_planners.models.base import BaseModel
 from pomdp_planners.models.calls import arity, called, in_order
 from pomdp_planners.models.checks import as_finite, as_result
 from pomdp_planners.models.compiled_step import CompiledStep
+from pomdp_planners.models.heuristics import Heuristics
 from pomdp_planners.models.labels import Labels
 from pomdp_planners.models.layouts import layout_of
 from pomdp_planners.models.one_state import (
@@ -101,6 +102,7 @@ class GenerativeModel(BaseModel):
         upper_bound: `upper_bound(state)` is a value that no policy exceeds; (n,) for n states. It
             guides the solver.
         batched: whether the functions work on many states. By default each is tried to find out.
+        heuristics: advice for online search; see `Heuristics`.
         name: tells this model's stored policies from another's, as functions cannot be compared.
 
     Raises:
@@ -123,8 +125,11 @@ class GenerativeModel(BaseModel):
         upper_bound: Callable[[Any], ArrayLike] | None = None,
         name: str = "",
         batched: bool | None = None,
+        heuristics: Heuristics | None = None,
     ) -> None:
-        self._start, self._step = start, step
+        if not isinstance(heuristics, Heuristics | None):
+            raise InputError(f"heuristics must be a Heuristics, not a {type(heuristics).__name__}")
+        self._start, self._step, self._heuristics = start, step, heuristics or Heuristics()
         self._likelihood, self._bound = likelihood, upper_bound
         self.discount, self.name = self._checked(discount, horizon), name
         self.horizon = horizon or math.ceil(math.log(PLANNED_TAIL) / math.log(discount))
@@ -153,9 +158,10 @@ class GenerativeModel(BaseModel):
         return self._one_state.compiled if self._one_state else None
 
     def with_discount(self, discount: float) -> GenerativeModel:
-        """Return a copy with this discount, and without the old discount's upper bound."""
+        """Return a copy with this discount, and without the old discount's bounds."""
         same = copy(self)
         same.discount, same.has_bound = self._checked(discount, self.horizon), False
+        same._heuristics = replace(self._heuristics, bounds=None)
         return same
 
     def first_states(self, count: int, rng: np.random.Generator) -> Floats:
