@@ -50,6 +50,14 @@ DOMAINS = {
     "tiger": Domain("Listen, or open one of two doors", "tiger:tiger"),
     "tag": Domain("Find and tag an opponent who moves away", "tag:tag"),
     "rocksample": Domain("Sample the good ones of 8 rocks on 7 x 7 cells", "rocksample:rocksample"),
+    **{
+        f"rocksample-{n}": Domain(
+            f"The same with {n} rocks on {n} x {n} cells, as a simulator",
+            "large_rocksample:large_rocksample",
+            arguments=(n,),
+        )
+        for n in ("11", "15")
+    },
     "continuous-navigation": Domain(
         "Cross a hallway by any heading and distance", "continuous:continuous_navigation"
     ),
