@@ -95,11 +95,20 @@ def make_parser() -> ArgumentParser:
     evaluate = command("evaluate", "Simulate a policy on its model.", maps=False)
     evaluate.add_argument("model", metavar="MODEL", help=MODEL_HELP)
     evaluate.add_argument(
-        "policy", metavar="POLICY", help=f"{POLICY_HELP}; or greedy, qmdp, fib or blind"
+        "policy",
+        metavar="POLICY",
+        help=f"{POLICY_HELP}; online, which plans at every step; or greedy, qmdp, fib or blind",
     )
     evaluate.add_argument(
-        "--episodes", type=ranged(int, 2, 1e8), default=1000, metavar="N", help="(default: 1000)"
+        "--episodes",
+        action=flags.Noted,
+        type=ranged(int, 2, 1e8),
+        default=1000,
+        metavar="N",
+        help="(default: 1000; for online, 100 or as many as 5 minutes allow)",
     )
+    evaluate.set_defaults(episodes_given=False)
+    flags.add_search_flags(evaluate)
     evaluate.add_argument(
         "--stop",
         nargs="+",

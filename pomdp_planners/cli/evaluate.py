@@ -13,6 +13,7 @@ import numpy as np
 
 from pomdp_planners.catalog import changed, is_domain, make_solver, open_model
 from pomdp_planners.cli.files import as_solved, refuse_flags
+from pomdp_planners.cli.online import describe_search, evaluate_search, open_search
 from pomdp_planners.cli.report import Answer, progress_bar
 from pomdp_planners.errors import InputError
 from pomdp_planners.formats.disk import named_file
@@ -20,24 +21,31 @@ from pomdp_planners.formats.policies import read_stored
 from pomdp_planners.models.labels import Labels
 from pomdp_planners.models.tabular import TabularModel
 from pomdp_planners.numerics.parallel import current_cluster
-from pomdp_planners.policies.evaluation import evaluate
+from pomdp_planners.policies.evaluation import Evaluation, evaluate
 from pomdp_planners.policies.kinds import Model
 from pomdp_planners.policies.particle.lookahead import Lookahead
 from pomdp_planners.solvers.greedy import DRAWN_ACTIONS, greedy_policy
 
 BASELINES = TabularModel._baselines  # no other kind has more
+ONLINE = "online"
 
 
 def run(arguments: Namespace) -> Answer:
-    """Simulate a stored policy or a baseline, and report its mean reward and its successes."""
+    """Simulate a stored policy, a baseline or online search, and report its mean reward."""
     given = open_model(arguments.model)
     stop = _stop_states(given, arguments)
-    model, policy = _open_policy(given, arguments)
+    online = arguments.policy == ONLINE and not Path(ONLINE).is_file()
+    if not online:
+        refuse_flags(arguments, "an offline policy", "step_time", "leaves", "bound", "option")
+    model, policy = _open_search(given, arguments) if online else _open_policy(given, arguments)
     if flags := getattr(policy, "_execution_flags", ()):
         chosen = {name: value for name in flags if (value := getattr(arguments, name))}
         policy = policy.executed(**chosen)
     else:
         refuse_flags(arguments, "this kind of policy", "particles", "nearest")
+    ends = None if stop is None else _at_every_step(stop, given, model)
+    if online:
+        return _searched(model, policy, ends, arguments)
     with progress_bar() as show:
         total = arguments.episodes
         result = evaluate(
@@ -45,11 +53,15 @@ def run(arguments: Namespace) -> Answer:
             policy,
             episodes=total,
             horizon=arguments.horizon,
-            stop=None if stop is None else _at_every_step(stop, given, model),
+            stop=ends,
             seed=arguments.seed,
             progress=lambda done: show(f"episodes: {done} of {total}", done, total),
             executor=current_cluster(),
         )
+    return Answer(asdict(result), _sentence(result, ends))
+
+
+def _sentence(result: Evaluation, stop: list[Hashable] | None) -> str:
     text = (
         f"Mean discounted reward {result.mean:.5g} ± {result.ci95:.2g} (95%), over "
         f"{result.episodes} episodes of up to {result.horizon} steps."
@@ -57,7 +69,21 @@ def run(arguments: Namespace) -> Answer:
     if result.success_rate is not None:
         text += f"\n{result.success_rate:.1%} of them "
         text += "succeeded." if stop is None else "reached a stop state."
-    return Answer(asdict(result), text)
+    return text
+
+
+def _open_search(model: Any, arguments: Namespace) -> tuple[Model, Any]:
+    refuse_flags(arguments, "online search, whose steps are timed here", "scheduler")
+    model = changed(model, arguments.discount, None)
+    return open_search(_bounded(model, arguments) if model._discrete_states else model, arguments)
+
+
+def _searched(
+    model: Model, policy: Any, stop: list[Hashable] | None, arguments: Namespace
+) -> Answer:
+    result = evaluate_search(model, policy, stop, arguments)
+    data, text = describe_search(policy)
+    return Answer(asdict(result) | data, f"{_sentence(result, stop)}\n{text}")
 
 
 def _stop_states(model: Any, arguments: Namespace) -> list[int] | None:
@@ -81,7 +107,7 @@ def _open_policy(model: Model, arguments: Namespace) -> tuple[Model, Any]:
     """Return the stored policy or the baseline, with the model that it is simulated on."""
     name = arguments.policy
     if name not in BASELINES or Path(name).is_file():
-        stored = read_stored(named_file(name, BASELINES))
+        stored = read_stored(named_file(name, (*BASELINES, ONLINE)))
         model = changed(as_solved(model, stored), arguments.discount, None)
         needs_values = getattr(stored.policy, "_needs_bounded_values", False)
         return _bounded(model, arguments) if needs_values else model, stored.policy_for(model)

@@ -29,6 +29,15 @@ class Override(Action):
         namespace.overrides = namespace.overrides | {self.dest: value}
 
 
+class Noted(Action):
+    """This action stores a flag's value, and sets `DEST_given`, for a default that may vary."""
+
+    def __call__(
+        self, parser: ArgumentParser, namespace: Namespace, word: Any, option: str | None = None
+    ) -> None:
+        vars(namespace).update({self.dest: word, f"{self.dest}_given": True})
+
+
 def ranged(kind: type, low: float = -math.inf, high: float = math.inf) -> Callable[[str], Any]:
     """Return a converter of a flag's word to a finite number from `low` to `high`."""
 
@@ -112,6 +121,23 @@ def add_changes(parser: ArgumentParser, horizon: str) -> None:
     parser.add_argument("--horizon", type=ranged(int, 1, 1e9), metavar="H", help=horizon)
     parser.add_argument(
         "--discount", type=ranged(float, 0, 1), metavar="X", help="in place of the model's"
+    )
+
+
+def add_search_flags(parser: ArgumentParser) -> None:
+    """Add the flags of online search."""
+    group = parser.add_argument_group("online search")
+    group.add_argument(
+        "--step-time", type=ranged(float, 1e-4, 1e6), metavar="S", help="seconds (default: 0.1)"
+    )
+    group.add_argument("--leaves", metavar="FILE", help="an offline policy, as the lower bound")
+    group.add_argument(
+        "--bound",
+        metavar="FILE",
+        help="the upper bound: fib, qmdp, or a file that one of them made",
+    )
+    group.add_argument(
+        "--option", action="append", metavar="NAME=VALUE", help="one of its options; see list"
     )
 
 

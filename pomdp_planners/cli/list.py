@@ -16,6 +16,7 @@ from pomdp_planners.errors import InputError
 from pomdp_planners.formats.policy_kinds import built_in_kind, plugin_kind
 from pomdp_planners.plugins import Plugin, installed
 from pomdp_planners.resources import MAPS
+from pomdp_planners.solvers.online import DESPOT
 
 logger = logging.getLogger(__name__)
 
@@ -41,16 +42,21 @@ def run(arguments: Namespace) -> Answer:
     for name, meaning, kind, solver in solvers:
         declared = [field for field in fields(solver) if field.init]
         options.setdefault(name, {})[kind] = {field.name: _default(field) for field in declared}
-        lines.append(f"  {name:<22} {meaning} ({kind})")
-        for field in declared:
-            default = _default(field)
-            setting = f"{field.name}={default if isinstance(default, str) else json.dumps(default)}"
-            lines.append(f"      {setting:<22} {field.metadata.get('meaning', '')}".rstrip())
+        lines += [f"  {name:<22} {meaning} ({kind})", *map(_option_line, declared)]
+    online = [field for field in fields(DESPOT) if field.metadata]
+    lines += ["\nThe policy online of evaluate", *map(_option_line, online)]
     if policies:
         lines.append("\nKinds of policy from other packages")
         lines += [f"  {name:<22} {meaning}" for name, meaning in policies.items()]
     data = {"domains": list(domains), "solvers": list(options), "policies": list(policies)}
-    return Answer({**data, "options": options}, "\n".join(lines))
+    defaults = {"options": options, "online": {field.name: _default(field) for field in online}}
+    return Answer(data | defaults, "\n".join(lines))
+
+
+def _option_line(field: Field[Any]) -> str:
+    default = _default(field)
+    setting = f"{field.name}={default if isinstance(default, str) else json.dumps(default)}"
+    return f"      {setting:<22} {field.metadata.get('meaning', '')}".rstrip()
 
 
 def _usable(

@@ -10,6 +10,7 @@ import numpy as np
 from pomdp_planners.domains.cop_and_robber import colinear
 from pomdp_planners.domains.hand_eye import HandEye
 from pomdp_planners.domains.indoors import rooms
+from pomdp_planners.domains.large_rocksample import large_rocksample
 from pomdp_planners.domains.tiger import tiger
 from pomdp_planners.policies.evaluation import evaluate
 from pomdp_planners.policies.graph import graph_of
@@ -27,6 +28,7 @@ from pomdp_planners.solvers.controllers import CirculantAscent
 from pomdp_planners.solvers.ddp import DDP
 from pomdp_planners.solvers.mcvi import MCVI
 from pomdp_planners.solvers.mixtures import VBPOMDP
+from pomdp_planners.solvers.online import DESPOT
 from pomdp_planners.solvers.perseus import Perseus
 from pomdp_planners.tasks.dock.solving import DockProblem
 from pomdp_planners.tasks.mission.course import Course
@@ -61,6 +63,8 @@ def warm_up() -> None:
     FastInformedBound().solve(model)
     evaluate(model, graph_of(policy, model), episodes=2)
     MCVI(max_descents=2).solve(model)
+    for searched in (model, large_rocksample(11), large_rocksample(15)):
+        DESPOT(max_work=1, preparation=0).start(searched)
     MCVI(particles=16, max_descents=2).solve(next(iter(rooms().subtasks.values())))
     scenario = Scenario("exposure", ((3.0, 1.0),), ((0.5, 0.5),))
     mission = MissionModel(Terrain(scenario, solver.space), start)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import logging
 import math
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Iterator
 from concurrent.futures import Executor
 from dataclasses import dataclass
 from functools import partial
@@ -84,11 +84,30 @@ def evaluate(
         blocks[number] = block
         if executor:
             tell(sum(len(done.discounted) for done in blocks.values()))
-    sums = np.concatenate([blocks[number].discounted for number in sorted(blocks)])
-    wins = [block.success.sum() for block in blocks.values() if block.success is not None]
-    error, rate = float(sums.std(ddof=1)) / math.sqrt(episodes), float(sum(wins)) / episodes
-    if caution := model._caution(float(sums.mean())):
+    result = _summarise([blocks[number] for number in sorted(blocks)], horizon)
+    if caution := model._caution(result.mean):
         logger.warning(caution)
+    return result
+
+
+def running_estimates(
+    model: Model, policy: Policy, horizon: int | None, stop: Iterable[Hashable] | None, seed: Seed
+) -> Iterator[Evaluation | None]:
+    """Simulate a slow policy without end, and yield the result after each episode, or None."""
+    check_pair(model, policy)
+    ends, blocks = None if stop is None else _marked(model, stop), []
+    batch = Batch(1, _horizon(model, horizon), ends, np.random.default_rng(seed), unreported)
+    while True:
+        # With a generator each, an episode's start does not depend on how long the others took.
+        blocks.append(stepped_returns(model, policy, batch._replace(rng=batch.rng.spawn(1)[0])))
+        yield _summarise(blocks, batch.horizon) if len(blocks) > 1 else None
+
+
+def _summarise(blocks: list[Returns], horizon: int) -> Evaluation:
+    sums = np.concatenate([block.discounted for block in blocks])
+    wins = [block.success.sum() for block in blocks if block.success is not None]
+    episodes = len(sums)
+    error, rate = float(sums.std(ddof=1)) / math.sqrt(episodes), float(sum(wins)) / episodes
     return Evaluation(float(sums.mean()), 1.96 * error, rate if wins else None, episodes, horizon)
 
 
