@@ -5,11 +5,22 @@ from __future__ import annotations
 import argparse
 import logging
 
-from benchmarks import circulant, ddp, grady, mixtures, navigation, perseus, search, tracking
+from benchmarks import (
+    circulant,
+    ddp,
+    grady,
+    mixtures,
+    navigation,
+    online,
+    perseus,
+    search,
+    tracking,
+)
 
 BENCHMARKS = {
     "navigation": navigation,
     "perseus": perseus,
+    "online": online,
     "circulant": circulant,
     "search": search,
     "mixtures": mixtures,
