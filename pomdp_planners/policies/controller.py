@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from typing import Any
 
 import numpy as np
@@ -71,11 +71,15 @@ class Controller(TabularPolicy):
 
     def start_value(self, model: TabularModel) -> float:
         """Return the exact value of the first node at the model's start belief."""
-        if not model._has_penalties:
-            return float(self.values(model)[0] @ model.start)
-        # The values' error grows with the largest reward, but pairs never visited count exactly 0.
         self.check_fits(model)
-        visits = CrossProduct(model, len(self)).visits(self.actions, self.all_edges, ACCURACY)
+        return self._start_value(model, lambda: None)
+
+    def _start_value(self, model: TabularModel, between: Callable[[], None]) -> float:
+        chain = CrossProduct(model, len(self), between)
+        if not model._has_penalties:
+            return float(chain.values(self.actions, self.all_edges, ACCURACY)[0] @ model.start)
+        # The values' error grows with the largest reward, but pairs never visited count exactly 0.
+        visits = chain.visits(self.actions, self.all_edges, ACCURACY)
         return float((visits * (self.actions @ model.reward.T)).sum())
 
     def choose(self, node: int, rng: np.random.Generator) -> int:

@@ -6,6 +6,7 @@ non-zeros once the controller has settled. See Wray and Czuprynski (2021, equati
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +19,7 @@ from pomdp_planners.numerics.kernels import kernel
 DENSE = 8  # an observation that one state in so many can give is handled with whole rows
 MOST_PRODUCTS = 1_000_000
 RESTART = 100  # BiCGSTAB's iterations between two looks at the true residual
+CALL_WORK = 20_000_000  # nodes times transitions times iterations, in one call of the kernel
 
 
 class _Chain(NamedTuple):
@@ -35,10 +37,13 @@ class CrossProduct:
     """A `CrossProduct` evaluates controllers of `nodes` nodes on one model, for one thread.
 
     Each solve is BiCGSTAB, from the result before it. Values are preconditioned by a Gauss-Seidel
-    sweep over the nodes, which carries a reward round a whole cycle at once.
+    sweep over the nodes, which carries a reward round a whole cycle at once. A long solve calls
+    `between` now and then, which may raise to end it.
     """
 
-    def __init__(self, model: TabularModel, nodes: int) -> None:
+    def __init__(
+        self, model: TabularModel, nodes: int, between: Callable[[], None] = lambda: None
+    ) -> None:
         model._check_all_bounded()
         tables, size = model.tables, model.states
         firsts = np.unique(tables.sensor, return_index=True)[1]
@@ -47,19 +52,20 @@ class CrossProduct:
         self._scratch = np.empty((len(firsts), size)), np.empty(len(firsts)), *np.empty((2, size))
         self._values, self._occupancy = np.zeros((2, nodes, size))
         self._krylov = np.empty((6, nodes, size))
+        self._turns, self._between = 1 + CALL_WORK // (nodes * len(tables.transition[1])), between
         self._model, self._scale = model, float(np.abs(model.reward).max())
 
     def values(self, actions: Floats, edges: Floats, accuracy: float) -> Floats:
         """Return the values (N, S) to `accuracy` times the largest reward. The array is reused."""
         chain, error = _Chain(*self._parts, actions, edges, *self._scratch), accuracy * self._scale
-        _solve(chain, False, self._values, self._values, error / self._model.steps, self._krylov)
+        self._solve(chain, False, self._values, self._values, error / self._model.steps)
         return self._values
 
     def visits(self, actions: Floats, edges: Floats, accuracy: float) -> Floats:
         """Return the discounted visits (N, S) of runs from the first node and the model's start."""
         chain, start = _Chain(*self._parts, actions, edges, *self._scratch), 0 * self._occupancy
         start[0], visits = self._model.start, np.zeros_like(start)
-        _solve(chain, True, start, visits, accuracy * start.mean(), self._krylov)
+        self._solve(chain, True, start, visits, accuracy * start.mean())
         return visits
 
     def gradient(
@@ -67,11 +73,18 @@ class CrossProduct:
     ) -> Gradient:
         """Return the gradient of `(start * values).sum()`, by one adjoint solve and no inverse."""
         chain = _Chain(*self._parts, actions, edges, *self._scratch)
-        _solve(chain, True, start, self._occupancy, accuracy * start.mean(), self._krylov)
+        self._solve(chain, True, start, self._occupancy, accuracy * start.mean())
         visits, edge_visits = self._occupancy.sum(axis=1), np.zeros(edges.shape[:2])
         result = Gradient(np.zeros_like(actions), np.zeros_like(edges), visits, edge_visits)
         _differentiate(chain, values, self._occupancy, result)
         return result
+
+    def _solve(self, chain: _Chain, adjoint: bool, start: Floats, x: Floats, small: float) -> None:
+        place = np.array([-1.0, 0.0, 0.0])
+        for _ in range(0, MOST_PRODUCTS, self._turns):
+            if _solve(chain, adjoint, start, x, small, self._krylov, place, self._turns):
+                return
+            self._between()
 
 
 class Gradient(NamedTuple):
@@ -233,51 +246,84 @@ def _residual(
 
 @kernel
 def _solve(
-    chain: _Chain, adjoint: bool, start: Floats, x: Floats, small: float, work: Floats
-) -> None:
-    """Run BiCGSTAB (van der Vorst 1992). Where it gains nothing, take plain steps, which do."""
-    residual, shadow, direction = work[0], work[1], work[2]
-    along, second, trial = work[3], work[4], work[5]
-    _residual(chain, adjoint, start, x, 1.0, residual)
-    for _ in range(MOST_PRODUCTS // RESTART):
-        error = _largest(residual)
-        if error <= max(small, 1e-14 * _largest(x)):
-            return
-        _combine(trial, 1.0, x, 0.0, x)
-        _combine(shadow, 1.0, residual, 0.0, x)
-        _combine(direction, 1.0, residual, 0.0, x)
-        rho = _inner(shadow, residual)
-        for _ in range(RESTART):
-            # `along` becomes minus the matrix times `direction`.
-            _residual(chain, adjoint, start, direction, 0.0, along)
-            alpha = -rho / _inner(shadow, along)
-            if not abs(alpha) < 1e100:
-                break
-            _combine(trial, 1.0, trial, alpha, direction)
-            _combine(residual, 1.0, residual, alpha, along)
-            if _largest(residual) <= small / 2:
-                break
-            _residual(chain, adjoint, start, residual, 0.0, second)
-            omega = -_inner(second, residual) / _inner(second, second)
-            if not 1e-100 < abs(omega) < 1e100:
-                break
-            _combine(trial, 1.0, trial, omega, residual)
-            _combine(residual, 1.0, residual, omega, second)
-            if _largest(residual) <= small / 2:
-                break
-            before, rho = rho, _inner(shadow, residual)
-            _combine(direction, 1.0, direction, omega, along)
-            _combine(direction, rho / before * alpha / omega, direction, 1.0, residual)
+    chain: _Chain,
+    adjoint: bool,
+    start: Floats,
+    x: Floats,
+    small: float,
+    work: Floats,
+    place: Floats,
+    turns: int,
+) -> bool:
+    """Run BiCGSTAB (van der Vorst 1992). Where it gains nothing, take plain steps, which do.
+
+    Returns whether it finished in so many `turns`. If not, it can go on from `place`: the turns
+    since the restart (-1 at first), rho, and the error at the restart.
+    """
+    residual, shadow, direction, trial = work[0], work[1], work[2], work[5]
+    turn, rho, error = int(place[0]), place[1], place[2]
+    if turn < 0:
+        _residual(chain, adjoint, start, x, 1.0, residual)
+        turn = 0
+    for _ in range(turns):
+        if turn >= RESTART:
+            _combine(x, 1.0, x, 1.0, residual)
+            _residual(chain, adjoint, start, x, 1.0, residual)
+            turn = (turn + 1) % (2 * RESTART)
+            continue
+        if turn == 0:
+            error = _largest(residual)
+            if error <= max(small, 1e-14 * _largest(x)):
+                return True
+            _combine(trial, 1.0, x, 0.0, x)
+            _combine(shadow, 1.0, residual, 0.0, x)
+            _combine(direction, 1.0, residual, 0.0, x)
+            rho = _inner(shadow, residual)
+        going, rho = _iterate(chain, adjoint, start, small, work, rho)
+        turn += 1
+        if going and turn < RESTART:
+            continue
         _residual(chain, adjoint, start, trial, 1.0, residual)
         if _largest(residual) < error / 2 and _inner(trial, trial) < np.inf:
             _combine(x, 1.0, trial, 0.0, trial)
-            continue
-        if error <= 1e-11 * _largest(x):  # what is left is rounding
-            return
-        _residual(chain, adjoint, start, x, 1.0, residual)
-        for _ in range(RESTART):
-            _combine(x, 1.0, x, 1.0, residual)
+            turn = 0
+        elif error <= 1e-11 * _largest(x):  # what is left is rounding
+            return True
+        else:
             _residual(chain, adjoint, start, x, 1.0, residual)
+            turn = RESTART
+    place[0], place[1], place[2] = turn, rho, error
+    return False
+
+
+@kernel
+def _iterate(
+    chain: _Chain, adjoint: bool, start: Floats, small: float, work: Floats, rho: float
+) -> tuple[bool, float]:
+    """Run one iteration of BiCGSTAB. Returns whether another is of use, and the next rho."""
+    residual, shadow, direction = work[0], work[1], work[2]
+    along, second, trial = work[3], work[4], work[5]
+    # `along` becomes minus the matrix times `direction`.
+    _residual(chain, adjoint, start, direction, 0.0, along)
+    alpha = -rho / _inner(shadow, along)
+    if not abs(alpha) < 1e100:
+        return False, rho
+    _combine(trial, 1.0, trial, alpha, direction)
+    _combine(residual, 1.0, residual, alpha, along)
+    if _largest(residual) <= small / 2:
+        return False, rho
+    _residual(chain, adjoint, start, residual, 0.0, second)
+    omega = -_inner(second, residual) / _inner(second, second)
+    if not 1e-100 < abs(omega) < 1e100:
+        return False, rho
+    _combine(trial, 1.0, trial, omega, residual)
+    _combine(residual, 1.0, residual, omega, second)
+    if _largest(residual) <= small / 2:
+        return False, rho
+    after = _inner(shadow, residual)
+    _combine(direction, 1.0, direction, omega, along)
+    _combine(direction, after / rho * alpha / omega, direction, 1.0, residual)
+    return True, after
 
 
 @kernel

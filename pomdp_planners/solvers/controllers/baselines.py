@@ -12,10 +12,9 @@ from pomdp_planners.errors import InputError
 from pomdp_planners.models.tabular import TabularModel
 from pomdp_planners.numerics.arrays import Floats
 from pomdp_planners.options import option
-from pomdp_planners.policies.cross_product import CrossProduct
 from pomdp_planners.solvers.base import Cancel
 from pomdp_planners.solvers.controllers.ascent import Ascent, Iterate, Take
-from pomdp_planners.solvers.controllers.evaluators import DenseInverse, check_dense
+from pomdp_planners.solvers.controllers.evaluators import DenseInverse, check_dense, cross_product
 from pomdp_planners.solvers.controllers.programmes import Programme, ReducedProgramme, row_sums
 from pomdp_planners.solvers.controllers.solvers import Restarts
 
@@ -39,7 +38,8 @@ class FixedStepAscent(Restarts):
     plain: bool = option(False, "A dense inverse at every step, as in Wray and Czuprynski")
 
     def _improve(self, model: TabularModel, first: Iterate, stop: Cancel, take: Take) -> None:
-        evaluator = (DenseInverse if self.plain else CrossProduct)(model, len(first.actions))
+        nodes = len(first.actions)
+        evaluator = DenseInverse(model, nodes) if self.plain else cross_product(model, nodes, stop)
         Ascent(model, evaluator, self.tolerance, self.step, False).run(first, stop, take)
 
 
@@ -67,11 +67,14 @@ class NonlinearProgramme(Restarts):
             raise InputError(f"method must be {' or '.join(METHODS)}, not {self.method!r}")
 
     def _improve(self, model: TabularModel, first: Iterate, stop: Cancel, take: Take) -> None:
-        (self._solve_whole if self.plain else self._solve_reduced)(model, first, take)
+        if self.plain:
+            self._solve_whole(model, first, take)
+        else:
+            self._solve_reduced(model, first, stop, take)
 
-    def _solve_reduced(self, model: TabularModel, first: Iterate, take: Take) -> None:
+    def _solve_reduced(self, model: TabularModel, first: Iterate, stop: Cancel, take: Take) -> None:
         """Each evaluation is of a controller, and counts as an iteration."""
-        programme = ReducedProgramme(model, len(first.actions), self.tolerance)
+        programme = ReducedProgramme(model, len(first.actions), self.tolerance, stop)
         begin = np.concatenate([first.actions, first.edges], axis=None)
         scale = 0.0
 

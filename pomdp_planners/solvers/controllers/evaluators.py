@@ -2,14 +2,23 @@
 
 from __future__ import annotations
 
+from functools import partial
+
 import numpy as np
 
 from pomdp_planners.errors import InputError
 from pomdp_planners.models.tabular import TabularModel
 from pomdp_planners.numerics.arrays import Floats
 from pomdp_planners.policies.cross_product import CrossProduct, Gradient
+from pomdp_planners.solvers.base import Cancel, never
+from pomdp_planners.solvers.stopping import check
 
 MOST_ENTRIES = 100_000_000
+
+
+def cross_product(model: TabularModel, nodes: int, stop: Cancel) -> CrossProduct:
+    """Return the matrix-free `Evaluator`, whose long solves raise `StoppedError` after `stop`."""
+    return CrossProduct(model, nodes, partial(check, stop))
 
 
 def check_dense(what: str, entries: int) -> None:
@@ -87,12 +96,12 @@ class BlockIteration:
     gradient, which comes from `CrossProduct`.
     """
 
-    def __init__(self, model: TabularModel, nodes: int) -> None:
+    def __init__(self, model: TabularModel, nodes: int, stop: Cancel = never) -> None:
         self._tables, self._sensor = DenseTables(model), model.tables.sensor
         self._firsts = np.unique(self._sensor, return_index=True)[1]
         check_dense("the blocks", len(self._firsts) * nodes * model.states**2)
         self._values, self._model = np.zeros((nodes, model.states)), model
-        self.gradient = CrossProduct(model, nodes).gradient
+        self.gradient, self._stop = cross_product(model, nodes, stop).gradient, stop
 
     def values(self, actions: Floats, edges: Floats, accuracy: float) -> Floats:
         """Return the values (N, S), to within `accuracy` times the largest reward."""
@@ -105,6 +114,7 @@ class BlockIteration:
         spectrum, rewards = np.fft.rfft(turns, axis=1).conj(), actions @ tables.rewards
         small, change = accuracy * np.abs(tables.rewards).max() / model.steps, np.inf
         while change > max(small, 1e-14 * np.abs(self._values).max()):
+            check(self._stop)
             ahead = np.fft.irfft(spectrum * np.fft.rfft(self._values, axis=0), nodes, axis=1)
             known = rewards[..., None] + (moves @ ahead[..., None]).sum(axis=0)
             values = (inverses @ known)[..., 0]

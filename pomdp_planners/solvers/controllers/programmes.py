@@ -8,8 +8,9 @@ from scipy.linalg import block_diag
 from pomdp_planners.models.tabular import TabularModel
 from pomdp_planners.numerics.arrays import Floats
 from pomdp_planners.policies.cross_product import CrossProduct
+from pomdp_planners.solvers.base import Cancel, never
 from pomdp_planners.solvers.controllers.ascent import Iterate, project
-from pomdp_planners.solvers.controllers.evaluators import DenseTables, check_dense
+from pomdp_planners.solvers.controllers.evaluators import DenseTables, check_dense, cross_product
 
 
 def row_sums(model: TabularModel, nodes: int) -> Floats:
@@ -25,8 +26,10 @@ class ReducedProgramme:
     variables that are not negative are feasible.
     """
 
-    def __init__(self, model: TabularModel, nodes: int, tolerance: float) -> None:
-        self._model, self._evaluator = model, CrossProduct(model, nodes)
+    def __init__(
+        self, model: TabularModel, nodes: int, tolerance: float, stop: Cancel = never
+    ) -> None:
+        self._model, self._evaluator = model, cross_product(model, nodes, stop)
         self._tolerance = self._accuracy = tolerance
         self._largest = float(np.abs(model.reward).max()) or 1.0
         self._start = np.zeros((nodes, model.states))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+import math
 import threading
 import time
 from abc import abstractmethod
@@ -20,21 +21,17 @@ from pomdp_planners.numerics.kernels import Threads
 from pomdp_planners.numerics.parallel import run_jobs
 from pomdp_planners.options import option
 from pomdp_planners.policies.controller import Controller, circulant_projection, unrolled
-from pomdp_planners.policies.cross_product import CrossProduct
 from pomdp_planners.solvers.base import Cancel, Progress, Report, Solution, Solver, Stopwatch, quiet
 from pomdp_planners.solvers.bounds import InformedBound, first_sweeps
 from pomdp_planners.solvers.controllers.ascent import Ascent, Iterate, Take
-from pomdp_planners.solvers.controllers.evaluators import BlockIteration
+from pomdp_planners.solvers.controllers.evaluators import BlockIteration, cross_product
+from pomdp_planners.solvers.stopping import StoppedError, check, with_grace
 
 BIAS = 0.9  # the weight of the edge that a random controller prefers
 CHOICES = 8  # the most non-zeros in a row of a random controller
 RESTARTS_WORK = 25_000_000  # restarts times nodes times transitions, by default
 PENALTIES = (2, 30, 1000)  # times the largest other reward, on the way to the model's own
 BOUND_WORK = 5_000_000
-
-
-class _StoppedError(Exception):
-    pass
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -110,9 +107,17 @@ class Restarts(Solver[TabularModel, Controller]):
                 threads.map(ascend, range(restarts), report)
         winner = best[max(sorted(best), key=lambda number: best[number].value)]
         policy = Controller(winner.actions, winner.edges)
-        value = policy.start_value(model)
+        value = self._value(model, winner, with_grace(watch))
         converged = sum(iterate.converged for iterate in best.values()) == restarts
-        return Solution(policy, value, watch.seconds, converged, max(value, bound.start_value))
+        upper = bound.start_value if value is None else max(value, bound.start_value)
+        return Solution(policy, value, watch.seconds, converged, upper)
+
+    def _value(self, model: TabularModel, found: Iterate, stop: Cancel) -> float | None:
+        """Return the exact value or, with no time for that, the least that the ascent's allows."""
+        with suppress(StoppedError):
+            return Controller(found.actions, found.edges)._start_value(model, partial(check, stop))
+        error = self.tolerance * max(abs(found.value), float(np.abs(model.reward).max()))
+        return found.value - error if found.value > -math.inf else None
 
     def _ascend(
         self,
@@ -132,10 +137,10 @@ class Restarts(Solver[TabularModel, Controller]):
             best = iterate if count == 0 or iterate.value > best.value else best
             tell(best)
             if stop() or count >= self.max_iterations:
-                raise _StoppedError
+                raise StoppedError
             count += 1
 
-        with suppress(_StoppedError):
+        with suppress(StoppedError):
             if given is None and model._has_penalties:
                 best = self._eased(model, best, stop)
             self._improve(model, best, stop, take)
@@ -150,13 +155,14 @@ class Restarts(Solver[TabularModel, Controller]):
             found.append(iterate)
             del found[:-1]
             if stop() or next(counts) >= self.max_iterations:
-                raise _StoppedError
+                raise StoppedError
 
         for size in PENALTIES:
             counts = itertools.count()
-            with suppress(_StoppedError):
+            with suppress(StoppedError):
+                check(stop)
                 self._improve(model._with_penalty(size), found[-1], stop, take)
-        return found[-1]
+        return found[-1]._replace(value=-math.inf)  # which was under another penalty
 
     def _ascend_until(
         self,
@@ -206,7 +212,9 @@ class CirculantAscent(Restarts):
         return Iterate(initial.actions, circulant_projection(initial.all_edges))
 
     def _improve(self, model: TabularModel, first: Iterate, stop: Cancel, take: Take) -> None:
-        evaluator = (BlockIteration if self.plain else CrossProduct)(model, len(first.actions))
+        evaluator = (BlockIteration if self.plain else cross_product)(
+            model, len(first.actions), stop
+        )
         scaled = not self.plain and not self.step
         Ascent(model, evaluator, self.tolerance, self.step, scaled).run(first, stop, take)
 
@@ -232,7 +240,8 @@ class ControllerAscent(Restarts):
         def freed(ring: Iterate) -> Iterate:
             return ring._replace(edges=unrolled(ring.edges))
 
-        ascent = Ascent(model, CrossProduct(model, len(first.actions)), self.tolerance, 0, True)
+        evaluator = cross_product(model, len(first.actions), stop)
+        ascent = Ascent(model, evaluator, self.tolerance, 0, True)
         if first.edges.ndim == 2:
             first = freed(ascent.run(first, stop, lambda ring: take(freed(ring))))
         ascent.run(first, stop, take)

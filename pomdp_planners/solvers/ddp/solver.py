@@ -17,10 +17,12 @@ from pomdp_planners.models.differentiable import DifferentiableModel, NotFiniteE
 from pomdp_planners.numerics.arrays import Floats, Seed
 from pomdp_planners.options import option
 from pomdp_planners.policies.feedback import FeedbackPolicy
-from pomdp_planners.solvers.base import Progress, Report, Solution, Solver, Stopwatch
+from pomdp_planners.solvers.base import Cancel, Progress, Report, Solution, Solver, Stopwatch, never
 from pomdp_planners.solvers.ddp.backward import Correction, backward
 from pomdp_planners.solvers.ddp.expansion import Expansion, convex, expand
+from pomdp_planners.solvers.ddp.paced_space import PacedSpace
 from pomdp_planners.solvers.ddp.plans import action_scale, first_plan, roll_out
+from pomdp_planners.solvers.stopping import with_grace
 
 logger = logging.getLogger(__name__)
 
@@ -75,7 +77,7 @@ class DDP(Solver[DifferentiableModel, FeedbackPolicy]):
     def _solve(
         self, model: DifferentiableModel, seed: Seed, watch: Stopwatch, progress: Report
     ) -> Solution[FeedbackPolicy]:
-        spaces = [BeliefSpace(stage, certain=self.certain) for stage in (*model.easier, model)]
+        spaces = [PacedSpace(stage, self.certain, watch) for stage in (*model.easier, model)]
         done = 0
 
         def descend(descent: Descent, iterations: int) -> Descent:
@@ -83,7 +85,8 @@ class DDP(Solver[DifferentiableModel, FeedbackPolicy]):
             for _ in range(iterations):
                 if descent.converged or descent.failure or watch.expired():
                     break
-                descent.iterate()
+                with descent.space.until(watch.expired):
+                    descent.iterate()
                 done += 1
                 value = -descent.plan.cost if descent.space is spaces[-1] else None
                 progress(Progress(done, value=value, size=model.horizon))
@@ -91,9 +94,12 @@ class DDP(Solver[DifferentiableModel, FeedbackPolicy]):
 
         guesses = self._guesses(spaces[0].model, np.random.default_rng(seed))
         for space in spaces:
+            if space is not spaces[-1] and watch.expired():
+                continue
             settings = self.tolerance, self.second_order, space is not spaces[-1]
             first = min(self.heat, self.max_iterations) if len(guesses) > 1 else 0
-            starts = [descend(Descent(space, guess, *settings), first) for guess in guesses]
+            timely = (guess for i, guess in enumerate(guesses) if not i or not watch.expired())
+            starts = [descend(Descent(space, guess, *settings), first) for guess in timely]
             best = min(starts, key=lambda start: start.plan.cost)
             guesses = [descend(best, self.max_iterations - first).plan.actions]
         if not best.converged:
@@ -103,7 +109,8 @@ class DDP(Solver[DifferentiableModel, FeedbackPolicy]):
                 f"ddp did not converge in {done} iterations: {cause}. This is its best plan"
             )
         layout, (beliefs, actions, cost, _) = best.space.layout, best.plan
-        policy = FeedbackPolicy(beliefs, actions, best.gains(), layout.slots, model.low, model.high)
+        gains = best.gains(with_grace(watch))
+        policy = FeedbackPolicy(beliefs, actions, gains, layout.slots, model.low, model.high)
         return Solution(policy, -cost, watch.seconds, best.converged)
 
     def _guesses(self, model: DifferentiableModel, rng: np.random.Generator) -> list[Floats]:
@@ -121,7 +128,7 @@ class Descent:
     """
 
     def __init__(
-        self, space: BeliefSpace, actions: Floats, tolerance: float, second_order: bool, rough: bool
+        self, space: PacedSpace, actions: Floats, tolerance: float, second_order: bool, rough: bool
     ) -> None:
         self.space, self.plan = space, first_plan(space, actions)
         self._tolerance, self._patience = (ROUGH * tolerance, 1) if rough else (tolerance, PATIENCE)
@@ -131,6 +138,7 @@ class Descent:
         self._damping = self._ilqr_damping = 0.0
         self._stalls = self._reuses = 0
         self._terms: Expansion
+        self._expanded = np.zeros_like(self.plan.varying)  # the numbers that the terms are by
         self._convex: Floats | None = None
         self.converged, self.failure = False, ""
 
@@ -142,6 +150,7 @@ class Descent:
         fresh = not self._reuses or self._terms.jacobians.shape[2] != self.plan.varying.sum()
         if fresh:
             self._terms, self._convex = expand(self.space, self.plan, self._order), None
+            self._expanded = self.plan.varying
         else:
             jacobians, gradients = expand(self.space, self.plan, 0)[:2]
             self._terms = self._terms._replace(jacobians=jacobians, cost_gradients=gradients)
@@ -155,13 +164,23 @@ class Descent:
         elif fresh:
             self.converged, self.failure = not fault, fault
 
-    def gains(self) -> Floats:
-        """Return the gains of Erez and Smart (2010, equation 16), with the least damping."""
-        plan = self.plan._replace(varying=np.ones_like(self.plan.varying))
+    def gains(self, stop: Cancel = never) -> Floats:
+        """Return the gains of Erez and Smart (2010, equation 16), with the least damping.
+
+        If `stop` leaves no time to expand the plan, they come from the last iteration's terms.
+        """
+        every = np.ones_like(self.plan.varying)
         # The dynamics' second derivatives hold only very near the plan. Gains made with them pull
         # a hand into the fovea at any price.
-        found = self._damped(expand(self.space, plan, 1), 0.0)[0]
-        return found.gains if found else np.zeros((*plan.actions.shape, len(plan.varying)))
+        with self.space.until(stop):
+            self._terms = expand(self.space, self.plan._replace(varying=every), 1)
+            self._expanded, self._reuses = every, 0
+        gains = np.zeros((*self.plan.actions.shape, len(every)))
+        if self._expanded.any() and (
+            found := self._damped(self._terms._replace(next_beliefs=None), 0.0)[0]
+        ):
+            gains[:, :, self._expanded] = found.gains
+        return gains
 
     def _improve(self, negligible: float, retry: bool) -> str:
         """Look for a better plan; if `retry`, with ever more damping. Returns any fault it met."""

@@ -7,6 +7,8 @@ than trying it.
 from __future__ import annotations
 
 from collections.abc import Iterable
+from contextlib import suppress
+from copy import copy
 from dataclasses import dataclass
 from typing import Any
 
@@ -19,10 +21,11 @@ from pomdp_planners.numerics.arrays import Floats, Seed
 from pomdp_planners.options import UNLIMITED, option
 from pomdp_planners.policies.alpha_vectors import AlphaVectorPolicy
 from pomdp_planners.policies.continuous import ContinuousActionPolicy
-from pomdp_planners.solvers.base import Cancel, Progress, Report, Solution, Solver, Stopwatch, never
+from pomdp_planners.solvers.base import Cancel, Progress, Report, Solution, Solver, Stopwatch
 from pomdp_planners.solvers.bounds import blind_values
 from pomdp_planners.solvers.perseus.exploration import Exploration, explore
 from pomdp_planners.solvers.perseus.solver import load_kernels
+from pomdp_planners.solvers.stopping import StoppedError, check
 
 Action = tuple[float, ...]
 
@@ -72,14 +75,17 @@ class SampledPerseus(Solver[ContinuousActionModel, ContinuousActionPolicy]):
     def _solve(
         self, model: ContinuousActionModel, seed: Seed, watch: Stopwatch, progress: Report
     ) -> Solution[ContinuousActionPolicy]:
-        search = _Search(self, model, np.random.default_rng(seed))
+        search = _Search(self, model, np.random.default_rng(seed), watch.expired)
         values: list[float] = []
         converged = False
         while len(values) < self.max_stages and not converged and not watch.expired():
-            if not values or (not self.plain and len(values) % ROUND == 0):
-                grown = FIRST_BELIEFS * GROWTH ** min(len(values) / ROUND, 100)
-                search.collect(self.beliefs if self.plain else min(int(grown), self.beliefs))
-            search.stage(watch.expired)
+            try:
+                if not values or (not self.plain and len(values) % ROUND == 0):
+                    grown = FIRST_BELIEFS * GROWTH ** min(len(values) / ROUND, 100)
+                    search.collect(self.beliefs if self.plain else min(int(grown), self.beliefs))
+                search.stage(watch.expired)
+            except StoppedError:
+                break
             values.append(float((search.vectors @ model.start).max()))
             progress(Progress(len(values), None, values[-1], None, len(search.vectors)))
             recent_gain = values[-1] - values[len(values) // 2 - 1]
@@ -90,16 +96,35 @@ class SampledPerseus(Solver[ContinuousActionModel, ContinuousActionPolicy]):
 
 
 class _Search:
-    """A `_Search` holds beliefs (B, S), the start first, and vectors (K, S) with their actions."""
+    """A `_Search` holds beliefs (B, S), the start first, and vectors (K, S) with their actions.
+
+    Once it is made, it raises `StoppedError` sooner than make an action's tables after `stop`.
+    """
 
     def __init__(
-        self, options: SampledPerseus, model: ContinuousActionModel, rng: np.random.Generator
+        self,
+        options: SampledPerseus,
+        model: ContinuousActionModel,
+        rng: np.random.Generator,
+        stop: Cancel,
     ) -> None:
-        self._options, self._model, self._rng = options, model, rng
+        self._options, self._model, self._rng = options, copy(model), rng
         self._tables: dict[Action, tuple[Any, Floats, Floats]] = {}
         self._beliefs = model.start[None]
-        self.actions = _as_tuples(model.uniform_actions(POOL // 4, rng))
-        self.vectors = blind_values(model.with_actions(self.actions), 1e-3, 1000, never)
+        first = {}
+        for action in model.uniform_actions(POOL // 4, rng):
+            first[tuple(action.tolist())] = model.tables(action)
+            if stop():
+                break
+
+        def tables(action: Floats) -> Any:
+            if (known := first.pop(tuple(action.tolist()), None)) is not None:
+                return known
+            check(stop)
+            return model.tables(action)
+
+        self._model.tables, self.actions = tables, list(first)
+        self.vectors = blind_values(self._model.with_actions(self.actions), 1e-3, 1000, stop)
 
     def collect(self, count: int) -> None:
         """Walk for half of `count` beliefs, or more if there are too few old ones to keep."""
@@ -130,7 +155,8 @@ class _Search:
             while len(chunk):
                 i, old = chunk[0], self.actions[best[chunk[0]]]
                 vector, action = self.vectors[best[i]], old
-                if not stop():
+                with suppress(StoppedError):  # the stage is then finished with the old vectors
+                    check(stop)
                     backed_up = self._backup(self._beliefs[i], self._proposals(old, pool))
                     if backed_up[0] @ self._beliefs[i] >= values[i]:
                         vector, action = backed_up

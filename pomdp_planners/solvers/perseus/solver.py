@@ -146,16 +146,18 @@ def solve_everywhere(
     rng: np.random.Generator,
     threads: int,
     blind_steps: int = 0,
+    stop: Cancel = never,
 ) -> AlphaVectorPolicy:
     """Return a policy for a start in any state. Beliefs may spread for `blind_steps`."""
     blocks = make_blocks(np.zeros(model.states, int))
     corners = from_rows(blocks, sparse.csr_array(sparse.identity(model.states)))
-    blind = blind_values(model, tolerance, model.states, never)
+    blind = blind_values(model, tolerance, model.states, stop)
     with Threads(threads) as pool:
         function = ValueFunction(model, blocks, blind, corners, pool)
         for depth in [WALK_DEPTH, blind_steps] if blind_steps else [WALK_DEPTH]:
             function.add(explore(model, function.table, model.states, Exploration(depth), rng))
-        stages = _fixed_stages(function, tolerance, rng, never, slack=tolerance / 2, in_place=True)
+        stages = _fixed_stages(function, tolerance, rng, stop, slack=tolerance / 2, in_place=True)
         for _ in zip(range(max_stages), stages, strict=False):
-            pass
+            if stop():
+                break
     return function.policy()
