@@ -4,7 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from concurrent.futures import Executor
+from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from scipy import sparse
@@ -14,11 +16,13 @@ from pomdp_planners.models.regions import PartitionedModel
 from pomdp_planners.numerics.arrays import Ints, Seed
 from pomdp_planners.numerics.parallel import InlineExecutor, run_jobs, workers_of
 from pomdp_planners.options import option
-from pomdp_planners.policies.particle.regions import RegionPolicy, SolvedWay
+from pomdp_planners.policies.particle.regions import RUNS, RegionPolicy, SolvedWay
 from pomdp_planners.policies.particle.runs import play_out
-from pomdp_planners.solvers.base import Progress, Report, Solution, Solver, Stopwatch
+from pomdp_planners.solvers.base import Cancel, Progress, Report, Solution, Solver, Stopwatch
 from pomdp_planners.solvers.mcvi import MCVI
+from pomdp_planners.solvers.mcvi.paced_model import PacedModel
 from pomdp_planners.solvers.policy_iteration import fastest_policy
+from pomdp_planners.solvers.stopping import StoppedError, check, stop_for_jobs, with_grace
 
 SOLVING_SHARE = 0.6  # of a time limit; the rest is for simulating the subtasks
 MOST_LOST = 0.003  # the share of a subtask's runs that may end in no region
@@ -79,33 +83,53 @@ class RegionSubtasks(Solver[PartitionedModel, RegionPolicy]):
         )
         finished = dict(done)
         progress(Progress(len(done), len(names)))
-        for position, (way, cut_short) in run_jobs(pool, self._solve_subtask, jobs, watch.expired):
-            done[waiting[position]] = way
-            if not cut_short:
-                finished[waiting[position]] = way
-                keep(finished)
-            progress(Progress(len(done), len(names), size=sum(len(w.graph) for w in done.values())))
+        job = partial(self._solve_subtask, stop_for_jobs(pool, watch))
+        with suppress(StoppedError):
+            for position, (way, cut_short) in run_jobs(pool, job, jobs, watch.expired):
+                done[waiting[position]] = way
+                if not cut_short:
+                    finished[waiting[position]] = way
+                    keep(finished)
+                size = sum(len(each.graph) for each in done.values())
+                progress(Progress(len(done), len(names), size=size))
         done = {name: done[name] for name in names if name in done}
         choices = [top_level(model, done, goal) for goal in range(model.regions + 1)]
         policy = RegionPolicy(done, np.array(choices))
-        value = policy.start_value(model) if choices[model.goal][model.origin] >= 0 else None
-        return Solution(policy, value, watch.seconds, len(finished) == len(names))
+        value, converged = None, len(finished) == len(names)
+        if choices[model.goal][model.origin] >= 0:
+            rng, between = np.random.default_rng(0), partial(check, with_grace(watch))
+            with suppress(StoppedError):
+                ends = play_out(model, policy, RUNS, rng, between=between)
+                value = float(ends.discounted.mean())
+        # Without a cancel, only its share of the time cuts a subtask short.
+        stopped = "" if converged or watch.canceled() else "time_limit"
+        return Solution(policy, value, watch.seconds, converged, stopped=stopped)
 
     def _solve_subtask(
-        self, model: GenerativeModel, regions: int, seed: tuple[int, int], seconds: float
+        self,
+        stop: Cancel,
+        model: GenerativeModel,
+        regions: int,
+        seed: tuple[int, int],
+        seconds: float,
     ) -> tuple[SolvedWay, bool]:
         """Return the most reliable of some attempts at a subtask, and whether its time ran out."""
-        rng, watch, ways = np.random.default_rng(seed), Stopwatch(seconds), []
-        solver = MCVI(particles=self.particles, depth=self.depth, max_descents=self.max_descents)
+        rng, share, ways = np.random.default_rng(seed), Stopwatch(seconds), []
+        solver = MCVI(
+            particles=self.particles, depth=self.depth, max_descents=self.max_descents, fold=False
+        )
         for _ in range(self.attempts):
-            graph = solver.solve(model, seed=rng, cancel=watch.expired).policy
-            ends = play_out(model, graph, self.trials, rng)
+            left = max(seconds - share.seconds, 0)
+            solution = solver.solve(model, seed=rng, time_limit=left, cancel=stop)
+            ends = play_out(
+                PacedModel(model, Stopwatch(cancel=stop)), solution.policy, self.trials, rng
+            )
             reached = ends.observations[:, -1].astype(int) * ends.done
             outcomes = np.bincount(reached, minlength=regions + 1) / self.trials
-            ways.append(SolvedWay(graph, float(ends.times.mean()), outcomes))
-            if outcomes[0] <= MOST_LOST or watch.expired():
+            ways.append(SolvedWay(solution.policy, float(ends.times.mean()), outcomes))
+            if (cut_short := solution.stopped == "time_limit") or outcomes[0] <= MOST_LOST:
                 break
-        return min(ways, key=lambda way: way.outcomes[0]), watch.expired()
+        return min(ways, key=lambda way: way.outcomes[0]), cut_short
 
 
 def top_level(model: PartitionedModel, solved: Mapping[str, SolvedWay], goal: int) -> Ints:

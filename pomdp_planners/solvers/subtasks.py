@@ -9,7 +9,9 @@ from __future__ import annotations
 
 from collections.abc import Callable, Container, Mapping
 from concurrent.futures import Executor
+from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -23,10 +25,11 @@ from pomdp_planners.options import option
 from pomdp_planners.policies.alpha_vectors import AlphaVectorPolicy
 from pomdp_planners.policies.simulation import simulate
 from pomdp_planners.policies.two_level import Subtask, TwoLevelPolicy
-from pomdp_planners.solvers.base import Progress, Report, Solution, Solver, Stopwatch
+from pomdp_planners.solvers.base import Cancel, Progress, Report, Solution, Solver, Stopwatch, never
 from pomdp_planners.solvers.mcvi.solver import vectors_by_mcvi
 from pomdp_planners.solvers.perseus.solver import solve_everywhere
 from pomdp_planners.solvers.policy_iteration import fastest_policy
+from pomdp_planners.solvers.stopping import StoppedError, check, stop_for_jobs
 
 GOAL_THREADS = 2  # not the number of cores, or the policy would depend on the computer
 SHORTEST = 1e-3  # seconds: a crossing of no duration would let the top level loop at no cost
@@ -84,10 +87,12 @@ class Subtasks(Solver[RegionModel, dict[int, Subtask]]):
             for i in waiting
         )
         pool = executor or InlineExecutor()
-        for position, subtask in run_jobs(pool, self._solve_one, jobs, watch.expired):
-            done[waiting[position]] = subtask
-            keep(done)
-            progress(Progress(len(done), len(model.gates)))
+        job = partial(self._solve_one, stop=stop_for_jobs(pool, watch))
+        with suppress(StoppedError):
+            for position, subtask in run_jobs(pool, job, jobs, watch.expired):
+                done[waiting[position]] = subtask
+                keep(done)
+                progress(Progress(len(done), len(model.gates)))
         return Solution(done, None, watch.seconds, len(done) == len(model.gates))
 
     def for_goal(
@@ -98,20 +103,26 @@ class Subtasks(Solver[RegionModel, dict[int, Subtask]]):
         last = self._solve_one(problem, (seed, len(model.gates)), GOAL_THREADS)
         return top_level(model, (*(subtasks[index] for index in range(len(model.gates))), last))
 
-    def _solve_one(self, problem: _Problem, seed: tuple[int, int], threads: int = 1) -> Subtask:
+    def _solve_one(
+        self, problem: _Problem, seed: tuple[int, int], threads: int = 1, stop: Cancel = never
+    ) -> Subtask:
         model, region, states, targets, entrances, exits, blind_steps = problem
         rng = np.random.default_rng(seed)
         horizon = 4 * model.states + 20
         if self.mcvi:
-            found = vectors_by_mcvi(model, self.mcvi, horizon, rng)
+            found = vectors_by_mcvi(model, self.mcvi, horizon, rng, stop)
         else:
-            found = solve_everywhere(model, self.tolerance, horizon, rng, threads, blind_steps)
+            found = solve_everywhere(
+                model, self.tolerance, horizon, rng, threads, blind_steps, stop
+            )
+        check(stop)
         policy = AlphaVectorPolicy(found.vectors.astype(np.float32), found.actions)
         ending = np.where(np.isin(states, targets), len(exits), -1)
         for position, beyond in enumerate(exits):
             ending[np.isin(states, beyond)] = position
         seconds, outcomes = np.zeros(len(entrances)), np.zeros((len(entrances), len(exits) + 1))
         for row, entrance in enumerate(entrances):
+            check(stop)
             start = np.isin(states, entrance) / len(entrance)
             runs = simulate(
                 model,

@@ -4,6 +4,7 @@ from scenes import EAST, WEST, three_rooms
 
 import pomdp_planners as pp
 from benchmarks.grids import gridded_corridor
+from pomdp_planners.beliefs.particles import first_particles
 from pomdp_planners.domains.corridor import corridor
 from pomdp_planners.domains.tiger import tiger
 from pomdp_planners.formats.archive import read_archive, write_archive
@@ -11,6 +12,9 @@ from pomdp_planners.policies.particle.edges import follow
 from pomdp_planners.robot.driving.map_solver import MapSolver
 from pomdp_planners.sim.episode import run_episodes
 from pomdp_planners.sim.navigate import NavigateScene
+from pomdp_planners.solvers.base import never
+from pomdp_planners.solvers.mcvi.aggregation import Aggregate, aggregate
+from pomdp_planners.solvers.mcvi.folding import fold
 from pomdp_planners.solvers.subtasks import Subtasks
 from pomdp_planners.world.geometry import Pose
 
@@ -125,3 +129,57 @@ def test_the_commands_take_generative_models(cli, tmp_path):
     ]:
         status, _, error = cli(line)
         assert (status, cause in error) == (2, True), line
+
+
+def test_bounds_that_meet_are_confirmed_by_fresh_runs():
+    model = peek(upper_bound=lambda states: np.full(len(states), 10.0))
+    solution = pp.MCVI().solve(model, precision=1.2)
+    assert (solution.stopped, solution.converged) == ("precision", True)
+    assert solution.upper_bound - solution.value <= 1.2
+    assert solution.value == pytest.approx(solution.policy.start_value(model), abs=0.3)
+    assert pp.MCVI(max_descents=3).solve(model, precision=0).stopped == "work_limit"
+    assert pp.MCVI(patience=2).solve(peek()).stopped == "local_optimum"
+
+
+def test_tables_on_cells_count_durations_ends_and_clusters_of_observations():
+    def step(states, actions, rng):
+        places = states[:, 0]
+        return places, rng.normal(places, 0.1), places, (actions == 1) & (places > 0), 1 + actions
+
+    model, rng = peek(step=step), np.random.default_rng(0)
+    start = first_particles(model, 256, rng)
+    tables, centres, observations = aggregate(model, start, start.states, (40, 200), rng, never)
+    assert tables.reward[:-1, 0] == pytest.approx(centres[:, 0], abs=0.04)
+    inner = np.abs(centres[:, 0]) > 0.1
+    going = np.array([table.diagonal()[:-1][inner] for table in tables.transition])
+    assert going[1] == pytest.approx(0.95 * (centres[inner, 0] < 0))
+    assert going[[0, 2]].mean(axis=1) == pytest.approx([1, 0.95**2])
+    seen = tables.observation[0][:-1] @ observations[0]
+    assert (len(observations[0]), seen) == (16, pytest.approx(centres, abs=0.06))
+
+
+def test_tigers_tree_of_beliefs_folds_into_its_optimal_graph():
+    def with_end(table):
+        return np.block([[table.toarray(), np.zeros((2, 1))], [np.eye(3)[2:]]])
+
+    whole = tiger()
+    tables = pp.TabularModel(
+        transition=list(map(with_end, whole.transition)),
+        observation=[np.vstack([table.toarray(), [1, 0]]) for table in whole.observation],
+        reward=np.vstack([whole.reward, np.zeros(3)]),
+        discount=whole.discount,
+        start=[0.5, 0.5, 0],
+    )
+    sides = np.array([[0.0], [1.0]])
+    graph = fold(
+        Aggregate(tables, sides, [sides] * 3), pp.Perseus().solve(tables).policy, 50, never
+    )
+    values = pp.PolicyGraph(graph.actions, graph.targets).values(whole)
+    assert (len(values), values[0].mean()) == (5, pytest.approx(19.37, abs=0.01))
+
+
+@pytest.mark.slow
+def test_a_folded_graph_comes_within_four_percent_on_the_corridor():
+    solution = pp.MCVI(max_descents=48).solve(corridor())
+    assert pp.evaluate(corridor(), solution.policy, episodes=4000).mean > 0.96 * 4.01
+    assert solution.value == pytest.approx(3.95, abs=0.15)

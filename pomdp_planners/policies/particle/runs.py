@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -114,8 +114,12 @@ def play_out(
     rng: np.random.Generator,
     horizon: int | None = None,
     progress: Counter = unreported,
+    between: Callable[[], None] = lambda: None,
 ) -> Endings:
-    """Simulate episodes to their end. One seed gives every policy the same first states."""
+    """Simulate episodes to their end. One seed gives every policy the same first states.
+
+    `between` is called before each choice, and may raise to end the work.
+    """
     world, own = rng.spawn(2)
     first, limit = first_particles(model, policy.particles, own), horizon or model.horizon
     ends = Endings(
@@ -130,7 +134,10 @@ def play_out(
         going = np.arange(begin, min(begin + CHUNK, episodes))
         runs = {number: policy.run_from(model, first, own) for number in going.tolist()}
         while len(going):
-            actions = np.array([runs[number]._permitted_choice() for number in going.tolist()])
+            actions = np.zeros(len(going), int)
+            for row, number in enumerate(going.tolist()):
+                between()
+                actions[row] = runs[number]._permitted_choice()
             step = model.simulate(ends.states[going], actions, world)
             ends.discounted[going] += model.discount ** ends.times[going] * step.rewards
             ends.times[going] += step.durations

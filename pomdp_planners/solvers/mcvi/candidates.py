@@ -8,12 +8,12 @@ from __future__ import annotations
 from functools import cached_property
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from pomdp_planners.beliefs.particles import moments
 from pomdp_planners.models.generative import GenerativeModel
-from pomdp_planners.numerics.arrays import Floats, Ints
+from pomdp_planners.numerics.arrays import Floats, Ints, sums_by
 from pomdp_planners.policies.particle.edges import node_values
+from pomdp_planners.solvers.mcvi.aggregation import Cells
 from pomdp_planners.solvers.mcvi.graph_builder import GraphBuilder
 from pomdp_planners.solvers.mcvi.particle_sets import ParticleSet, Transition
 
@@ -42,8 +42,11 @@ class CandidateEvaluator:
     ) -> None:
         self._model, self._graph, self._rng = model, graph, rng
         self._particles, self._candidates = particles, candidates
-        query = start.states, graph.blind, self._runs(start)
-        values = node_values(model, graph.edges, [query], rng)[0]
+        if start.transitions and all(each.after is start for each in start.transitions):
+            values = np.column_stack([_repeated(model, each) for each in start.transitions])
+        else:
+            query = start.states, graph.blind, self._runs(start)
+            values = node_values(model, graph.edges, [query], rng)[0]
         start.add_nodes(graph.blind, values)
         worst = values.min(axis=0)
         self._fallback, self.lower_bound = int(worst.argmax()), float(worst.max())
@@ -135,6 +138,20 @@ class CandidateEvaluator:
         return particles.cells
 
 
+def _repeated(model: GenerativeModel, transition: Transition) -> Floats:
+    """Return the value (n,) of repeating an action that keeps to its set, with no simulation."""
+    origins, ends, chances = transition.chances
+    values = np.full(len(transition.rewards), model.forfeit)
+    for _ in range(model.horizon):
+        before, values = (
+            values,
+            transition.rewards + sums_by(origins, chances * values[ends], len(values)),
+        )
+        if np.allclose(values, before, rtol=1e-9, atol=0):
+            break
+    return values
+
+
 def _likeliest(transition: Transition, predicted: Floats) -> tuple[Ints, Floats]:
     """Return the sensor's likeliest rows (B,), and the unnormalised belief (B, n) after each."""
     chances = transition.sensor.times(predicted)
@@ -150,15 +167,13 @@ class ValueEstimates:
     """
 
     def __init__(self, model: GenerativeModel, lower: float, rng: np.random.Generator) -> None:
-        met = _random_walks(model, rng)
-        self._scale, self._lower = 1 / (met.std(axis=0) + 1e-9), lower
-        self._cells = KDTree(_farthest_points(met * self._scale))
-        self._gains, self._counts = np.zeros((2, 64, self._cells.n), np.float32)
+        self._cells, self._lower = Cells(_random_walks(model, rng), CELLS), lower
+        self._gains, self._counts = np.zeros((2, 64, len(self._cells)), np.float32)
         self._size = 1
 
     def cells_of(self, states: Floats) -> Ints:
         """Return the cell (n,) whose centre is nearest to each state (n, D)."""
-        return self._cells.query(states * self._scale)[1]
+        return self._cells.of(states)
 
     def add(self, nodes: Ints, cells: Ints, values: Floats) -> None:
         """Take in `values` (n, k) of k nodes from states in n cells, NaN where one was not run."""
@@ -166,7 +181,7 @@ class ValueEstimates:
         if self._size > len(self._gains):
             more = ((0, 2 * self._size - len(self._gains)), (0, 0))
             self._gains, self._counts = np.pad(self._gains, more), np.pad(self._counts, more)
-        width, before, run = self._cells.n, self._counts[nodes], ~np.isnan(values)
+        width, before, run = len(self._cells), self._counts[nodes], ~np.isnan(values)
         places = (cells[:, None] + width * np.arange(len(nodes)))[run]
         sums = np.bincount(places, values[run] - self._lower, before.size).reshape(-1, width)
         after = before + np.bincount(places, minlength=before.size).reshape(-1, width)
@@ -175,7 +190,8 @@ class ValueEstimates:
 
     def advantages(self, cells: Ints, beliefs: Floats) -> Floats:
         """Return (B, nodes) by how much each beats the lower bound, for rows of weights (B, n)."""
-        shares = np.array([np.bincount(cells, row, self._cells.n) for row in beliefs], np.float32)
+        width = len(self._cells)
+        shares = np.array([np.bincount(cells, row, width) for row in beliefs], np.float32)
         used = np.flatnonzero(shares.any(axis=0))
         return shares[:, used] @ self._gains[: self._size, used].T
 
@@ -186,14 +202,3 @@ def _random_walks(model: GenerativeModel, rng: np.random.Generator) -> Floats:
         step = model.simulate(met[-1], rng.integers(model.actions, size=WALKS), rng)
         met.append(np.where(step.done[:, None], met[-1], step.states))
     return np.concatenate(met)
-
-
-def _farthest_points(points: Floats) -> Floats:
-    """Choose the cells' centres one by one, each the farthest from those before."""
-    chosen, gaps = [0], np.full(len(points), np.inf)
-    while len(chosen) < CELLS:
-        gaps = np.minimum(gaps, np.sum((points - points[chosen[-1]]) ** 2, axis=1))
-        if not gaps.any():
-            break
-        chosen.append(int(gaps.argmax()))
-    return points[chosen]

@@ -16,9 +16,11 @@ import numpy as np
 from pomdp_planners.beliefs.particles import OVERSAMPLING, Particles, keys_of
 from pomdp_planners.models.generative import GenerativeModel, Step
 from pomdp_planners.numerics.arrays import Floats, Ints, positions_in, sums_by
+from pomdp_planners.solvers.mcvi.paced_model import PacedModel
 
 COPIES = 32  # samples of a recurring state's transition, at least, if it is random
 FIRST_SAMPLES, MOST_SAMPLES = 200_000, 1_000_000  # a lone set's errors recur at every step
+FIRST_SHARE = 0.5  # of a time limit, at most, for the first cached set's samples
 NEGLIGIBLE = 1e-5  # of an observation's chance in a state
 MEMORY = 5e7  # entries of sensors, after which new sets are no longer cached
 
@@ -107,7 +109,7 @@ Weighted = tuple[ParticleSet, Floats]  # a belief
 class SetSampler:
     """A `SetSampler` makes one solve's particle sets, and keeps those that recur in `cache`."""
 
-    def __init__(self, model: GenerativeModel, particles: int, rng: np.random.Generator) -> None:
+    def __init__(self, model: PacedModel, particles: int, rng: np.random.Generator) -> None:
         self._model, self._particles, self._rng = model, particles, rng
         self.cache: dict[bytes, ParticleSet] = {}
         self._entries = 0
@@ -136,7 +138,9 @@ class SetSampler:
         copies = max(self._particles // size, 2) if before.cached else max(count // size, 1)
         steps = self._simulate(before, copies)
         if before.cached and not self._is_deterministic(steps, copies):  # done once, so done well
-            samples = max(OVERSAMPLING * self._particles, FIRST_SAMPLES // len(self.cache) ** 2)
+            affordable = self._model.affordable(FIRST_SHARE) / self._model.actions
+            first = int(min(FIRST_SAMPLES, affordable))
+            samples = max(min(OVERSAMPLING * self._particles, first), first // len(self.cache) ** 2)
             copies = max(COPIES, min(samples, MOST_SAMPLES // self._model.actions) // size)
             better, most = self._simulate(before, copies), max(self._particles // 2, size)
             if all(len(np.unique(keys_of(step.states))) <= most for step in better):

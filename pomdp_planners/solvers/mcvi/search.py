@@ -3,20 +3,20 @@
 from __future__ import annotations
 
 import math
+from collections import deque
 from typing import NamedTuple
 
 import numpy as np
 
 from pomdp_planners.beliefs.particles import Particles, first_particles, merged, systematic, update
-from pomdp_planners.models.generative import GenerativeModel
 from pomdp_planners.numerics.arrays import Floats
-from pomdp_planners.policies.particle.edges import node_values
 from pomdp_planners.policies.particle.graph import ParticleGraph, ValueTable
-from pomdp_planners.solvers.base import Cancel
 from pomdp_planners.solvers.mcvi.backup import Backup, back_up
 from pomdp_planners.solvers.mcvi.candidates import CandidateEvaluator
 from pomdp_planners.solvers.mcvi.graph_builder import GraphBuilder
+from pomdp_planners.solvers.mcvi.paced_model import PacedModel
 from pomdp_planners.solvers.mcvi.particle_sets import ParticleSet, SetSampler, Transition, Weighted
+from pomdp_planners.solvers.stopping import check
 
 # Descents choose their actions by these in turn. The upper bound alone, as in Bai et al. (2010),
 # falls too slowly where observations are many.
@@ -26,7 +26,9 @@ MOST_NODES = 96  # on one cached particle set
 LARGEST_TREE = 50_000
 # Late backups choose between nodes that differ little, so their noise has to shrink.
 COARSE, FINEST = 60, 8  # descents before the particles grow in number; by how much at most
-LAST_ROOTS, FINAL_RUNS = 8, 2000
+LAST_ROOTS = 8
+NOTED, MOST_NOTED = 32, 4000  # states of a set that is not cached; such sets
+BLIND_SHARE, FEWEST = 0.1, 32  # of a time limit, for the blind nodes; the particles even so
 CONTINUING = 0.9  # an action that goes on with this weight is worth little until it has been taken
 ALTERNATIVES = 2  # actions that are simulated for their estimate, beside the taken and the best
 LEAST_WEIGHT = 0.01  # with no upper bound, a descent ends where the future weighs this little
@@ -53,19 +55,24 @@ class Search:
 
     def __init__(
         self,
-        model: GenerativeModel,
+        model: PacedModel,
         particles: int,
         candidates: int,
         tolerance: float,
         rng: np.random.Generator,
     ) -> None:
         self._model, self._particles, self._rng = model, particles, rng
-        self._count = particles  # in a set that is not cached
         self.graph, self._sets = GraphBuilder(model), SetSampler(model, particles, rng)
-        first = first_particles(model, particles, rng)
-        self._root, self._size = _Belief(self._sets.start(first) or first), 1
+        self.first = first_particles(model, particles, rng)
+        self._root, self._size = _Belief(self._sets.start(self.first) or self.first), 1
+        if self._root.held is self.first:
+            affordable = model.affordable(BLIND_SHARE) / (model.actions * model.horizon)
+            particles = int(min(particles, max(affordable, FEWEST)))
+        self._least = self._count = particles  # in a set that is not cached: at first, and now
+        self.met: deque[Floats] = deque(maxlen=MOST_NOTED)  # some states of such sets
+        self._cached_lead = 0  # visits to cached sets, less those to others
         _, start, weights, transitions = self._visit(self._root)
-        self.is_exact = start.cached  # then `value` is steady, and not drawn anew at each descent
+        self.is_exact = start.cached  # then the root has a table of values
         self._candidates = CandidateEvaluator(model, self.graph, start, particles, candidates, rng)
         self._made_on: dict[int, ParticleSet] = {}
         values = weights @ start.values
@@ -85,20 +92,26 @@ class Search:
         return float(self._root.upper.max()) if self._model.has_bound else None
 
     @property
+    def is_steady(self) -> bool:
+        """This says that states recur, so that `value` is not drawn anew at each descent."""
+        return self.is_exact and self._cached_lead > 0
+
+    @property
     def negligible(self) -> float:
         """This is the largest difference of values that does not matter."""
         return self._tolerance * self._scale
 
-    def descend(self, number: int, depth: int, stop: Cancel) -> None:
+    def descend(self, number: int, depth: int) -> None:
         """Make one descent of at most `depth` actions, and back up the beliefs along it."""
-        self._count = int(self._particles * min(max(number / COARSE, 1), FINEST))
+        self._count = int(self._least * min(max(number / COARSE, 1), FINEST))
         heuristic = HEURISTICS[number % len(HEURISTICS)]
         path: list[tuple[_Visit, int]] = []
         belief: _Belief | None = self._root
         reach = 1.0
         if heuristic == "upper bound":  # it can go to and fro for ever, expecting to see the state
             depth = min(depth, math.ceil(self._length))
-        while belief and len(path) < depth and not stop():
+        while belief and len(path) < depth:
+            check(self._model.stop)
             visit = self._visit(belief)
             action = self._choose(visit, heuristic)
             belief, reach = self._next(visit, action, reach)
@@ -106,15 +119,14 @@ class Search:
         if heuristic != "upper bound":
             self._length += (len(path) - self._length) / min(number + 1, 10)
         for visit, action in reversed(path):
-            if stop():
-                return
+            check(self._model.stop)
             self._improve(visit, action)
         if path:
             self._roots.append(self._root.node)
         if not self._model.has_bound:
             self._scale = max(self._scale, abs(self.value))
 
-    def policy(self) -> ParticleGraph:
+    def policy(self, root: int) -> ParticleGraph:
         """Return the graph so far, with a table of values for each cached set that has nodes."""
         tables = []
         for cached in self._sets.cache.values():
@@ -122,22 +134,22 @@ class Search:
                 self._prune(cached, MOST_NODES)
                 tables.append(ValueTable(cached.states, cached.nodes, cached.values.astype("f")))
         lower_bound = self._candidates.lower_bound
-        return self.graph.build(self._best_root(), tables, self._particles, lower_bound)
+        return self.graph.build(root, tables, self._particles, lower_bound)
 
-    def _best_root(self) -> int:
-        if not isinstance(held := self._root.held, Particles):
-            start, weights = held
-            return int(start.nodes[(weights @ start.values).argmax()])
-        # The newest node may owe its place to luck, so the last few run again.
-        nodes = np.array(list(dict.fromkeys(self._roots[::-1]))[:LAST_ROOTS])
-        states, weights = held.drawn(FINAL_RUNS, self._rng)
-        values = node_values(self._model, self.graph.edges, [(states, nodes, 1)], self._rng)[0]
-        return int(nodes[(weights @ values).argmax()])
+    def roots(self) -> list[int]:
+        """Return the nodes that may be best at the start belief, the likeliest first."""
+        if isinstance(held := self._root.held, Particles):  # the newest may owe its place to luck
+            return list(dict.fromkeys(self._roots[::-1]))[:LAST_ROOTS]
+        start, weights = held
+        return [int(start.nodes[(weights @ start.values).argmax()])]
 
     def _visit(self, belief: _Belief) -> _Visit:
         held = belief.held
         here, weights = self._sets.draw(held, self._count) if isinstance(held, Particles) else held
         transitions = self._sets.transitions(here, self._count)
+        self._cached_lead += 1 if here.cached else -1
+        if not here.cached:
+            self.met.append(here.states[:NOTED].copy())
         if not len(belief.upper):
             belief.upper = np.array([weights @ transition.upper for transition in transitions])
         if here.cached and len(here.nodes):

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import cache
 
 import numpy as np
 
@@ -15,12 +17,17 @@ from pomdp_planners.numerics.arrays import Seed
 from pomdp_planners.options import UNLIMITED, option
 from pomdp_planners.policies.alpha_vectors import AlphaVectorPolicy
 from pomdp_planners.policies.particle.graph import ParticleGraph
-from pomdp_planners.solvers.base import Progress, Report, Solution, Solver, Stopwatch
+from pomdp_planners.solvers.base import Cancel, Progress, Report, Solution, Solver, Stopwatch, quiet
 from pomdp_planners.solvers.bounds import MOST_SWEEPS, qmdp_values
+from pomdp_planners.solvers.mcvi.cell_planner import CellPlanner
+from pomdp_planners.solvers.mcvi.graph_builder import GraphBuilder
+from pomdp_planners.solvers.mcvi.paced_model import PacedModel
+from pomdp_planners.solvers.mcvi.roots import RootChoice, finishing_share
 from pomdp_planners.solvers.mcvi.search import Search
+from pomdp_planners.solvers.perseus.solver import load_kernels
+from pomdp_planners.solvers.stopping import StoppedError, check, with_grace
 
-LOSS = 0.05  # the share of the tables' value that the edges alone may lose
-SEARCH_SHARE = 0.96  # of the time limit; the rest is for finishing the graph
+LAST_SHARE = 0.99  # of a time limit, from which no more is simulated
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -29,8 +36,12 @@ class MCVI(Solver[GenerativeModel | TabularModel, ParticleGraph]):
 
     It descends a tree of particle beliefs, and on the way back adds nodes to a policy graph, whose
     values it finds by simulation. So states can be real, and no table of probabilities is needed.
+    Where states do not recur, it also solves tables on cells of them, and folds that policy into a
+    graph as POMCGS does (You et al. 2025). Simulation decides which graph is kept.
+
     There is no guarantee: `value` and `upper_bound` are estimates from samples, and either may err
-    in both directions. It converges when they meet, or when the value has long stopped rising.
+    in both directions. It converges when they meet, or when the value has long stopped rising. If
+    it is stopped before its first estimate, it repeats the first action, and gives no `value`.
 
     >>> import pomdp_planners as pp
     >>> tiger = pp.open_model("tiger")
@@ -49,42 +60,94 @@ class MCVI(Solver[GenerativeModel | TabularModel, ParticleGraph]):
     tolerance: float = option(1e-3, "The part of the largest value that does not matter", 1e-9, 1)
     patience: int = option(1000, "Descents with no gain before it stops, at least", 1)
     max_descents: int = option(UNLIMITED, "Work limit, in descents", 1)
+    fold: bool = option(True, "Also try graphs that are folded from tables on cells of the states")
+
+    def _prepare(self, model: GenerativeModel | TabularModel) -> None:
+        _load_kernels()
+        if self.fold:
+            load_kernels()
 
     def _solve(
         self, model: GenerativeModel | TabularModel, seed: Seed, watch: Stopwatch, progress: Report
     ) -> Solution[ParticleGraph]:
-        watch.limit *= SEARCH_SHARE
         sampled = _with_bound(model, watch) if isinstance(model, TabularModel) else model
-        rng = np.random.default_rng(seed)
-        search = Search(sampled, self.particles, self.candidates, self.tolerance, rng)
+        paced, rng = PacedModel(sampled, watch), np.random.default_rng(seed)
+        try:
+            paced.measure()
+            search = Search(paced, self.particles, self.candidates, self.tolerance, rng)
+        except StoppedError:
+            blind = GraphBuilder(sampled).build(0, (), self.particles, 0.0)
+            return Solution(blind, None, watch.seconds)
+        choice, stopped = RootChoice(paced, search, rng), "time_limit"
+        ends_at, late = watch.limit * (1 - finishing_share(paced, search)), with_grace(watch)
+        paced.stop = lambda: watch.expired() or watch.seconds >= ends_at
+        with suppress(StoppedError):
+            stopped = self._descend(search, choice, paced, watch, progress, rng)
+        if stopped == "time_limit" and watch.canceled():
+            stopped = "canceled"
+        paced.stop = lambda: late() or watch.seconds >= LAST_SHARE * watch.limit
+        precise = stopped == "precision" and watch.precision is not None
+        policy, value = choice.as_reported() if precise else choice.finish()
+        bound = None if search.upper_bound is None else max(search.upper_bound, value)
+        converged = stopped in ("precision", "local_optimum")
+        return Solution(policy, value, watch.seconds, converged, bound, stopped)
+
+    def _descend(
+        self,
+        search: Search,
+        choice: RootChoice,
+        model: PacedModel,
+        watch: Stopwatch,
+        progress: Report,
+        rng: np.random.Generator,
+    ) -> str:
+        """Descend until a rule ends it, and return its name. Time and a cancel raise instead."""
+        planner = CellPlanner(model, search.first, watch, rng)
         total = self.max_descents if self.max_descents < UNLIMITED else None
-        done, improved_at, best, converged = 0, 0, -math.inf, False
-        while not (converged or watch.expired() or done >= self.max_descents):
-            search.descend(done, min(self.depth, sampled.horizon), watch.expired)
-            done, value, bound = done + 1, search.value, search.upper_bound
-            if value > best + search.negligible:
-                improved_at, best = done, value
-            closed = search.is_exact and bound is not None and bound - value <= search.negligible
-            converged = closed or done - improved_at >= max(self.patience, improved_at)
-            progress(Progress(done, total, value, bound, len(search.graph)))
-        policy = search.policy()
-        runs, bound = policy.runs_alone(sampled), search.upper_bound
-        slack = LOSS * abs(search.value) + 3 * runs.std() / math.sqrt(len(runs))
-        lossy = sampled.has_likelihood or bool(runs.mean() < search.value - slack)
-        policy.eager = search.is_exact and lossy
-        value = search.value if policy.eager else float(runs.mean())
-        bound = None if bound is None else max(bound, value)
-        return Solution(policy, value, watch.seconds, converged, bound)
+        improved_at, best = 0, -math.inf
+        for done in range(1, self.max_descents + 1):
+            search.descend(done - 1, min(self.depth, model.horizon))
+            if self.fold and not search.is_steady and planner.is_due(done):
+                attempt = planner.attempt(np.concatenate(search.met), search.graph)
+                planner.note(choice.challenge(attempt), done)
+            known = Progress(done, total, choice.value, search.upper_bound, len(search.graph))
+            if watch.bounds_meet(known) and not search.is_steady:  # it may have been luck
+                known = replace(known, value=choice.confirm())
+            progress(known)
+            if choice.value > best + search.negligible:
+                improved_at, best = done, choice.value
+            gap = math.inf if known.upper_bound is None else known.upper_bound - choice.value
+            closed = watch.precision is None and search.is_steady and gap <= search.negligible
+            if closed or watch.bounds_meet(known):
+                return "precision"
+            if done - improved_at >= max(self.patience, improved_at):
+                return "local_optimum"
+        return "work_limit"
+
+
+@cache
+def _load_kernels() -> None:
+    """Solve a tiny model, so that compiling, or reading Numba's cache, uses up no time limit."""
+    tiny = GenerativeModel(
+        start=lambda count, rng: rng.random((count, 1)),
+        step=lambda states, actions, rng: (states, actions, states[:, 0], actions == 1),
+        actions=range(2),
+        discount=0.5,
+        batched=True,
+    )
+    MCVI(particles=8, max_descents=2, fold=False)._solve(tiny, 0, Stopwatch(), quiet)
 
 
 def vectors_by_mcvi(
-    model: TabularModel, descents: int, horizon: int, rng: np.random.Generator
+    model: TabularModel, descents: int, horizon: int, rng: np.random.Generator, stop: Cancel
 ) -> AlphaVectorPolicy:
     """Solve a small tabular model, and return the values of the graph's nodes as alpha vectors."""
     if model.states > FEW_STATES:
         raise InputError(f"a room has {model.states} states; MCVI takes up to {FEW_STATES}")
-    solver = MCVI(max_descents=descents, patience=descents, tolerance=1e-6)
-    graph = solver.solve(_with_bound(model, Stopwatch(), horizon), seed=rng).policy
+    solver = MCVI(max_descents=descents, patience=descents, tolerance=1e-6, fold=False)
+    sampled = _with_bound(model, Stopwatch(cancel=stop), horizon)
+    graph = solver.solve(sampled, seed=rng, cancel=stop).policy
+    check(stop)
     states, nodes, values = graph.tables[0]
     return AlphaVectorPolicy(values[states[:, 0].argsort()].T, graph.wiring.actions[nodes])
 

@@ -32,7 +32,7 @@ class MissionProblem(Problem):
 
     def _solve(self, job: Job) -> Solved:
         model, effort = self.model(job.maps), job.parameters.options("mission", EffortOptions)
-        solver = MCVI(max_descents=effort.descents)
+        solver = MCVI(max_descents=effort.descents, fold=False)
         solution = solver.solve(model, time_limit=SECONDS, **job.controls)
         job.check_canceled()
         return Solved(solution.policy, model, {"value": solution.value})
