@@ -64,6 +64,7 @@ def _policies(name: str, runs: int, seed: int) -> Iterator[tuple[str, float, Flo
         if rival.converged:
             break
     yield row("gm", rival)
+    yield row("vb, variational", pp.VBPOMDP(variational=True).solve(model, seed=seed))
     yield row("vb, plain", pp.VBPOMDP(plain=True).solve(model, seed=seed, time_limit=SECONDS))
     grid = Grid(model, CELLS[name])
     best = pp.Perseus().solve(grid.tabular, seed=seed, time_limit=GRID_SECONDS)

@@ -8,6 +8,7 @@ from PIL import Image
 from scipy.stats import norm
 
 import pomdp_planners as pp
+from benchmarks.grids import Grid
 from pomdp_planners.models.mixture.stack import Stack
 from pomdp_planners.solvers.mixtures.functions import CondensedFunctions, SharedFunctions
 from pomdp_planners.solvers.mixtures.likelihoods import MixtureLikelihood, corrected_product
@@ -57,7 +58,7 @@ def test_a_backup_matches_its_integral(kind):
         functions = CondensedFunctions(model, likelihood, 30)
     else:
         functions = SharedFunctions(model, states, 40)
-        assert functions.prepare(likelihood, lambda: False)
+        functions.prepare(likelihood, lambda: False)
     shares = np.linspace(0.02, 0.98, 13)
     beliefs = [pp.Mixture([p, 1 - p], [[-2], [2]], [[0.3]]) for p in shares]
     functions.use_beliefs(
@@ -103,6 +104,49 @@ def test_a_policy_beats_greedy_and_earns_what_it_estimates(solver):
     )
     assert ours.mean - greedy.mean > ours.ci95 + greedy.ci95
     assert 0.75 * ours.mean < solution.value < ours.mean + ours.ci95
+
+
+@pytest.fixture(scope="module")
+def colinear():
+    """The model, a grid of it, and a policy's mean reward when the grid's exact filter tracks."""
+    model = pp.open_model("colinear")
+    grid = Grid(model, 30)
+    places = np.stack(np.meshgrid(*grid._centres(), indexing="ij"), axis=-1).reshape(-1, 1, 2)
+    points = Stack(np.ones((len(places), 1)), places, np.zeros((len(places), 1, 2, 2)))
+
+    def reward(policy):
+        vectors = policy.vectors if hasattr(policy, "vectors") else policy._values(points).T
+        return grid.totals(vectors - vectors.mean(), policy.actions, 1000, 100, 0).mean()
+
+    return model, grid.tabular, reward
+
+
+@pytest.mark.slow
+def test_the_papers_recipe_looks_too_little_ahead_to_beat_greedy_on_colinear(colinear):
+    """Its bound acts as a discount below a half, at which even the exact solution gains nothing."""
+    model, tables, reward = colinear
+    reports = []
+    plain = pp.VBPOMDP(plain=True).solve(model, progress=reports.append)
+    gains = np.diff([each.value for each in reports[:4]])
+    assert np.all((gains[1:] > 0) & (gains[1:] < 0.5 * gains[:-1]))
+    first = pp.VBPOMDP(plain=True, max_stages=1).solve(model)
+    assert plain.converged
+    assert reward(plain.policy) > max(reward(first.policy) - 4, 12)  # it does not decay
+
+    def exact(discount, stages):
+        solver = pp.Perseus(max_stages=stages, beliefs=300, threads=1)
+        return reward(solver.solve(pp.with_discount(tables, discount)).policy)
+
+    greedy = exact(0.01, 10)
+    assert exact(0.5, 20) == pytest.approx(greedy, abs=2)
+    assert exact(0.85, 40) > greedy + 4
+
+
+@pytest.mark.slow
+def test_the_papers_bound_beats_greedy_on_colinear_if_components_are_shared(colinear):
+    model, _, reward = colinear
+    solver = pp.VBPOMDP(variational=True, beliefs=1500, components=200, max_stages=40)
+    assert reward(solver.solve(model).policy) > reward(pp.greedy_policy(model)) + 4
 
 
 def test_a_seed_repeats_a_solve_and_a_stopped_one_has_a_policy():

@@ -1,12 +1,16 @@
 """This module backs up alpha functions that are mixtures (Burks and Ahmed 2017, Algorithm 1).
 
 Each function has its own components, or all share them. The greedy baseline looks one step ahead.
+Whatever takes `expired` raises `StoppedError` once that holds, with the functions unchanged.
 """
 
 from __future__ import annotations
 
+from collections.abc import Callable, Iterator
+from functools import partial
+
 import numpy as np
-from scipy.linalg import solve
+from scipy.linalg import cho_factor, cho_solve
 from scipy.spatial import KDTree
 
 from pomdp_planners.beliefs.mixture.clusters import k_means
@@ -19,13 +23,15 @@ from pomdp_planners.models.mixture.stack import Stack, added, stacked
 from pomdp_planners.numerics.arrays import Floats, Ints
 from pomdp_planners.numerics.kernels import Threads
 from pomdp_planners.policies.mixture import MixturePolicy, policy_of
-from pomdp_planners.solvers.base import Cancel
+from pomdp_planners.solvers.base import Cancel, never
 from pomdp_planners.solvers.mixtures.likelihoods import Likelihood
+from pomdp_planners.solvers.stopping import check
 
 BELIEF_COMPONENTS = 4
 WIDTH = 1.0  # a component's deviation, in distances to its neighbours
 RIDGE = 1e-6
 NEGLIGIBLE = 1e-4  # the chance of a product that is left out
+ROWS, FUNCTIONS = 500, 16  # states or beliefs, and alpha functions, between two looks at the time
 
 
 def greedy_mixture_policy(model: MixtureModel) -> MixturePolicy:
@@ -49,9 +55,9 @@ def _pulled_back(model: MixtureModel, functions: Stack, action: int) -> Stack:
 class CondensedFunctions:
     """These alpha functions each have their own components, condensed to `size` at each stage.
 
-    This is the paper's way, with one step added. A component's products with all the likelihoods
-    are scaled to sum to it, as they should: the variational bound alone loses over half of every
-    value at each stage.
+    This is the paper's way. The variational bound loses over half of every value at each stage, so
+    it looks only a step or two ahead. Scaling the products up to make that good does harm: the
+    errors of condensing grow with the values, until they outweigh the differences between actions.
     """
 
     def __init__(self, model: MixtureModel, likelihood: Likelihood, size: int) -> None:
@@ -60,38 +66,35 @@ class CondensedFunctions:
         self.functions = self._rewards
         self.actions: Ints = np.arange(model.actions)
 
-    def use_beliefs(self, beliefs: Stack) -> None:
+    def use_beliefs(self, beliefs: Stack, expired: Cancel = never) -> None:
         """Set the beliefs at which the next stages back up."""
-        self._beliefs = condensed(beliefs, BELIEF_COMPONENTS)
+        self._beliefs = _by_rows(partial(condensed, size=BELIEF_COMPONENTS), beliefs, ROWS, expired)
         self._now = self._beliefs.inner(self._rewards)
 
-    def back_up(self, expired: Cancel) -> Floats | None:
-        """Run one stage and return the beliefs' values, or None with no change if time ran out."""
+    def back_up(self, expired: Cancel) -> Floats:
+        """Run one stage and return the beliefs' values."""
         model, q_values = self._model, self._now.copy()
         choices = np.zeros((*q_values.shape, model.observations), int)
         parts = []  # for each observation, alpha_ao of each action and function
-        for seen, product in enumerate(self._products()):
-            after = condensed(product, 2 * self._size)
-            after = unfolded(after, model.low, model.high).scaled(model.discount)
+        for seen in range(model.observations):
+            product = _by_rows(partial(self._product, seen), self.functions, FUNCTIONS, expired)
+            after = unfolded(product, model.low, model.high).scaled(model.discount)
             before = stacked([_pulled_back(model, after, a) for a in range(model.actions)])
             parts.append(trimmed(before, model.low, model.high))
-            if expired():
-                return None
+            check(expired)
             values = self._beliefs.inner(parts[-1]).reshape(*q_values.shape, -1)
             q_values += values.max(axis=2)
             choices[:, :, seen] = values.argmax(axis=2)
         plans = _best_plans(q_values, choices)
-        self.actions, first = plans[:, 0], plans[:, 0] * len(self.functions.weights)
+        actions, first = plans[:, 0], plans[:, 0] * len(self.functions.weights)
         terms = [part.take(first + chosen) for part, chosen in zip(parts, plans.T[1:], strict=True)]
-        self.functions = condensed(added([self._rewards.take(self.actions), *terms]), self._size)
+        whole = added([self._rewards.take(actions), *terms])
+        self.functions = _by_rows(partial(condensed, size=self._size), whole, FUNCTIONS, expired)
+        self.actions = actions
         return q_values.max(axis=1)
 
-    def _products(self) -> list[Stack]:
-        own = self.functions.weights
-        products = [self._likelihood(self.functions, o) for o in range(self._model.observations)]
-        totals = sum(each.weights.reshape(*own.shape, -1).sum(axis=2) for each in products)
-        factors = own / np.where(totals == 0, 1, totals)
-        return [p.scaled(factors.repeat(p.weights.size // own.size, axis=1)) for p in products]
+    def _product(self, seen: int, functions: Stack) -> Stack:
+        return condensed(self._likelihood(functions, seen), 2 * self._size)
 
     def policy(self, base: float) -> MixturePolicy:
         """Return the functions so far as a policy, which adds `base` to every value."""
@@ -124,48 +127,49 @@ class SharedFunctions:
         shape = model.actions, model.observations, len(means), len(self._means)
         self._operators = np.zeros(shape)
 
-    def prepare(self, likelihood: Likelihood, expired: Cancel) -> bool:
-        """Fit the backup's matrices, and return whether that finished. It must be called first."""
+    def prepare(self, likelihood: Likelihood, expired: Cancel) -> None:
+        """Fit the backup's matrices. It must be called first."""
         model, (count, d) = self._model, self._states.shape
         points = Stack(np.ones((count, 1)), self._states[:, None], np.zeros((count, 1, d, d)))
         inside = points._replace(means=model.reflected(points.means))
-        table = self._features(points)[:, : self._fitted]
-        scale = np.linalg.norm(table, axis=0)
-        table /= scale
-        fit = solve(table.T @ table + RIDGE * np.eye(self._fitted), table.T, assume_a="pos")
-        fit *= model.discount / scale[:, None]
+        fit = self._fit(points, expired)
 
         def fill(action: int) -> None:
-            after, parts = predicted(model, inside, np.full(count, action)), []
-            for seen in range(model.observations):
-                if expired():
-                    return
-                parts.append(likelihood(after, seen))
-            total = sum(part.weights.sum(axis=1, keepdims=True) for part in parts) + 1e-12
-            for seen, part in enumerate(parts):
-                if expired():
-                    return
-                part = part.scaled((part.weights > NEGLIGIBLE * total) / total)
-                rows = np.flatnonzero(part.weights.any(axis=1))
-                self._operators[action, seen] = fit[:, rows] @ self._features(part.take(rows))
+            for block in _blocks(count, ROWS, expired):
+                before, parts = inside.take(block), []
+                after = predicted(model, before, np.full(len(before.weights), action))
+                for seen in range(model.observations):
+                    check(expired)
+                    parts.append(likelihood(after, seen))
+                total = sum(part.weights.sum(axis=1, keepdims=True) for part in parts) + 1e-12
+                for seen, part in enumerate(parts):
+                    check(expired)
+                    part = part.scaled((part.weights > NEGLIGIBLE * total) / total)
+                    rows = np.flatnonzero(part.weights.any(axis=1))
+                    features = self._features(part.take(rows))
+                    self._operators[action, seen] += fit[block][rows].T @ features
 
         with Threads(0) as pool:
             pool.map(fill, range(model.actions), expired)
-        return not expired()
 
-    def use_beliefs(self, beliefs: Stack) -> None:
+    def use_beliefs(self, beliefs: Stack, expired: Cancel = never) -> None:
         """Set the beliefs at which the next stages back up."""
-        features = self._features(beliefs)
-        self._now = features @ self._rewards.T
-        self._ahead = features[:, : self._fitted] @ self._operators  # (A, O, B, N)
+        count, (*pairs, _, width) = len(beliefs.weights), self._operators.shape
+        self._now = np.empty((count, self._model.actions))
+        self._ahead = np.empty((*pairs, count, width))  # (A, O, B, N)
+        for block in _blocks(count, ROWS, expired):
+            features = self._features(beliefs.take(block))
+            self._now[block] = features @ self._rewards.T
+            for pair in np.ndindex(*pairs):
+                check(expired)
+                self._ahead[pair][block] = features[:, : self._fitted] @ self._operators[pair]
 
-    def back_up(self, expired: Cancel) -> Floats | None:
-        """Run one stage and return the beliefs' values, or None with no change if time ran out."""
+    def back_up(self, expired: Cancel) -> Floats:
+        """Run one stage and return the beliefs' values."""
         q_values = self._now.copy()
         choices = np.zeros((*q_values.shape, self._model.observations), int)
         for action, seen in np.ndindex(choices.shape[1:]):
-            if expired():
-                return None
+            check(expired)
             values = self._ahead[action, seen] @ self._weights.T
             choices[:, action, seen] = chosen = values.argmax(axis=1)
             q_values[:, action] += values[np.arange(len(values)), chosen]
@@ -182,8 +186,33 @@ class SharedFunctions:
         """Return the functions so far as a policy, which adds `base` to every value."""
         return MixturePolicy(self._weights, self._means, self._covariances, self.actions, base)
 
+    def _fit(self, points: Stack, expired: Cancel) -> Floats:
+        """Return the matrix (P, n) from values at the states to the discounted fit's weights."""
+        count, gram = len(points.weights), np.zeros((self._fitted, self._fitted))
+        table = np.empty((count, self._fitted))
+        for block in _blocks(count, ROWS, expired):
+            table[block] = part = self._features(points.take(block))[:, : self._fitted]
+            gram += part.T @ part
+        factor = cho_factor(gram + RIDGE * np.diag(gram.diagonal()))
+        for block in _blocks(count, ROWS, expired):
+            table[block] = self._model.discount * cho_solve(factor, table[block].T).T
+        return table
+
     def _features(self, mixtures: Stack) -> Floats:
         return mixtures.overlaps(self._means, self._covariances)
+
+
+def _blocks(count: int, size: int, expired: Cancel) -> Iterator[slice]:
+    for first in range(0, count, size):
+        check(expired)
+        yield slice(first, first + size)
+
+
+def _by_rows(
+    function: Callable[[Stack], Stack], mixtures: Stack, size: int, expired: Cancel
+) -> Stack:
+    blocks = _blocks(len(mixtures.weights), size, expired)
+    return stacked([function(mixtures.take(block)) for block in blocks])
 
 
 def _place_components(states: Floats, size: int) -> tuple[Floats, Floats]:

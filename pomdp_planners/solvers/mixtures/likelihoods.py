@@ -14,6 +14,8 @@ from pomdp_planners.models.mixture.gaussians import even_cover
 from pomdp_planners.models.mixture.softmax import Softmax
 from pomdp_planners.models.mixture.stack import Stack
 from pomdp_planners.numerics.arrays import Floats
+from pomdp_planners.solvers.base import Cancel, never
+from pomdp_planners.solvers.stopping import check
 
 Likelihood: TypeAlias = Callable[[Stack, int], Stack]
 
@@ -45,7 +47,7 @@ class MixtureLikelihood:
     About `size` Gaussians lie on a grid over the `states` (P, d), in the directions that matter.
     """
 
-    def __init__(self, sensor: Softmax, states: Floats, size: int) -> None:
+    def __init__(self, sensor: Softmax, states: Floats, size: int, stop: Cancel = never) -> None:
         self._directions = directions = sensor._directions
         places, r = states @ directions, directions.shape[1]
         margin = MARGIN * np.ptp(places, axis=0) + 1e-6
@@ -56,7 +58,7 @@ class MixtureLikelihood:
         points = even_cover(low, high, [side * (2 if r < 4 else 1)] * r).means
         table = self._overlaps(points, np.zeros((len(points), r, r)))
         wanted = sensor.probabilities(points @ directions.T)
-        self._weights = _non_negative_fit(table, wanted).T
+        self._weights = _non_negative_fit(table, wanted, stop).T
 
     def __call__(self, mixtures: Stack, seen: int) -> Stack:
         rows, _, d = mixtures.means.shape
@@ -78,12 +80,13 @@ class MixtureLikelihood:
         return each.overlaps(self._centres, np.tile(self._covariance, (len(self._centres), 1, 1)))
 
 
-def _non_negative_fit(table: Floats, wanted: Floats) -> Floats:
+def _non_negative_fit(table: Floats, wanted: Floats, stop: Cancel) -> Floats:
     """Solve least squares by multiplicative updates (Lee and Seung 2001), at a fixed cost."""
     table = np.where(table > 1e-12 * table.max(), table, 0)  # subnormal products are slow
     gram, target = table.T @ table, table.T @ wanted + 1e-30
     weights = np.ones_like(target)
     for _ in range(FITTING_STEPS):
+        check(stop)
         weights = np.maximum(weights * target / (gram @ weights), 1e-30)
     return weights
 

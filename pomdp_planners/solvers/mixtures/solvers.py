@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import math
 from abc import abstractmethod
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 
@@ -31,6 +32,7 @@ from pomdp_planners.solvers.mixtures.likelihoods import (
     corrected_product,
     variational_product,
 )
+from pomdp_planners.solvers.stopping import StoppedError, check
 
 # Each round's share of the beliefs, its stages in units of 1 / (1 - discount), and its chance of a
 # random action.
@@ -38,6 +40,7 @@ ROUNDS = ((0.1, 4.0, 0.4), (0.3, 1.5, 0.2), (1.0, 1.0, 0.1))
 STATES = 10  # for each shared component
 BEYOND = 0.1  # of the extent: a belief's tails cross the walls, so the fit must hold there too
 PLAIN_SHARE = 0.05  # of the beliefs and the components
+STILL = 1e-3  # the relative change of the mean value that ends a plain round
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -59,35 +62,42 @@ class _PointBased(Solver[MixtureModel, MixturePolicy]):
         rng = np.random.default_rng(seed)
         policy, base = greedy_mixture_policy(model), model.base_reward / (1 - model.discount)
         rounds = [math.ceil(length / (1 - model.discount)) for _, length, _ in ROUNDS]
-        functions, done = self._functions(model, policy, rng, watch.expired), 0
-        for (share, _, randomness), stages in zip(ROUNDS, rounds, strict=True):
-            if watch.expired() or done >= self.max_stages:
-                break
-            count = math.ceil(self.beliefs * (PLAIN_SHARE * share**0.5 if self.plain else share))
-            functions.use_beliefs(_explore(model, policy, count, randomness, rng, watch.expired))
-            for _ in range(min(stages, self.max_stages - done)):
-                if (values := functions.back_up(watch.expired)) is None:
-                    break
-                done += 1
-                size = len(functions.actions)
-                progress(Progress(done, sum(rounds), values[0] + base, None, size))
-            policy = functions.policy(base) if done else policy
-        return Solution(policy, policy.start_value(model), watch.seconds, done == sum(rounds))
+        done, converged = 0, False
+        with suppress(StoppedError):
+            functions = self._functions(model, policy, rng, watch.expired)
+            for (share, _, randomness), stages in zip(ROUNDS, rounds, strict=True):
+                count = math.ceil(
+                    self.beliefs * (PLAIN_SHARE * share**0.5 if self.plain else share)
+                )
+                met = _explore(model, policy, count, randomness, rng, watch.expired)
+                functions.use_beliefs(met, watch.expired)
+                before = math.inf
+                for _ in range(stages):
+                    if done >= self.max_stages:
+                        raise StoppedError
+                    values = functions.back_up(watch.expired)
+                    policy, done = functions.policy(base), done + 1
+                    progress(Progress(done, sum(rounds), values[0] + base, None, len(policy)))
+                    if self.plain and abs(values.mean() - before) <= STILL * abs(values.mean()):
+                        break
+                    before = values.mean()
+            converged = True
+        return Solution(policy, policy.start_value(model), watch.seconds, converged)
 
     def _functions(
         self, model: MixtureModel, first: MixturePolicy, rng: np.random.Generator, expired: Cancel
     ) -> SharedFunctions | CondensedFunctions:
         met = _explore(model, first, 2 * self.components, ROUNDS[0][2], rng, expired)
         states = _sample_states(model, met, STATES * max(self.components, 100), rng)
-        likelihood = self._likelihood(model, states)
+        likelihood = self._likelihood(model, states, expired)
         if self.plain:
             return CondensedFunctions(model, likelihood, max(2, int(PLAIN_SHARE * self.components)))
         functions = SharedFunctions(model, states, self.components)
-        functions.prepare(likelihood, expired)  # if it does not finish, no stage is run
+        functions.prepare(likelihood, expired)
         return functions
 
     @abstractmethod
-    def _likelihood(self, model: MixtureModel, states: Floats) -> Likelihood: ...
+    def _likelihood(self, model: MixtureModel, states: Floats, stop: Cancel) -> Likelihood: ...
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -95,9 +105,9 @@ class VBPOMDP(_PointBased):
     """`VBPOMDP` is point-based value iteration for softmax observations (Burks and Ahmed 2017).
 
     Beliefs, rewards and alpha functions are Gaussian mixtures over real states. A product with a
-    softmax class is made a mixture again: by its own moments or, if `plain`, by the paper's
-    variational bound. There is no guarantee: the functions are approximate, so `value` is an
-    estimate and not a bound. It has converged when it has run all its stages.
+    softmax class is made a mixture again: by its own moments or by the paper's variational bound.
+    There is no guarantee: the functions are approximate, so `value` is an estimate and not a bound.
+    If `plain`, it counts little beyond the first steps. It has converged when its rounds are over.
 
     >>> import pomdp_planners as pp
     >>> solver = pp.VBPOMDP(beliefs=60, components=40, max_stages=5)
@@ -106,8 +116,11 @@ class VBPOMDP(_PointBased):
     1
     """
 
-    def _likelihood(self, model: MixtureModel, states: Floats) -> Likelihood:
-        return partial(variational_product if self.plain else corrected_product, model.sensor)
+    variational: bool = option(False, "Use the paper's bound for products, as plain always does")
+
+    def _likelihood(self, model: MixtureModel, states: Floats, stop: Cancel) -> Likelihood:
+        bounded = self.plain or self.variational
+        return partial(variational_product if bounded else corrected_product, model.sensor)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -127,8 +140,8 @@ class GMPOMDP(_PointBased):
 
     likelihood_size: int = option(200, "Gaussians that make up the likelihoods", 2, 2000)
 
-    def _likelihood(self, model: MixtureModel, states: Floats) -> Likelihood:
-        return MixtureLikelihood(model.sensor, states, self.likelihood_size)
+    def _likelihood(self, model: MixtureModel, states: Floats, stop: Cancel) -> Likelihood:
+        return MixtureLikelihood(model.sensor, states, self.likelihood_size, stop)
 
 
 def _explore(
@@ -153,8 +166,7 @@ def _explore(
     ):
         if time:
             met.append(step.beliefs)
-        if expired():
-            break
+        check(expired)
     beliefs = stacked(met)
     return beliefs.take(np.append(0, 1 + rng.permutation(len(beliefs.weights) - 1)[: count - 1]))
 
