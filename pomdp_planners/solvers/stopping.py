@@ -30,13 +30,13 @@ def check(stop: Cancel) -> None:
 
 
 def with_grace(watch: Stopwatch) -> Cancel:
-    """Return a `Cancel` that holds from `GRACE` after it first finds that the watch has expired."""
+    """Return a `Cancel` that holds from `GRACE` after the limit, or after it finds a cancel."""
     deadline = math.inf
 
     def stop() -> bool:
         nonlocal deadline
         if deadline == math.inf and watch.expired():
-            deadline = watch.seconds + GRACE
+            deadline = min(watch.seconds, watch.limit) + GRACE
         return watch.seconds >= deadline
 
     return stop

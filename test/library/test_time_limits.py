@@ -151,8 +151,9 @@ def test_ddp_ends_within_an_iteration_and_keeps_its_feedback(clock, kind, monkey
     pp.DDP(max_iterations=2).solve(model, progress=lambda _: times.append(clock.now))
     seconds = times[2] + 0.1  # early in the second iteration on the real model
     solution = pp.DDP(max_iterations=2).solve(model, **clock.limits(kind, seconds))
-    share = 0.25 if kind == "time_limit" else 1  # only a time limit makes the batches smaller
-    assert (clock.now - seconds < share * (times[3] - times[2]), solution.stopped) == (True, kind)
+    # Only a time limit makes the batches smaller.
+    over = GRACE + 0.02 * seconds if kind == "time_limit" else times[3] - times[2]
+    assert (clock.now < seconds + over, solution.stopped) == (True, kind)
     assert solution.policy.gains.any()
 
 
