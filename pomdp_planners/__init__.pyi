@@ -17,6 +17,8 @@ from pomdp_planners.models.derived import with_discount as with_discount
 from pomdp_planners.models.derived import with_horizon as with_horizon
 from pomdp_planners.models.differentiable import DifferentiableModel as DifferentiableModel
 from pomdp_planners.models.differentiable import continuation as continuation
+from pomdp_planners.models.from_gymnasium import model_from_gymnasium as model_from_gymnasium
+from pomdp_planners.models.from_pomdp_py import model_from_pomdp_py as model_from_pomdp_py
 from pomdp_planners.models.functions import model_from_functions as model_from_functions
 from pomdp_planners.models.generative import GenerativeModel as GenerativeModel
 from pomdp_planners.models.generative import Macro as Macro
