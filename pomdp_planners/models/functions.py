@@ -61,7 +61,8 @@ def model_from_functions(
         InputError: naming the function at fault, and its arguments.
     """
     names = _labels("state", states)
-    ended = terminal_mask(_each("terminal", terminal, names, bool) or terminal, names)
+    ends = _each("terminal", terminal, names, bool) if callable(terminal) else terminal
+    ended = terminal_mask(ends, names)
     if callable(actions) and not isinstance(actions, Iterable):
         listed = _listed("actions", actions, names, ended)
         actions = dict.fromkeys(action for each in listed for action in each)
@@ -74,8 +75,6 @@ def model_from_functions(
     if start is not None:
         first = _table([_row("start", (), start, names)], len(names)).toarray()[0]
     parts: dict[Hashable, int] = {}
-    if visible is not None:
-        arity("visible", visible, "state")
     known = _each("visible", visible, names, lambda part: parts.setdefault(part, len(parts)))
     return tables.model(discount, first, known)
 
@@ -126,8 +125,8 @@ class _Tabulation:
         }
         if self._state_matters:
             parts = self._with_last_observation(parts)
-        names = {"action_names": self._actions, "observation_names": self._observations}
-        return TabularModel(discount=discount, **names, **parts)
+        parts |= {"action_names": self._actions, "observation_names": self._observations}
+        return TabularModel(discount=discount, **parts)
 
     def _fill_action(self, action: int) -> None:
         states, name, rewards = self._states, self._actions[action], self._reward[:, action]
@@ -233,7 +232,7 @@ def _labels(kind: str, given: Any) -> Labels:
 
 def _each(name: str, function: Any, states: Iterable[Any], read: Callable[[Any], Any]) -> Any:
     """Return what `read` makes of the function's answer for each state; None for no function."""
-    if not callable(function):
+    if function is None:
         return None
     arity(name, function, "state")
     answers = []
@@ -247,7 +246,6 @@ def _each(name: str, function: Any, states: Iterable[Any], read: Callable[[Any],
 
 
 def _listed(name: str, function: Any, states: Labels, ended: Mask) -> list[list[Hashable]]:
-    arity(name, function, "state")
     going = [state for state, end in zip(states, ended, strict=True) if not end]
     lists = iter(_each(name, function, going, lambda own: list(dict.fromkeys(in_order(own)))))
     return [[] if end else next(lists) for end in ended]

@@ -172,7 +172,8 @@ class GenerativeModel(BaseModel):
     def primitive_step(self, states: Floats, actions: Ints, rng: np.random.Generator) -> Step:
         """Call `step` on states (n, D) and primitive actions (n,), and check what it returns."""
         count, given = len(states), self._call("step", self._step, states, actions, rng)
-        order, durations = order_of(given), np.ones(count)
+        order = order_of(given)
+        durations: Floats = np.ones(count)
         if order.duration is not None:
             durations = _column(given[order.duration], "durations", count)
             if durations.min() <= 0:

@@ -205,7 +205,8 @@ class _Fields(_Sequence):
         fields = dict(zip(self._order, parts, strict=True))
         if self._kind is dict:
             return fields
-        made = self._kind.__new__(self._kind)
+        kind: Any = self._kind
+        made = kind.__new__(kind)
         for name, part in fields.items():
             object.__setattr__(made, name, part)  # which a frozen dataclass allows too
         return made

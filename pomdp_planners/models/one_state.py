@@ -6,6 +6,7 @@ import dis
 import logging
 from collections.abc import Callable, Sequence
 from copy import deepcopy
+from dataclasses import dataclass
 from functools import cached_property
 from numbers import Number
 from typing import Any, NamedTuple
@@ -121,7 +122,8 @@ class OneStateStep:
         return False
 
 
-class OneStateStart(NamedTuple):
+@dataclass(frozen=True)
+class OneStateStart:
     """This is a function that draws a list of first states, as one that draws rows."""
 
     draw: Callable[[int, np.random.Generator], list[Any]]
@@ -131,7 +133,8 @@ class OneStateStart(NamedTuple):
         return self.states.rows(self.draw(count, rng))
 
 
-class OneStateLikelihood(NamedTuple):
+@dataclass(frozen=True)
+class OneStateLikelihood:
     """This is a user's `likelihood(state, observation)`, as a function of rows of both."""
 
     function: Callable[..., Any]
@@ -148,7 +151,8 @@ class OneStateLikelihood(NamedTuple):
         )
 
 
-class OneStateBound(NamedTuple):
+@dataclass(frozen=True)
+class OneStateBound:
     """This is a user's `upper_bound(state)`, as a function of rows."""
 
     function: Callable[..., Any]
@@ -201,7 +205,7 @@ def _best_trial(step: Callable[..., Any], firsts: list[Any], names: Sequence[Any
 
 def _try(step: Callable[..., Any], firsts: list[Any], actions: Sequence[Any]) -> _Trial:
     rng, order = np.random.default_rng(0), None
-    states, observations, effect, untruncated = list(firsts), [], 0, None
+    states, observations, effect, untruncated = list(firsts), list[Any](), 0, None
     for first in firsts:
         state = first
         for _ in range(TRIAL_STEPS):

@@ -278,7 +278,7 @@ class TabularModel(BaseModel):
     def _end_idle_runs(self, allowed: Mask) -> Mask:
         """Make terminal, and return, the states (S,) where allowed actions never earn again."""
         moves = [sparse.diags(1.0 * allowed[:, a]) @ t for a, t in enumerate(self.transition)]
-        idle = _never_leaving(~self.reward.any(axis=1), moves)
+        idle = _never_leaving(np.count_nonzero(self.reward, axis=1) == 0, moves)
         staying = restrictions.with_rows_staying(self.transition, idle, allowed)
         names = self.state_names, self.action_names
         self.transition = checks.check_tables("transition", staying, *names, self.states)

@@ -61,7 +61,7 @@ class Process:
         """Return the most pairs that lead only to the `ends` (S,) and to each other's states."""
         pairs = pairs.copy(order="C")
         alive = pairs.any(axis=0) | ends
-        lost = np.flatnonzero(~alive)
+        lost: Ints = np.flatnonzero(~alive)
         while len(lost):
             rows = row_entries(self._into, lost)[1]
             pairs.ravel()[rows] = False
