@@ -7,7 +7,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Hashable, Iterable, Sequence
-from copy import copy
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -235,27 +234,6 @@ class TabularModel(BaseModel):
         }
         risk = " or ".join(risk for risk, is_there in risks.items() if is_there)
         return f"the policy may {risk}: {value:.3g} stands in for minus infinity"
-
-    def _with_penalty(self, size: float) -> TabularModel:
-        """Return the model whose penalties are only `size` times the largest other reward."""
-        least = -size * (self._magnitudes.max() or 1.0)
-        return self._with_reward(self.reward.clip(least))
-
-    def _with_reward(self, reward: Floats) -> TabularModel:
-        changed = copy(self)
-        changed.reward = reward
-        changed.tables = self.tables._replace(reward=np.ascontiguousarray(reward.T))
-        return changed
-
-    def _with_waiting_cost(self) -> TabularModel:
-        """Return the model on which to raise a lower bound: itself, unless it has free loops.
-
-        With no discount, to wait and then act is worth as much as to act, and a policy that always
-        chose so would earn nothing. A tiny cost breaks that tie, and keeps lower bounds sound.
-        """
-        if not (self._undiscounted and self._undiscounted.waiting.any()):
-            return self
-        return self._with_reward(self.reward - self._undiscounted.waiting)
 
     def _restrict(self, allowed: Mask, ended: Mask, horizon: int | None) -> Mask | None:
         """Turn `reward` into checked means (S, A) with penalties, and return the mask, if any."""

@@ -14,6 +14,7 @@ from typing import ClassVar
 import numpy as np
 
 from pomdp_planners.models.tabular import Tables, TabularModel
+from pomdp_planners.models.variants import without_waiting
 from pomdp_planners.numerics.arrays import Floats, Ints, Seed
 from pomdp_planners.numerics.kernels import kernel
 from pomdp_planners.options import option
@@ -112,6 +113,13 @@ def first_sweeps(model: TabularModel) -> int:
     return min(max(FIRST_WORK // len(model.tables.transition[1]), 20), 1000)
 
 
+def lowest_values(model: TabularModel) -> Floats:
+    """Return one vector (1, S) that is below the value of every plan."""
+    if model._undiscounted:  # no backup would raise a finished state's value
+        return np.where(model.finished, 0.0, model.floor)[None]
+    return np.full((1, model.states), model.reward.min() * model.steps)
+
+
 def blind_values(model: TabularModel, tolerance: float, sweeps: int, stop: Cancel) -> Floats:
     """Return a lower bound (A, S) on the value of repeating each action for ever."""
     if model._undiscounted:
@@ -123,7 +131,7 @@ def blind_values(model: TabularModel, tolerance: float, sweeps: int, stop: Cance
 def qmdp_values(model: TabularModel, tolerance: float, sweeps: int, stop: Cancel) -> Floats:
     """Return an upper bound (A, S) on each action's value if later states were all seen."""
     if model._undiscounted:
-        values = model._undiscounted.values
+        values, model = model._undiscounted.values, without_waiting(model)
     else:
         values = _state_values(model, range(model.actions), 1, tolerance, sweeps, stop)
     return model.reward.T + model.discount * np.array([t @ values for t in model.transition])
@@ -133,7 +141,7 @@ class InformedBound:
     """This is the fast informed bound, approached from so many `sweeps` of QMDP above it."""
 
     def __init__(self, model: TabularModel, tolerance: float, sweeps: int, stop: Cancel) -> None:
-        self._model, self._tolerance = model, tolerance
+        self._model, self._tolerance = without_waiting(model), tolerance
         self._by_state = np.ascontiguousarray(qmdp_values(model, tolerance, sweeps, stop).T)
         self.converged, self._work, self._steps = False, 0.0, 0
         self.start_value = self._at_start()

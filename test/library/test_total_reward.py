@@ -78,6 +78,32 @@ def test_the_bounds_hold_the_total_reward_and_the_policy_earns_it(model, right):
     assert earned.mean == pytest.approx(right, abs=2 * earned.ci95 + 5e-3)
 
 
+def test_an_action_that_does_nothing_holds_up_neither_bound_nor_policy():
+    model = doors(-1, 10, -100)
+    informed = pp.FastInformedBound().solve(model)
+    assert informed.upper_bound == pytest.approx(9)  # one look, after which the side is known
+    plain = pp.Perseus(plain=True, threads=1, beliefs=100, max_stages=100).solve(model)
+    assert plain.value == pytest.approx(best_threshold(-1, 10, -100), abs=0.01)
+    for policy in (informed.policy, plain.policy):
+        assert policy.start(model).action() == "listen"
+
+
+def test_a_policy_ends_where_free_experiments_could_go_on_for_ever():
+    """Each experiment tells a little about one of four answers, and a right answer earns 1."""
+    rng = np.random.default_rng(0)
+    chances = rng.uniform(0.3, 0.7, (2, 5, 1))
+    model = pp.TabularModel(
+        transition=[np.eye(5)] * 2 + [np.eye(5)[[4] * 5]] * 4,
+        observation=[*np.dstack([chances, 1 - chances]), *[np.full((5, 2), 0.5)] * 4],
+        reward=np.eye(5, 6, 2),
+        discount=1,
+        terminal=[4],
+    )
+    solution = pp.Perseus(threads=1, max_stages=30).solve(model)
+    earned = pp.evaluate(model, solution.policy, episodes=500)
+    assert earned.mean >= solution.value - 2 * earned.ci95 > 0.4
+
+
 def test_a_pit_that_costs_for_ever_is_avoided():
     model = pp.model_from_functions(
         states=["bank", "pit", "goal"],

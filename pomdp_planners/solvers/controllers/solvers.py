@@ -16,6 +16,7 @@ import numpy as np
 
 from pomdp_planners.models.checks import check_size
 from pomdp_planners.models.tabular import TabularModel, coin_guess
+from pomdp_planners.models.variants import with_penalty
 from pomdp_planners.numerics.arrays import Floats, Seed
 from pomdp_planners.numerics.kernels import Threads
 from pomdp_planners.numerics.parallel import run_jobs
@@ -161,7 +162,7 @@ class Restarts(Solver[TabularModel, Controller]):
             counts = itertools.count()
             with suppress(StoppedError):
                 check(stop)
-                self._improve(model._with_penalty(size), found[-1], stop, take)
+                self._improve(with_penalty(model, size), found[-1], stop, take)
         return found[-1]._replace(value=-math.inf)  # which was under another penalty
 
     def _ascend_until(

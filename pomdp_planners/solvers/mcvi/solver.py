@@ -13,6 +13,7 @@ from pomdp_planners.errors import InputError
 from pomdp_planners.models.generative import GenerativeModel
 from pomdp_planners.models.sampled import FEW_STATES, SampledTables
 from pomdp_planners.models.tabular import TabularModel
+from pomdp_planners.models.variants import without_waiting
 from pomdp_planners.numerics.arrays import Seed
 from pomdp_planners.options import UNLIMITED, option
 from pomdp_planners.policies.alpha_vectors import AlphaVectorPolicy
@@ -156,4 +157,4 @@ def _with_bound(model: TabularModel, watch: Stopwatch, horizon: int | None = Non
     """Return a simulator of the tables, whose upper bound is the MDP's value."""
     model.check_bounded()
     values = qmdp_values(model, 1e-5 * model._magnitudes.max(), MOST_SWEEPS, watch.expired)
-    return SampledTables(model, values.max(axis=0), None, horizon)
+    return SampledTables(without_waiting(model), values.max(axis=0), None, horizon)

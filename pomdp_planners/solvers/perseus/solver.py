@@ -17,7 +17,7 @@ from pomdp_planners.numerics.kernels import Threads
 from pomdp_planners.options import UNLIMITED, option
 from pomdp_planners.policies.alpha_vectors import AlphaVectorPolicy
 from pomdp_planners.solvers.base import Cancel, Progress, Report, Solution, Solver, Stopwatch, never
-from pomdp_planners.solvers.bounds import InformedBound, blind_values, first_sweeps
+from pomdp_planners.solvers.bounds import InformedBound, blind_values, first_sweeps, lowest_values
 from pomdp_planners.solvers.perseus.belief_set import from_rows
 from pomdp_planners.solvers.perseus.exploration import Exploration, explore
 from pomdp_planners.solvers.perseus.resampling import Limits, resampled_stages
@@ -73,8 +73,7 @@ class Perseus(Solver[TabularModel, AlphaVectorPolicy]):
         rng = np.random.default_rng(seed)
         stop, accuracy = watch.expired, self.tolerance * float(model._magnitudes.mean()) / 10
         if self.plain:
-            least = model.floor if model._undiscounted else model.reward.min() * model.steps
-            lower = np.full((1, model.states), least)
+            lower = lowest_values(model)
         else:
             lower = blind_values(model, accuracy, first_sweeps(model), stop)
         bound = InformedBound(model, accuracy, first_sweeps(model), stop)

@@ -9,6 +9,7 @@ import numpy as np
 
 from pomdp_planners.models.blocks import Blocks
 from pomdp_planners.models.tabular import Tables, TabularModel
+from pomdp_planners.models.variants import with_waiting_cost
 from pomdp_planners.numerics.arrays import Floats, Ints, Mask, ranges
 from pomdp_planners.numerics.kernels import Threads, kernel
 from pomdp_planners.numerics.simd import WIDTH
@@ -68,7 +69,7 @@ class ValueFunction:
         threads: Threads,
     ) -> None:
         """Start from `first_vectors` (K, S), which are lower bounds for the first K actions."""
-        self.model, self._blocks, self._threads = model._with_waiting_cost(), blocks, threads
+        self.model, self._blocks, self._threads = with_waiting_cost(model), blocks, threads
         self._lower_bound = model.floor
         self._ancestors = Ancestors(blocks) if model._may_not_end else None
         self.shares = 1  # how many threads the next stage may have
