@@ -104,6 +104,13 @@ def test_a_policy_ends_where_free_experiments_could_go_on_for_ever():
     assert earned.mean >= solution.value - 2 * earned.ci95 > 0.4
 
 
+@pytest.mark.slow
+def test_online_search_does_not_put_off_acting():
+    search = pp.DESPOT(max_work=2000, threads=1)
+    assert pp.evaluate(line(lambda s, a, t: float(t == 5)), search, episodes=20).mean > 0.8
+    assert pp.evaluate(doors(-1, 10, -10), search, episodes=50, horizon=50).mean > 4
+
+
 def test_a_pit_that_costs_for_ever_is_avoided():
     model = pp.model_from_functions(
         states=["bank", "pit", "goal"],

@@ -31,6 +31,7 @@ MOST_STATES = 5000  # of a root's belief; a wider one is sampled
 STAGES = 40  # of Perseus, for each second of preparation, under a work limit
 BOUND_SHARE = 0.3  # of the preparation, at most, for the upper bound
 FIRST_BOUNDS = 0.3  # seconds, at most, for each bound if there is no preparation
+TIE = 1e-3  # of the value: with no discount, a smaller gain does not overrule the leaves
 TOLERANCE = 1e-6  # of the value: a smaller difference between two actions is not worth a search
 
 
@@ -114,6 +115,14 @@ class TabularRun(OnlineRun):
 
     def _combine(self, lower: Floats) -> Floats:
         return lower.max(axis=0)  # type: ignore[no-any-return]
+
+    def _choose(self) -> int:
+        best = super()._choose()
+        if not self.model._may_not_end:
+            return best
+        # With no discount, to put off acting ties with acting. The leaves' policy does not dither.
+        usual, value = self._default_action(), self.values[best]
+        return usual if self.values[usual] >= value - TIE * abs(value) else best
 
     def _default_action(self) -> int:
         return self._planner.lower.action(self.belief)
