@@ -220,7 +220,7 @@ class _Tabulation:
 
 def _labels(kind: str, given: Any) -> Labels:
     try:
-        names = in_order(given)
+        names = list(given)
         hash(tuple(names))
     except TypeError as error:
         raise InputError(f"{kind}s must be a list of hashable values: {error}") from error

@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike
 
 from pomdp_planners.errors import InputError
 from pomdp_planners.models.base import BaseModel
-from pomdp_planners.models.calls import arity, called, in_order
+from pomdp_planners.models.calls import arity, called
 from pomdp_planners.models.checks import as_finite, as_result
 from pomdp_planners.models.compiled_step import CompiledStep
 from pomdp_planners.models.heuristics import Heuristics
@@ -136,7 +136,7 @@ class GenerativeModel(BaseModel):
         self.forfeit = float(as_finite(forfeit, "forfeit", ()))
         self.has_likelihood, self.has_bound = likelihood is not None, upper_bound is not None
         self.every_state: Floats | None = None  # if they are known, and few
-        names, macros = in_order(actions), list(macros)
+        names, macros = list(actions), list(macros)
         if not names:
             raise InputError("a model needs an action")
         self.primitives, self.actions = len(names), len(names) + len(macros)

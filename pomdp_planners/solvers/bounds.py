@@ -123,7 +123,8 @@ def lowest_values(model: TabularModel) -> Floats:
 def blind_values(model: TabularModel, tolerance: float, sweeps: int, stop: Cancel) -> Floats:
     """Return a lower bound (A, S) on the value of repeating each action for ever."""
     if model._undiscounted:
-        return np.array([model._undiscounted.blind_values(a) for a in range(model.actions)])
+        blind, lowest = model._undiscounted.blind_values, lowest_values(model)[0]
+        return np.array([lowest if stop() else blind(a) for a in range(model.actions)])
     alone = (range(action, action + 1) for action in range(model.actions))
     return np.array([_state_values(model, each, -1, tolerance, sweeps, stop) for each in alone])
 
