@@ -23,14 +23,14 @@ EPISODES = 20_000  # of the small problems, where 500 could not tell 5%
 
 
 def run_small(arguments: Namespace) -> None:
-    problems: list[tuple[str, Any, Any, MCVI, int]] = [
-        ("tiger", tiger(), tiger(), MCVI(), 10),
-        ("corridor", corridor(), gridded_corridor(), MCVI(candidates=8), 180),
+    problems: list[tuple[str, Any, Any, int]] = [
+        ("tiger", tiger(), tiger(), 10),
+        ("corridor", corridor(), gridded_corridor(), 30),
     ]
     rows = []
-    for name, model, table, solver, seconds in problems:
+    for name, model, table, seconds in problems:
         best = Perseus().solve(table, time_limit=10).value or 0.0
-        solution = solver.solve(model, seed=arguments.seed, time_limit=seconds)
+        solution = MCVI().solve(model, seed=arguments.seed, time_limit=seconds)
         found = evaluate(model, solution.policy, episodes=EPISODES, seed=arguments.seed)
         figures = f"{found.mean:.2f} ± {found.ci95:.2f}", f"{best:.2f}", f"{found.mean / best:.1%}"
         rows.append([name, f"{solution.seconds:.0f}", *figures])

@@ -5,10 +5,11 @@ from __future__ import annotations
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
-from benchmarks import by_touch, floors, missions
+from benchmarks import by_touch, floors, folding, missions
 
 PARTS = {
     "small": floors.run_small,
+    "folding": folding.run,
     "missions": missions.run,
     "floors": floors.run,
     "minimal": by_touch.run,

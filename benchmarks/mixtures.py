@@ -6,7 +6,7 @@ from argparse import ArgumentParser, Namespace
 
 from benchmarks import condensation, pursuits, semantic
 
-PARTS = ("condensation", "domains", "pursuits")
+PARTS = ("condensation", "domains", "recipe", "pursuits")
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -21,5 +21,7 @@ def run(arguments: Namespace) -> None:
         condensation.run(arguments.seed)
     if "domains" in arguments.parts:
         semantic.run(arguments.runs, arguments.seed)
+    if "recipe" in arguments.parts:
+        semantic.run_recipe(arguments.runs, arguments.seed)
     if "pursuits" in arguments.parts:
         pursuits.run(arguments.episodes, arguments.seed)

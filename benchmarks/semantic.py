@@ -20,19 +20,39 @@ from pomdp_planners.policies.mixture import simulate_mixtures
 from pomdp_planners.solvers.mixtures.functions import greedy_mixture_policy
 
 CELLS = {"colinear": 50, "search-2d": 40, "search-4d": 0}  # along each axis of Perseus's grid
+PLAIN = {"vb, plain": pp.VBPOMDP(plain=True)}
+RECIPES = {
+    "colinear": PLAIN | {"vb, variational": pp.VBPOMDP(variational=True)},
+    "search-2d": PLAIN,
+}
 STEPS = 100
 SECONDS, GRID_SECONDS = 30.0, 60.0
 COLUMNS = ["Domain", "Policy", "Solving, s", "Reward", "Gain over greedy", "p"]
 
 
 def run(runs: int, seed: int) -> None:
-    rows = ([name, *row] for name in CELLS for row in _compare(name, runs, seed))
+    rows = ([name, *row] for name in CELLS for row in _compare(_policies(name, runs, seed)))
     print_table(f"{runs} runs of {STEPS} steps", COLUMNS, rows)
 
 
-def _compare(name: str, runs: int, seed: int) -> Iterator[list[object]]:
+def run_recipe(runs: int, seed: int) -> None:
+    rows = ([name, *row] for name in RECIPES for row in _compare(_recipes(name, runs, seed)))
+    print_table(f"The paper's recipe, {runs} runs of {STEPS} steps", COLUMNS, rows)
+
+
+def _recipes(name: str, runs: int, seed: int) -> Iterator[tuple[str, float, Floats]]:
+    model = pp.open_model(name)
+    assert isinstance(model, pp.MixtureModel)
+    solutions = {"greedy": pp.Solution(greedy_mixture_policy(model))}
+    solutions |= {label: solver.solve(model, seed=seed) for label, solver in RECIPES[name].items()}
+    for label, solution in solutions.items():
+        totals = simulate_mixtures(model, solution.policy._choices, runs, STEPS, seed)[1]
+        yield label, solution.seconds, totals
+
+
+def _compare(policies: Iterator[tuple[str, float, Floats]]) -> Iterator[list[object]]:
     greedy = None
-    for label, seconds, totals in _policies(name, runs, seed):
+    for label, seconds, totals in policies:
         row = [label, f"{seconds:.1f}" if seconds else "", _interval(totals)]
         if greedy is None:
             greedy = totals
@@ -64,8 +84,6 @@ def _policies(name: str, runs: int, seed: int) -> Iterator[tuple[str, float, Flo
         if rival.converged:
             break
     yield row("gm", rival)
-    yield row("vb, variational", pp.VBPOMDP(variational=True).solve(model, seed=seed))
-    yield row("vb, plain", pp.VBPOMDP(plain=True).solve(model, seed=seed, time_limit=SECONDS))
     grid = Grid(model, CELLS[name])
     best = pp.Perseus().solve(grid.tabular, seed=seed, time_limit=GRID_SECONDS)
     totals = grid.totals(best.policy.vectors, best.policy.actions, runs, STEPS, seed)
