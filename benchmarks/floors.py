@@ -25,7 +25,7 @@ EPISODES = 20_000  # of the small problems, where 500 could not tell 5%
 def run_small(arguments: Namespace) -> None:
     problems: list[tuple[str, Any, Any, int]] = [
         ("tiger", tiger(), tiger(), 10),
-        ("corridor", corridor(), gridded_corridor(), 30),
+        ("corridor", corridor(), gridded_corridor(), 20),
     ]
     rows = []
     for name, model, table, seconds in problems:
