@@ -19,7 +19,7 @@ from pomdp_planners.numerics.kernels import kernel
 DENSE = 8  # an observation that one state in so many can give is handled with whole rows
 MOST_PRODUCTS = 1_000_000
 RESTART = 100  # BiCGSTAB's iterations between two looks at the true residual
-CALL_WORK = 20_000_000  # nodes times transitions times iterations, in one call of the kernel
+CALL_WORK = 5_000_000  # nodes times transitions times iterations, in one call of the kernel
 
 
 class _Chain(NamedTuple):

@@ -63,7 +63,8 @@ class Parts:
         self, function: Callable[[slice], Floats], rows: int, stop: Cancel, cost: int = 1
     ) -> Floats:
         """Join the function's results for slices of so many `rows`, each of this `cost`."""
-        watch, results, first = self._watch, [], 0
+        watch, first = self._watch, 0
+        results: list[Floats] = []
         while first < rows or not results:
             check(stop)
             began, count = watch.seconds, min(max(self._work // cost, 1), rows - first)

@@ -41,7 +41,7 @@ class _Beliefs(NamedTuple):
         return _Beliefs(self.roots[rows], self.actions[rows])
 
     def joined(self, more: _Beliefs) -> _Beliefs:
-        return _Beliefs(*map(np.concatenate, zip(self, more, strict=True)))
+        return _Beliefs(np.vstack([self.roots, more.roots]), np.append(self.actions, more.actions))
 
     def unlikeness(self, others: _Beliefs) -> Floats:
         """Return the squared Hellinger distances (n, m), plus 1 where the actions differ."""

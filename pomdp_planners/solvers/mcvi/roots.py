@@ -32,6 +32,7 @@ class RootChoice:
     def __init__(self, model: PacedModel, search: Search, rng: np.random.Generator) -> None:
         self._model, self._search, self._rng = model, search, rng
         self._folded = range(0)  # the nodes of the best such graph, its root first
+        self._untried = range(0)  # the root of one whose comparison was cut short
         self._tested: tuple[int, float] | None = None  # the root that last won, and its value
 
     @property
@@ -41,11 +42,12 @@ class RootChoice:
 
     def challenge(self, folded: range) -> bool:
         """Say whether a folded graph beats the leader. The folded graph that loses is retired."""
-        roots = [self._leader()[0], folded[0]]
+        roots, self._untried = [self._leader()[0], folded[0]], folded[:1]
         values = self._compare(roots)
         if np.ptp(values) < CLOSE * np.abs(values).max():
-            values = self._compare(roots, CLOSE_RUNS)
-        won = bool(values.argmax())
+            with suppress(StoppedError):
+                values = self._compare(roots, CLOSE_RUNS)
+        won, self._untried = bool(values.argmax()), range(0)
         for node in self._folded if won else folded:
             self._search.graph.retire(node)
         self._folded = folded if won else self._folded
@@ -66,7 +68,7 @@ class RootChoice:
     def finish(self) -> tuple[ParticleGraph, float]:
         """Return the best policy and its value, by as many runs as there is time for."""
         search, (root, value) = self._search, self._leader()
-        rivals = list(dict.fromkeys([root, *search.roots()]))
+        rivals = list(dict.fromkeys([root, *self._untried, *search.roots()]))
         with suppress(StoppedError):
             if len(rivals) > 1:
                 values = self._compare(rivals)
