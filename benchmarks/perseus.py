@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import csv
 import math
 import os
 import subprocess
@@ -17,7 +16,7 @@ from typing import Any
 import numpy as np
 
 import pomdp_planners as pp
-from benchmarks import race
+from benchmarks import model_files, race
 from benchmarks.measuring import measure_command, print_table
 
 PARTS = ("race", "files", "rewards", "commands", "continuous")
@@ -29,7 +28,6 @@ PROTOCOL = {  # the paper's reward, the steps of an episode, and the states that
 }
 SCHEMES = [(1, 0, 0), (1, 0, 1), (0, 1, 0), (0, 1, 1), (1, 1, 1), (3, 3, 1), (10, 10, 1)]
 EPISODES, HEADING_SEEDS = 20_000, 3
-ROUNDING = 1e-5  # the known bounds have six digits
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -43,10 +41,9 @@ def run(arguments: Namespace) -> None:
         print("POMDP_PLANNERS_DATA has no models, so they are left out.", file=sys.stderr)
         parts &= {"continuous"}
     if "race" in parts:
-        rows = (race.race(folder / name, arguments.pomdpsol) for name in race.RECORDED)
-        print_table("Time to SARSOP's bound", race.COLUMNS, rows)
+        race.run(folder, arguments.pomdpsol)
     if "files" in parts:
-        print_table("Every file, 2 s each", ["Check", "Pass", "Fail"], _files(folder))
+        model_files.run(folder, arguments.pomdpsol)
     if "rewards" in parts:
         columns = ["Model", "Paper", "Perseus, 5 s", "Plain, 5 s", "QMDP"]
         print_table("Rewards", columns, (_rewards(folder / name) for name in PROTOCOL))
@@ -59,46 +56,6 @@ def run(arguments: Namespace) -> None:
             "ctrc, 20 s each", ["Headings", "Reward", "Lowest and highest seed"], _headings()
         )
         print_table("continuous-navigation, 10 s each", ["Scheme", "Reward", "Vectors"], _schemes())
-
-
-def _files(folder: Path) -> list[list[object]]:
-    outcomes: dict[str, dict[str, bool]] = {}
-    with (folder / "index.tsv").open() as file:
-        for row in csv.DictReader(file, delimiter="\t"):
-            for check, passed in _checks(folder / row["file"], row):
-                outcomes.setdefault(check, {})[row["file"]] = passed
-    return [
-        [check, sum(files.values()), ", ".join(name for name in files if not files[name]) or "none"]
-        for check, files in outcomes.items()
-    ]
-
-
-def _checks(path: Path, known: dict[str, str]) -> Iterator[tuple[str, bool]]:
-    try:
-        model = pp.load_model(path)
-    except pp.InputError:
-        yield "Loads", False
-        return
-    yield "Loads", True
-    solution = pp.Perseus().solve(
-        pp.with_horizon(model, 20) if model.discount == 1 else model, time_limit=2
-    )
-    assert solution.value is not None
-    assert solution.upper_bound is not None
-    value, slack = solution.value, ROUNDING * abs(solution.value)
-    if known["sarsop_lower_2s"]:
-        lower, upper = float(known["sarsop_lower_2s"]), float(known["sarsop_upper_2s"])
-        yield (
-            "Bounds overlap SARSOP's",
-            value - slack <= upper and lower <= solution.upper_bound + slack,
-        )
-        yield "Value is at most 0.01% below SARSOP's after 2 s", value + 10 * slack >= lower
-    if known["exact_value"]:
-        exact = float(known["exact_value"])
-        yield (
-            "Value is not above the exact one, and within 0.1%",
-            -slack <= exact - value <= 100 * slack,
-        )
 
 
 def _reward(model: Any, policy: Any, horizon: int, stop: range | None = None) -> str:

@@ -334,6 +334,6 @@ def with_visible_observed(table: sparse.csr_array, visible: Ints) -> sparse.csr_
 
 
 def coin_guess() -> TabularModel:
-    """Return a tiny model, on which a solver loads its kernels before it starts its watch."""
-    same, deaf = np.eye(2), np.ones((2, 1))
-    return TabularModel(transition=[same] * 2, observation=[deaf] * 2, reward=same, discount=0.5)
+    """Return a tiny model, on which a solver loads its kernels. Its cheap bounds do not meet."""
+    blurred = [np.array([[0.8, 0.2], [0.2, 0.8]])] * 2
+    return TabularModel(transition=blurred, observation=blurred, reward=np.eye(2), discount=0.5)

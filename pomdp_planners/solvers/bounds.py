@@ -144,11 +144,11 @@ class InformedBound:
     def __init__(self, model: TabularModel, tolerance: float, sweeps: int, stop: Cancel) -> None:
         self._model, self._tolerance = without_waiting(model), tolerance
         self._by_state = np.ascontiguousarray(qmdp_values(model, tolerance, sweeps, stop).T)
-        self.converged, self._work, self._steps = False, 0.0, 0
+        self.converged, self.work, self._steps = False, 0.0, 0
         self.start_value = self._at_start()
         starts, columns, _ = model.tables.transition
         per_row = len(model.tables.observation[1]) / (len(model.tables.observation[0]) - 1)
-        self._step_work = len(columns) * per_row * (model.actions + 10) / 2 + 10 * len(starts)
+        self.step_work = len(columns) * per_row * (model.actions + 10) / 2 + 10 * len(starts)
 
     @property
     def values(self) -> Floats:
@@ -157,11 +157,11 @@ class InformedBound:
 
     def improve(self, total_work: float, stop: Cancel) -> None:
         """Take steps while all so far stay within this work, which is in about nanoseconds."""
-        began, cost = self._work, self._step_work + CALL_WORK
-        while not self.converged and self._work + cost <= total_work and not stop():
+        began, cost = self.work, self.step_work + CALL_WORK
+        while not self.converged and self.work + cost <= total_work and not stop():
             self._step()
-            self._work += cost
-        if self._work > began:
+            self.work += cost
+        if self.work > began:
             self.start_value = self._at_start()
 
     def _at_start(self) -> float:

@@ -27,7 +27,7 @@ from pomdp_planners.policies.simulation import simulate
 from pomdp_planners.policies.two_level import Subtask, TwoLevelPolicy
 from pomdp_planners.solvers.base import Cancel, Progress, Report, Solution, Solver, Stopwatch, never
 from pomdp_planners.solvers.mcvi.solver import vectors_by_mcvi
-from pomdp_planners.solvers.perseus.solver import solve_everywhere
+from pomdp_planners.solvers.perseus.fixed_beliefs import solve_everywhere
 from pomdp_planners.solvers.policy_iteration import fastest_policy
 from pomdp_planners.solvers.stopping import StoppedError, check, stop_for_jobs
 

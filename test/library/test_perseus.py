@@ -68,7 +68,8 @@ def test_a_backup_equals_the_dense_formula(seed):
 @pytest.mark.parametrize("plain", [False, True])
 def test_tiger_reaches_its_exact_value_from_below(plain):
     solution = Perseus(plain=plain, tolerance=1e-6).solve(tiger())
-    assert solution.converged
+    assert solution.stopped == ("no_progress" if plain else "precision")
+    assert solution.converged != plain  # the paper's version keeps the fast informed bound
     assert -1e-9 <= exact_tiger_value() - solution.value < 1e-3
 
 

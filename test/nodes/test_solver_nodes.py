@@ -35,6 +35,15 @@ def test_a_file_is_solved(ros, send, tmp_path):
     assert result.upper_bound == pytest.approx(-1)
 
 
+def test_a_goal_ends_at_its_precision_and_says_why_it_stopped(ros, send):
+    result = ending(ros, send(model="tiger", precision=30.0))[1]
+    assert (result.converged, result.stopped) == (True, "precision")
+    assert 0.001 < result.upper_bound - result.value <= 30
+    result = ending(ros, send(model="tag", options=["max_stages=2"]))[1]
+    assert (result.converged, result.stopped) == (False, "work_limit")
+    assert "precision" in ending(ros, send(model="tiger", precision=-1.0))[1].error_msg
+
+
 @pytest.mark.parametrize(
     ("name", "options"), [("exposure-l", ["max_descents=20"]), ("planar-corner", [])]
 )

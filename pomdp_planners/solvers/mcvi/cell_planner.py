@@ -59,7 +59,7 @@ class CellPlanner:
         states = np.vstack([self._start.states, rng.permutation(met)[:MOST_STATES]])
         size = effort.cells, self._samples(effort)
         tables = aggregate(model, self._start, states, size, rng, model.stop)
-        solver = Perseus(max_stages=effort.stages, threads=1)
+        solver = Perseus(max_stages=effort.stages, threads=1, tighten=False)
         seconds = SOLVING_SHARE * max(self._watch.limit - self._watch.seconds, 0)
         policy = solver.solve(tables.model, seed=rng, time_limit=seconds, cancel=model.stop).policy
         first = len(graph)

@@ -64,7 +64,7 @@ class TabularPlanner:
         if not policy.preparation:
             return Blind().solve(model, time_limit=limit).policy
         stages = math.ceil(STAGES * policy.preparation) if policy.max_work else UNLIMITED
-        solver = Perseus(threads=policy._tree_count, max_stages=stages)
+        solver = Perseus(threads=policy._tree_count, max_stages=stages, tighten=False)
         return solver.solve(model, time_limit=limit).policy
 
 

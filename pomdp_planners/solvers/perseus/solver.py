@@ -1,4 +1,4 @@
-"""This module holds the `Perseus` solver for tabular models, and its stages on fixed beliefs."""
+"""This module holds the `Perseus` solver for tabular models."""
 
 from __future__ import annotations
 
@@ -8,26 +8,28 @@ from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
-from scipy import sparse
 
 from pomdp_planners.models.blocks import find_blocks, make_blocks
 from pomdp_planners.models.tabular import TabularModel, coin_guess
 from pomdp_planners.numerics.arrays import Seed
 from pomdp_planners.numerics.kernels import Threads
+from pomdp_planners.numerics.memory import NoMemoryError, available_bytes
 from pomdp_planners.options import UNLIMITED, option
 from pomdp_planners.policies.alpha_vectors import AlphaVectorPolicy
-from pomdp_planners.solvers.base import Cancel, Progress, Report, Solution, Solver, Stopwatch, never
+from pomdp_planners.solvers.base import Cancel, Progress, Report, Solution, Solver, Stopwatch
 from pomdp_planners.solvers.bounds import InformedBound, blind_values, first_sweeps, lowest_values
 from pomdp_planners.solvers.perseus.belief_set import from_rows
+from pomdp_planners.solvers.perseus.closing import Closing, Step
 from pomdp_planners.solvers.perseus.exploration import Exploration, explore
-from pomdp_planners.solvers.perseus.resampling import Limits, resampled_stages
+from pomdp_planners.solvers.perseus.fixed_beliefs import fixed_stages
+from pomdp_planners.solvers.perseus.resampling import Guidance, Limits, Resampling
 from pomdp_planners.solvers.perseus.value_function import ValueFunction
+from pomdp_planners.solvers.upper.bound import UpperBound, load_upper_kernels
 
 PLAIN_BELIEFS, MOST_BELIEFS = 1000, 100_000
 DEEPEST = 300  # steps in a walk by default, unless the horizon is longer
-BOUND_SHARE = 0.05  # of the work, for the upper bound
+BOUND_SHARE = 0.05  # of the work, for an upper bound that is not tightened
 LAST_WORK = 100_000_000  # that the upper bound may take to settle, even after a quicker solve
-WALK_DEPTH = 4  # short walks from everywhere cover a model best
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -39,16 +41,20 @@ class Perseus(Solver[TabularModel, AlphaVectorPolicy]):
     beliefs only until all have improved. Unless `plain`, the set grows and follows the policy.
 
     The guarantee: each vector is at most the value of some plan, so `value` is a lower bound on the
-    optimum whenever the solver is stopped, and `upper_bound` is the fast informed bound. It has
-    `converged` when these meet or the value stands still, and the latter is no proof of optimality.
+    optimum whenever the solver is stopped, and `upper_bound` is an upper one. A search lowers that
+    where the gap matters, and gives those beliefs to Perseus. It has `converged` only when the
+    bounds meet: within the `precision` that `solve` is given, or else within `tolerance`. With no
+    limit it also ends once both have stalled.
     A seed and a work limit repeat a result only with the same number of `threads`.
 
     Example:
         >>> from pomdp_planners import Perseus, open_model
         >>> tiger = open_model("tiger")
         >>> solution = Perseus().solve(tiger, seed=0, time_limit=60)
-        >>> round(solution.value, 1), solution.policy.start(tiger).action()
-        (19.4, 'listen')
+        >>> round(solution.value, 2), round(solution.upper_bound, 2), solution.stopped
+        (19.37, 19.37, 'precision')
+        >>> solution.policy.start(tiger).action()
+        'listen'
     """
 
     takes = (TabularModel,)
@@ -58,14 +64,17 @@ class Perseus(Solver[TabularModel, AlphaVectorPolicy]):
     plain: bool = option(False, "Spaan and Vlassis's version: fixed beliefs from random walks")
     beliefs: int = option(0, "The most beliefs; 0 is 100,000, or 1,000 if plain", 0, 10**8)
     depth: int = option(0, "Steps in a walk; 0 suits the discount", 0, 10**6)
-    tolerance: float = option(1e-4, "Stop when gains are below this part of the value", 1e-9, 1)
+    tolerance: float = option(1e-4, "The part of the value that does not matter", 1e-9, 1)
     max_stages: int = option(UNLIMITED, "Work limit, in stages", 1)
     threads: int = option(0, "Threads that share a stage; 0 is one for each core", 0, 1024)
     memory: float = option(2000.0, "Megabytes of beliefs and vectors at which growth stops", 1)
+    tighten: bool = option(True, "Whether to go below the fast informed bound; plain never does")
 
     def _prepare(self, model: TabularModel) -> None:
         model.check_bounded()
         load_kernels()
+        if self.tighten and not self.plain:
+            load_upper_kernels()
 
     def _solve(
         self, model: TabularModel, seed: Seed, watch: Stopwatch, progress: Report
@@ -76,87 +85,96 @@ class Perseus(Solver[TabularModel, AlphaVectorPolicy]):
             lower = lowest_values(model)
         else:
             lower = blind_values(model, accuracy, first_sweeps(model), stop)
-        bound = InformedBound(model, accuracy, first_sweeps(model), stop)
-        whole = self.plain and model.visible is None
-        blocks = make_blocks(np.zeros(model.states, int)) if whole else find_blocks(model)
-        with Threads(self.threads) as threads:
-            roots = from_rows(blocks, model.openings)
-            function = ValueFunction(model, blocks, lower, roots, threads)
-            converged = False
-            for done, _ in enumerate(self._stages(function, bound, rng, stop), 1):
-                bound.improve(BOUND_SHARE * function.work, stop)
-                value, upper = function.start_value, bound.start_value
-                progress(Progress(done, None, value, max(value, upper), function.size))
-                if done >= self.max_stages or function.is_full or stop():
-                    break
-            else:
-                converged = True
-                bound.improve(LAST_WORK + function.work / 2, stop)
-        policy = function.policy()
-        value = policy.start_value(model)
-        upper, stopped = max(value, bound.start_value), "memory_limit" if function.is_full else ""
-        return Solution(policy, value, watch.seconds, converged, upper, stopped)
+        informed = InformedBound(model, accuracy, first_sweeps(model), stop)
+        limits = self._limits(model, watch.precision)
+        policy, stopped = AlphaVectorPolicy(lower, np.arange(len(lower))), ""
+        value, upper = float((model.openings @ lower.T).max(axis=1).sum()), informed.start_value
+        if limits.met(value, upper) or stop():
+            progress(Progress(0, None, value, max(value, upper), len(policy)))
+        else:
+            whole = self.plain and model.visible is None
+            blocks = make_blocks(np.zeros(model.states, int)) if whole else find_blocks(model)
+            with Threads(self.threads) as threads:
+                roots = from_rows(blocks, model.openings)
+                function = ValueFunction(model, blocks, lower, roots, threads)
+                if limits.tighten:
+                    room, own = limits.bytes / 2, rng.spawn(1)[0]
+                    bound = UpperBound(model, informed, room, threads, own, stop)
+                    steps = Closing(Resampling(function, informed, limits, rng), bound).steps(stop)
+                else:
+                    steps = self._untightened(function, informed, limits, rng, stop)
+                upper, stopped = self._follow(steps, function, limits, stop, progress)
+            policy, value = function.policy(), function.start_value
+        met = limits.met(value, upper)
+        stopped = "precision" if met else stopped
+        return Solution(policy, value, watch.seconds, met, max(value, upper), stopped)
 
-    def _stages(
-        self, function: ValueFunction, bound: InformedBound, rng: np.random.Generator, stop: Cancel
-    ) -> Iterator[None]:
-        model = function.model
-        depth = self.depth or min(round(1.5 * model.steps) + 2, max(DEEPEST, model.horizon or 0))
-        if not self.plain:
-            limits = Limits(self.beliefs or MOST_BELIEFS, self.memory * 1e6, depth, self.tolerance)
-            return resampled_stages(function, bound, limits, rng, stop)
-        count = self.beliefs or PLAIN_BELIEFS
-        function.add(explore(model, function.table, count, Exploration(depth), rng))
-        scale = max(abs(bound.start_value), float(model._magnitudes.mean()))
-        return _fixed_stages(function, self.tolerance * scale / model.steps, rng, stop)
+    def _limits(self, model: TabularModel, precision: float | None) -> Limits:
+        return Limits(
+            beliefs=self.beliefs or (PLAIN_BELIEFS if self.plain else MOST_BELIEFS),
+            bytes=min(self.memory * 1e6, available_bytes() / 2),
+            depth=self.depth or min(round(1.5 * model.steps) + 2, max(DEEPEST, model.horizon or 0)),
+            tolerance=self.tolerance,
+            precision=precision,
+            tighten=self.tighten and not self.plain,
+        )
+
+    def _follow(
+        self,
+        steps: Iterator[Step],
+        function: ValueFunction,
+        limits: Limits,
+        stop: Cancel,
+        progress: Report,
+    ) -> tuple[float, str]:
+        """Run and report the steps. Return the upper bound, and any ending that is theirs."""
+        done, upper = 0, math.inf
+        try:
+            for stages, upper, ending in steps:
+                done, value = done + stages, function.start_value
+                progress(Progress(done, None, value, max(value, upper), function.size))
+                if function.is_full or ending:
+                    return upper, ending or "memory_limit"
+                if limits.met(value, upper) or done >= self.max_stages or stop():
+                    break
+        except (MemoryError, NoMemoryError):
+            if not done:
+                raise
+            return upper, "memory_limit"
+        return upper, ""
+
+    def _untightened(
+        self,
+        function: ValueFunction,
+        bound: InformedBound,
+        limits: Limits,
+        rng: np.random.Generator,
+        stop: Cancel,
+    ) -> Iterator[Step]:
+        """Yield after each stage until the value stands still, and let the cheap bound settle."""
+        model, rounds = function.model, None
+        if self.plain:
+            walks = Exploration(limits.depth)
+            function.add(explore(model, function.table, limits.beliefs, walks, rng))
+            scale = max(abs(bound.start_value), float(model._magnitudes.mean()))
+            stages = fixed_stages(function, self.tolerance * scale / model.steps, rng, stop)
+        else:
+            rounds = Resampling(function, bound, limits, rng)
+            stages = rounds.stages(stop)
+        for _ in stages:
+            bound.improve(BOUND_SHARE * function.work, stop)
+            yield Step(1, bound.start_value)
+            if rounds:
+                rounds.guidance = Guidance(bound.start_value)
+                if rounds.stands_still:
+                    break
+        bound.improve(LAST_WORK + function.work / 2, stop)
+        yield Step(0, bound.start_value, "no_progress")
 
 
 @cache
 def load_kernels() -> None:
     """Solve a tiny model, so that compiling, or reading Numba's cache, uses up no time limit."""
-    Perseus(max_stages=2, threads=1)._solve(coin_guess(), 0, Stopwatch(), lambda _: None)
-
-
-def _fixed_stages(
-    function: ValueFunction,
-    tolerance: float,
-    rng: np.random.Generator,
-    stop: Cancel,
-    *,
-    slack: float = 0.0,
-    in_place: bool = False,
-) -> Iterator[None]:
-    """Yield after each stage on the same beliefs, and end when no backup gains `tolerance`."""
-    thorough = False
-    while True:
-        gain, orders = tolerance if thorough else math.inf, function.shuffled(rng)
-        rise = function.back_up(orders, stop, gain=gain, slack=slack, in_place=in_place)
-        yield
-        # A stage can gain nothing by bad luck, so one that backs up every belief has to agree.
-        if rise <= tolerance and thorough:
-            return
-        thorough = rise <= tolerance
-
-
-def solve_everywhere(
-    model: TabularModel,
-    tolerance: float,
-    max_stages: int,
-    rng: np.random.Generator,
-    threads: int,
-    blind_steps: int = 0,
-    stop: Cancel = never,
-) -> AlphaVectorPolicy:
-    """Return a policy for a start in any state. Beliefs may spread for `blind_steps`."""
-    blocks = make_blocks(np.zeros(model.states, int))
-    corners = from_rows(blocks, sparse.csr_array(sparse.identity(model.states)))
-    blind = blind_values(model, tolerance, model.states, stop)
-    with Threads(threads) as pool:
-        function = ValueFunction(model, blocks, blind, corners, pool)
-        for depth in [WALK_DEPTH, blind_steps] if blind_steps else [WALK_DEPTH]:
-            function.add(explore(model, function.table, model.states, Exploration(depth), rng))
-        stages = _fixed_stages(function, tolerance, rng, stop, slack=tolerance / 2, in_place=True)
-        for _ in zip(range(max_stages), stages, strict=False):
-            if stop():
-                break
-    return function.policy()
+    Perseus(max_stages=2, threads=1, tighten=False)._solve(
+        coin_guess(), 0, Stopwatch(), lambda _: None
+    )

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pomdp_planners.models.blocks import Blocks
+from pomdp_planners.models.blocks import WHOLE, Blocks
 from pomdp_planners.models.tabular import Tables, TabularModel
 from pomdp_planners.models.variants import with_waiting_cost
 from pomdp_planners.numerics.arrays import Floats, Ints, Mask, ranges
@@ -51,6 +51,7 @@ from pomdp_planners.solvers.perseus.belief_set import (
 ROUNDING = 1e-12
 STAGE_WORK = 200_000  # what the interpreter spends on a stage; a unit is about a nanosecond
 SHARED_WORK = 300_000  # a smaller share of a stage is not worth a thread
+SPARE_ENTRIES = 20_000_000  # of new vectors in a stage, besides twice as many as there are
 WORK_PER_CALL = 10_000_000  # between two looks at the clock: some milliseconds
 
 
@@ -77,7 +78,9 @@ class ValueFunction:
         self.beliefs = joined((uniform_beliefs(blocks), None), (roots, None))
         self.fixed = self.beliefs.size
         self.roots = np.arange(self.fixed - roots.size, self.fixed)
-        self._chances = model.openings.sum(axis=1)
+        self._root_of = self.roots.repeat(np.diff(roots.starts))  # of each of their entries
+        inside = self.beliefs.block_of[self._root_of] != WHOLE
+        self._root_positions = np.where(inside, blocks.position[roots.states], roots.states)
         source = split_by_block(blocks, first_vectors)
         self.table = make_table(blocks, source, np.arange(len(source.block_of)))
         self.best, self.values = self._score(self.beliefs)
@@ -96,8 +99,11 @@ class ValueFunction:
 
     @property
     def start_value(self) -> float:
-        """This is the start's value, to single precision, if the roots are `model.openings`."""
-        return float(self.values[self.roots] @ self._chances)
+        """This is the start's value, if the roots are `model.openings`."""
+        offsets = self.table.vectors.offsets[self.best[self._root_of]]
+        return float(
+            self.table.vectors.entries[offsets + self._root_positions] @ self.model.openings.data
+        )
 
     @property
     def is_full(self) -> bool:
@@ -225,7 +231,8 @@ class ValueFunction:
         used = np.flatnonzero(alive)
         typical = WIDTH * int(sizes[-1])
         self._room = 2 * room_for(self._blocks, vectors.block_of[used])
-        self._room += 8 * np.array([WIDTH, typical, 1, typical])
+        spare_tiles = min(max(SPARE_ENTRIES // typical, 1), 8)
+        self._room += spare_tiles * np.array([WIDTH, typical, 1, typical])
         self.table = make_table(self._blocks, vectors, used, self.shares * self._room)
         self.best = (alive.cumsum() - 1)[self.best]
         self._workspaces[0].counts[1] += STAGE_WORK + self.table.used[TILED] + 30 * len(self.best)

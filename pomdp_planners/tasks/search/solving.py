@@ -42,7 +42,7 @@ class SearchProblem(Problem):
         visits = estimate_visits(visibility, visibility.floor.nearest(*self.start), options)
         nodes = max(len(prior) + 1, min(2 * len(prior), 16))
         solvers: dict[str, Any] = {
-            "perseus": Perseus(max_stages=max(STAGES, 3 * len(prior)), threads=2),
+            "perseus": Perseus(max_stages=max(STAGES, 3 * len(prior)), threads=2, tighten=False),
             "controller": ControllerAscent(nodes=nodes),
             "circulant": CirculantAscent(nodes=nodes),
         }
