@@ -52,10 +52,9 @@ TIMES = ["SARSOP, s", "One core, s", "Times sooner", "Two cores, s", "Slowest se
 
 def run(folder: Path, pomdpsol: Path | None) -> None:
     lowers, gaps = [], []
-    for name, recorded in RECORDED.items():
-        mark = (
-            _mark(sarsop.solve(pomdpsol, folder / name, SARSOP_SECONDS)) if pomdpsol else recorded
-        )
+    for name, mark in RECORDED.items():
+        if pomdpsol:
+            mark = _mark(sarsop.solve(pomdpsol, folder / name, SARSOP_SECONDS))
         one, two = ([_run(folder / name, mark, s, cores) for s in range(SEEDS)] for cores in (1, 2))
         times = ([each.lower_seconds for each in runs] for runs in (one, two))
         lowers.append([name, f"{mark.lower:.6g}", *_times(mark.lower_seconds, *times)])
