@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import time
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
@@ -56,13 +57,11 @@ class GenerativePlanner:
         seconds = math.inf if policy.max_work else max(policy.preparation, SURVEY_SECONDS)
         self._survey = Survey(model, self.heuristics, summary, now() + seconds)
         self._rules = self._survey.rules
-        if linked:
-            self._rules = self._rules._replace(has_upper_bound=linked.has_upper_bound)
+        if linked and not linked.has_upper_bound:
+            self._rules = self._rules._replace(has_upper_bound=False)
         self.penalty = policy.regularisation * self._survey.reward_scale
         work = policy.max_work or self._survey.speed * policy.step_time
-        self.particles = policy.particles or int(
-            np.clip(FILTER_SHARE * work, FEWEST_PARTICLES, MOST_PARTICLES)
-        )
+        self.particles = policy.particles or self._affordable_particles()
         self._fit(work / (self.threads.count if policy.max_work else 1))
         if linked and not policy.max_work:
             self._fit(self._compiled_speed() * policy.step_time)
@@ -86,6 +85,22 @@ class GenerativePlanner:
             self.rules = self._rules._replace(rollout_steps=int(length))
         fitting = np.clip(affordable / (1 + length), FEWEST_SCENARIOS, MOST_SCENARIOS)
         self.scenarios = self.policy.scenarios or int(fitting)
+
+    def _affordable_particles(self) -> int:
+        """Return the size of a filter that takes its share of a step, as timed on ever more."""
+        policy, model, rng = self.policy, self.model, np.random.default_rng(0)
+        count, fitting = FEWEST_PARTICLES, FILTER_SHARE * policy.max_work
+        while not policy.max_work and count <= MOST_PARTICLES:
+            states = model.first_states(count, rng)
+            seen = model.simulate(states[:1], np.zeros(1, int), rng).observations[0]
+            first = merged(states, np.ones(count))
+            began = time.thread_time()
+            BootstrapFilter(model, first, self._rules.scales, rng).update(0, seen, count)
+            fitting = count * FILTER_SHARE * policy.step_time / (time.thread_time() - began + 1e-9)
+            if fitting < count and count > FEWEST_PARTICLES:  # the first try may load a kernel
+                break
+            count *= 4
+        return int(np.clip(fitting, FEWEST_PARTICLES, MOST_PARTICLES))
 
     def _compiled_speed(self) -> float:
         trial = self.start(None, 0)
@@ -181,8 +196,8 @@ class GenerativeRun(OnlineRun):
     def _plant(self, tree: Tree) -> None:
         count = self._planner.scenarios
         particles = np.empty((count, STATE + self.model.dimensions))
-        time = self._filter.time if self._filter else self._steps
-        particles[:, WEIGHT], particles[:, TIME] = 1 / count, time % self._planner.rules.horizon
+        elapsed = self._filter.time if self._filter else self._steps
+        particles[:, WEIGHT], particles[:, TIME] = 1 / count, elapsed % self._planner.rules.horizon
         particles[:, SEED] = self._rng.integers(SEEDS, size=count)
         particles[:, STATE:] = self._drawn(count, self._rng)
         plant(tree, particles, self._summary)

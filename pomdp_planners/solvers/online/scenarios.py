@@ -157,7 +157,7 @@ def fill(tree: Tree, leaf: int, rules: Rules, out: Outcomes) -> bool:
     return True
 
 
-@kernel
+@inlined
 def _nearest(tree: Tree, edge: int, scales: Floats, seen: Floats) -> tuple[int, float]:
     first, best, least = int64(tree.edges[edge].first), -1, np.inf
     for child in range(first, first + tree.edges[edge].children):
@@ -257,7 +257,7 @@ def _value_children(
     own = tree.edges[edge]
     for child in range(own.first, own.first + own.children):
         functions.update(tree.summaries[child], int64(own.action), tree.observations[child])
-    if not rules.has_bounds:
+    if rules.rollout_steps or rules.has_upper_bound:
         for i in range(tree.nodes[own.node].count):
             child = out.children[i]
             if child < 0:
@@ -283,12 +283,12 @@ def _value_children(
 def average(tree: Tree, child: int, rules: Rules) -> None:
     """Turn the weighted sums over a new leaf's particles into its bounds."""
     node = tree.nodes[child]
-    node.default /= node.chance
+    node.default = node.default / node.chance if rules.rollout_steps else rules.tail
     guess = max(rules.ceiling, node.default + rules.optimism)
     node.ceiling = node.ceiling / node.chance if rules.has_upper_bound else guess
 
 
-@kernel
+@inlined
 def _roll_out(tree: Tree, rules: Rules, functions: Functions, out: Outcomes, rng: Any) -> float:
     """Follow the default policy from `out.runner`. Return its weight times the value."""
     runner, action, total, steps = out.runner, rules.default_action, 0.0, 0

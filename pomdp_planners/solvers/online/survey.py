@@ -50,7 +50,7 @@ class Survey:
             optimism=0.0,
             has_rollout=heuristics.rollout is not None,
             has_bounds=heuristics.bounds is not None,
-            has_upper_bound=model.has_bound,
+            has_upper_bound=model.has_bound and heuristics.bounds is None,
         )
         self._judge(*self._play(summary, deadline))
 
