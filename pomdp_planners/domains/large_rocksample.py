@@ -71,11 +71,21 @@ def large_rocksample(size: int | str, rocks: Sequence[tuple[int, int]] = ()) -> 
             reward, done = PENALTY, True
         return (x, y, good), seen, reward, done
 
+    @kernel
+    def upper_bound(state: Floats) -> float:
+        """Each good rock, and the exit, is reached no sooner than by the straight way."""
+        x, y, good = int(state[0]), int(state[1]), int(state[2])
+        value = DISCOUNT ** (size - 1 - x)
+        for rock in range(count):
+            value += (good >> rock & 1) * DISCOUNT ** distances[x, y, rock]
+        return PRIZE * value
+
     return GenerativeModel(
         start=start,
         step=step,
         actions=[*MOVES, *(f"check-{number}" for number in range(count)), "sample"],
         discount=DISCOUNT,
+        upper_bound=upper_bound,
         heuristics=_heuristics(places, accuracy, distances, rock_at),
         name=f"rocksample {size} {places.tolist()}",
         batched=False,
