@@ -16,7 +16,7 @@ from pomdp_planners.domains.tag import tag
 SEED = 42  # from which it draws the rocks of 15 x 15
 ROCKS = {7: rocksample.ROCKS, **large_rocksample.ROCKS}
 SIZES = {"rocksample": 7, "rocksample-11": 11, "rocksample-15": 15}
-OPTIONS: dict[str, list[str]] = {name: [] for name in ("tag", *SIZES)}
+OPTIONS = ["--nparticles", "100"]  # better than its 500 at 0.1 s; its own bounds are the best
 END = "Total undiscounted reward"
 
 
@@ -25,7 +25,7 @@ def episodes(
 ) -> Iterator[Episode]:
     """Yield each episode as it ends, while the program goes on."""
     example = "tag" if name == "tag" else "rock_sample"
-    command = [build / "examples/cpp_models" / example / f"despot_{example}", *OPTIONS[name], *more]
+    command = [build / "examples/cpp_models" / example / f"despot_{example}", *OPTIONS, *more]
     command += ["--runs", count, "--timeout", step_time, "--seed", SEED, "--simlen", HORIZON]
     if name in SIZES:
         command += ["--size", SIZES[name], "--number", len(ROCKS[SIZES[name]])]

@@ -72,7 +72,7 @@ def unaided(arguments: argparse.Namespace) -> None:
             referee.model = _without_heuristics(referee.model)
         episodes = _play(referee, DESPOT(step_time=STEP_TIME, preparation=0), count)
         rows.append([name, _interval(_adjusted(referee, episodes))])
-    title = f"With no offline policy and no heuristics, on both cores, {count} episodes"
+    title = f"With no offline policy and no Heuristics, on both cores, {count} episodes"
     print_table(title, ["Model", "Discounted reward"], rows)
 
 

@@ -52,7 +52,7 @@ DOMAINS = {
     "rocksample": Domain("Sample the good ones of 8 rocks on 7 x 7 cells", "rocksample:rocksample"),
     **{
         f"rocksample-{n}": Domain(
-            f"The same with {n} rocks on {n} x {n} cells, as a simulator",
+            f"The same with {n} rocks on {n} x {n} cells, for online search",
             "large_rocksample:large_rocksample",
             arguments=(n,),
         )

@@ -63,12 +63,12 @@ def warm_up() -> None:
     FastInformedBound().solve(model)
     evaluate(model, graph_of(policy, model), episodes=2)
     MCVI(max_descents=2).solve(model)
-    for searched in (model, large_rocksample(11), large_rocksample(15)):
-        DESPOT(max_work=1, preparation=0).start(searched)
     MCVI(particles=16, max_descents=2).solve(next(iter(rooms().subtasks.values())))
     scenario = Scenario("exposure", ((3.0, 1.0),), ((0.5, 0.5),))
     mission = MissionModel(Terrain(scenario, solver.space), start)
     course = Course(mission, MCVI(max_descents=2).solve(mission).policy, np.random.default_rng(0))
+    for searched in (model, large_rocksample(11), large_rocksample(15), mission):
+        DESPOT(max_work=1, preparation=0).start(searched)
     course.report(np.ones(2))
     mission.terrain.judge(course.route, 0)
     blind = MapSolver(solver.grid, robot=RobotSpec(minimal_sensors=True))

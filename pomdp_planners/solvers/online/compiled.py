@@ -67,7 +67,8 @@ def link(model: GenerativeModel, heuristics: Heuristics) -> Linked | None:
     if plain := [name for name, hook in hooks.items() if hook and not is_jitted(hook)]:
         logger.warning(f"the search is not compiled, because the heuristic {plain[0]} is not")
         return None
-    return Linked(Functions(step.of_one, _upper_bound(model), **hooks))
+    upper_bound = None if heuristics.bounds else _upper_bound(model)
+    return Linked(Functions(step.of_one, upper_bound, **hooks))
 
 
 def _upper_bound(model: GenerativeModel) -> Any:

@@ -11,6 +11,7 @@ from pomdp_planners.models.generative import GenerativeModel
 from pomdp_planners.models.tabular import TabularModel
 from pomdp_planners.numerics.arrays import Seed
 from pomdp_planners.numerics.clock import now
+from pomdp_planners.numerics.memory import check_memory
 from pomdp_planners.numerics.parallel import core_count
 from pomdp_planners.options import Options, documented, option
 from pomdp_planners.policies.base import Policy
@@ -22,7 +23,7 @@ PLANNERS = {TabularModel: TabularPlanner, GenerativeModel: GenerativePlanner}
 REPEATABLE_TREES = 2  # under a work limit, so that the result does not depend on the computer
 
 
-@dataclass(frozen=True, kw_only=True, eq=False)
+@dataclass(frozen=True, kw_only=True)
 class DESPOT(Options):
     """`DESPOT` is a policy that searches a tree of beliefs at every step (Ye et al. 2017).
 
@@ -82,6 +83,7 @@ class DESPOT(Options):
         known = vars(self).get("_prepared")
         if known is None or known.model is not model:
             self.check_fits(model)
+            check_memory(self.memory * 1e6, "online search")
             began = now()
             kind = next(planner for kind, planner in PLANNERS.items() if isinstance(model, kind))
             known = kind(self, model)

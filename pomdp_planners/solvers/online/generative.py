@@ -53,6 +53,8 @@ class GenerativePlanner:
         linked = link(model, self.heuristics)
         self.grow: Callable[..., int] = linked or Interpreter(model, self.heuristics)
         self.threads = Threads(policy._tree_count if linked else 1)
+        if self.graph:  # loads the kernel that finds a node
+            self.summary(model.first_states(2, np.random.default_rng(0)))
         summary = self.summary(None)
         seconds = math.inf if policy.max_work else max(policy.preparation, SURVEY_SECONDS)
         self._survey = Survey(model, self.heuristics, summary, now() + seconds)

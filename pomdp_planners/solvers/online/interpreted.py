@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
+from numba import typeof
 
 from pomdp_planners.errors import InputError
 from pomdp_planners.models.generative import GenerativeModel
@@ -29,10 +32,12 @@ class Interpreter:
     """An `Interpreter` does what `scenarios.grow` does. One seed serves a node's particles."""
 
     def __init__(self, model: GenerativeModel, heuristics: Heuristics) -> None:
-        self._model, self._heuristics = model, heuristics
+        self._model, self._heuristics, self._loaded = model, heuristics, False
 
     def __call__(self, tree: Tree, rules: Rules, out: Outcomes, rng: np.random.Generator) -> int:
         """Search until `next_leaf` says to stop, and return what it said."""
+        if not self._loaded:
+            self._load(tree, rules, out)
         while (leaf := next_leaf(tree)) >= 0:
             if leaf > 0:
                 parent = tree.edges[tree.nodes[leaf]["parent"]]
@@ -45,6 +50,19 @@ class Interpreter:
                 return FINISHED
             finish(tree, leaf, first)
         return leaf
+
+    def _load(self, tree: Tree, rules: Rules, out: Outcomes) -> None:
+        """Load the kernels at the first call, a rehearsal, which would not reach them all."""
+        calls: dict[Any, tuple[object, ...]] = {
+            reseed: (out.words, 0.0),
+            branch: (tree, 0, 0, 0.0, rules, out),
+            fill: (tree, 0, rules, out),
+            average: (tree, 0, rules),
+            finish: (tree, 0, 0),
+        }
+        for function, arguments in calls.items():
+            function.compile(tuple(map(typeof, arguments)))
+        self._loaded = True
 
     def _expand(
         self, tree: Tree, leaf: int, rules: Rules, out: Outcomes, rng: np.random.Generator
