@@ -23,7 +23,7 @@ from pomdp_planners.policies.particle.edges import follow, nearest_moments, smoo
 from pomdp_planners.policies.particle.graph import ParticleGraph
 from pomdp_planners.solvers.online.compiled import link
 from pomdp_planners.solvers.online.interpreted import Interpreter
-from pomdp_planners.solvers.online.run import OnlineRun, SearchStatistics
+from pomdp_planners.solvers.online.run import OnlineRun
 from pomdp_planners.solvers.online.scenarios import SEED, SEEDS, STATE, TIME, make_outcomes
 from pomdp_planners.solvers.online.survey import Survey
 from pomdp_planners.solvers.online.tree import WEIGHT, Tree, make_tree, plant, reuse
@@ -32,12 +32,13 @@ if TYPE_CHECKING:
     from pomdp_planners.solvers.online.despot import DESPOT
 
 ROOT_SHARE = 1 / 25  # of a step's work, for the root's expansion
-FEWEST_SCENARIOS, ENOUGH_SCENARIOS, MOST_SCENARIOS = 2, 16, 2000
+GUIDED_ROOT_SHARE = 1 / 5  # with the heuristics' bounds, for which noise matters more than depth
+FEWEST_SCENARIOS, ENOUGH_SCENARIOS, MOST_SCENARIOS = 2, 16, 5000
 FILTER_SHARE = 0.08  # of a step's work
 FEWEST_PARTICLES, MOST_PARTICLES = 16, 20_000
 REUSED_SHARE = 0.5  # of the scenarios, without which a subtree is worth less than a new tree
 SURVEY_SECONDS = 0.05  # the least
-TRIAL_SECONDS = 0.02  # of a search that measures the compiled speed
+TRIALS, TRIAL_SECONDS = 3, 0.02  # of the searches that measure the compiled speed
 
 
 class GenerativePlanner:
@@ -80,7 +81,8 @@ class GenerativePlanner:
 
     def _fit(self, work: float) -> None:
         """Choose the scenarios, and shorten the rollouts, to suit a tree's model steps."""
-        affordable = ROOT_SHARE * work / self.model.actions
+        share = GUIDED_ROOT_SHARE if self._rules.has_bounds else ROOT_SHARE
+        affordable = share * work / self.model.actions
         length, self.rules = self._survey.rollout_length, self._rules
         if ENOUGH_SCENARIOS * (1 + length) > affordable:
             length = min(length, max(affordable // ENOUGH_SCENARIOS - 1, 0))
@@ -105,13 +107,18 @@ class GenerativePlanner:
         return int(np.clip(fitting, FEWEST_PARTICLES, MOST_PARTICLES))
 
     def _compiled_speed(self) -> float:
-        trial = self.start(None, 0)
+        """Return a thread's model steps a second. Processor time hides a passing load."""
+        trial, speed = self.start(None, 0), self._survey.speed
         trial._rehearse()
-        trial._kept, trial._statistics = [False] * self.threads.count, SearchStatistics()
-        began = now()
-        trial._search(began + TRIAL_SECONDS, 0)
-        speed = trial._statistics.model_steps / self.threads.count / (now() - began)
-        return max(speed, self._survey.speed)
+        tree = trial._trees[0]
+        for _ in range(TRIALS):
+            trial._plant(tree)
+            limits = 0, 2**62, now() + TRIAL_SECONDS, math.inf
+            tree.control[["steps", "max_steps", "deadline", "pause"]] = limits
+            began = time.thread_time()
+            trial._grow(0)
+            speed = max(speed, tree.control[0]["steps"] / (time.thread_time() - began + 1e-4))
+        return speed
 
 
 def _as_graph(leaves: object, model: GenerativeModel) -> ParticleGraph | None:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import logging
 import math
+import time
 from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Hashable
@@ -87,7 +88,12 @@ class OnlineRun(ABC):
             began, policy = now() - self._spent, self._policy
             # However long `observe` took, the search gets half of its time.
             left = max(SEARCHING * policy.step_time - self._spent, policy.step_time / 2)
+            before = time.process_time()
             self._search(math.inf if policy.max_work else now() + left, policy.max_work)
+            used = (time.process_time() - before) / len(self._trees)
+            if used < left / 2 and not any(len(root_edges(tree)) for tree in self._trees):
+                # Other programs had the processor. A late action is better than a blind one.
+                self._search(now() + left - used, policy.max_work)
             self._chosen, self._spent = self._choose(), 0.0
             self._statistics._add_step(now() - began)
         return self.model.action_names[self._chosen]  # type: ignore[no-any-return]
