@@ -305,6 +305,25 @@ def test_a_compiled_upper_bound_ends_the_search():
     assert root_edges(run._trees[0])["upper"][0] <= -1 + 0.95 * 10 - 1
 
 
+def fails_far_out(place, action, rng):
+    if place > 150 and action == 0:
+        raise ValueError("too far")
+    return place + 1, 0, np.nan if place > 150 else float(action), False
+
+
+@pytest.mark.parametrize(("useful", "cause"), [(None, "too far"), (njit(lambda _, a: a), "finite")])
+def test_a_fault_in_compiled_code_is_an_error(useful, cause):
+    model = pp.GenerativeModel(
+        start=lambda rng: 0,
+        step=njit(fails_far_out),
+        actions=range(2),
+        discount=0.9,
+        heuristics=pp.Heuristics(useful=useful),
+    )
+    with pytest.raises(pp.InputError, match=cause):
+        pp.DESPOT(max_work=1000).start(model, [200]).action()
+
+
 def test_a_deadline_that_has_passed_leaves_the_default_action(monkeypatch, caplog):
     policy = pp.DESPOT(leaves=pp.Blind().solve(TIGER).policy)
     run = policy.start(TIGER)
