@@ -157,6 +157,19 @@ def test_a_forbidden_action_is_not_tried():
     assert policy.start(model, [1, 0]).action() == 1
 
 
+def test_with_no_discount_it_does_not_wait_for_ever():
+    forward = np.eye(4)[[1, 2, 3, 3]]
+    model = pp.TabularModel(
+        transition=[np.eye(4), forward],
+        observation=[np.ones((4, 1))] * 2,
+        reward=[[0, 0], [0, 0], [0, 1], [0, 0]],
+        discount=1,
+        start=[1, 0, 0, 0],
+    )
+    leaves = pp.AlphaVectorPolicy([[1.0, 1, 1, 0]], [1])  # by which waiting is as good
+    assert pp.evaluate(model, pp.DESPOT(max_work=100, leaves=leaves), episodes=2).mean == 1
+
+
 def test_a_table_recovers_from_an_observation_that_its_belief_rules_out():
     model = pp.TabularModel(
         transition=[np.eye(2)] * 2, observation=[np.eye(2, 3)] * 2, reward=np.eye(2), discount=0.5

@@ -77,7 +77,8 @@ def _upper_bound(model: GenerativeModel) -> Any:
     if not (model.has_bound and model._one_state and is_jitted(own)):
         return None
     if own is model._bound:
-        return njit(lambda row: own(row.reshape(1, -1))[0])
+        many: Any = own
+        return njit(lambda row: many(row.reshape(1, -1))[0])
     scope = {"own": own}
     return njit(eval(f"lambda row: own({model._one_state.states.source(0, scope)})", scope))
 

@@ -12,6 +12,7 @@ from pomdp_planners.beliefs.discrete import update
 from pomdp_planners.beliefs.particles import systematic
 from pomdp_planners.errors import ImpossibleObservationError, InputError
 from pomdp_planners.models.tabular import TabularModel
+from pomdp_planners.models.variants import with_waiting_cost
 from pomdp_planners.numerics.arrays import Floats, Seed
 from pomdp_planners.numerics.kernels import Threads
 from pomdp_planners.options import UNLIMITED
@@ -45,7 +46,8 @@ class TabularPlanner:
         self.lower = _as_vectors(policy.leaves, model) if policy.leaves else self._lower_bound()
         allowed = np.ones((0, model.actions), bool) if model.allowed is None else model.allowed
         forbidden = np.ascontiguousarray(~allowed.T)
-        self.problem = Problem(model.tables, forbidden, self.lower.table(), upper.table())
+        tables = with_waiting_cost(model).tables  # with no discount, it could put off for ever
+        self.problem = Problem(tables, forbidden, self.lower.table(), upper.table())
         self.tolerance = TOLERANCE * abs(upper.value(model.start))
 
     def start(self, belief: ArrayLike | None, seed: Seed) -> TabularRun:
