@@ -19,14 +19,12 @@ from pomdp_planners.numerics.kernels import compiled, kernel
 
 # Those of the example program of Ye et al. (2017), which draws the larger from its seed, here 42.
 ROCKS = {
-    11: (
-        *((0, 3), (0, 7), (1, 8), (2, 4), (3, 3), (3, 8), (4, 3), (5, 8), (6, 1), (9, 3), (9, 9)),
-    ),
+    11: ((0, 3), (0, 7), (1, 8), (2, 4), (3, 3), (3, 8), (4, 3), (5, 8), (6, 1), (9, 3), (9, 9)),
     15: (
-        *((3, 14), (3, 11), (1, 6), (1, 4), (2, 6), (7, 6), (9, 6), (1, 9), (4, 2), (12, 5)),
-        *((0, 7), (5, 5), (8, 8), (11, 5), (5, 4)),
+        (3, 14), (3, 11), (1, 6), (1, 4), (2, 6), (7, 6), (9, 6), (1, 9), (4, 2), (12, 5),
+        (0, 7), (5, 5), (8, 8), (11, 5), (5, 4),
     ),
-}
+}  # fmt: skip
 DISCOUNT = 0.95
 STEPS = np.array(list(MOVES.values()))
 FIRST_CHECK, GOOD, BAD = len(MOVES), 0, 1  # other actions than checks observe GOOD too

@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import math
 import time
+import timeit
 from collections.abc import Callable
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -97,11 +99,10 @@ class GenerativePlanner:
         while not policy.max_work and count <= MOST_PARTICLES:
             states = model.first_states(count, rng)
             seen = model.simulate(states[:1], np.zeros(1, int), rng).observations[0]
-            first = merged(states, np.ones(count))
-            began = time.thread_time()
-            BootstrapFilter(model, first, self._rules.scales, rng).update(0, seen, count)
-            fitting = count * FILTER_SHARE * policy.step_time / (time.thread_time() - began + 1e-9)
-            if fitting < count and count > FEWEST_PARTICLES:  # the first try may load a kernel
+            trial = BootstrapFilter(model, merged(states, np.ones(count)), self._rules.scales, rng)
+            times = timeit.repeat(partial(trial.update, 0, seen, count), number=1, repeat=2)
+            fitting = count * FILTER_SHARE * policy.step_time / min(times)
+            if fitting < count:
                 break
             count *= 4
         return int(np.clip(fitting, FEWEST_PARTICLES, MOST_PARTICLES))
