@@ -74,7 +74,10 @@ class Referee(ABC):
 
 class TabularReferee(Referee):
     def __init__(self, model: TabularModel, seconds: float = 3.0) -> None:
-        self.model, self._policy = model, Perseus().solve(model, time_limit=seconds).policy
+        self.model, self._policy = (
+            model,
+            Perseus(tighten=False).solve(model, time_limit=seconds).policy,
+        )
 
     def first_state(self, rng: np.random.Generator) -> Any:
         return rng.choice(self.model.states, p=self.model.start)
