@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import gc
 import logging
 import math
 import time
 from abc import ABC, abstractmethod
 from collections import Counter
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
@@ -65,6 +67,18 @@ class SearchStatistics:
         self._bins[math.ceil(math.log(max(seconds, 1e-9)) / BIN)] += 1
 
 
+@contextmanager
+def _uncollected() -> Iterator[None]:
+    """Hold the garbage collector off. A Python model's short-lived results would set it going."""
+    enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if enabled:
+            gc.enable()
+
+
 class OnlineRun(ABC):
     """An `OnlineRun` searches in `action`, with a tree for each thread.
 
@@ -101,7 +115,8 @@ class OnlineRun(ABC):
     def observe(self, action: Hashable, observation: Any) -> None:
         """Take in what was done, which need not be what `action` chose, and what was seen."""
         began, position = now(), self.model.action_names.index(action)
-        seen = self._update(position, observation)
+        with _uncollected():
+            seen = self._update(position, observation)
         pairs = zip(self._trees, self._kept, strict=True)
         self._kept = [kept and self._reuse(tree, position, seen) for tree, kept in pairs]
         self._statistics.reused_trees += any(self._kept)
@@ -123,7 +138,8 @@ class OnlineRun(ABC):
         while going:
             for tree in self._trees:
                 tree.control["pause"] = now() + PAUSE
-            ends = self._threads.map(self._grow, going)
+            with _uncollected():
+                ends = self._threads.map(self._grow, going)
             going = [number for number, end in zip(going, ends, strict=True) if end == PAUSED]
         for tree in self._trees:
             end_search(tree)
