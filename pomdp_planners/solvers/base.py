@@ -31,7 +31,7 @@ ENDINGS = {  # the values of `Solution.stopped`, and how a message begins for ea
     "precision": "The bounds met",
     "local_optimum": "Converged to a local optimum",
     "converged": "Converged",
-    "no_progress": "Stopped with the bounds apart, as they had stalled,",
+    "no_progress": "Stalled with the bounds apart",
     "time_limit": "Stopped at its time limit",
     "work_limit": "Stopped at its work limit",
     "memory_limit": "Stopped at its memory limit",

@@ -179,6 +179,14 @@ def test_a_coarser_precision_ends_sooner(cli):
     }
 
 
+def test_with_no_limit_a_solve_ends_though_its_bounds_still_creep(monkeypatch):
+    monkeypatch.setattr(closing, "PATIENCE", 10**7)
+    monkeypatch.setattr(closing, "LONG", 10**8)
+    solution = pp.Perseus().solve(random_model(np.random.default_rng(1), 30, 3, 3))
+    assert (solution.converged, solution.stopped) == (False, "no_progress")
+    assert solution.upper_bound - solution.value > 0.01
+
+
 def test_with_no_memory_for_the_search_a_solve_still_ends_and_says_so(monkeypatch):
     monkeypatch.setattr(closing, "PATIENCE", 10**7)
     model = random_model(np.random.default_rng(1), 20, 3, 3)

@@ -18,6 +18,7 @@ RISING = 0.05  # of the gap, during the last half of the work
 # The gap is slow if four times the work has left this much of it. A precision asks for patience.
 SLOW, SLOW_WITH_PRECISION = 0.6, 0.99
 PATIENCE = 2_000_000_000  # of the upper bound's work, before which a slow gap may be a plateau
+LONG = 20_000_000_000  # of the lower bound's work
 REPORT_WORK = 100_000_000
 
 
@@ -32,14 +33,15 @@ class Step(NamedTuple):
 class Closing:
     """A `Closing` runs Perseus's stages, with turns of the upper bound between them."""
 
-    def __init__(self, lower: Resampling, upper: UpperBound) -> None:
-        self._lower, self._upper = lower, upper
+    def __init__(self, lower: Resampling, upper: UpperBound, unlimited: bool) -> None:
+        """An `unlimited` solve has no limit of time or work, and no precision to reach."""
+        self._lower, self._upper, self._unlimited = lower, upper, unlimited
         self._falls, self._gaps = History(), History()
 
     def steps(self, stop: Cancel) -> Iterator[Step]:
         """Yield after each stage, and now and then between two.
 
-        It ends once the lower bound stands still and the gap is slow.
+        It ends once the gap is slow, and the lower bound stands still or has long been slow too.
         """
         lower, upper, function = self._lower, self._upper, self._lower.function
         allowed = paid = 0.0
@@ -58,9 +60,15 @@ class Closing:
                     yield Step(0, upper.start_value)
             lower.guidance = Guidance(upper.start_value, upper.search, min(ratio, 1), upper.bytes)
             yield Step(1, upper.start_value)
-            if lower.stands_still and self._is_slow(upper.start_value - value):
+            gap = upper.start_value - value
+            if (lower.stands_still or self._has_run_long(gap)) and self._is_slow(gap):
                 yield Step(0, upper.start_value, "memory_limit" if upper.is_full else "no_progress")
                 return
+
+    def _has_run_long(self, gap: float) -> bool:
+        """Say whether an unlimited solve should end, though its value may creep up for hours."""
+        is_long = self._unlimited and self._lower.work > LONG
+        return is_long and self._lower.history.gain(0.75) <= RISING * gap
 
     def _is_slow(self, gap: float) -> bool:
         slow = SLOW if self._lower.limits.precision is None else SLOW_WITH_PRECISION

@@ -100,7 +100,11 @@ class Perseus(Solver[TabularModel, AlphaVectorPolicy]):
                 if limits.tighten:
                     room, own = limits.bytes / 2, rng.spawn(1)[0]
                     bound = UpperBound(model, informed, room, threads, own, stop)
-                    steps = Closing(Resampling(function, informed, limits, rng), bound).steps(stop)
+                    limited = watch.limit < math.inf or self.max_stages < UNLIMITED
+                    rounds = Resampling(function, informed, limits, rng)
+                    steps = Closing(rounds, bound, not limited and watch.precision is None).steps(
+                        stop
+                    )
                 else:
                     steps = self._untightened(function, informed, limits, rng, stop)
                 upper, stopped = self._follow(steps, function, limits, stop, progress)
