@@ -105,7 +105,9 @@ def _left_in_groups() -> Iterator[int]:
         group = Path(name.lstrip("/"))
         for folder in (root / above for above in (group, *group.parents)):
             with suppress(OSError, ValueError):  # no such group is mounted, or its limit is "max"
-                left = int((folder / limit).read_text()) - int((folder / usage).read_text())
+                if (most := int((folder / limit).read_text())) > 2**62:  # version 1's "max"
+                    continue
+                left = most - int((folder / usage).read_text())
                 counts = dict(map(str.split, (folder / "memory.stat").read_text().splitlines()))
                 yield left + int(counts.get(cache, 0))
 

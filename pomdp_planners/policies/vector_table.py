@@ -19,6 +19,7 @@ from pomdp_planners.numerics.memory import check_memory
 from pomdp_planners.numerics.simd import WIDTH
 
 VECTORS, ENTRIES, TILES, TILED = range(4)  # the four things that a table has room for
+UNCHECKED = 300_000_000  # bytes; Perseus makes a table at each stage, and a check takes 1 ms
 ROOM_BYTES = (24, 8, 24 + 4 * WIDTH, 4)  # of a vector, an entry, a tile and a tiled entry
 
 
@@ -92,7 +93,8 @@ def make_table(
     filled = room_for(blocks, source.block_of[chosen])
     room = filled + (0 if spare is None else spare)
     needed, untouched = int(filled @ ROOM_BYTES), int((room - filled) @ ROOM_BYTES)
-    check_memory(needed, "holding this policy's vectors", reserved=untouched)
+    if needed + untouched > UNCHECKED:
+        check_memory(needed, "holding this policy's vectors", reserved=untouched)
     count, tiles = room[VECTORS], room[TILES]
     tiled = np.empty(room[TILED] + 16, np.float32)
     table = VectorTable(

@@ -15,6 +15,7 @@ from pomdp_planners.solvers.upper.bound import UpperBound
 # improving fast, since that matters more than the proof.
 WHILE_RISING, LEAST, WHILE_SLOW, MOST = 0.05, 0.2, 0.5, 3.0
 RISING = 0.05  # of the gap, during the last half of the work
+RISEN = 0.25  # of the gap, during the last three quarters
 # The gap is slow if four times the work has left this much of it. A precision asks for patience.
 SLOW, SLOW_WITH_PRECISION = 0.6, 0.99
 PATIENCE = 2_000_000_000  # of the upper bound's work, before which a slow gap may be a plateau
@@ -81,6 +82,8 @@ class Closing:
         rounds, rise = len(self._lower.history), self._lower.history.gain(0.5)
         if rounds < 3 or rise > RISING * gap:
             return WHILE_RISING
+        if self._lower.history.gain(0.75) > RISEN * gap:  # it may only have paused
+            return LEAST
         if rounds < 10:
             return 1.0
         if self._is_slow(gap):

@@ -27,6 +27,8 @@ GROWTH = 1.1  # of the set, each round
 FRESH = 0.3  # the part of the set that each round walks anew
 TRIALS = 0.5  # the most steps of the upper bound's trials, for each step of the walks
 RANDOM, GUIDED = 0.25, 0.5  # as in `Exploration`
+# Beside the trials, which find what the guide misses, these reach a given value sooner.
+FRESH_WITH_TRIALS, GUIDED_WITH_TRIALS = 0.5, 0.9
 COARSE = 1e-3  # the first precision, as a part of the value
 QUIET_ROUNDS = 10  # a round is quiet if it raises no belief's value by more than the tolerance
 QUIET_STEPS = 100_000  # of walks that must have found nothing to gain
@@ -90,7 +92,9 @@ class Resampling:
         """Parts of the walks follow the action values that `bound` has now."""
         self.function, self.limits, self._rng = function, limits, rng
         guide = np.ascontiguousarray(bound.values)
-        self._exploration = Exploration(limits.depth, RANDOM, GUIDED, guide)
+        guided = GUIDED_WITH_TRIALS if limits.tighten else GUIDED
+        self._fresh = FRESH_WITH_TRIALS if limits.tighten else FRESH
+        self._exploration = Exploration(limits.depth, RANDOM, guided, guide)
         self.history, self._walk_work, self.stands_still = History(), 0, False
         self.guidance = Guidance(bound.start_value)
 
@@ -126,7 +130,7 @@ class Resampling:
             if limits.tighten:
                 slack = min(slack, GAP_SHARE * (upper - value))
 
-            met = self._walk(int(size * FRESH))
+            met = self._walk(int(size * self._fresh))
             order = _with_few_repeats(met) if quiet_rounds else met
             parts = np.array_split(order, function.shares)
             walks = [_backwards(part, function, rng) for part in parts]
