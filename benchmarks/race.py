@@ -40,12 +40,12 @@ class Run(NamedTuple):
 
 
 RECORDED = {  # on the machine of docs/benchmarks.md
-    "tiger-grid.pomdp": Mark(2.233, 30, 0.3, 30),
-    "hallway.pomdp": Mark(0.990, 30, 0.3, 30),
-    "hallway2.pomdp": Mark(0.331, 30, 0.3, 30),
-    "TagAvoid.pomdp": Mark(-6.263, 30, 0.3, 30),
-    "TagAvoid.pomdpx": Mark(-5.958, 30, 0.3, 30),
-    "RockSample_7_8.pomdpx": Mark(21.10, 30, 0.3, 30),
+    "tiger-grid.pomdp": Mark(2.23211, 30.2, 0.3016, 30.2),
+    "hallway.pomdp": Mark(0.987859, 30.2, 0.2215, 30.2),
+    "hallway2.pomdp": Mark(0.336133, 30.3, 0.5708, 30.3),
+    "TagAvoid.pomdp": Mark(-6.2536, 30.3, 4.567, 30.3),
+    "TagAvoid.pomdpx": Mark(-5.95855, 5.7, 3.306, 30.0),
+    "RockSample_7_8.pomdpx": Mark(21.0776, 28.4, 3.566, 30.2),
 }
 TIMES = ["SARSOP, s", "One core, s", "Times sooner", "Two cores, s", "Slowest seed, s"]
 

@@ -382,5 +382,9 @@ def _column(given: Any, name: str, count: int) -> Floats:
 
 def _finite(given: Any, name: str) -> Floats:
     if not np.isfinite(numbers := as_result(given, name)).all():
-        raise InputError(f"{name} must be finite")
+        forbids = name == "step's rewards" and (numbers == -np.inf).any()
+        advice = (
+            "; a simulator cannot forbid an action, so give it a finite cost" if forbids else ""
+        )
+        raise InputError(f"{name} must be finite{advice}")
     return numbers

@@ -203,3 +203,13 @@ def test_a_numba_step_runs_compiled_with_the_same_results():
 def test_a_faulty_function_is_named(changes, cause):
     with pytest.raises(pp.InputError, match=cause):
         tiger(**changes)
+
+
+def test_a_reward_of_minus_infinity_is_refused_with_advice():
+    with pytest.raises(pp.InputError, match=r"cannot forbid an action, so give it a finite cost"):
+        pp.GenerativeModel(
+            start=lambda rng: 0,
+            step=lambda state, action, rng: (state, 0, -np.inf if action == "fly" else -1, False),
+            actions=["walk", "fly"],
+            discount=0.5,
+        )
