@@ -180,7 +180,6 @@ def test_a_coarser_precision_ends_sooner(cli):
 
 
 def test_with_no_limit_a_solve_ends_though_its_bounds_still_creep(monkeypatch):
-    monkeypatch.setattr(closing, "PATIENCE", 10**7)
     monkeypatch.setattr(closing, "LONG", 10**8)
     solution = pp.Perseus().solve(random_model(np.random.default_rng(1), 30, 3, 3))
     assert (solution.converged, solution.stopped) == (False, "no_progress")

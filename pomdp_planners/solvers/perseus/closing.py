@@ -19,7 +19,7 @@ RISEN = 0.25  # of the gap, during the last three quarters
 # The gap is slow if four times the work has left this much of it. A precision asks for patience.
 SLOW, SLOW_WITH_PRECISION = 0.6, 0.99
 PATIENCE = 2_000_000_000  # of the upper bound's work, before which a slow gap may be a plateau
-LONG = 20_000_000_000  # of the lower bound's work
+LONG = 20_000_000_000  # of both bounds' work
 REPORT_WORK = 100_000_000
 
 
@@ -42,7 +42,7 @@ class Closing:
     def steps(self, stop: Cancel) -> Iterator[Step]:
         """Yield after each stage, and now and then between two.
 
-        It ends once the gap is slow, and the lower bound stands still or has long been slow too.
+        It ends once the lower bound stands still and the gap is slow, or it has run long.
         """
         lower, upper, function = self._lower, self._upper, self._lower.function
         allowed = paid = 0.0
@@ -62,13 +62,13 @@ class Closing:
             lower.guidance = Guidance(upper.start_value, upper.search, min(ratio, 1), upper.bytes)
             yield Step(1, upper.start_value)
             gap = upper.start_value - value
-            if (lower.stands_still or self._has_run_long(gap)) and self._is_slow(gap):
+            if (lower.stands_still and self._is_slow(gap)) or self._has_run_long(gap):
                 yield Step(0, upper.start_value, "memory_limit" if upper.is_full else "no_progress")
                 return
 
     def _has_run_long(self, gap: float) -> bool:
-        """Say whether an unlimited solve should end, though its value may creep up for hours."""
-        is_long = self._unlimited and self._lower.work > LONG
+        """Say whether an unlimited solve should end, though its bounds may creep on for hours."""
+        is_long = self._unlimited and LONG < self._lower.work + self._upper.work < math.inf
         return is_long and self._lower.history.gain(0.75) <= RISING * gap
 
     def _is_slow(self, gap: float) -> bool:
