@@ -19,7 +19,7 @@ RISEN = 0.25  # of the gap, during the last three quarters
 # The gap is slow if four times the work has left this much of it. A precision asks for patience.
 SLOW, SLOW_WITH_PRECISION = 0.6, 0.99
 PATIENCE = 2_000_000_000  # of the upper bound's work, before which a slow gap may be a plateau
-LONG = 20_000_000_000  # of both bounds' work
+LONG = 10_000_000_000  # of both bounds' work
 REPORT_WORK = 100_000_000
 
 
