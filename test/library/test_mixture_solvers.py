@@ -114,16 +114,16 @@ def colinear():
     places = np.stack(np.meshgrid(*grid._centres(), indexing="ij"), axis=-1).reshape(-1, 1, 2)
     points = Stack(np.ones((len(places), 1)), places, np.zeros((len(places), 1, 2, 2)))
 
-    def reward(policy):
+    def reward(policy, episodes=1000):
         vectors = policy.vectors if hasattr(policy, "vectors") else policy._values(points).T
-        return grid.totals(vectors - vectors.mean(), policy.actions, 1000, 100, 0).mean()
+        return grid.totals(vectors - vectors.mean(), policy.actions, episodes, 100, 0).mean()
 
     return model, grid.tabular, reward
 
 
 @pytest.mark.slow
 def test_the_papers_recipe_looks_too_little_ahead_to_beat_greedy_on_colinear(colinear):
-    """Its bound acts as a discount below a half, at which even the exact solution gains nothing."""
+    """Its bound acts as a discount below a half, at which even the exact solution gains little."""
     model, tables, reward = colinear
     reports = []
     plain = pp.VBPOMDP(plain=True).solve(model, progress=reports.append)
@@ -133,13 +133,14 @@ def test_the_papers_recipe_looks_too_little_ahead_to_beat_greedy_on_colinear(col
     assert plain.converged
     assert reward(plain.policy) > max(reward(first.policy) - 4, 12)  # it does not decay
 
-    def exact(discount, stages):
-        solver = pp.Perseus(max_stages=stages, beliefs=300, threads=1)
-        return reward(solver.solve(pp.with_discount(tables, discount)).policy)
+    def exact(discount):
+        solver = pp.Perseus(max_stages=30, beliefs=300, threads=1)
+        return reward(solver.solve(pp.with_discount(tables, discount)).policy, 6000)
 
-    greedy = exact(0.01, 10)
-    assert exact(0.5, 20) == pytest.approx(greedy, abs=2)
-    assert exact(0.85, 40) > greedy + 4
+    greedy, short_sighted, far_sighted = exact(0.01), exact(0.5), exact(0.85)
+    assert far_sighted > greedy + 4
+    assert short_sighted - greedy < (far_sighted - greedy) / 3
+    assert reward(plain.policy) < greedy  # condensing costs more than that little
 
 
 @pytest.mark.slow

@@ -103,6 +103,10 @@ def test_every_listed_domain_can_be_solved(cli, name):
         few = "--option particles=16 --option trials=10 --option attempts=1 --option max_descents=4"
         assert cli(f"solve {name} {few}")[1]["value"] > 400
         return
+    if name.startswith("rocksample-"):  # too large to solve offline; leaving at once earns under 6
+        search = f"evaluate {name} online --option max_work=20000 --episodes 10"
+        assert cli(search)[1]["mean"] > 12
+        return
     work, more = WORK.get(kind_of_model(open_model(name)), ("max_stages", 8))
     first, later = (cli(f"solve {name} --option {work}={n}")[1]["value"] for n in (1, more))
     assert later > first
