@@ -115,3 +115,11 @@ def exact_tiger_value():
         )
         values = np.maximum(listen, 110 * np.maximum(left, 1 - left) - 100 + 0.95 * values[20])
     return values[20]
+
+
+def actions_after(run, observations):
+    taken = []
+    for observation in observations:
+        taken.append(run.action())
+        run.observe(taken[-1], observation)
+    return [*taken, run.action()]
