@@ -28,9 +28,11 @@ class ErrorCode(IntEnum):
     NO_DETECTIONS = 23
     NO_SCANS = 24
     LOST = 25
+    NO_CLOCK = 26
     NO_PATH = 30
     NO_PROGRESS = 31
     BLOCKED = 32
+    STALLED = 33
     NOT_FOUND = 40
 
 

@@ -24,12 +24,29 @@ class Command(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Scan:
-    """A `Scan` is from a laser at `mount` on the base. Infinity met nothing, and NaN is unknown."""
+    """A `Scan` is from a laser at `mount` on the base, which measures from `nearest` to `reach`.
+
+    As in REP 117, +Inf met nothing, -Inf met something too near to measure, and NaN is unknown.
+    `stamp` is the first beam's time, and each other comes `beam_seconds` after the one before.
+    """
 
     stamp: float
     angles: Floats
     ranges: Floats
     mount: Pose = field(default_factory=Pose)
+    nearest: float = 0.0
+    reach: float = math.inf
+    beam_seconds: float = 0.0
+
+    @property
+    def times(self) -> Floats:
+        """Return each beam's time."""
+        return self.stamp + self.beam_seconds * np.arange(len(self.ranges))
+
+    @property
+    def ended(self) -> float:
+        """Return the time of the beam that was taken last."""
+        return self.stamp + max(self.beam_seconds * (len(self.ranges) - 1), 0.0)
 
     def points(self) -> Floats:
         """Return the points (n, 2) that the beams hit, in the base's frame."""

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from pomdp_planners.numerics.arrays import Floats
 from pomdp_planners.options import Options, option
+from pomdp_planners.world.footprint import Footprint
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -24,6 +26,12 @@ class RobotSpec(Options):
     minimal_sensors: bool = option(False, "It has no laser, and finds its way by touch", 0, 1)
     safety_margin: float = option(0.05, "Gap that routes keep beside the robot, m", 0.01, 1)
     goal_tolerance: float = option(0.25, "A goal is reached within this distance, m", 0.05, 10)
+    footprint: str = option("", "Its outline in place of the disc, as Nav2's [[x, y], ...], m")
+
+    @property
+    def body(self) -> Footprint:
+        """Return the robot's outline: its polygon, or else its disc."""
+        return _body(self.footprint, self.radius)
 
     @property
     def clearance(self) -> float:
@@ -39,3 +47,8 @@ class RobotSpec(Options):
         """Return the speed limit, which falls to a quarter as the gap shrinks to the margin."""
         share = (np.asarray(clearance) - self.radius) / (self.comfort - self.radius)
         return self.max_speed * np.clip(share, 0.25, 1.0)
+
+
+@lru_cache(8)
+def _body(footprint: str, radius: float) -> Footprint:
+    return Footprint.parse(footprint) if footprint else Footprint([(0, 0)], radius)

@@ -5,6 +5,9 @@ from __future__ import annotations
 import math
 from bisect import bisect_left
 
+import numpy as np
+
+from pomdp_planners.numerics.arrays import Floats
 from pomdp_planners.world.geometry import Pose, wrap
 
 HISTORY = 2.0  # s
@@ -51,6 +54,11 @@ class PoseLog:
             a.y + share * (b.y - a.y),
             a.yaw + share * wrap(b.yaw - a.yaw),
         )
+
+    def along(self, times: Floats) -> Floats:
+        """Return the poses (n, 3) at many times, as `at` does, with yaws that are not wrapped."""
+        x, y, yaw = np.transpose(self.poses)
+        return np.column_stack([np.interp(times, self.stamps, v) for v in (x, y, np.unwrap(yaw))])
 
     def _add_outlier(self, stamp: float, pose: Pose) -> bool:
         self._outliers = [old for old in self._outliers if old[0] < stamp] + [(stamp, pose)]

@@ -20,6 +20,7 @@ class NavigateGoal:
     """The goal is a position in the map. The pose's yaw is ignored."""
 
     pose: Pose
+    yaw_tolerance: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -33,6 +34,7 @@ class NavigateFeedback:
     room: str = ""
     seconds_remaining: float = 0.0
     recoveries: int = 0
+    waiting_for: str = ""
 
 
 @dataclass(frozen=True)
@@ -42,6 +44,8 @@ class NavigateResult:
     solve_seconds: float
     navigation_seconds: float
     recoveries: int
+    deviation: float = 0.0
+    arrival_chance: float = 0.0
 
 
 class NavigateTask(Task[NavigateGoal, Navigator]):
