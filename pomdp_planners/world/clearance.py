@@ -29,8 +29,9 @@ class Clearance:
     a distance transform is exact, and are interpolated bilinearly.
     """
 
-    def __init__(self, grid: OccupancyGrid) -> None:
-        self.grid = grid
+    def __init__(self, grid: OccupancyGrid, walls: Clearance | None = None) -> None:
+        """If keep-out zones are drawn into `grid`, `walls` is the clearance without them."""
+        self.grid, self._walls = grid, walls
         (rows, columns), *_ = ndimage.find_objects(grid.free.view(np.int8)) or [np.s_[0:1, 0:1]]
         free = np.pad(grid.free[rows, columns], BORDER)
         parts = max(1, min(round(grid.resolution / SPACING), math.isqrt(MAX_SAMPLES // free.size)))
@@ -44,6 +45,11 @@ class Clearance:
         self._corner = corner = grid.origin.compose(Pose(*shift))
         placement = (corner.x, corner.y, math.cos(corner.yaw), math.sin(corner.yaw), spacing)
         self.field: Field = (samples, placement)
+
+    @property
+    def walls(self) -> Clearance:
+        """This is the clearance of the physical map alone, which explains a laser's returns."""
+        return self._walls or self
 
     def at(self, x: float, y: float) -> float:
         """Return the clearance of one world point, in metres."""

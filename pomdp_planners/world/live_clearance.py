@@ -15,15 +15,26 @@ from pomdp_planners.world.robot_spec import RobotSpec
 class LiveClearance(Clearance):
     """A `LiveClearance` is the distance to the map's walls and to the obstacles `points` (n, 2).
 
-    It is capped, so that a point changes it only nearby. `revision` counts the changes.
+    It is capped, so that a point changes it only nearby. `revision` counts the changes. `mapped`
+    is where the map and the keep-out mask let the robot drive, and `walls` is the map alone.
     """
 
     def __init__(self, mapped: Clearance, robot: RobotSpec) -> None:
-        vars(self).update(vars(mapped))
-        self.mapped, self._cap = mapped, max(1.0, 2 * robot.comfort)
-        self.field = np.minimum(mapped.field[0], np.float32(self._cap)), mapped.field[1]
+        self._cap = max(1.0, 2 * robot.comfort)
         self.points: Floats = np.zeros((0, 2))
-        self.revision = 0
+        self.revision = -1
+        self.use_map(mapped)
+
+    @property
+    def walls(self) -> Clearance:
+        return self.mapped.walls
+
+    def use_map(self, mapped: Clearance) -> None:
+        """Take another map's clearance, and keep the obstacles."""
+        field = np.minimum(mapped.field[0], np.float32(self._cap)), mapped.field[1]
+        _stamp(field, self.points, self._cap)  # first, as a planner's thread may be reading
+        self.field, self.mapped, self.grid = field, mapped, mapped.grid
+        self._corner, self.revision = mapped._corner, self.revision + 1
 
     def blocks(self, places: Floats, needed: float) -> Mask:
         """Return where (n,) an obstacle, and not the map, leaves less clearance than needed."""
