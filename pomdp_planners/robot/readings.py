@@ -16,6 +16,7 @@ from pomdp_planners.world.geometry import Pose
 from pomdp_planners.world.rotations import Quaternion, rigid_transform, yaw_of
 
 BASES = ("base_link", "base_footprint")
+LONGEST_SWEEP = 0.5  # s; an RPLIDAR's first scan claims the 1.5 s in which its motor started
 
 
 class TransformTree:
@@ -87,15 +88,28 @@ def no_mount(laser: str, base: str) -> str:
 
 
 def scan_from(message: Any, mount: Floats) -> Scan:
-    """Convert a `LaserScan`. `mount` (4, 4) is the laser's pose on the base, maybe upside down."""
+    """Convert a `LaserScan`. `mount` (4, 4) is the laser's pose on the base, maybe upside down.
+
+    As REP 117 has it, -Inf is too close, and +Inf or `range_max` and beyond met nothing. Any other
+    reading under `range_min` is unknown, since drivers give 0 for every kind of failure.
+    """
     with np.errstate(invalid="ignore"):  # a signalling NaN
         ranges = np.array(message.ranges, float)
-    if message.range_max > 0:
-        ranges[ranges >= message.range_max] = np.inf
-    ranges[(ranges < message.range_min) | (ranges <= 0)] = np.nan
+    reach = float(message.range_max) if message.range_max > 0 else math.inf
+    nearest = float(message.range_min) if 0 < message.range_min < reach else 0.0
+    ranges[ranges >= reach] = np.inf
+    ranges[np.isfinite(ranges) & ((ranges < nearest) | (ranges <= 0))] = np.nan
     first, step = message.angle_min, message.angle_increment
     if not (math.isfinite(first + step) and step):
         first, step, ranges = 0.0, 1.0, ranges[:0]
     angles = (first + step * np.arange(len(ranges))) * math.copysign(1, mount[2, 2])
     placed = Pose(float(mount[0, 3]), float(mount[1, 3]), yaw_of(mount))
-    return Scan(seconds(message.header.stamp), angles, ranges, placed)
+    stamp = seconds(message.header.stamp)
+    return Scan(stamp, angles, ranges, placed, nearest, reach, _beam_seconds(message))
+
+
+def _beam_seconds(message: Any) -> float:
+    """Return `time_increment`, or 0 if the sweep would outlast its own period or any laser's."""
+    sweep = abs(message.time_increment) * (len(message.ranges) - 1)
+    period = message.scan_time if message.scan_time > 0 else math.inf
+    return float(message.time_increment) if sweep <= min(1.1 * period, LONGEST_SWEEP) else 0.0

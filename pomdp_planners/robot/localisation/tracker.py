@@ -18,6 +18,7 @@ from pomdp_planners.robot.localisation.evidence import cells_of
 from pomdp_planners.robot.localisation.global_localiser import localiser_for
 from pomdp_planners.robot.localisation.hypotheses import BIRTH_WEIGHT, FIT, MAX_WEIGHT, WEIGHT
 from pomdp_planners.robot.localisation.pose_log import HISTORY, PoseLog
+from pomdp_planners.robot.localisation.sweeps import deskewed
 from pomdp_planners.robot.signals import PoseBelief, Scan
 from pomdp_planners.world.clearance import Clearance
 from pomdp_planners.world.geometry import Pose
@@ -186,14 +187,14 @@ class Tracker:
 
     def _use_scans(self) -> None:
         stamps = self._odometry.stamps
-        while self._early and stamps and self._early[0].stamp <= stamps[-1] + 1e-4:
+        while self._early and stamps and self._early[0].ended <= stamps[-1] + 1e-4:
             self._use(self._early.popleft())
 
     def _use(self, scan: Scan) -> None:
         stamps = self._odometry.stamps
         timely = stamps and stamps[0] - HISTORY / 4 <= scan.stamp <= stamps[-1] + HISTORY / 4
         if timely and scan.stamp > self._last_scan and self.clearance and not self._outside:
-            self._correct(scan, self.clearance)
+            self._correct(deskewed(scan, self._odometry), self.clearance)
         self.on_scan(scan.stamp)
 
     def _correct(self, scan: Scan, clearance: Clearance) -> None:
