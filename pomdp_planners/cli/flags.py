@@ -82,6 +82,15 @@ def add_map_flags(parser: ArgumentParser) -> None:
             group.add_argument(
                 name, dest="robot.differential", const=True, help=details["meaning"], **switch
             )
+        elif field.name == "footprint":
+            group.add_argument(
+                name,
+                action=Override,
+                dest="robot.footprint",
+                default=field.default,
+                metavar="CORNERS",
+                help=details["meaning"],
+            )
         elif field.name != "minimal_sensors":
             group.add_argument(
                 name,

@@ -40,7 +40,10 @@ class _Candidate(NamedTuple):
 
 
 class LegPlanner:
-    """A `LegPlanner` plans paths clear of the map and `clearance.points`. It is not thread-safe."""
+    """A `LegPlanner` plans paths clear of the map and `clearance.points`. It is not thread-safe.
+
+    Set `blind_reverse` to the metres that one stroke may reverse while the rear is unseen.
+    """
 
     def __init__(
         self, clearance: Clearance, robot: RobotSpec, options: PlannerOptions | None = None
@@ -51,6 +54,7 @@ class LegPlanner:
         self._curves = Curves(TURNING_RESERVE * robot.turning_radius)
         self._trrt = Trrt(self._curves)
         self.leg_length = max(options.leg_length, 5 * robot.turning_radius)
+        self.blind_reverse = math.inf
 
     def plan(
         self,

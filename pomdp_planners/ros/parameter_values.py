@@ -138,6 +138,8 @@ def _typed(parameter: Parameter, value: Any, where: str) -> Any:
     kind, text = type(parameter.default), _text(value)
     if parameter.parts:
         return list(numbers(text, parameter.parts, where)) if text else None
+    if where.endswith(".footprint") and isinstance(text, list):
+        return str(text).replace("'", "")  # ROS has no list of lists, so Nav2 writes it as a text
     if kind is bool:
         return flag(text, where)
     if kind in (str, list):

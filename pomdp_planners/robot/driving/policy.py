@@ -80,7 +80,7 @@ class NavigationPolicy:
         """Raise `InputError` if the policy was solved for another map or another robot."""
         if self.solved.grid.fingerprint != grid.fingerprint:
             raise InputError(f"{name} was solved for another map")
-        if self.solved.robot != robot:
+        if not self.solved.robot.shares_policies_with(robot):
             raise InputError(f"{name} was solved for {self.solved.robot}, not for {robot}")
 
     def _describe(self) -> Description:
