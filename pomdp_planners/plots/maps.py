@@ -60,9 +60,9 @@ def _bounds(grid: OccupancyGrid) -> tuple[Floats, Floats]:
 
 def _rooms_of(points: Floats, plan: FloorPlan) -> Ints:
     """Return each point's room, widening the rooms' raster, which ends half a cell from walls."""
-    labels = replace(plan.labels, cells=ndimage.grey_dilation(plan.labels.cells, 3))
-    labels.cells[plan.labels.cells >= 0] = plan.labels.cells[plan.labels.cells >= 0]
-    return labels.at(points, outside=-1)
+    cells = plan.room_labels.cells
+    widened = np.where(cells >= 0, cells, ndimage.grey_dilation(cells, 3))
+    return replace(plan.room_labels, cells=widened).at(points, outside=-1)
 
 
 def _name_rooms(axes: Axes, plan: FloorPlan) -> None:

@@ -38,7 +38,7 @@ class RoomHints:
 
 @dataclass(frozen=True)
 class Room:
-    """A `Room` has a drivable `centre`. The pieces of an overlarge named room share its name."""
+    """A `Room` is what a user sees and names, however large. Its `centre` lies in it."""
 
     name: str
     centre: Point
@@ -55,15 +55,20 @@ class Door:
 
 @dataclass(frozen=True, eq=False)
 class FloorPlan:
-    """A `FloorPlan` is a map's rooms and doors. `labels` has each cell's room index, or -1."""
+    """A `FloorPlan` is a map's rooms and doors, and the pieces that the solver cuts the rooms into.
+
+    `labels` has each cell's piece and `room_labels` its room, as an index or -1. A piece lies in
+    one room, is bounded in area and length, and its drivable cells are connected.
+    """
 
     labels: Raster
+    room_labels: Raster
     rooms: tuple[Room, ...]
     doors: tuple[Door, ...]
 
     def room_at(self, x: float, y: float) -> Room | None:
         """Return the room that holds a world point, or None if it is in none."""
-        index = int(self.labels.at((x, y), outside=-1))
+        index = int(self.room_labels.at((x, y), outside=-1))
         return self.rooms[index] if index >= 0 else None
 
 
@@ -72,11 +77,15 @@ def find_rooms(space: DrivableSpace, hints: RoomHints | None = None) -> FloorPla
     hints = hints or RoomHints()
     raster, options = space.raster, hints.options
     if not space.mask.any():
-        return FloorPlan(replace(raster, cells=np.full(space.mask.shape, -1, np.int32)), (), ())
-    rooms = cut_overlarge(segment(space, options), raster.resolution, options)
-    rooms, owner = _apply_hints(rooms, space, hints)
+        nothing = replace(raster, cells=np.full(space.mask.shape, -1, np.int32))
+        return FloorPlan(nothing, nothing, (), ())
+    rooms, owner = _apply_hints(segment(space, options), space, hints)
     rooms = _without_pockets(rooms, owner, options.min_room_area / raster.resolution**2)
-    floor = flood(rooms, raster.cells > 0)
+    pieces = cut_overlarge(rooms, raster.resolution, options)
+    room_of_piece = np.zeros(pieces.max() + 1, np.int32)
+    room_of_piece[pieces] = rooms
+    pieces = flood(pieces, raster.cells > 0)
+    floor = room_of_piece[pieces]
     areas = np.bincount(floor.ravel()) * raster.resolution**2
     described = []
     for number, box in enumerate(ndimage.find_objects(rooms), 1):
@@ -88,8 +97,8 @@ def find_rooms(space: DrivableSpace, hints: RoomHints | None = None) -> FloorPla
         row, column = deep[np.hypot(*(deep - np.argwhere(inside).mean(axis=0)).T).argmin()]
         centre = raster.centres(row + box[0].start, column + box[1].start)
         described.append(Room(name, _point(centre), round(float(areas[number]), 2)))
-    labels = replace(raster, cells=floor.astype(np.int32) - 1)
-    return FloorPlan(labels, tuple(described), _find_doors(rooms, space))
+    labels, room_labels = (replace(raster, cells=n.astype(np.int32) - 1) for n in (pieces, floor))
+    return FloorPlan(labels, room_labels, tuple(described), _find_doors(rooms, space))
 
 
 def _apply_hints(rooms: Ints, space: DrivableSpace, hints: RoomHints) -> tuple[Ints, Ints]:
@@ -122,8 +131,7 @@ def _apply_hints(rooms: Ints, space: DrivableSpace, hints: RoomHints) -> tuple[I
     smallest = hints.options.min_room_area / raster.resolution**2
     numbers = range(1, len(hints.rooms) + 1)
     main_pieces = np.array([np.bincount(rooms[owner == number]).argmax() for number in numbers])
-    rooms = connected(absorb_small(rooms, smallest, keep=main_pieces))
-    return cut_overlarge(rooms, raster.resolution, hints.options), owner
+    return connected(absorb_small(rooms, smallest, keep=main_pieces)), owner
 
 
 def _without_pockets(rooms: Ints, owner: Ints, smallest: float) -> Ints:

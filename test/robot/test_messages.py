@@ -82,7 +82,7 @@ def test_room_tiles_lie_on_their_rooms_in_a_yawed_map():
     assert len(floors) == 4
     for floor in floors:
         tiles = readings.pose_from(floor.pose).apply([(p.x, p.y) for p in floor.points])
-        assert np.mean(plan.labels.at(tiles + 1e-3, outside=-1) == floor.id) > 0.8
+        assert np.mean(plan.room_labels.at(tiles + 1e-3, outside=-1) == floor.id) > 0.8
 
 
 def test_the_ellipse_is_the_95_percent_contour():

@@ -44,11 +44,12 @@ def test_clutter_makes_no_rooms():
     assert (len(plan.rooms), len(plan.doors)) == (1, 0)
 
 
-def test_an_open_hall_and_a_long_corridor_are_cut():
+def test_an_open_hall_and_a_long_corridor_are_one_room_of_several_pieces():
     hall = find_rooms(space_of(draw([(0, 0, 14, 10)], size=(14, 10))))
-    assert all(10 < room.area < 36 for room in hall.rooms)
+    assert all(10 < area < 36 for area in np.bincount(hall.labels.cells.ravel() + 1)[1:] * 0.05**2)
     corridor = find_rooms(space_of(draw([(0, 0, 30, 1)], size=(30, 1))))
-    assert len(corridor.rooms) == len(corridor.doors) + 1 == 4
+    assert corridor.labels.cells.max() + 1 == 4
+    assert all((len(plan.rooms), len(plan.doors)) == (1, 0) for plan in (hall, corridor))
 
 
 def test_a_gap_too_narrow_for_the_robot_is_no_door():
@@ -68,19 +69,20 @@ def test_the_bundled_house_has_the_rooms_that_were_drawn():
     assert len(plan.doors) == 7
 
 
-def test_every_real_room_is_connected_and_bounded(data):
+def test_every_real_piece_is_connected_and_bounded(data):
     paths = [path for path in sorted(data.glob("maps/*/*.yaml")) if "invalid" not in path.name]
     assert paths
     for path in paths:
         space = space_of(load_map(path))
         plan = find_rooms(space)
         assert plan.rooms, path
-        for index, room in enumerate(plan.rooms):
-            column, row = space.raster.to_cells(room.centre).astype(int)
-            drivable = (plan.labels.cells == index) & (space.parts == space.parts[row, column])
+        assert all(plan.room_at(*room.centre) is room for room in plan.rooms)
+        pieces = (plan.labels.cells + 1) * space.mask
+        for number, box in enumerate(ndimage.find_objects(pieces), 1):
+            drivable = pieces[box] == number
+            assert len(np.unique(plan.room_labels.cells[box][drivable])) == 1, path
             assert ndimage.label(drivable, np.ones((3, 3)))[1] == 1, path
             assert drivable.sum() * 0.05**2 <= 30, path
-            assert plan.room_at(*room.centre) is room
 
 
 def test_points_name_merge_and_split_rooms(tmp_path):

@@ -30,7 +30,7 @@ from pomdp_planners.world.robot_spec import RobotSpec
 
 logger = logging.getLogger(__name__)
 
-REVISION = 1  # part of the cache key: raise it when the rooms, the lattice or the model change
+REVISION = 2  # part of the cache key: raise it when the rooms, the lattice or the model change
 POOL_WORTHY = 2e6  # states squared, summed over subtasks: less is done before a pool has started
 
 

@@ -42,7 +42,8 @@ def save_navigation(policy: NavigationPolicy | SolvedMap, path: str | Path) -> N
     arrays = {f"lattice.{name}": getattr(solved.lattice, name) for name in LATTICE}
     rasters = {
         "map": solved.grid,
-        "labels": solved.plan.labels,
+        "labels": solved.plan.room_labels,
+        "pieces": solved.plan.labels,
         "state_at": solved.lattice.state_at,
     }
     for name, raster in rasters.items():
@@ -89,8 +90,12 @@ def _plan(header: dict[str, Any], fields: Fields) -> FloorPlan:
         if not all(isinstance(room, int) and 0 <= room < len(rooms) for room in (one, other)):
             raise InputError("a door leads to no room")
         doors.append(Door((one, other), (_point(start), _point(end))))
-    labels = fields.ints("labels", "H W", len(rooms), -1)
-    return FloorPlan(Raster(labels, *_placement(header["labels"])), rooms, tuple(doors))
+    labels = Raster(fields.ints("labels", "H W", len(rooms), -1), *_placement(header["labels"]))
+    pieces = labels  # in a file without them, each room is one piece
+    if "pieces" in header:
+        cells = fields.ints("pieces", "H W", labels.cells.size, -1)
+        pieces = Raster(cells, *_placement(header["pieces"]))
+    return FloorPlan(pieces, labels, rooms, tuple(doors))
 
 
 def _lattice(header: dict[str, Any], fields: Fields) -> Lattice:

@@ -84,7 +84,7 @@ def parse_statement(text: str, floor: ReachableFloor) -> Statement:
         for phrase in (NEAR, *BEARINGS, *SIDES):
             if re.sub(r"\W", "", phrase) == place.replace(" ", ""):
                 return Statement(phrase, negated=negated)
-    rooms = list(dict.fromkeys(floor.names))
+    rooms = floor.names
     raise InputError(
         f"not understood: {text[:LONGEST]!r}. Say [she is] [not] and then one of: "
         f"{', '.join([*BEARINGS, *SIDES, NEAR])}, far from you, in the ROOM. The rooms are "

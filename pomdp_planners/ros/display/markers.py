@@ -25,7 +25,7 @@ def clear_markers(frame: str) -> MarkerArray:
 
 def room_markers(plan: FloorPlan, frame: str) -> MarkerArray:
     """Draw each room as coloured tiles with its name, and the doors."""
-    array, labels = clear_markers(frame), plan.labels
+    array, labels = clear_markers(frame), plan.room_labels
     tiles = labels.cells[TILE // 2 :: TILE, TILE // 2 :: TILE]
     side = TILE * labels.resolution
     for index, (room, colour) in enumerate(

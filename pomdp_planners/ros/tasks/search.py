@@ -47,7 +47,8 @@ class SearchTopics(TaskTopics):
 def _belief(search: SearchController, frame: str) -> MarkerArray:
     floor, markers = search.plan.visibility.floor, []
     for room, chance in enumerate(search.person.rooms.tolist()):
-        x, y = floor.points[floor.room == room].mean(axis=0) - (0, 0.5)
+        points = floor.points[floor.room == room]  # a ring of corridors does not hold its mean
+        x, y = points[np.hypot(*(points - points.mean(axis=0)).T).argmin()] - (0, 0.5)
         disc = ball(frame, "probability", (x, y), 0.05 + 1.5 * chance**0.5, palette.BELIEF)
         disc.scale.z, disc.color.a = 0.02, 0.5
         markers += [disc, label(frame, "percent", (x, y), f"{chance:.0%}", 0.25)]
@@ -69,7 +70,7 @@ def _ring(search: SearchController, controller: Controller, frame: str) -> list[
     places = centre + radius * outwards
     for node, chances in enumerate(controller.actions):
         colour = palette.START if node == search.selector.node else palette.POLICY
-        text = floor.names[chances.argmax()]
+        text = floor.piece_names[chances.argmax()]
         if chances.max() < 0.95:
             text += f" {chances.max():.0%}"
         markers += [

@@ -1,8 +1,9 @@
-"""This module runs a search as a control loop: it chooses a room, and drives to its viewpoints."""
+"""This module runs a search as a control loop: it chooses a piece, and drives to its viewpoints."""
 
 from __future__ import annotations
 
 import math
+from itertools import groupby
 
 import numpy as np
 
@@ -24,7 +25,7 @@ from pomdp_planners.world.floor_plan import Point
 
 SUSPECT_RADIUS = 1.0  # m
 MOST_FAILURES = 3  # drives in a row
-MOST_VISITS = 15  # for each room, on average; a guard against a policy that shuns one
+MOST_VISITS = 15  # for each piece, on average; a guard against a policy that shuns one
 
 
 class SearchController(TaskController):
@@ -41,13 +42,19 @@ class SearchController(TaskController):
         self._floor = plan.visibility.floor
         self.person, self.selector = PersonBelief(plan), RoomSelector(plan, context.rng.spawn(1)[0])
         self.sighting: Sighting | None = None
-        self.visited: list[int] = []
+        self.visited: list[int] = []  # pieces
         self._confirmer = Confirmer(plan)
         self._visit: Visit | None = None
         self._postponed: Visit | None = None  # for the sake of an unconfirmed sighting
         self._next: tuple[Point, PolicyFuture] | None = None  # a viewpoint, and the way to it
         self._heard = self._standing_at = -math.inf
         self._failures = 0
+
+    @property
+    def visited_rooms(self) -> tuple[str, ...]:
+        """These are the rooms visited, in order. Pieces of one room in a row are one visit."""
+        names = self._floor.piece_names
+        return tuple(name for name, _ in groupby(names[piece] for piece in self.visited))
 
     def room_of(self, seen: Sighting) -> str:
         """Return the name of the room in which the person was seen."""
@@ -89,7 +96,7 @@ class SearchController(TaskController):
         """Stop, and look round a likely sighting before going on."""
         near = np.hypot(*(self._floor.points - suspect).T) < SUSPECT_RADIUS
         self._postponed = self._visit
-        self._visit = Visit(self.plan, self._floor.room_at(*suspect), near * 1.0)
+        self._visit = Visit(self.plan, self._floor.piece_at(*suspect), near * 1.0)
         self._halt(now)
 
     def _conclude(self) -> None:
@@ -98,10 +105,10 @@ class SearchController(TaskController):
         if seen := self.sighting:
             place = f"{self.room_of(seen)}, at ({seen.x:.2f}, {seen.y:.2f})"
             self.outcome = Outcome(ErrorCode.NONE, f"found the person in {place}")
-        elif sure or len(self.visited) > MOST_VISITS * len(self._floor.names):
+        elif sure or len(self.visited) > MOST_VISITS * len(self._floor.piece_names):
             message = (
-                f"nobody was found in {len(self.visited)} visits to rooms; a person at home would "
-                f"have been seen with a chance of {max(1 - miss, 0):.0%}"
+                f"nobody was found in {len(self.visited_rooms)} visits to rooms; a person at home "
+                f"would have been seen with a chance of {max(1 - miss, 0):.0%}"
             )
             if self._floor.unreachable:
                 message += f". Out of reach, and not searched: {', '.join(self._floor.unreachable)}"
@@ -133,11 +140,11 @@ class SearchController(TaskController):
             self.person.missed_still[visit.out_of_sight] = 0
             uninspected = self.person.uninspected
             weights = uninspected if uninspected.any() else self.person.missed_still
-            room = int((self._floor.by_room(weights) / plan.seconds[visit.room]).argmax())
+            piece = int((self._floor.by_piece(weights) / plan.seconds[visit.piece]).argmax())
         else:
-            room = self.selector.choose(self.person.rooms, bool(visit and visit.detected))
-        self._visit = Visit(plan, room, weights)
-        self.visited.append(room)
+            piece = self.selector.choose(self.person.pieces, bool(visit and visit.detected))
+        self._visit = Visit(plan, piece, weights)
+        self.visited.append(piece)
         return self._visit.next_view(belief.pose)
 
     def _halt(self, now: float) -> Command:

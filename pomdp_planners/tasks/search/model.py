@@ -1,8 +1,9 @@
-"""This module builds the POMDP of a search. Action j is to drive to room j and look round it.
+"""This module builds the POMDP of a search, over the P pieces that the rooms are cut into.
 
-State `place * R + room` has the robot in room `place`, or at its start if that is R, and the person
-in `room`. The last state is the end. In Wray and Czuprynski (2021) actions are single doors; whole
-visits let a controller's node stand for a room, and its ring for a round of the home.
+Action j is to drive to piece j and look round it. State `place * P + piece` has the robot in piece
+`place`, or at its start if that is P, and the person in `piece`. The last state is the end. In Wray
+and Czuprynski (2021) actions are single doors; whole visits let a controller's node stand for a
+piece, and its ring for a round of the home.
 
 A find after t seconds earns exp(-t / time_scale), so the best policy is about the quickest. A cost
 for time, with a discount for each action, would make it pay to put long drives off for ever.
@@ -25,9 +26,9 @@ from pomdp_planners.tasks.search.visibility import STOP_SECONDS, Visibility
 OBSERVATIONS = ("nothing", "glimpse", "found")  # a glimpse is a detection that was not confirmed
 DISCOUNT = 0.9999  # next to none: time is discounted by a chance of ending the search
 TIME_SCALE = 3.0  # in rounds of the home, roughly
-PASSING = 0.5  # how much of what the way to a room shows is taken to be new
-UNCONFIRMED = 0.5  # the chance of a detection of a person who is in the room and not found
-TRANSITIONS = 3_000_000  # in a large home the person moves only to near rooms, to keep within this
+PASSING = 0.5  # how much of what the way to a piece shows is taken to be new
+UNCONFIRMED = 0.5  # the chance of a detection of a person who is in the piece and not found
+TRANSITIONS = 3_000_000  # in a large home the person moves only to near pieces, to keep to this
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -41,11 +42,11 @@ class SearchOptions(Options):
 
 
 class Visits(NamedTuple):
-    """`Visits` estimate the actions, from each of the robot's R + 1 places to each of R rooms."""
+    """`Visits` estimate the actions, from the robot's P + 1 places to each of P pieces."""
 
-    seconds: Floats  # (R + 1, R): driving there and looking round
-    looking: Floats  # (R,): looking round alone
-    found: Floats  # (R + 1, R, R): the chance of finding a person who is in each room
+    seconds: Floats  # (P + 1, P): driving there and looking round
+    looking: Floats  # (P,): looking round alone
+    found: Floats  # (P + 1, P, P): the chance of finding a person who is in each piece
 
     @property
     def time_scale(self) -> float:
@@ -54,32 +55,32 @@ class Visits(NamedTuple):
 
 
 def estimate_visits(visibility: Visibility, start: int, options: SearchOptions) -> Visits:
-    """Estimate visits by the viewpoints that cover each room, and the quickest ways between."""
-    floor, count = visibility.floor, len(visibility.floor.names)
+    """Estimate visits by the viewpoints that cover each piece, and the quickest ways between."""
+    floor, count = visibility.floor, len(visibility.floor.piece_names)
     check_size("entries", 2 * count**3)
-    covers = [_cover(visibility, room, options) for room in range(count)]
+    covers = [_cover(visibility, piece, options) for piece in range(count)]
     firsts, lasts, looking = zip(*covers, strict=True)
     seconds, found = np.zeros((count + 1, count)), np.zeros((count + 1, count, count))
-    entries = floor.by_point(np.ones(count)), (range(len(floor.room)), floor.room)
+    entries = floor.by_point(np.ones(count)), (range(len(floor.piece)), floor.piece)
     shares = sparse.csr_array(entries)
     nearest = visibility.nearest_views()
     for place, origin in enumerate([*lasts, start]):
         away, before = floor.paths_from(origin)
         seconds[place] = away[list(firsts)] + looking
         passed = np.zeros((count, len(visibility.viewpoints)), np.float32)
-        rooms, points = np.arange(count), np.array(firsts)
+        pieces, points = np.arange(count), np.array(firsts)
         while len(points):
-            passed[rooms, nearest[points]] = 1
-            rooms, points = rooms[before[points] >= 0], before[points][before[points] >= 0]
+            passed[pieces, nearest[points]] = 1
+            pieces, points = pieces[before[points] >= 0], before[points][before[points] >= 0]
         found[place] = ((sparse.csr_array(passed) @ visibility.sight > 0) @ shares).toarray()
     found *= PASSING * options.coverage * visibility.detector.field_of_view / 360
     found[:, range(count), range(count)] = options.coverage
     return Visits(seconds, np.array(looking), found)
 
 
-def _cover(visibility: Visibility, room: int, options: SearchOptions) -> tuple[int, int, float]:
-    """Return the first and the last point of a look round a room, and its seconds."""
-    weights = (visibility.floor.room == room) * 1.0
+def _cover(visibility: Visibility, piece: int, options: SearchOptions) -> tuple[int, int, float]:
+    """Return the first and the last point of a look round a piece, and its seconds."""
+    weights = (visibility.floor.piece == piece) * 1.0
     enough = (1 - options.coverage) * weights.sum()
     view: int | None = int((visibility.sight @ weights).argmax())
     first = last = int(visibility.viewpoints[view])
@@ -96,26 +97,26 @@ def _cover(visibility: Visibility, room: int, options: SearchOptions) -> tuple[i
 def search_model(
     visibility: Visibility, visits: Visits, prior: Floats, options: SearchOptions
 ) -> TabularModel:
-    """Return the POMDP for a robot at its start, and a person in a room of `prior` (R,)."""
+    """Return the POMDP for a robot at its start, and a person in a piece of `prior` (P,)."""
     count = len(prior)
     size = (count + 1) * count + 1
     jumps = sparse.csr_array(np.tile(_jumps(visits.seconds[:-1], prior), (count + 1, 1)))
     stays = sparse.csr_array(np.tile(np.eye(count), (count + 1, 1)))
     transition, observation, reward = [], [], np.zeros((size, count))
-    for room in range(count):
-        seconds, found = visits.seconds[:, room].repeat(count), visits.found[:, room].ravel()
+    for piece in range(count):
+        seconds, found = visits.seconds[:, piece].repeat(count), visits.found[:, piece].ravel()
         still = np.exp(-seconds / options.dwell)
         moves = stays.multiply(still[:, None]) + jumps.multiply(1 - still[:, None])
         going = (1 - found) * np.exp(-seconds / visits.time_scale)
         missed = sparse.coo_array(moves.multiply(going[:, None]))
         rows = np.append(missed.row, np.arange(size))
-        columns = np.append(missed.col + room * count, np.full(size, size - 1))
+        columns = np.append(missed.col + piece * count, np.full(size, size - 1))
         chances = np.concatenate([missed.data, 1 - going, [1]])
         transition.append(sparse.csr_array((chances, (rows, columns)), (size, size)))
-        here = np.arange(size - 1) % count == room
-        when = seconds - np.where(here, visits.looking[room], seconds) / 2
-        reward[:-1, room] = found * np.exp(-when / visits.time_scale)
-        alarm = -np.expm1(-visibility.detector.false_alarm_rate * visits.looking[room] / 2)
+        here = np.arange(size - 1) % count == piece
+        when = seconds - np.where(here, visits.looking[piece], seconds) / 2
+        reward[:-1, piece] = found * np.exp(-when / visits.time_scale)
+        alarm = -np.expm1(-visibility.detector.false_alarm_rate * visits.looking[piece] / 2)
         unconfirmed = 1 - (1 - alarm) * (1 - UNCONFIRMED * here)
         not_found = np.column_stack([1 - unconfirmed, unconfirmed, np.zeros(size - 1)])
         observation.append(np.vstack([not_found, [0, 0, 1]]))
@@ -131,13 +132,13 @@ def search_model(
 
 
 def belief_at(place: int, chances: Floats) -> Floats:
-    """Return the model's belief, from the robot's place and each room's probability (R,)."""
+    """Return the model's belief, from the robot's place and each piece's probability (P,)."""
     count = len(chances)
     return np.pad(chances, (place * count, (count - place) * count + 1))
 
 
 def _jumps(seconds: Floats, prior: Floats) -> Floats:
-    """Return where a person moves (R, R). Links go both ways, so the prior is the steady state."""
+    """Return where a person moves (P, P). Links go both ways, so the prior is the steady state."""
     ranks: Ints = seconds.argsort(axis=1).argsort(axis=1)
     near = ranks < max(TRANSITIONS // len(prior) ** 3, 3)
     jumps = prior * (near | near.T)

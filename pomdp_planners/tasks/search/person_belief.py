@@ -48,6 +48,11 @@ class PersonBelief:
         """These are the probabilities (R,) that the person is in each room."""
         return self._floor.by_room(self.weights)
 
+    @property
+    def pieces(self) -> Floats:
+        """These are the probabilities (P,) that the person is in each piece of a room."""
+        return self._floor.by_piece(self.weights)
+
     def update(self, seconds: float, in_view: Mask, detections: Floats) -> Floats:
         """Take in a frame of `seconds`, with its detections (k, 2) in the map.
 

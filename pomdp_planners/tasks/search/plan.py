@@ -48,7 +48,7 @@ class SearchPlan:
 
         if self.policy is None:
             raise InputError(f"{name}: a search by {self.name} has no policy to draw")
-        rooms = [f"{number}: {room}" for number, room in enumerate(self.visibility.floor.names)]
+        rooms = [f"{n}: {room}" for n, room in enumerate(self.visibility.floor.piece_names)]
         seen = Labels("observation", len(OBSERVATIONS), OBSERVATIONS)
         return figure_of(self.policy, name, Names(Labels("action", len(rooms), rooms), seen))
 

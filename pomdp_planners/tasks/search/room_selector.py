@@ -1,4 +1,4 @@
-"""This module chooses the next room: by alpha vectors, a controller or one of two simple rules."""
+"""This module chooses the piece to visit next: by alpha vectors, a controller or a simple rule."""
 
 from __future__ import annotations
 
@@ -13,30 +13,30 @@ TOUR_STARTS = 12
 
 
 class RoomSelector:
-    """This selector runs a plan. `room` is its last choice, and `node` a controller's own."""
+    """This selector runs a plan. `piece` is its last choice, and `node` a controller's own."""
 
     def __init__(self, plan: SearchPlan, rng: np.random.Generator) -> None:
         self._plan, self._rng = plan, rng
-        self.room: int | None = None
+        self.piece: int | None = None
         self.node = 0
         self._tour = shortest_tour(plan.seconds[:-1]) if plan.name == "tour" else []
 
     def choose(self, chances: Floats, detected: bool) -> int:
-        """Return a room, by each one's probability and whether the last visit detected anyone."""
-        policy, last = self._plan.policy, self.room
+        """Return a piece, by each one's probability and whether the last visit detected anyone."""
+        policy, last = self._plan.policy, self.piece
         if isinstance(policy, Controller):
             if last is not None:
                 self.node = policy.follow(self.node, int(detected), self._rng)
-            self.room = policy.choose(self.node, self._rng)
+            self.piece = policy.choose(self.node, self._rng)
         elif policy is not None:
-            self.room = policy.action(belief_at(len(chances) if last is None else last, chances))
+            self.piece = policy.action(belief_at(len(chances) if last is None else last, chances))
         elif not self._tour:
-            self.room = int(chances.argmax())
+            self.piece = int(chances.argmax())
         elif last is None:
-            self.room = int(self._plan.seconds[-1].argmin())
+            self.piece = int(self._plan.seconds[-1].argmin())
         else:
-            self.room = self._tour[(self._tour.index(last) + 1) % len(self._tour)]
-        return self.room
+            self.piece = self._tour[(self._tour.index(last) + 1) % len(self._tour)]
+        return self.piece
 
 
 def shortest_tour(seconds: Floats) -> list[int]:

@@ -73,8 +73,9 @@ class SearchProblem(Problem):
 
 def _visibility(maps: MapSolver, start: Point, detector: DetectorSpec) -> Visibility:
     floor = maps.floor_around(start)
-    parts = maps.grid.fingerprint, maps.robot, detector, floor.points, floor.room, floor.names
-    if (visibility := _newest.get(key := fingerprint(*parts, floor.unreachable))) is None:
+    parts = maps.grid.fingerprint, maps.robot, detector, floor.points, floor.piece
+    key = fingerprint(*parts, floor.piece_names, floor.unreachable)
+    if (visibility := _newest.get(key)) is None:
         _newest.clear()
         visibility = _newest[key] = find_visibility(maps.space, floor, detector)
     return visibility

@@ -39,13 +39,13 @@ def save_search(plan: SearchPlan, path: str | Path) -> None:
         "fingerprint": plan.map_fingerprint,
         "detector": asdict(visibility.detector),
         "options": asdict(plan.options),
-        "names": floor.names,
+        "names": floor.piece_names,
         "unreachable": floor.unreachable,
         "name": plan.name,
         "policy": kind,
         "expected_seconds": plan.expected_seconds,
     }
-    arrays |= {"points": floor.points, "room": floor.room, "viewpoints": visibility.viewpoints}
+    arrays |= {"points": floor.points, "room": floor.piece, "viewpoints": visibility.viewpoints}
     arrays |= {"prior": plan.prior, "seconds": plan.seconds}
     for name, matrix in (("graph", floor.graph), ("sight", visibility.sight)):
         arrays |= {f"{name}.{part}": getattr(matrix, part) for part in SPARSE}
@@ -59,11 +59,11 @@ def load_search(path: str | Path) -> SearchPlan:
 
 def _assemble(header: dict[str, Any], fields: Fields) -> SearchPlan:
     floor = _floor(header, fields)
-    rooms, viewpoints = len(floor.names), fields.ints("viewpoints", "V", "N")
+    pieces, viewpoints = len(floor.piece_names), fields.ints("viewpoints", "V", "N")
     if not len(viewpoints) or (np.diff(viewpoints) <= 0).any():
         raise InputError("viewpoints must be points, in rising order")
     sight = _matrix(fields.within("sight."), len(viewpoints), len(floor.points))
-    check_distribution(prior := fields.floats("prior", "R"), rooms, "prior")
+    check_distribution(prior := fields.floats("prior", "R"), pieces, "prior")
     if header["name"] not in POLICIES:
         raise InputError("its policy has no known name")
     return SearchPlan(
@@ -71,9 +71,9 @@ def _assemble(header: dict[str, Any], fields: Fields) -> SearchPlan:
         Visibility(floor, DetectorSpec(**header["detector"]), viewpoints, sight),
         SearchOptions(**header["options"]),
         prior,
-        fields.floats("seconds", f"{rooms + 1} R", TINY),
+        fields.floats("seconds", f"{pieces + 1} R", TINY),
         header["name"],
-        _policy(note(header, "policy", str | None), fields.within("policy."), rooms),
+        _policy(note(header, "policy", str | None), fields.within("policy."), pieces),
         note(header, "expected_seconds", float | int | None),
     )
 
@@ -100,18 +100,18 @@ def _matrix(fields: Fields, rows: int, columns: int) -> sparse.csr_array:
     return with_short_indices(sparse.csr_array((data, indices, starts), (rows, columns)))
 
 
-def _policy(kind: str | None, fields: Fields, rooms: int) -> AlphaVectorPolicy | Controller | None:
+def _policy(kind: str | None, fields: Fields, pieces: int) -> AlphaVectorPolicy | Controller | None:
     if kind is None:
         return None
     policy = KINDS[kind].read({}, fields)
     if isinstance(policy, Controller):
-        if (policy.actions.shape[1], policy.observations) == (rooms, len(OBSERVATIONS)):
+        if (policy.actions.shape[1], policy.observations) == (pieces, len(OBSERVATIONS)):
             return policy
     elif isinstance(policy, AlphaVectorPolicy):
-        states = len(belief_at(0, np.ones(rooms)))
-        if policy.states == states and policy.actions.max() < rooms:
+        states = len(belief_at(0, np.ones(pieces)))
+        if policy.states == states and policy.actions.max() < pieces:
             return policy
-    raise InputError(f"its policy is not for {rooms} rooms")
+    raise InputError(f"its policy is not for {pieces} rooms or pieces of rooms")
 
 
 STORED = Kind(_assemble)

@@ -88,12 +88,12 @@ class SearchTask(Task[SearchGoal, SearchController]):
         solving = SearchFeedback(SOLVING, self.progress.done, self.progress.total or 0)
         if not ((controller := self.controller) and controller.visited):
             return solving
-        names = controller.plan.visibility.floor.names
+        floor = controller.plan.visibility.floor
         return replace(
             solving,
             phase=SEARCHING,
-            searching=names[controller.visited[-1]],
-            rooms=names,
+            searching=floor.piece_names[controller.visited[-1]],
+            rooms=floor.names,
             probabilities=tuple(controller.person.rooms.tolist()),
             node=controller.selector.node,
             found=controller.sighting is not None,
@@ -110,6 +110,6 @@ class SearchTask(Task[SearchGoal, SearchController]):
             found=seen is not None,
             person=seen,
             room=controller.room_of(seen) if seen else "",
-            visited=tuple(floor.names[room] for room in controller.visited),
+            visited=controller.visited_rooms,
             unreachable=floor.unreachable,
         )

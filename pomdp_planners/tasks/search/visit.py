@@ -1,4 +1,4 @@
-"""This module looks round one room, from viewpoint to viewpoint, until enough has been in view."""
+"""This module looks round one piece of a room, view by view, until enough has been seen."""
 
 from __future__ import annotations
 
@@ -12,15 +12,15 @@ from pomdp_planners.world.geometry import Pose
 
 EXHAUSTED = 0.1  # a viewpoint is given up on the way when only this share of its gain is left
 NEAR = 0.4  # m: viewpoints so near one that was tried are not tried
-EVEN = 1e-12  # keeps a room that the prior rules out searchable
+EVEN = 1e-12  # keeps a piece that the prior rules out searchable
 
 
 class Visit:
     """A `Visit` weighs points by their probability as it begins, so a second one tries corners."""
 
-    def __init__(self, plan: SearchPlan, room: int, weights: Floats) -> None:
-        self._visibility, self.room = plan.visibility, room
-        self._left = (weights + EVEN) * (plan.visibility.floor.room == room)
+    def __init__(self, plan: SearchPlan, piece: int, weights: Floats) -> None:
+        self._visibility, self.piece = plan.visibility, piece
+        self._left = (weights + EVEN) * (plan.visibility.floor.piece == piece)
         self._enough = (1 - plan.options.coverage) * self._left.sum()
         self._untried = np.ones(len(plan.visibility.viewpoints), bool)
         self._view, self._first_gain = 0, 0.0
@@ -28,12 +28,12 @@ class Visit:
 
     @property
     def covered(self) -> bool:
-        """This says whether the share `coverage` of the room's probability has been seen."""
+        """This says whether the share `coverage` of the piece's probability has been seen."""
         return bool(self._left.sum() <= self._enough)
 
     @property
     def out_of_sight(self) -> Mask:
-        """This marks the points that no untried viewpoint shows, if the room is not covered."""
+        """This marks the points that no untried viewpoint shows, if the piece is not covered."""
         shown = self._untried @ self._visibility.sight > 0
         return (self._left > 0) & ~shown & (not self.covered)
 
@@ -46,7 +46,7 @@ class Visit:
         """Take in a frame's likelihood (n,) and its detections (k, 2)."""
         floor = self._visibility.floor
         self._left = np.minimum(self._left * likelihood, MAX_EVIDENCE)
-        self.detected |= any(floor.room_at(*point) == self.room for point in detections)
+        self.detected |= any(floor.piece_at(*point) == self.piece for point in detections)
 
     def next_view(self, pose: Pose) -> Point | None:
         """Return where to drive, or None if every viewpoint that could help has been tried."""
