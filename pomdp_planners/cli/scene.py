@@ -53,7 +53,10 @@ def add_task_flags(parser: ArgumentParser, *, demo: bool) -> None:
                 flags[name] = flag
                 takers[name][flag.meaning].append(variant)
     for name, flag in flags.items():
-        meanings = (f"{', '.join(tasks)}: {meaning}" for meaning, tasks in takers[name].items())
+        meanings = (
+            meaning if len(tasks) == len(scenes) else f"{', '.join(tasks)}: {meaning}"
+            for meaning, tasks in takers[name].items()
+        )
         group.add_argument(f"--{name.replace('_', '-')}", help="; ".join(meanings), **_form(flag))
 
 

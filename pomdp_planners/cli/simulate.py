@@ -7,6 +7,7 @@ from argparse import Namespace
 from pomdp_planners.cli.report import Answer, progress_bar
 from pomdp_planners.cli.scene import open_scene
 from pomdp_planners.sim.episode import run_episodes, summarise
+from pomdp_planners.sim.measures import in_words
 
 
 def run(arguments: Namespace) -> Answer:
@@ -22,7 +23,8 @@ def run(arguments: Namespace) -> Answer:
     data = summarise(scene, trials)
     lines = [
         f"{data['success_rate']:.1%} of {total} episodes succeeded, with {data['contacts']} "
-        f"contacts, in {data['mean_time']:.1f} s on average. {scene.figures(trials)[1]}".strip()
+        f"contacts, in {data['mean_time']:.1f} s on average. {scene.figures(trials)[1]}".strip(),
+        in_words(data, total),
     ]
     for trial in (trial for trial in trials if not trial.success):
         where = ", ".join(
@@ -30,7 +32,7 @@ def run(arguments: Namespace) -> Answer:
             for name, value in {"start": trial.start, **trial.label}.items()
         )
         lines.append(f"Failed after {trial.trip.seconds:.0f} s ({where}): {trial.failure}")
-    return Answer(data, "\n".join(lines), failed=not data["success_rate"])
+    return Answer(data, "\n".join(filter(None, lines)), failed=not data["success_rate"])
 
 
 def _numbers(value: object) -> str:

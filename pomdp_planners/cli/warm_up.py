@@ -38,6 +38,7 @@ from pomdp_planners.tasks.mission.terrain import Terrain
 from pomdp_planners.world.detector import DetectorSpec
 from pomdp_planners.world.geometry import Pose
 from pomdp_planners.world.grid import OCCUPIED, OccupancyGrid
+from pomdp_planners.world.rays import cast_beams
 from pomdp_planners.world.robot_spec import RobotSpec
 
 
@@ -55,6 +56,7 @@ def warm_up() -> None:
     solver = MapSolver(OccupancyGrid(cells, 0.05, Pose()))
     start = Pose(1.0, 1.0)
     run_episodes(NavigateScene(maps=solver, start=start, goal=(3.0, 1.0), carry=True, boxes=1), 1)
+    cast_beams(solver.grid, np.ones((1, 2)), np.zeros(1), 1.0)
     target = TargetBelief(patches_around(solver, (1.0, 1.0)), DetectorSpec(), TargetOptions())
     target.see(0.2, Frame(0.0, 0.2, Pose(1.0, 1.0), np.ones((1, 2))))
     model = tiger()

@@ -57,6 +57,7 @@ GROUPS = [
     ParameterGroup("navigator", "robot.control:NavigatorOptions", (EXECUTOR,)),
     ParameterGroup("planner", "motion.planner:PlannerOptions", (EXECUTOR,)),
     ParameterGroup("sim", "sim.base:SimOptions", (BASE,)),
+    ParameterGroup("changes", "sim.changes:ChangeOptions", (BASE,)),
     ParameterGroup("person", "sim.person:PersonOptions", (BASE,)),
     ParameterGroup("timing", "ros.parameter_table:Timing", (BASE,)),
     ParameterGroup("play", "ros.parameter_table:Playing", (PLAYER,)),

@@ -1,25 +1,28 @@
 """This module simulates a base that slips, with drifting odometry, a noisy laser and contacts.
 
-Whatever is not free space in its `world` is solid.
+Whatever is not free space in its `world` is solid, and so are its `people`.
 """
 
 from __future__ import annotations
 
 import math
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
 
 import numpy as np
 
 from pomdp_planners.errors import ErrorCode, InputError
+from pomdp_planners.numerics.arrays import Floats
 from pomdp_planners.options import Options, option
 from pomdp_planners.robot.signals import Command, Scan
+from pomdp_planners.sim.bodies import STEP as STEP
+from pomdp_planners.sim.bodies import Person, gaps_to_people, overlaps
+from pomdp_planners.sim.laser import Laser
 from pomdp_planners.world.geometry import Pose
 from pomdp_planners.world.grid import OccupancyGrid
-from pomdp_planners.world.rays import cast_rays, touches
 from pomdp_planners.world.robot_spec import RobotSpec
 
-STEP = 0.05  # seconds
-STEPS_PER_SCAN = 2
+STEPS_PER_SCAN = 2  # of the sensors other than the laser
 STEERING_PLAY = 3.5  # 1/m: driving straight, the steering slips as it would at this curvature
 SLIP_SECONDS = 1.0  # how long the floor's grip stays alike
 HEADROOM = 2.0  # the motors can beat the acceleration that the executor plans with by this factor
@@ -27,7 +30,7 @@ HEADROOM = 2.0  # the motors can beat the acceleration that the executor plans w
 
 @dataclass(frozen=True, kw_only=True)
 class SimOptions(Options):
-    """These are the simulated base's errors, as standard deviations, and its laser."""
+    """These are the simulated base's errors, as standard deviations, its laser and its world."""
 
     slip: float = option(0.04, "Slip, as a share of speed, of steering and sideways", 0, 0.3)
     odometry_scale_error: float = option(0.02, "Steady error of distances, as a share", 0, 0.3)
@@ -37,10 +40,21 @@ class SimOptions(Options):
     laser_noise: float = option(0.015, "Error of a range, m", 0, 0.5)
     laser_dropout: float = option(0.01, "Share of beams with no return", 0, 1)
     laser_offset: float = option(0.05, "How far ahead of the centre the laser is, m", -2, 2)
+    laser_min_range: float = option(0.0, "Anything nearer gives -Inf, m", 0, 5)
+    laser_field_of_view: float = option(360.0, "About straight ahead, degrees", 10, 360)
+    laser_rate: float = option(0.0, "Scans a second; 0 for 10, or for 5 with physics", 0, 20)
+    laser_sweep: bool = option(False, "Each beam has its own time, as with physics", 0, 1)
+    physics: bool = option(False, "The base is MuJoCo's, with inertia and real wheels", 0, 1)
+    command_delay: float = option(0.1, "With physics, how late a command takes effect, s", 0, 2)
+    changed: bool = option(False, "The world differs from its map, as `changes` say", 0, 1)
+    people: int = option(0, "How many solid people walk about", 0, 100)
 
 
-class SimulatedBase:
-    """This base's `pose` is the truth, and its `odometry` is what the wheels report."""
+class Base(ABC):
+    """A base's `pose` is the truth. Its `odometry` and `velocity` are what the wheels report.
+
+    `contacts` counts the times that it drove into something.
+    """
 
     def __init__(
         self,
@@ -55,12 +69,11 @@ class SimulatedBase:
         self._options = options = options or SimOptions()
         self.pose, self.odometry, self.velocity = start, Pose(), Command()
         self.steps = self.contacts = 0
-        self.mount = Pose(options.laser_offset)
         self.touching = False
-        self._slip = options.slip * rng.normal(size=3)
-        self._scale = 1 + options.odometry_scale_error * rng.normal()
-        self._drift = options.odometry_drift * rng.normal()
-        self._angles = np.linspace(-math.pi, math.pi, options.laser_beams, endpoint=False)
+        self.people: list[Person] = []
+        self.laser = Laser(options, rng)
+        self.mount = self.laser.mount
+        self._build()
 
     @property
     def time(self) -> float:
@@ -68,11 +81,53 @@ class SimulatedBase:
         return self.steps * STEP
 
     def step(self, command: Command) -> None:
-        """Obey a command for `STEP` seconds, as far as the base can."""
+        """Obey a command for `STEP` seconds, as far as the base can, and let the people move."""
+        if self.laser.sweeps and not self.steps:
+            self.laser.note(self.time, self.pose, self._legs())
+        touched = self.touching
+        self._drive(command if all(map(math.isfinite, command)) else Command())
+        self.contacts += self.touching and not touched
+        self.steps += 1
+        for person in self.people:
+            person.step(self)
+        if self.laser.sweeps:
+            self.laser.note(self.time, self.pose, self._legs())
+
+    def carry(self, pose: Pose) -> None:
+        """Put the base down somewhere else, standing. Its odometry knows nothing of it."""
+        check_start(self.world, self.robot, pose)
+        self.pose, self.velocity, self.touching = pose, Command(), False
+
+    def scan(self) -> Scan | None:
+        """Return a scan at the steps when one is due."""
+        if not self.laser.is_due(self.time):
+            return None
+        return self.laser.scan(self.world, self.time, self.pose, self._legs())
+
+    @abstractmethod
+    def _build(self) -> None:
+        """Draw this base's own errors, and make whatever moves it."""
+
+    @abstractmethod
+    def _drive(self, command: Command) -> None:
+        """Move the pose, the odometry and the velocity on by a step, and set `touching`."""
+
+    def _legs(self) -> Floats:
+        return np.reshape([person.legs for person in self.people if person.present], (-1, 2))
+
+
+class SimulatedBase(Base):
+    """This base has no inertia but a limit on its acceleration, and obeys at once."""
+
+    def _build(self) -> None:
+        options, rng = self._options, self._rng
+        self._slip = options.slip * rng.normal(size=3)
+        self._scale = 1 + options.odometry_scale_error * rng.normal()
+        self._drift = options.odometry_drift * rng.normal()
+
+    def _drive(self, command: Command) -> None:
         robot = self.robot
         tightest = math.inf if robot.differential else 1 / robot.turning_radius
-        if not all(map(math.isfinite, command)):
-            command = Command()
         was = self.velocity
         change = HEADROOM * robot.max_acceleration * STEP
         speed = was.speed + _clip(_clip(command.speed, robot.max_speed) - was.speed, change)
@@ -96,33 +151,21 @@ class SimulatedBase:
         skewed = self.pose.compose(Pose(yaw=sideways / 2)).advance(distance, turn)
         moved = skewed.compose(Pose(yaw=-sideways / 2))
 
-        self.steps += 1
         if distance or spin:
-            touching = touches(self.world, moved.x, moved.y, robot.radius)
-            self.contacts += touching and not self.touching
-            self.touching = touching
-            if not touching:  # otherwise the wheels spin
+            self.touching = overlaps(self.world, robot.body, moved) or self._meets_person(moved)
+            if not self.touching:  # otherwise the wheels spin
                 self.pose = moved
 
-    def carry(self, pose: Pose) -> None:
-        """Put the base down somewhere else, standing. Its odometry knows nothing of it."""
-        check_start(self.world, self.robot, pose)
-        self.pose, self.velocity, self.touching = pose, Command(), False
-
-    def scan(self) -> Scan | None:
-        """Return a scan at the steps when one is due."""
-        if self.steps % STEPS_PER_SCAN:
-            return None
-        options, laser = self._options, self.pose.compose(self.mount)
-        ranges = cast_rays(self.world, laser[:2], laser.yaw + self._angles, options.laser_range)[0]
-        ranges += options.laser_noise * self._rng.normal(size=len(ranges))
-        ranges[self._rng.random(len(ranges)) < options.laser_dropout] = np.inf
-        return Scan(self.time, self._angles, ranges, self.mount)
+    def _meets_person(self, moved: Pose) -> bool:
+        if not (places := [person.position for person in self.people if person.present]):
+            return False
+        before, after = (gaps_to_people(self.robot.body, at, places) for at in (self.pose, moved))
+        return bool((after < np.minimum(before - 1e-9, 0)).any())
 
 
 def check_start(grid: OccupancyGrid, robot: RobotSpec, start: Pose) -> None:
     """Refuse a pose at which the robot would touch something."""
-    if not all(map(math.isfinite, start)) or touches(grid, start.x, start.y, robot.radius):
+    if not all(map(math.isfinite, start)) or overlaps(grid, robot.body, start):
         raise InputError(
             f"the start ({start.x:.2f}, {start.y:.2f}) has no room for a robot of radius "
             f"{robot.radius} m: it touches an obstacle, unknown space or the map's edge",

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import threading
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -16,10 +17,13 @@ from pomdp_planners.robot.localisation.touch_tracker import TouchOptions, TouchT
 from pomdp_planners.robot.localisation.tracker import Tracker, TrackerOptions
 from pomdp_planners.robot.signals import Command, PoseBelief
 from pomdp_planners.robot.solving import PolicyFuture, Problem
-from pomdp_planners.sim.base import SimOptions, SimulatedBase, rough_guess
+from pomdp_planners.sim.base import rough_guess
+from pomdp_planners.sim.bodies import Person
+from pomdp_planners.sim.home import Home
+from pomdp_planners.sim.measures import judge
 from pomdp_planners.sim.minimal_sensors import MinimalSensors
 from pomdp_planners.sim.scene import Scene, Trial, Truth
-from pomdp_planners.sim.trip import Trip
+from pomdp_planners.sim.trip import Trip, belief_row
 from pomdp_planners.solvers.base import Report
 from pomdp_planners.world.floor_plan import Point
 from pomdp_planners.world.minimal_sensors import MinimalSpec
@@ -33,8 +37,9 @@ class Episode:
     def __init__(self, scene: Scene, truth: Truth) -> None:
         self.scene, self.truth, maps, rng = scene, truth, scene.maps, truth.world_rng
         world, tracking = scene.parameters["sim_base"], scene.parameters["belief_tracker"]
-        options = world.options("sim", SimOptions)
-        self.base = SimulatedBase(maps.grid, maps.robot, truth.start, rng, options)
+        seed = int(copy.deepcopy(rng).integers(2**53))  # which leaves the base's stream as it is
+        self.home = Home(maps, world, truth.start, truth.destination, seed)
+        self.base = self.home.make_base(rng)
         self.sensors: MinimalSensors | None = None
         self.tracker: Any
         if maps.robot.minimal_sensors:
@@ -60,6 +65,8 @@ class Episode:
         self.task: Any = scene.make_task(truth.goal, context)
         self.belief: PoseBelief | None = None
         self.walk: list[tuple[float, ...]] = []  # the person's, if the truth has one
+        self._people: dict[Person, list[tuple[float, ...]]] = {}
+        self._beliefs: list[tuple[float, ...]] = []
         self._rows = [(self.base.time, *self.base.pose)]
         self._period, self._ticks, self._command = 1 / context.options.control_rate, 0, Command()
 
@@ -80,22 +87,39 @@ class Episode:
         base.step(self._command)
         self.belief = tracker.belief()
         self._rows.append((base.time, *base.pose))
+        if self.belief:
+            self._beliefs.append(belief_row(self.belief))
+        for person in base.people:
+            place = person.position if person.present else (np.nan, np.nan)
+            self._people.setdefault(person, []).append((base.time, *place))
+
+    @property
+    def time_limit(self) -> float:
+        """This is the task's own limit, with time for the world's detours and for waiting."""
+        return self.truth.time_limit(self) + self.home.extra_seconds
 
     def run(self, time_limit: float | None = None) -> Trip:
         """Step until the task has ended and the base stands, or until the time is up."""
         base, task = self.base, self.task
-        while base.time < (limit := time_limit or self.truth.time_limit(self)):
+        while base.time < (limit := time_limit or self.time_limit):
             if task.outcome and not base.velocity.speed:
                 break
             self.step()
-        outcome = task.outcome or Outcome(ErrorCode.NO_PROGRESS, f"not done after {limit:.0f} s")
-        return Trip(outcome, np.array(self._rows), base.contacts, np.reshape(self.walk, (-1, 3)))
+        return Trip(
+            task.outcome or Outcome(ErrorCode.NO_PROGRESS, f"not done after {limit:.0f} s"),
+            np.array(self._rows),
+            base.contacts,
+            np.reshape(self.walk, (-1, 3)),
+            people=[np.array(rows) for rows in self._people.values()],
+            beliefs=np.reshape(self._beliefs, (-1, 6)),
+            changes=self.home.changes,
+            reachable=self.home.reachable,
+        )
 
     def trial(self) -> Trial:
         """Run the episode to its end, and judge it."""
-        truth, trip, result = self.truth, self.run(), self.task.result()
-        failure, limit = truth.failure(trip, result), truth.time_limit(self)
-        return Trial(truth.start, trip, result, failure, limit, truth.label, truth.measures(self))
+        trip, result = self.run(), self.task.result()
+        return self.truth.trial(trip, result, self.time_limit, **self.truth.measures(self))
 
     def _solve(self, problem: Problem) -> PolicyFuture:
         return PolicyFuture.of(self.scene.solve(problem))
@@ -136,7 +160,7 @@ def summarise(scene: Scene, trials: Sequence[Trial]) -> dict[str, Any]:
     return {
         "episodes": len(trials),
         "success_rate": sum(trial.success for trial in trials) / len(trials),
-        "contacts": sum(trial.trip.contacts for trial in trials),
+        **judge(trials, scene.maps.robot.body),
         "mean_time": float(np.mean(times)),
         "times": times,
         "failures": [

@@ -10,7 +10,7 @@ import numpy as np
 from pomdp_planners.errors import InputError
 from pomdp_planners.robot.driving.map_solver import MapSolver
 from pomdp_planners.robot.driving.navigator import Navigator
-from pomdp_planners.sim.base import SimulatedBase
+from pomdp_planners.sim.base import Base
 from pomdp_planners.world.clearance import Clearance
 from pomdp_planners.world.drivable import DrivableSpace
 from pomdp_planners.world.floor_plan import Point
@@ -41,7 +41,7 @@ class FaultInjector:
     def __init__(
         self,
         maps: MapSolver,
-        base: SimulatedBase,
+        base: Base,
         goal: Point,
         rng: np.random.Generator,
         *,

@@ -91,6 +91,10 @@ class GoalTruth(Truth):
         return self.goal.pose[:2]
 
     @property
+    def destination(self) -> Point:
+        return self.place
+
+    @property
     def label(self) -> dict[str, Any]:
         return {"goal": list(self.place)}
 
@@ -101,6 +105,10 @@ class GoalTruth(Truth):
 
     def time_limit(self, episode: Episode) -> float:
         return 60 + 5 * self.shortest / self.scene.maps.robot.max_speed
+
+    def overclaimed(self, trip: Trip, result: Any) -> bool:
+        allowed = self.scene.maps.robot.goal_tolerance + 3 * getattr(result, "deviation", 0.0)
+        return not trip.outcome.code and trip.miss(self.place) > allowed
 
     def mistake(self, trip: Trip, result: Any) -> str:
         if trip.succeeded(self.place, self.scene.maps.robot.goal_tolerance):

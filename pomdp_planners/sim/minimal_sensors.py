@@ -8,7 +8,7 @@ import numpy as np
 
 from pomdp_planners.numerics.arrays import Floats
 from pomdp_planners.robot.signals import Senses
-from pomdp_planners.sim.base import STEPS_PER_SCAN, SimulatedBase
+from pomdp_planners.sim.base import STEPS_PER_SCAN, Base
 from pomdp_planners.world.floor_plan import Point
 from pomdp_planners.world.geometry import wrap
 from pomdp_planners.world.minimal_sensors import (
@@ -26,7 +26,7 @@ class MinimalSensors:
     """These sensors read the true pose of a base. `goal` is where the goal's mark lies."""
 
     def __init__(
-        self, base: SimulatedBase, frames: Floats, spec: MinimalSpec, rng: np.random.Generator
+        self, base: Base, frames: Floats, spec: MinimalSpec, rng: np.random.Generator
     ) -> None:
         self._base, self._frames, self._spec, self._rng = base, frames, spec, rng
         self._bias = spec.compass_bias * rng.normal()

@@ -17,7 +17,7 @@ from pomdp_planners.policies.particle.lookahead import Lookahead
 from pomdp_planners.resources import cache_folder
 from pomdp_planners.robot.parameters import Parameters
 from pomdp_planners.robot.solving import Job, Problem, Solved
-from pomdp_planners.sim.base import STEPS_PER_SCAN, SimulatedBase
+from pomdp_planners.sim.base import STEPS_PER_SCAN, Base
 from pomdp_planners.sim.episode import Episode
 from pomdp_planners.sim.scene import Scene, Status, Trial, Truth, draw_places, flag
 from pomdp_planners.sim.trip import Trip
@@ -39,7 +39,7 @@ SLOWEST = 4.0  # times the time at top speed, which the horizon's length may tak
 
 
 def read_ranges(
-    terrain: Terrain, case: int, base: SimulatedBase, rng: np.random.Generator
+    terrain: Terrain, case: int, base: Base, rng: np.random.Generator
 ) -> dict[str, float]:
     """Return what each range sensor reads, at the steps when a reading is due."""
     if base.steps % STEPS_PER_SCAN:
@@ -49,7 +49,7 @@ def read_ranges(
 
 
 def range_sensors(
-    parameters: Parameters, base: SimulatedBase, rng: np.random.Generator
+    parameters: Parameters, base: Base, rng: np.random.Generator
 ) -> Callable[[], dict[str, float]]:
     """Return what reads the ranges of the scenario and case in `sim_base`'s parameters."""
     space = DrivableSpace(Clearance(base.world), base.robot)

@@ -66,11 +66,17 @@ class Trial:
     time_limit: float
     label: Mapping[str, Any]  # what tells this episode from the others, beside its start
     measures: Mapping[str, Any]
+    overclaimed: bool = False
 
     @property
     def success(self) -> bool:
         """This says whether the robot reported success, and was right."""
         return not self.failure
+
+    @property
+    def honest_success(self) -> bool:
+        """This says whether it reported success, and was as near as its deviation let expect."""
+        return not self.trip.outcome.code and not self.overclaimed
 
 
 @dataclass(eq=False)
@@ -88,6 +94,11 @@ class Truth(ABC):
         return {}
 
     @property
+    def destination(self) -> Point | None:
+        """This is where the robot must get to, if the task has one such place."""
+        return None
+
+    @property
     def parameters(self) -> dict[str, Any]:
         """These further parameters make `sim_base` simulate this truth, in a demo."""
         return {}
@@ -102,6 +113,16 @@ class Truth(ABC):
     def failure(self, trip: Trip, result: Any) -> str:
         """Return why the task failed, or an empty text if it succeeded."""
         return trip.outcome.message if trip.outcome.code else self.mistake(trip, result)
+
+    def overclaimed(self, trip: Trip, result: Any) -> bool:
+        """Say whether the robot reported a success that is wrong, by more than it allowed for."""
+        return not trip.outcome.code and bool(self.failure(trip, result))
+
+    def trial(self, trip: Trip, result: Any, time_limit: float, **measures: Any) -> Trial:
+        """Judge a trip."""
+        failure, overclaimed = self.failure(trip, result), self.overclaimed(trip, result)
+        label = self.label
+        return Trial(self.start, trip, result, failure, time_limit, label, measures, overclaimed)
 
     @abstractmethod
     def mistake(self, trip: Trip, result: Any) -> str:
@@ -130,9 +151,17 @@ class Scene(ABC):
     baseline: bool = False
     seed: int = 0
 
+    people: int | None = flag("so many solid people walk about", "N", int, 0, 100, sensors="lidar")
+    changed: bool | None = flag("furniture is moved and added, doors are shut, the map is warped")
+    physics: bool | None = flag("MuJoCo's base, with inertia, a swept laser and late commands")
+    laser_range: float | None = flag("in metres", "M", low=0.5, high=100, sensors="lidar")
+
     def __post_init__(self) -> None:
         self.parameters = {node: Parameters(self.given.get(node, {})) for node in STACK}
         self._solved: dict[Problem, Solved] = {}
+        for name in ("people", "changed", "physics", "laser_range"):
+            if (value := getattr(self, name)) is not None:
+                self.override({f"sim.{name}": value}, ["sim_base"])
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "planner"}  # OMPL's

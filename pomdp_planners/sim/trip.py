@@ -11,7 +11,8 @@ import numpy as np
 from pomdp_planners.errors import ErrorCode
 from pomdp_planners.numerics.arrays import Floats
 from pomdp_planners.robot.control import Outcome
-from pomdp_planners.robot.signals import Senses
+from pomdp_planners.robot.signals import PoseBelief, Senses
+from pomdp_planners.sim.changes import Change
 from pomdp_planners.world.floor_plan import Point
 from pomdp_planners.world.geometry import arc_lengths
 
@@ -24,6 +25,10 @@ class Trip:
     trajectory: Floats  # (n, 4): the robot's x, y and yaw
     contacts: int
     walk: Floats = field(default_factory=lambda: np.zeros((0, 3)))  # (m, 3): the person's x and y
+    people: Sequence[Floats] = ()  # (m, 3): each solid person's x and y, or NaN while absent
+    beliefs: Floats = field(default_factory=lambda: np.zeros((0, 6)))  # as `belief_row` gives
+    changes: Sequence[Change] = ()
+    reachable: bool = True
     # Only a demo records these, for its picture.
     statements: Sequence[tuple[float, str]] = ()
     senses: Sequence[Senses] = ()
@@ -54,6 +59,12 @@ class Trip:
     def succeeded(self, goal: Point, tolerance: float) -> bool:
         """Say whether the robot reported its arrival, and was right."""
         return self.outcome.code == ErrorCode.NONE and self.miss(goal) <= tolerance
+
+
+def belief_row(belief: PoseBelief) -> tuple[float, ...]:
+    """Return a belief's time, its x and y, and their covariance as xx, xy and yy."""
+    (xx, xy), (_, yy) = belief.covariance[:2, :2].tolist()
+    return belief.stamp, belief.pose.x, belief.pose.y, xx, xy, yy
 
 
 def place_at(rows: Floats, stamp: float) -> Floats:

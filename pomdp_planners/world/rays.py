@@ -22,6 +22,12 @@ def cast_rays(grid: OccupancyGrid, points: ArrayLike, angles: ArrayLike, reach: 
     return _cast(grid.free, starts, local, reach / grid.resolution) * grid.resolution
 
 
+def cast_beams(grid: OccupancyGrid, points: Floats, angles: Floats, reach: float) -> Floats:
+    """Return the range (n,) from each point (n, 2) along its own world angle (n,)."""
+    starts, local = grid.to_cells(points), angles - grid.origin.yaw
+    return _cast_each(grid.free, starts, local, reach / grid.resolution) * grid.resolution
+
+
 def visibility_polygons(grid: OccupancyGrid, points: Floats, rays: int, reach: float) -> Floats:
     """Return the outline (n, rays, 2) of what is in sight and in reach of each point (n, 2)."""
     angles = np.linspace(0, math.tau, rays, endpoint=False)
@@ -61,6 +67,14 @@ def _cast(free: Mask, starts: Floats, angles: Floats, reach: float) -> Floats:
                     travelled, next_row = next_row, next_row + up
                     row += 1 if dv >= 0 else -1
             ranges[i, j] = travelled if travelled <= reach else np.inf
+    return ranges
+
+
+@compiled
+def _cast_each(free: Mask, starts: Floats, angles: Floats, reach: float) -> Floats:
+    ranges = np.empty(len(starts))
+    for i in range(len(starts)):
+        ranges[i] = _cast(free, starts[i : i + 1], angles[i : i + 1], reach)[0, 0]
     return ranges
 
 

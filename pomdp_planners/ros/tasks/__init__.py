@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from pomdp_planners.robot.control import Outcome
     from pomdp_planners.robot.readings import TransformTree
     from pomdp_planners.ros.node import PlannerNode
-    from pomdp_planners.sim.base import SimulatedBase
+    from pomdp_planners.sim.base import Base
 
 
 class TaskTopics:
@@ -43,7 +43,7 @@ class TaskTopics:
 
     @staticmethod
     def simulate(
-        node: PlannerNode, base: SimulatedBase, rng: np.random.Generator
+        node: PlannerNode, base: Base, rng: np.random.Generator
     ) -> Callable[[float], None] | None:
         """In `sim_base`, return what publishes the task's own sensors at each step, if anything."""
         return None

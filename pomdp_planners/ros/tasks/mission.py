@@ -19,7 +19,7 @@ from pomdp_planners.ros.display.markers import clear_markers
 from pomdp_planners.ros.display.shapes import ball, label, lines
 from pomdp_planners.ros.node import PlannerNode
 from pomdp_planners.ros.tasks import TaskTopics
-from pomdp_planners.sim.base import SimulatedBase
+from pomdp_planners.sim.base import Base
 from pomdp_planners.tasks.mission.course import Course
 from pomdp_planners.tasks.mission.scenario import RANGES
 
@@ -48,7 +48,7 @@ class MissionTopics(TaskTopics):
 
     @staticmethod
     def simulate(
-        node: PlannerNode, base: SimulatedBase, rng: np.random.Generator
+        node: PlannerNode, base: Base, rng: np.random.Generator
     ) -> Callable[[float], None] | None:
         if not node.parameters["mission.scenario"]:
             return None
