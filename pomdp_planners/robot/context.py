@@ -17,6 +17,7 @@ from pomdp_planners.robot.driving.policy import NavigationPolicy
 from pomdp_planners.robot.driving.route_planners import PolicyRoutePlanner, RoutePlanner
 from pomdp_planners.robot.driving.touch_navigator import TouchNavigator
 from pomdp_planners.robot.parameters import Parameters
+from pomdp_planners.robot.safety.guard import Guard
 from pomdp_planners.robot.solving import PolicyFuture, Problem
 from pomdp_planners.world.floor_plan import Point
 
@@ -32,6 +33,7 @@ class Context:
     mark_goal: Callable[[Point], None]  # tells the tracker where the goal's mark lies
     background: Executor  # runs one job at a time, beside the control loop
     rng: np.random.Generator
+    guard: Guard | None = None  # of the running task
 
     @cached_property
     def options(self) -> NavigatorOptions:
@@ -41,7 +43,9 @@ class Context:
     def navigator(self, route_planner: RoutePlanner, goal: Point | None = None) -> Navigator:
         """Return the controller that drives along a route planner's routes on this robot."""
         kind = TouchNavigator if self.maps.robot.minimal_sensors else Navigator
-        return kind(route_planner, self.planner, goal, self.rng, self.options, self.background)
+        return kind(
+            route_planner, self.planner, goal, self.rng, self.options, self.background, self.guard
+        )
 
     def follow(self, policy: NavigationPolicy, goal: Point) -> Navigator:
         """Return the controller that drives to a goal by its navigation policy."""

@@ -19,8 +19,11 @@ class NavigatorOptions(Options):
     belief_timeout: float = option(0.4, "The base stops when the belief is this old, s", 0.05, 10)
     scan_timeout: float = option(0.4, "And when no scan has come for this long, s", 0.05, 10)
     patience: float = option(
-        5.0, "A task fails after this long with no belief, scans, map, solver or way, s", 0.05, 600
+        5.0, "A task fails after this long with no belief, scans, map or solver, s", 0.05, 600
     )
+    obstacle_patience: float = option(30.0, "And this long with every way shut, s", 0, 3600)
+    person_patience: float = option(90.0, "And this long behind a person, s", 0, 3600)
+    person_gap: float = option(0.2, "While it moves, the least gap to a person's body, m", 0, 3)
     progress_timeout: float = option(60.0, "The task fails after this long no nearer, s", 1, 3600)
     max_recoveries: int = option(6, "Recoveries with no progress before it fails", 0, 100)
     max_deviation: float = option(0.15, "Further off its path, the robot plans anew, m", 0.02, 2)

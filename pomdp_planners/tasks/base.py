@@ -9,7 +9,8 @@ from pomdp_planners.errors import InputError, PlannerError
 from pomdp_planners.robot.context import Context
 from pomdp_planners.robot.control import MotionController, Outcome
 from pomdp_planners.robot.driving.navigator import Navigator
-from pomdp_planners.robot.safety.guard import LaserGuard, TouchGuard
+from pomdp_planners.robot.safety.guard import TouchGuard
+from pomdp_planners.robot.safety.laser_guard import LaserGuard
 from pomdp_planners.robot.signals import Command, PoseBelief
 from pomdp_planners.robot.solving import PolicyFuture, Problem, Solved
 from pomdp_planners.solvers.base import Progress
@@ -33,7 +34,7 @@ class Task(ABC, Generic[GoalType, ControllerType]):
     def __init__(self, goal: GoalType, context: Context, now: float) -> None:
         self.goal, self.context, robot = goal, context, context.maps.robot
         kind = TouchGuard if robot.minimal_sensors else LaserGuard
-        self.guard = kind(context.planner.clearance, robot, context.options, now)
+        self.guard = context.guard = kind(context.planner.clearance, robot, context.options, now)
         self.controller: ControllerType | None = None
         self.outcome: Outcome | None = None
         self.solve_seconds = 0.0
@@ -56,6 +57,11 @@ class Task(ABC, Generic[GoalType, ControllerType]):
     def navigator(self) -> Navigator | None:
         """This is the controller's navigator while it has one, for showing its path."""
         return getattr(self.controller, "navigator", None)
+
+    @property
+    def waiting_for(self) -> str:
+        """This says what holds the robot up, or is empty."""
+        return self.guard.waiting_for or (self.navigator.waiting_for if self.navigator else "")
 
     @property
     def progress(self) -> Progress:

@@ -12,7 +12,7 @@ from pomdp_planners.robot.control import NavigatorOptions
 from pomdp_planners.robot.driving.hypothesis_selector import HypothesisSelector
 from pomdp_planners.robot.driving.map_solver import MapSolver
 from pomdp_planners.robot.localisation.tracker import Tracker
-from pomdp_planners.robot.safety.guard import LaserGuard
+from pomdp_planners.robot.safety.laser_guard import LaserGuard
 from pomdp_planners.robot.signals import Command, Hypothesis, PoseBelief
 from pomdp_planners.sim.base import SimulatedBase
 from pomdp_planners.sim.faults import with_box

@@ -16,6 +16,7 @@ from pomdp_planners.world.robot_spec import RobotSpec
 
 BEYOND = 4.0  # m of route, past what is asked for, in which to rejoin it
 PAST = 0.8  # m behind an obstacle at which to rejoin
+APPROACH = 0.5  # m of free route that are worth driving towards what shuts it
 ASIDE = (1.5, 6.0)  # m that a detour may lead away: first try, and second
 
 
@@ -28,12 +29,19 @@ def around_obstacles(
         along, blocked = arc_lengths(points), clearance.blocks(points, robot.clearance - 0.01)
         blocked[:free_until] = False
         if not blocked.any() or along[first := int(blocked.argmax())] > length + PAST:
-            return replace(route, points=points, stages=stages)
+            longer = max(along[-1] - arc_lengths(route.points)[-1], 0.0) / robot.max_speed
+            seconds = route.seconds_to_goal + float(longer)
+            return replace(route, points=points, stages=stages, seconds_to_goal=seconds)
         leave = max(free_until - 1, int(np.searchsorted(along, along[first] - 2 * PAST)) - 1)
         behind = along - np.maximum.accumulate(np.where(blocked, along, -np.inf))
         joinable = ~blocked & ((behind > PAST) | (along == along[-1]))
         joins = (first + np.flatnonzero(joinable[first:])).tolist()
         detour, join = _detour(points, leave, joins, route.ends_at_goal, clearance, robot)
+        if detour is None and along[first] > APPROACH:  # go up to it, and look from there
+            end = int(np.searchsorted(along, along[first] - APPROACH / 2))
+            return replace(
+                route, points=points[: end + 1], stages=stages[: end + 1], ends_at_goal=False
+            )
         if detour is None:
             x, y = points[first]
             message = f"an obstacle that the map lacks shuts the way at ({x:.2f}, {y:.2f})"

@@ -23,6 +23,8 @@ from pomdp_planners.robot.driving.hypothesis_selector import HypothesisSelector
 from pomdp_planners.robot.driving.legs import Leg, Request, plan_leg, position_at
 from pomdp_planners.robot.driving.progress_checker import ProgressChecker
 from pomdp_planners.robot.driving.route_planners import RoutePlanner
+from pomdp_planners.robot.driving.waiting import Waiting
+from pomdp_planners.robot.safety.guard import Guard, Hold
 from pomdp_planners.robot.signals import Command, PoseBelief
 from pomdp_planners.world.geometry import Pose
 
@@ -30,6 +32,7 @@ HANDOVER = 0.7  # the share of a leg that is driven before the next takes over
 PLAN_AHEAD_SECONDS = 1.5  # how long before that the next is asked for
 REVISION_SECONDS = 0.8
 RETRY_SECONDS = 0.7
+HELD_SECONDS = 0.5  # by the guard, after which the path is given up
 IN_TIME = 1.2  # m: a blocked path can be left without a stop from this far before the obstacle
 GUARD_MARGIN = 0.25  # the share of the safety margin at which the robot stops and plans again
 
@@ -38,7 +41,8 @@ class Navigator(MotionController):
     """A `Navigator` drives along the routes of a route planner, one leg after another.
 
     Planning runs on `background`, which must run one job at a time; by default, within `step`. With
-    no `goal` it follows a route planner whose aim moves, and never arrives.
+    no `goal` it follows a route planner whose aim moves, and never arrives. The `guard` is the
+    one that limits its commands.
     """
 
     def __init__(
@@ -49,6 +53,7 @@ class Navigator(MotionController):
         rng: np.random.Generator,
         options: NavigatorOptions | None = None,
         background: Executor | None = None,
+        guard: Guard | None = None,
     ) -> None:
         self.route_planner, self._planner = route_planner, planner
         self._goal, self._rng = goal, rng
@@ -66,7 +71,13 @@ class Navigator(MotionController):
         self._sent = CommandLog(math.ceil(self._options.belief_timeout / self.period) + 2)
         self._progress, self._selector = ProgressChecker(), HypothesisSelector()
         self._resting_until = -math.inf
-        self._stuck_since: float | None = None
+        self._guard = guard
+        self._waiting = Waiting(guard and guard.surroundings, self._robot, self._options)
+
+    @property
+    def waiting_for(self) -> str:
+        """Return why there is no way at present, or an empty text."""
+        return self._waiting.cause
 
     @property
     def path_ahead(self) -> Floats:
@@ -108,7 +119,7 @@ class Navigator(MotionController):
 
     def _control(self, now: float, belief: PoseBelief) -> Command:
         selected = self._selector.select(belief)
-        pose = self._sent.pose_at(now, selected)
+        pose = (self._guard.sent if self._guard else self._sent).pose_at(now, selected)
         self._collect_leg(now, pose, belief)
         command = self._follow(now, pose, selected) if self._follower else Command()
         if self._follower is None and self._pending is None and now >= self._resting_until:
@@ -130,6 +141,9 @@ class Navigator(MotionController):
 
     def _check_progress(self, now: float, pose: Pose, belief: PoseBelief) -> None:
         timeout = self._options.progress_timeout
+        if self._waiting.cause or (self._guard and self._guard.held_for(now, Hold.PERSON)):
+            self._progress.excuse(self.period)
+            self._began += self.period
         if self.outcome is None and now - max(self._progress.last_progress, self._began) > timeout:
             message = f"no nearer to the goal for {timeout:g} s, at {_place(pose)}"
             if belief.status != "localised":
@@ -139,6 +153,11 @@ class Navigator(MotionController):
     def _follow(self, now: float, pose: Pose, belief: PoseBelief) -> Command:
         follower = self._follower
         assert follower is not None
+        if self._guard and self._guard.held_for(now, Hold.OBSTACLE, Hold.UNSEEN) > HELD_SECONDS:
+            self._halt(now)
+            self._fail(pose)
+            self._resting_until = now + RETRY_SECONDS
+            return Command()
         if turn_rate := follower.turn_rate_to_begin(pose):
             return Command(0.0, turn_rate)
         speed, curvature = follower.step(pose, self.period)
@@ -184,6 +203,7 @@ class Navigator(MotionController):
 
     def _submit(self, request: Request) -> None:
         self._handover = None
+        self._planner.blind_reverse = self._guard.blind_reverse if self._guard else math.inf
         self.recoveries += request.failures > 0
         self._pending = self._background.submit(
             plan_leg, self.route_planner, self._planner, request, self._rng
@@ -197,11 +217,16 @@ class Navigator(MotionController):
             leg = pending.result()
         except PlannerError as error:
             self._selector.reject(belief)
-            self._retry_later(now, error)
+            self._waiting.without_route(now, error)
+            self._retry_later(now)
             return
+        if self._goal and self.leg and self._waiting.is_quicker(now, self.leg.route, leg.route):
+            self._retry_later(now)
+            return
+        self._waiting.end()
         if self.leg and leg.route.revision != self.leg.route.revision:
             self._progress.reset()
-        self.leg, self._stuck_since = leg, None
+        self.leg = leg
         self.replan_seconds.append(leg.computing_seconds)
         progress, left = self._progress, leg.route.seconds_to_goal
         if progress.update(now, left) if self._goal else progress.update_by_pose(now, pose):
@@ -211,11 +236,7 @@ class Navigator(MotionController):
         if leg.path is not None:
             self._drive(leg, leg.path)
 
-    def _retry_later(self, now: float, error: PlannerError) -> None:
-        """Retry when there is no route: an obstacle may be a person, or the pose a wrong one."""
-        self._stuck_since = now if self._stuck_since is None else self._stuck_since
-        if now - self._stuck_since > self._options.patience:
-            raise error
+    def _retry_later(self, now: float) -> None:
         self._halt(now)
         self._resting_until = now + RETRY_SECONDS
 

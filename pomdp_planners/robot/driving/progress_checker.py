@@ -31,6 +31,10 @@ class ProgressChecker:
             self.last_progress, self._place = now, pose
         return gained
 
+    def excuse(self, seconds: float) -> None:
+        """Leave out of account some time that was spent waiting."""
+        self.last_progress += seconds
+
     def reset(self) -> None:
         """Make the next estimate the one to beat, however high, because the robot was moved."""
         self._best = math.inf

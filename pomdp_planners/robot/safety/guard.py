@@ -4,36 +4,46 @@ from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
-from collections import deque
+from enum import Enum
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from pomdp_planners.errors import ErrorCode, PlannerError
-from pomdp_planners.numerics.arrays import Floats
 from pomdp_planners.robot.command_log import CommandLog
 from pomdp_planners.robot.control import NavigatorOptions
-from pomdp_planners.robot.localisation.pose_log import PoseLog
-from pomdp_planners.robot.safety.obstacles import ObstacleMemory, unexplained
-from pomdp_planners.robot.signals import Command, PoseBelief, Scan, Senses
+from pomdp_planners.robot.safety.stalls import StallDetector
+from pomdp_planners.robot.signals import Command, PoseBelief, Senses
 from pomdp_planners.world.live_clearance import LiveClearance
 from pomdp_planners.world.robot_spec import RobotSpec
 
+if TYPE_CHECKING:
+    from pomdp_planners.robot.safety.surroundings import Surroundings
+
 OLDEST = 1.0  # s: the greatest age of a reading by its stamp, however lately it came
-REACTION = 0.15  # s from a command to its effect
-GAP = 0.5  # the share of the safety margin that is kept from what the laser sees
-JUMP = 0.3  # m between two beliefs, beyond what the base can drive
-PROBES = 24
+FREE_AGAIN = 0.5  # s with no hold, after which the next is a new one
 LIGHT = 0.2  # m/s at which a contact counts as light
 SIGMAS = 1.5  # standard deviations by which a wall may be nearer than it is believed to be
+
+
+class Hold(Enum):
+    """A `Hold` is why the guard keeps the base from moving as its task asks."""
+
+    PERSON = "a person is in the way"
+    OBSTACLE = "an obstacle is in the way"
+    TOO_NEAR = "something is too near for the laser to measure"
+    UNSEEN = "the laser does not see where the base would go"
 
 
 class Guard(ABC):
     """A `Guard` watches one task: feed it readings, `check` before each step, `limit` its commands.
 
-    `belief` is the newest that came without a fault, so it grows old while there is one.
+    `belief` is the newest that came without a fault, so it grows old while there is one. `sent`
+    has the commands as they went to the base.
     """
 
     senses: Senses | None = None  # the newest reading, on a robot with minimal sensors
+    surroundings: Surroundings | None = None  # on a robot with a laser
 
     def __init__(
         self, clearance: LiveClearance, robot: RobotSpec, options: NavigatorOptions, now: float
@@ -41,9 +51,26 @@ class Guard(ABC):
         self._clearance, self._robot, self._options = clearance, robot, options
         self.belief: PoseBelief | None = None
         self._newest: PoseBelief | None = None
-        self._sent = CommandLog(math.ceil(2 * OLDEST * options.control_rate))
-        self._speed, self._stepped, self._fine, self._heard = 0.0, now, now, -math.inf
-        self._faulty = True
+        self.sent = CommandLog(math.ceil(2 * OLDEST * options.control_rate))
+        self._last, self._stepped, self._fine, self._heard = Command(), now, now, -math.inf
+        self._faulty: PlannerError | None = PlannerError("", ErrorCode.NO_BELIEF)
+        self._stalls = StallDetector()
+        self._hold: Hold | None = None
+        self._held_since = self._held_until = -math.inf
+
+    @property
+    def waiting_for(self) -> str:
+        """This says what keeps the base still, or is empty."""
+        return str(self._faulty or (self._hold.value if self._hold else ""))
+
+    @property
+    def blind_reverse(self) -> float:
+        """This is how far one stroke of a path may reverse."""
+        return math.inf
+
+    def held_for(self, now: float, *causes: Hold) -> float:
+        """Return how long the base has been held for one of these causes, or else 0."""
+        return now - self._held_since if self._hold in causes else 0.0
 
     def add_belief(self, belief: PoseBelief | None) -> None:
         """Take the tracker's newest belief. None leaves the last one in place."""
@@ -58,24 +85,55 @@ class Guard(ABC):
             self.belief, self._fine = self._newest, now
         elif now - self._fine > self._options.patience - self._options.belief_timeout:
             raise fault
-        self._faulty = fault is not None
+        self._faulty = fault
+        if fault or self.belief is None or (self.senses and self.senses.bumper):
+            self._stalls.reset()
+        else:
+            self._stalls.check(now, self.belief)
+        self._check_hold(now)
         return self.belief if self._is_fresh(self.belief, now) else None
 
     def limit(self, now: float, command: Command) -> Command:
         """Slow a command down along its own arc. Braking is never limited."""
-        robot, (speed, turn_rate) = self._robot, command
         period = min(max(now - self._stepped, 0.0), 1 / self._options.control_rate)
-        share = 0.0 if self._faulty or not math.isfinite(speed + turn_rate) else 1.0
-        if share and turn_rate:
-            share = min(1.0, robot.max_turn_rate / abs(turn_rate))
-        if share and speed:
-            before = abs(self._speed) if self._speed * speed > 0 else 0.0
-            most = min(robot.max_speed, before + robot.max_acceleration * period)
-            share = min(share, min(most, self._safe_speed(now, command)) / abs(speed))
-        command = Command(share * speed, share * turn_rate) if share else Command()
-        self._speed, self._stepped = command.speed, now
-        self._sent.add(now, command)
+        usable = not self._faulty and math.isfinite(sum(command))
+        command, hold = _scaled(command, self._share_possible(command, period) * usable), None
+        if any(command):
+            share, hold = self._safe_share(now, command)
+            command = _scaled(command, share)
+        if hold:
+            self._held_since = self._held_since if hold is self._hold else now
+            self._hold, self._held_until = hold, now
+        elif any(command) or now - self._held_until > FREE_AGAIN:
+            self._hold = None
+        self._stalls.sent(self._last, max(now - self._stepped, 0.0))
+        self._note(command, period)
+        self._last, self._stepped = command, now
+        self.sent.add(now, command)
         return command
+
+    def _share_possible(self, command: Command, period: float) -> float:
+        """Return the share of a command that is within the base's limits."""
+        robot, share = self._robot, 1.0
+        tops = robot.max_speed if command.speed > 0 else robot.reverse_speed, robot.max_turn_rate
+        gains = robot.max_acceleration, robot.max_turn_acceleration
+        for asked, last, top, gain in zip(command, self._last, tops, gains, strict=True):
+            if asked:
+                before = abs(last) if last * asked > 0 else 0.0
+                share = min(share, min(top, before + gain * period) / abs(asked))
+        return share
+
+    def _check_hold(self, now: float) -> None:
+        """Raise `PlannerError` if the base has been held for longer than is worth waiting."""
+        if self._hold is None:
+            return
+        options, waited = self._options, now - self._held_since
+        patience = {Hold.PERSON: options.person_patience, Hold.OBSTACLE: options.obstacle_patience}
+        if self._hold is Hold.PERSON and self.surroundings:
+            self.surroundings.tracker.lose_faith(waited)
+        if waited > max(options.patience, patience.get(self._hold, 0.0)):
+            code = ErrorCode.NO_SCANS if self._hold is Hold.UNSEEN else ErrorCode.BLOCKED
+            raise PlannerError(f"{self._hold.value}, also after {waited:.0f} s", code)
 
     def _is_fresh(self, belief: PoseBelief | None, now: float) -> bool:
         """Say whether a belief is of about now. It may be ahead, since two clocks can disagree."""
@@ -88,87 +146,11 @@ class Guard(ABC):
         return None
 
     @abstractmethod
-    def _safe_speed(self, now: float, command: Command) -> float: ...
+    def _safe_share(self, now: float, command: Command) -> tuple[float, Hold | None]:
+        """Return the share of a command that is safe; and if that is none, why."""
 
-
-class LaserGuard(Guard):
-    """This guard brakes for what the map does not explain. `scan_fault` says why no scans come."""
-
-    def __init__(
-        self, clearance: LiveClearance, robot: RobotSpec, options: NavigatorOptions, now: float
-    ) -> None:
-        super().__init__(clearance, robot, options, now)
-        self._obstacles, self._poses = ObstacleMemory(clearance), PoseLog()
-        self.scan_fault = ""
-        self._unplaced: deque[Scan] = deque(maxlen=5)
-        self._hazards, self._scanned = np.zeros((0, 2)), -math.inf
-
-    def add_scan(self, now: float, scan: Scan) -> None:
-        """Queue a scan that came at `now`, unless it is out of order or has no returns."""
-        if scan.stamp > self._scanned and np.isfinite(scan.ranges).any():
-            self._unplaced.append(scan)
-            self._heard = now
-
-    def add_belief(self, belief: PoseBelief | None) -> None:
-        before = self._newest
-        if belief is None or belief is before:
-            return
-        reach = JUMP + self._robot.max_speed * abs(belief.stamp - before.stamp) if before else 0
-        if belief.status == "lost" or (
-            before and math.dist(before.pose[:2], belief.pose[:2]) > reach
-        ):
-            self._obstacles.clear()  # they were placed by a wrong pose
-            self._poses = PoseLog()
-        self._newest = belief
-        self._poses.add(belief.stamp, belief.pose)
-
-    def check(self, now: float) -> PoseBelief | None:
-        while self._unplaced and self._poses.stamps:
-            if self._unplaced[0].stamp > self._poses.stamps[-1] + 1e-4:
-                break
-            self._use_scan(self._unplaced.popleft())
-        return super().check(now)
-
-    def _fault(self, now: float) -> PlannerError | None:
-        belief, options = self._newest, self._options
-        if now - self._heard > options.scan_timeout:
-            message = self.scan_fault or "the laser is silent, or blind"
-            return PlannerError(message, ErrorCode.NO_SCANS)
-        if (fault := super()._fault(now)) or belief is None:
-            return fault
-        if abs(now - self._scanned) > OLDEST:
-            return PlannerError("the scans' stamps disagree with the clock", ErrorCode.NO_SCANS)
-        if belief.status == "lost":
-            message = "the scans fit no place on the map; give the robot's pose on initialpose"
-            return PlannerError(message, ErrorCode.LOST)
-        return None
-
-    def _use_scan(self, scan: Scan) -> None:
-        points, pose = scan.points(), self._poses.at(scan.stamp)
-        points = points[np.hypot(*points.T) > 0.9 * self._robot.radius]  # not the robot's own parts
-        self._hazards = points[unexplained(self._clearance, pose, points)]
-        self._scanned = scan.stamp
-        if self._newest and self._newest.status != "lost":
-            self._obstacles.see(scan, pose, self._hazards)
-
-    def _safe_speed(self, now: float, command: Command) -> float:
-        """Return the speed that stops short of unexplained returns. The task avoids the walls."""
-        if not len(self._hazards):
-            return math.inf
-        robot, braking = self._robot, self._robot.max_acceleration
-        points: Floats = self._sent.motion(self._scanned, now).inverse().apply(self._hazards)
-        reach = robot.max_speed * (REACTION + robot.max_speed / (2 * braking))
-        needed, ranges = robot.radius + GAP * robot.safety_margin, np.hypot(*points.T)
-        near = ranges < reach + needed
-        lengths = math.copysign(reach, command.speed) * np.arange(1, PROBES + 1) / PROBES
-        halves = lengths * command.turn_rate / command.speed / 2
-        centres = lengths * np.sinc(halves / np.pi) * np.exp(1j * halves)
-        gaps = np.abs(centres[:, None] - points[near] @ (1, 1j))
-        touching = (gaps < np.minimum(needed, ranges[near] - 0.005)).any(axis=1)
-        if not touching.any():
-            return math.inf
-        free = reach * int(touching.argmax()) / PROBES
-        return braking * (math.sqrt(REACTION**2 + 2 * free / braking) - REACTION)
+    def _note(self, command: Command, seconds: float) -> None:  # noqa: B027
+        """Take note of a command that is about to be sent, and to hold for so long."""
 
 
 class TouchGuard(Guard):
@@ -184,10 +166,17 @@ class TouchGuard(Guard):
             return PlannerError("the minimal sensors are silent", ErrorCode.NO_SCANS)
         return super()._fault(now)
 
-    def _safe_speed(self, now: float, command: Command) -> float:
+    def _safe_share(self, now: float, command: Command) -> tuple[float, Hold | None]:
+        return min(self._safe_speed(command) / max(abs(command.speed), 1e-9), 1.0), None
+
+    def _safe_speed(self, command: Command) -> float:
         belief, senses = self._newest, self.senses
         if belief is None or senses is None or senses.proximity[0 if command.speed > 0 else 2]:
             return LIGHT
         deviation = math.sqrt(np.linalg.eigvalsh(belief.covariance[:2, :2])[-1].clip(0))
         gap = self._clearance.at(*belief.pose[:2]) - SIGMAS * deviation
         return max(LIGHT, float(self._robot.speed_at(gap)))
+
+
+def _scaled(command: Command, share: float) -> Command:
+    return Command(share * command.speed, share * command.turn_rate) if share else Command()

@@ -2,30 +2,35 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 from scipy.spatial import KDTree
 
 from pomdp_planners.numerics.arrays import Floats, Mask
-from pomdp_planners.robot.signals import Scan
-from pomdp_planners.world.geometry import Pose
+from pomdp_planners.robot.safety.view import View
 from pomdp_planners.world.live_clearance import LiveClearance
 
 RANGE = 3.0  # m within which obstacles are noted
 CELL = 0.04  # m: one point is kept in each
 AGAIN = 0.08  # m within which the scan before must have had a return too
-PASSED = 0.1  # m beyond a point at which a beam must end to clear it
-TRUSTED = 0.5  # m: nearer than this, a beam with no return clears nothing
-MEMORY = 120.0  # s
+MEMORY = 300.0  # s
 MAX_POINTS = 5000
+RING_SPACING, RING_PLAY = 0.08, 0.08  # m between a ring's points; m that it may be off
+NOTHING = np.zeros((0, 2))
 
 
-def unexplained(clearance: LiveClearance, pose: Pose, points: Floats) -> Mask:
-    """Return which returns (n, 2), in the base's frame, lie clear of the map's walls."""
-    return clearance.mapped.of(pose.apply(points)) > 0.06 + 0.02 * np.hypot(*points.T)
+def unexplained(clearance: LiveClearance, view: View) -> Mask:
+    """Return which of a view's returns lie clear of the map's walls."""
+    return clearance.walls.of(view.places) > 0.06 + 0.02 * view.ranges
 
 
 class ObstacleMemory:
-    """An `ObstacleMemory` keeps the obstacles of a `LiveClearance` up to date from scans."""
+    """An `ObstacleMemory` keeps the obstacles of a `LiveClearance` up to date from scans.
+
+    They are the points of fixed things, and `rings` (k, 3) of x, y and radius, which keep paths
+    away from the people who stand.
+    """
 
     def __init__(self, clearance: LiveClearance) -> None:
         self._clearance = clearance
@@ -33,40 +38,65 @@ class ObstacleMemory:
 
     def clear(self) -> None:
         """Forget every obstacle."""
+        self._points = self._before = self._ring_points = NOTHING
         self._seen: Floats = np.zeros(0)
-        self._before: Floats = np.zeros((0, 2))
-        self._clearance.change(self._clearance.points, self._before, self._before)
+        self.rings: Floats = np.zeros((0, 3))
+        self._clearance.change(self._clearance.points, NOTHING, NOTHING)
 
-    def see(self, scan: Scan, pose: Pose, returns: Floats) -> None:
-        """Update by a scan and its unexplained returns `returns` (n, 2), in the base's frame."""
-        points = self._clearance.points
-        fresh = pose.apply(returns[np.hypot(*returns.T) < RANGE])
-        before, self._before = self._before, fresh
+    def see(self, view: View, fixed: Mask) -> None:
+        """Update by a view, of whose returns the `fixed` ones are neither walls nor people."""
+        fresh = view.places[fixed & (view.ranges < RANGE)]
+        before, self._before, points = self._before, fresh, self._points
         if not len(points) + len(fresh):
             return
-        fresh = fresh[KDTree(before).query(fresh)[0] < AGAIN]
-        self._seen[KDTree(fresh).query(points)[0] < AGAIN] = scan.stamp
-        gone = _seen_through(scan, pose, points) | (np.abs(scan.stamp - self._seen) > MEMORY)
+        fresh = fresh[_within(fresh, before, AGAIN)]
+        near = np.flatnonzero(np.abs(points - view.laser[:2]).max(axis=1) < 2 * RANGE)
+        self._seen[near[_within(points[near], fresh, AGAIN)]] = view.stamp
+        gone = np.abs(view.stamp - self._seen) > MEMORY
+        gone[near] |= view.passes(points[near], CELL)
         gone[: max(0, len(points) - MAX_POINTS)] = True
-        fresh = fresh[KDTree(points[~gone]).query(fresh)[0] > CELL]
-        fresh = fresh[np.unique(fresh // CELL, axis=0, return_index=True)[1]]
-        self._seen = np.append(self._seen[~gone], np.full(len(fresh), scan.stamp))
-        self._clearance.change(points[gone], fresh, np.vstack([points[~gone], fresh]))
+        self._change(gone, fresh[~_within(fresh, points[near[~gone[near]]], CELL)], view.stamp)
+
+    def add(self, stamp: float, places: Floats) -> None:
+        """Note obstacles (n, 2) that the map seemed to explain, but that are in the way."""
+        new = places[~_within(places, self._points, CELL / 4)]
+        self._change(np.zeros(len(self._points), bool), new, stamp)
+
+    def forget(self, unseen_since: float) -> bool:
+        """Forget what has not been seen since a time, and return whether there was any."""
+        self._change(gone := self._seen < unseen_since, NOTHING, unseen_since)
+        return bool(gone.any())
+
+    def near(self, x: float, y: float, reach: float) -> Floats:
+        """Return the points (n, 2) of fixed things in a square about a place."""
+        return self._points[np.abs(self._points - (x, y)).max(axis=1) < reach]
+
+    def forget_near(self, place: complex, reach: float) -> None:
+        """Forget the points about a place, which have turned out to be a person's legs."""
+        self._change(np.abs(self._points @ (1, 1j) - place) < reach, NOTHING, 0.0)
+
+    def keep_out_of(self, rings: Floats) -> None:
+        """Replace the rings, unless they are about where they were."""
+        if rings.shape == self.rings.shape and (np.abs(rings - self.rings) < RING_PLAY).all():
+            return
+        before, circles = self._ring_points, [NOTHING]
+        for x, y, radius in rings:
+            for size in (radius, radius / 2):
+                turns = np.linspace(0, math.tau, math.ceil(math.tau * size / RING_SPACING) + 1)[1:]
+                circles.append((x, y) + size * np.column_stack([np.cos(turns), np.sin(turns)]))
+        self.rings, self._ring_points = rings, np.vstack(circles)
+        everything = np.vstack([self._points, self._ring_points])
+        self._clearance.change(before, self._ring_points, everything)
+
+    def _change(self, gone: Mask, new: Floats, stamp: float) -> None:
+        if gone.any() or len(new):
+            new = new[np.unique(new // CELL @ (1, 1j), return_index=True)[1]]
+            removed, self._points = self._points[gone], np.vstack([self._points[~gone], new])
+            self._seen = np.append(self._seen[~gone], np.full(len(new), stamp))
+            self._clearance.change(removed, new, np.vstack([self._points, self._ring_points]))
 
 
-def _seen_through(scan: Scan, pose: Pose, points: Floats) -> Mask:
-    """Return which points the scan passes, on both sides too, or an edge would be forgotten."""
-    if len(scan.angles) < 2:
+def _within(points: Floats, others: Floats, reach: float) -> Mask:
+    if not (len(points) and len(others)):
         return np.zeros(len(points), bool)
-    x, y = pose.compose(scan.mount).inverse().apply(points).T
-    distances, step = np.hypot(x, y), scan.angles[1] - scan.angles[0]
-    turns = (np.arctan2(y, x) - scan.angles[0]) * np.sign(step) % (2 * np.pi) / abs(step)
-    width = np.maximum(np.arctan2(CELL, distances) / abs(step), 1)
-    beams = np.rint(turns[:, None] + width[:, None] * np.linspace(-1, 1, 7)).astype(int)
-    if len(scan.angles) * abs(step) > 2 * np.pi - 1.5 * abs(step):
-        beams %= len(scan.angles)
-    ranges = np.append(scan.ranges, np.nan)[np.where(beams < len(scan.ranges), beams.clip(-1), -1)]
-    ranges[np.isinf(ranges) & (distances[:, None] < TRUSTED)] = np.nan
-    beyond = distances[:, None] + PASSED
-    passed = (ranges > beyond).sum(axis=1) > 3
-    return passed & ~(ranges <= beyond).any(axis=1) & (distances < 2 * RANGE)
+    return KDTree(others).query(points, distance_upper_bound=reach)[0] < reach

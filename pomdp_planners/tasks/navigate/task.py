@@ -84,6 +84,7 @@ class NavigateTask(Task[NavigateGoal, Navigator]):
             room=room.name if room else "",
             seconds_remaining=navigator.seconds_remaining,
             recoveries=navigator.recoveries,
+            waiting_for=self.waiting_for,
         )
 
     def result(self) -> NavigateResult:

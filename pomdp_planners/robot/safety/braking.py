@@ -1,0 +1,91 @@
+"""This module says what share of a command lets the base stop in time, along the command's arc."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from pomdp_planners.numerics.arrays import Floats
+from pomdp_planners.robot.safety.people import RADIUS, Person
+from pomdp_planners.robot.signals import Command
+from pomdp_planners.world.geometry import Pose
+from pomdp_planners.world.robot_spec import RobotSpec
+
+REACTION = 0.2  # s from a command to its effect
+GAP = 0.5  # the share of the safety margin that is kept from what the laser sees
+PROBES = 24
+SHARES = np.array([1.0, 0.85, 0.7, 0.55, 0.4, 0.3, 0.2])
+FORESIGHT = np.linspace(0.25, 2.0, 8)  # s over which the robot gives way to those who walk
+ROOM = 0.15  # m beyond the least gap that it then leaves them
+
+
+def share_before_points(robot: RobotSpec, command: Command, points: Floats) -> tuple[float, Floats]:
+    """Return the share that stops short of points (n, 2) in the base's frame, and those in the way.
+
+    A point that is too near already only forbids getting nearer.
+    """
+    body, needed, braking = robot.body, GAP * robot.safety_margin, _braking_seconds(robot, command)
+    longest = REACTION + braking / 2  # in seconds of driving at the command
+    near = np.hypot(*points.T) < body.outer + needed + abs(command.speed) * longest
+    if not near.any() or (body.is_disc and not command.speed):
+        return 1.0, points[:0]
+    points, times = points[near], longest * np.arange(1, PROBES + 1) / PROBES
+    gaps = _gaps(robot, command, times[:, None], points @ (1, 1j))
+    touching = gaps < np.minimum(needed, body.gaps(points) - 0.003)
+    if not touching.any():
+        return 1.0, points[:0]
+    free = longest * int(touching.any(axis=1).argmax()) / PROBES
+    share = (math.sqrt(REACTION**2 + 2 * free * braking) - REACTION) / braking
+    return share, points[touching.any(axis=0)]
+
+
+def share_among_people(
+    robot: RobotSpec, command: Command, pose: Pose, now: float, people: Sequence[Person], gap: float
+) -> float:
+    """Return the share at which the base is at rest before anybody can come within `gap`.
+
+    This is passive safety (Bouraine, Fraichard and Salhi 2012): the robot does not count on being
+    dodged. Where it can, it also slows so as to let a walker cross in front of it.
+    """
+    braking, shares = _braking_seconds(robot, command), SHARES[:, None]
+    times = (REACTION + shares * braking) * np.linspace(0, 1, 6)
+    slowing = np.maximum(times - REACTION, 0)
+    driven = shares * times - slowing**2 / (2 * braking)
+    safe, polite = np.ones((2, len(SHARES)), bool)
+    turn, origin = np.exp(-1j * pose.yaw), complex(pose.x, pose.y)
+    for person in people:
+        reach = FORESIGHT[-1] * (abs(command.speed) + abs(person.velocity) + person.spread)
+        if abs(person.at(now) - origin) > robot.body.outer + RADIUS + gap + reach:
+            continue
+        gaps = _gaps(robot, command, driven, (person.at(now + times) - origin) * turn) - RADIUS
+        doubt = person.doubt(now, times)
+        if person.stands:  # the robot may always creep away from someone who stands beside it
+            leaving = (gaps[:, -1] >= gaps[:, 0]) & (SHARES * abs(command.speed) < 0.2)
+            doubt[leaving] = person.error / 2
+        elif person.has_walked:
+            ahead = (person.at(now + FORESIGHT) - origin) * turn
+            later = _gaps(robot, command, shares * FORESIGHT, ahead) - RADIUS
+            polite &= later.min(axis=1) > gap + ROOM
+        safe &= (gaps - doubt).min(axis=1) >= gap
+    if (safe & polite).any():
+        return float(SHARES[safe & polite][0])
+    return float(SHARES[safe][-1]) if safe.any() else 0.0
+
+
+def _braking_seconds(robot: RobotSpec, command: Command) -> float:
+    return max(
+        abs(command.speed) / robot.max_acceleration,
+        abs(command.turn_rate) / robot.max_turn_acceleration,
+    )
+
+
+def _gaps(robot: RobotSpec, command: Command, times: Floats, points: Floats | complex) -> Floats:
+    """Return the gaps from the body, after so long at the command, to points given as x + iy."""
+    half = times * command.turn_rate / 2
+    centres = times * command.speed * np.sinc(half / np.pi) * np.exp(1j * half)
+    if robot.body.is_disc:
+        return np.abs(points - centres) - robot.body.rounding
+    local = (points - centres) * np.exp(-2j * half)
+    return robot.body.gaps(np.stack([local.real, local.imag], axis=-1))

@@ -1,0 +1,70 @@
+"""This module cuts a scan into segments, and keeps those that may be a person or a leg."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from pomdp_planners.numerics.arrays import Floats, Ints, Mask
+from pomdp_planners.robot.safety.view import View
+
+RANGE = 4.5  # m within which people are sought
+JUMP = 0.08  # m between two returns, beside the beams' own spacing, at which a segment ends
+THINNEST, THICKEST = 0.08, 0.22  # m across a leg
+WIDEST = 0.7  # m across a body
+MOST = 0.6  # the share of a segment's returns that must be new, or unexplained, for it to be so
+
+
+class Segment(NamedTuple):
+    """A `Segment` is a small thing that the map lacks. `members` index the view's returns."""
+
+    centre: complex  # in the map
+    stamp: float
+    width: float
+    members: Ints
+    is_leg: bool  # by its width, with both its edges in sight
+    is_new: bool  # it stands where beams passed a moment ago
+
+
+def find_segments(view: View, unexplained: Mask, earlier: Iterable[View]) -> list[Segment]:
+    """Return the small segments among the view's `unexplained` returns."""
+    candidates = unexplained & (view.ranges < RANGE)
+    if not candidates.any():
+        return []
+    places, ranges, count = view.places @ (1, 1j), view.ranges, len(view.ranges)
+    before = np.arange(count) - 1  # the first return follows the last, on a laser that sees round
+    skipped = (view.beams - view.beams[before]) % len(view.scan.ranges)
+    begins = (np.abs(places - places[before]) > JUMP + 2 * view.spacing * ranges) | (skipped > 2)
+    begins[0] |= not begins.any()
+    firsts = np.flatnonzero(begins)
+    sizes = np.diff(firsts, append=firsts[0] + count)
+    lasts, owner = (firsts + sizes - 1) % count, (np.cumsum(begins) - 1) % len(firsts)
+    widths = np.abs(places[lasts] - places[firsts]) + view.spacing * ranges[firsts]
+    small = (widths < WIDEST) & (np.bincount(owner, candidates) > MOST * sizes)
+    if not small.any():
+        return []
+
+    new, tested = np.zeros(count, bool), small[owner]
+    for other in earlier:
+        new[tested] |= other.passes(view.places[tested], 0.05 + 0.015 * ranges[tested].max())
+    is_new = (np.bincount(owner, new) > MOST * sizes) & (sizes > 1)
+    slim = (sizes * view.spacing * ranges[firsts] > THINNEST) & (widths < THICKEST) & (sizes > 1)
+    after = (lasts + 1) % count
+    hidden_before = (skipped[firsts] <= 2) & (ranges[firsts - 1] < ranges[firsts])
+    hidden_after = (skipped[after] <= 2) & (ranges[after] < ranges[lasts])
+    is_leg = slim & ~hidden_before & ~hidden_after
+    found = []
+    for i in np.flatnonzero(small):
+        members = (firsts[i] + np.arange(sizes[i])) % count
+        centre = _centre(places[members], complex(*view.laser[:2]), widths[i])
+        stamp, kind = float(view.times[members[0]]), (bool(is_leg[i]), bool(is_new[i]))
+        found.append(Segment(centre, stamp, float(widths[i]), members, *kind))
+    return found
+
+
+def _centre(surface: Floats, laser: complex, width: float) -> complex:
+    """Return the centre of a round thing, of which the laser sees the near side."""
+    middle = complex(surface.mean())
+    return middle + 0.4 * width * (middle - laser) / max(abs(middle - laser), 1e-6)

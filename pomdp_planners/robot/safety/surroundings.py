@@ -1,0 +1,102 @@
+"""This module sorts what the laser sees into walls, fixed obstacles and people."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from pomdp_planners.numerics.arrays import Floats, Mask
+from pomdp_planners.robot.safety.obstacles import NOTHING, ObstacleMemory, unexplained
+from pomdp_planners.robot.safety.own_parts import too_near
+from pomdp_planners.robot.safety.people import RADIUS, PeopleTracker, Person
+from pomdp_planners.robot.safety.view import View
+from pomdp_planners.world.geometry import Pose
+from pomdp_planners.world.live_clearance import LiveClearance
+from pomdp_planners.world.rays import cast_rays
+from pomdp_planners.world.robot_spec import RobotSpec
+
+CREEPING = 0.35  # s that a creeping base needs to stop, which sizes the berth of those who stand
+SECTOR = 0.5  # rad to each side of the way ahead, or behind
+SEEING = 0.25  # the share of that sector's beams that must show something
+SURELY = 4.0  # m within which a laser must see the map's walls, if it reaches well beyond
+
+
+class Surroundings:
+    """`Surroundings` are what the scans have shown. Obstacles go into `clearance`, for planning.
+
+    `view` is the newest scan, and `too_near` (n, 2) is in its base's frame. `sees` says, for the
+    directions 1 and -1, whether it shows the floor ahead and behind. A task may add the people
+    whom another sensor has `reported`.
+    """
+
+    def __init__(self, clearance: LiveClearance, robot: RobotSpec, person_gap: float) -> None:
+        self._clearance, self._robot, self._gap = clearance, robot, person_gap
+        self.obstacles, self.tracker = ObstacleMemory(clearance), PeopleTracker()
+        self.view: View | None = None
+        self.too_near: Floats = NOTHING
+        self.sees = {1: True, -1: True}
+        self.misses_walls = False  # the scan is empty where the map says that it cannot be
+        self.reported: list[Person] = []
+        self._cleared: set[Person] = set()
+
+    def forget(self) -> None:
+        """Drop the obstacles and the people, which were placed by a wrong pose."""
+        self.obstacles.clear()
+        self.tracker = PeopleTracker()
+
+    def see(self, view: View, *, localised: bool) -> None:
+        """Take in a view. Unless the robot is `localised`, nothing is placed on the map."""
+        self.view = view
+        self.too_near = too_near(view.scan, view.pose, self._robot.body, self._clearance)
+        self.sees = {sign: self._shows(view, sign) for sign in (1, -1)}
+        self.misses_walls = not len(view.ranges) and self._expects_walls(view)
+        if not localised:
+            return
+        strange = unexplained(self._clearance, view)
+        self.obstacles.see(view, strange & ~self.tracker.see(view, strange))
+        people = self.tracker.people
+        walkers = {person for person in people if person.has_walked}
+        for person in walkers - self._cleared:
+            self.obstacles.forget_near(person.first_place, RADIUS + 0.1)
+        self._cleared = walkers
+        rings = [self._ring(person, view) for person in people if person.stands]
+        self.obstacles.keep_out_of(np.reshape(rings, (-1, 3)))
+
+    def out_of_view(self, pose: Pose) -> Floats:
+        """Return the remembered obstacles (n, 2) near a pose that the scan cannot show, from it."""
+        robot = self._robot
+        reach = robot.body.outer + robot.max_speed * (
+            0.5 + robot.max_speed / robot.max_acceleration
+        )
+        if not len(places := self.obstacles.near(pose.x, pose.y, reach)) or self.view is None:
+            return NOTHING
+        return pose.inverse().apply(places[~self.view.covers(places)])
+
+    def _ring(self, person: Person, view: View) -> tuple[float, float, float]:
+        """Return the circle that a path must stay out of. It leaves the robot's own place free."""
+        wanted = RADIUS + self._gap + float(person.doubt(math.inf, CREEPING))
+        distance = abs(person.place - complex(*view.pose[:2]))
+        left = distance - self._robot.body.outer - self._robot.safety_margin
+        return person.place.real, person.place.imag, max(min(wanted, left), RADIUS)
+
+    def _shows(self, view: View, sign: int) -> bool:
+        """Return whether the scan shows the sector ahead or behind.
+
+        Some drivers give no range for a beam that met nothing, so that counts where the map agrees.
+        """
+        scan = view.scan
+        inside = sign * np.cos(scan.angles + scan.mount.yaw) > math.cos(SECTOR)
+        unknown, enough = inside & np.isnan(scan.ranges), SEEING * 2 * SECTOR / view.spacing
+        if (shown := inside.sum() - unknown.sum()) >= enough:
+            return True
+        return bool(shown + (~self._meet_walls(view, unknown)).sum() >= enough)
+
+    def _expects_walls(self, view: View) -> bool:
+        empty = view.scan.ranges == math.inf
+        return bool(self._meet_walls(view, empty).sum() > SEEING * len(empty))
+
+    def _meet_walls(self, view: View, beams: Mask) -> Mask:
+        """Return which of some beams should, by the map, have met a wall well within reach."""
+        reach, angles = min(0.8 * view.scan.reach, SURELY), view.laser.yaw + view.scan.angles[beams]
+        return np.isfinite(cast_rays(self._clearance.walls.grid, view.laser[:2], angles, reach)[0])
