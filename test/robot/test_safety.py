@@ -65,7 +65,8 @@ def test_speed_acceleration_and_turning_are_limited_along_the_same_arc():
 
 @pytest.mark.parametrize(("speed", "box", "side"), [(0.5, (4, 2), 0.4), (-0.5, (0.8, 2.05), 0.1)])
 def test_a_task_that_drives_at_an_obstacle_is_stopped_short_of_it(speed, box, side):
-    base, sent = guarded(Command(speed, 0), 150, with_box(draw([(0, 0, 12, 4)]), *box, side))
+    """The post could be a leg, so the robot first waits at a distance for it to move."""
+    base, sent = guarded(Command(speed, 0), 320, with_box(draw([(0, 0, 12, 4)]), *box, side))
     assert (base.contacts, sent[-10:].any()) == (0, False)
     assert abs(base.pose.x - box[0]) < side / 2 + 0.3
 

@@ -97,10 +97,10 @@ class Guard(ABC):
         """Slow a command down along its own arc. Braking is never limited."""
         period = min(max(now - self._stepped, 0.0), 1 / self._options.control_rate)
         usable = not self._faulty and math.isfinite(sum(command))
-        command, hold = _scaled(command, self._share_possible(command, period) * usable), None
+        command, hold = _scaled(command, self._share_possible(command) * usable), None
         if any(command):
             share, hold = self._safe_share(now, command)
-            command = _scaled(command, share)
+            command = self._ramped(_scaled(command, share), period)
         if hold:
             self._held_since = self._held_since if hold is self._hold else now
             self._hold, self._held_until = hold, now
@@ -112,16 +112,19 @@ class Guard(ABC):
         self.sent.add(now, command)
         return command
 
-    def _share_possible(self, command: Command, period: float) -> float:
-        """Return the share of a command that is within the base's limits."""
-        robot, share = self._robot, 1.0
+    def _share_possible(self, command: Command) -> float:
+        """Return the share of a command that is within the base's top speed and turn rate."""
+        robot = self._robot
         tops = robot.max_speed if command.speed > 0 else robot.reverse_speed, robot.max_turn_rate
-        gains = robot.max_acceleration, robot.max_turn_acceleration
-        for asked, last, top, gain in zip(command, self._last, tops, gains, strict=True):
-            if asked:
-                before = abs(last) if last * asked > 0 else 0.0
-                share = min(share, min(top, before + gain * period) / abs(asked))
-        return share
+        return min([1.0, *(top / abs(x) for x, top in zip(command, tops, strict=True) if x)])
+
+    def _ramped(self, command: Command, period: float) -> Command:
+        """Return as much of a command as the limits on acceleration allow after the last one."""
+        robot = self._robot
+        speed = _at_most(command.speed, self._last.speed, robot.max_acceleration * period)
+        turn_rate = command.turn_rate * (speed / command.speed if command.speed else 1.0)
+        gain = robot.max_turn_acceleration * period
+        return Command(speed, _at_most(turn_rate, self._last.turn_rate, gain))
 
     def _check_hold(self, now: float) -> None:
         """Raise `PlannerError` if the base has been held for longer than is worth waiting."""
@@ -176,6 +179,10 @@ class TouchGuard(Guard):
         deviation = math.sqrt(np.linalg.eigvalsh(belief.covariance[:2, :2])[-1].clip(0))
         gap = self._clearance.at(*belief.pose[:2]) - SIGMAS * deviation
         return max(LIGHT, float(self._robot.speed_at(gap)))
+
+
+def _at_most(asked: float, last: float, gain: float) -> float:
+    return math.copysign(min(abs(asked), abs(last) * (last * asked > 0) + gain), asked)
 
 
 def _scaled(command: Command, share: float) -> Command:

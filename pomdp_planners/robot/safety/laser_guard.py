@@ -24,7 +24,7 @@ from pomdp_planners.world.robot_spec import RobotSpec
 JUMP = 0.3  # m or rad between two beliefs, beyond what the base can drive
 UNSEEN, FEELING = 0.3, 0.12  # m that the base may go where the laser does not see, and m/s
 REGAINED = 0.05  # m the other way, after which it may go so far again
-CREEP = 0.015  # m/s at the body's rim, under which a slowed command counts as a stop
+CREEP = 0.02  # m/s at the body's rim, under which a slowed command counts as a stop
 PINNED = 0.3  # s held by returns that the map explains, after which they become obstacles
 
 
@@ -124,10 +124,8 @@ class LaserGuard(Guard):
             (before_things, Hold.OBSTACLE),
             key=lambda limit: limit[0],
         )
-        if (
-            share >= 1
-            or share * (abs(command.speed) + abs(command.turn_rate) * robot.body.outer) > CREEP
-        ):
+        rim_speed = share * (abs(command.speed) + abs(command.turn_rate) * robot.body.outer)
+        if share >= 1 or rim_speed > CREEP * (3 if self._hold else 1):
             return min(share, 1.0), None
         if cause is Hold.OBSTACLE and self.held_for(now, cause) > PINNED:
             around.obstacles.add(now, pose.apply(in_the_way))

@@ -1,4 +1,4 @@
-"""This module takes the robot's own parts out of its scans, and finds what is too near to measure."""
+"""This module takes the robot's own parts out of scans, and finds what is too near to range."""
 
 from __future__ import annotations
 

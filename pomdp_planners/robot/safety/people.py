@@ -158,10 +158,10 @@ class PeopleTracker:
         left = [each for each in left if each.is_leg or each.is_new]
         while left:
             parts = [left.pop()]
-            if other := min(left, key=lambda s: abs(s.centre - parts[0].centre), default=None):
-                if _are_legs(parts, other):
-                    left = [each for each in left if each is not other]
-                    parts.append(other)
+            other = min(left, key=lambda each: abs(each.centre - parts[0].centre), default=None)
+            if other and _are_legs(parts, other):
+                left = [each for each in left if each is not other]
+                parts.append(other)
             self._tracks.append(person := Person(*_measure(parts)))
             owners.update(dict.fromkeys(map(id, parts), person))
 

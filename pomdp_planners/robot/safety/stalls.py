@@ -16,7 +16,7 @@ SHARE = 0.3  # of that, under which the base has stalled
 
 
 class StallDetector:
-    """A `StallDetector` compares the commands with the belief, which spinning wheels do not fool."""
+    """This detector compares the commands with the belief, which spinning wheels do not fool."""
 
     def __init__(self) -> None:
         self._rows: deque[tuple[float, Pose, Pose]] = deque()  # a time, by commands, by the belief
