@@ -67,5 +67,6 @@ def test_an_interrupted_demo_leaves_no_process(tmp_path, monkeypatch, phase, num
         said = demo.stderr.read()
     assert "Traceback" not in said, said
     assert demo.returncode == (130 if number == signal.SIGINT else -number)
+    assert (tmp_path / "bag/metadata.yaml").exists() == (number == signal.SIGINT)
     assert len(family) >= 5
     assert_all_end(family)

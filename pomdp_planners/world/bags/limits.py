@@ -9,31 +9,24 @@ from rosbags.rosbag2 import storage_mcap
 from rosbags.rosbag2.reader import zstd
 
 from pomdp_planners.errors import InputError
-from pomdp_planners.formats.disk import reading
-from pomdp_planners.formats.yaml_files import read_yaml
 
 MAX_METADATA = 16_000_000
 MAX_RECORD = 256_000_000  # a message or a chunk of them, unpacked
 MAX_DECODED = 16_000_000  # a scan, odometry or transforms
 SMALL, MAX_EXPANSION = 1_000_000_000, 200  # a file may unpack to so many bytes, or by this factor
 PIECE = 1 << 20
+ZSTD = b"\x28\xb5\x2f\xfd"  # how a frame begins; a message in CDR begins with 0
 UNPACKERS = {"zstd": zstd.ZstdDecompressor, "lz4": LZ4FrameDecompressor}
 
 
-def check_files(path: Path) -> None:
-    """Refuse a bag that unpacks to too much, or that has a pipe, which might never end."""
-    if not path.is_dir():
-        with reading(path):
-            return
-    for file in path.iterdir():
-        if file.exists() and not (file.is_file() or file.is_dir()):
-            raise InputError(f"{file}: is a pipe or a device, not a file")
-    read_yaml(path / "metadata.yaml", MAX_METADATA)
-    for file in path.glob("*.zstd"):
-        limit = max(SMALL, MAX_EXPANSION * file.stat().st_size)
-        with zstd.open(file) as packed:
-            if packed.seek(limit + 1) > limit:  # measures it, and keeps nothing
-                raise InputError(f"{file} unpacks to more than {limit:,} bytes, the limit")
+def unpack_file(path: Path, to: Path) -> None:
+    """Decompress a storage file. If it is cut short, what there is has been written."""
+    limit = max(SMALL, MAX_EXPANSION * path.stat().st_size)
+    with zstd.open(path) as packed, to.open("wb") as plain:
+        while piece := packed.read1(PIECE):
+            if plain.tell() + len(piece) > limit:
+                raise InputError(f"{path} unpacks to more than {limit:,} bytes, the limit")
+            plain.write(piece)
 
 
 def unpacked(compression: str, data: bytes) -> bytes:

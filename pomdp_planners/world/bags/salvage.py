@@ -12,8 +12,6 @@ from typing import IO, Any, NamedTuple
 
 from rosbags.rosbag2.reader import zstd
 
-from pomdp_planners.errors import InputError
-from pomdp_planners.formats.disk import reading
 from pomdp_planners.world.bags.limits import MAX_RECORD, UNPACKERS, unpacked
 
 SQLITE, MCAP = b"SQLite format 3\0", b"\x89MCAP0\r\n"
@@ -30,13 +28,6 @@ class Record(NamedTuple):
     topic: str
     kind: str
     data: bytes
-
-
-def is_storage(path: Path) -> bool:
-    """Return whether a file begins as an SQLite database or an MCAP file does."""
-    with suppress(InputError), reading(path) as file:
-        return file.read(16).startswith((SQLITE, MCAP))
-    return False
 
 
 def salvage(path: Path) -> Iterator[Record]:
