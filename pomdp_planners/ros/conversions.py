@@ -166,7 +166,8 @@ def grid_from(message: nav.OccupancyGrid) -> OccupancyGrid:
             f"the map has {len(message.data)} cells, not {info.width} by {info.height}"
         )
     cells = np.asarray(message.data, np.int8).reshape(info.height, info.width)
-    return OccupancyGrid(cells, info.resolution, pose_from(info.origin))
+    x, y, yaw = pose_from(info.origin)
+    return OccupancyGrid(cells, info.resolution, Pose(x, y, 0.0 if math.isnan(yaw) else yaw))
 
 
 def scan_message(scan: Scan, frame: str, reach: float, period: float) -> LaserScan:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import logging
 import os
+import re
 import unicodedata
 import warnings
 from pathlib import Path, PureWindowsPath
@@ -34,6 +35,8 @@ UNKNOWN_GREY = 205
 MAX_BYTES, MAX_PIXELS = 500_000_000, 64_000_000
 FORMATS = ("PPM", "PNG", "BMP", "JPEG", "GIF", "TIFF")
 PNG_DEPTH = 24  # the byte that holds the bits of a sample
+# As YAML, C, Python and Microsoft's C print it.
+NAN = re.compile(r"[-+]?(\.?nan[qs]?(\(\w*\))?|1\.#(ind|[qs]nan)0*)", re.IGNORECASE)
 
 
 def load_map(path: str | Path, *, keep_unknown: bool = True) -> OccupancyGrid:
@@ -49,7 +52,7 @@ def load_map(path: str | Path, *, keep_unknown: bool = True) -> OccupancyGrid:
         number(entries[key], f"{path}: {key}")
         for key in ("resolution", "occupied_thresh", "free_thresh")
     )
-    origin = Pose(*numbers(entries["origin"], "x, y, yaw", f"{path}: origin"))
+    origin = _origin(entries["origin"], path)
     negate = flag(entries["negate"], f"{path}: negate")
     mode = choice(entries.get("mode", "trinary"), MODES, f"{path}: mode")
     if not 1e-4 <= resolution <= 100:
@@ -75,6 +78,14 @@ def load_map(path: str | Path, *, keep_unknown: bool = True) -> OccupancyGrid:
     cells = cell_of[grey]
     cells[transparent] = UNKNOWN
     return OccupancyGrid(cells[::-1], resolution, origin)
+
+
+def _origin(entry: object, path: Path) -> Pose:
+    """Read an origin. `map_saver` has written a yaw of NaN for a map with no orientation."""
+    if isinstance(entry, list) and len(entry) == 3 and NAN.fullmatch(str(entry[2]).strip()):
+        logger.warning(f"{path}: the origin's yaw is {entry[2]}; taking it as 0")
+        entry = [*entry[:2], "0"]
+    return Pose(*numbers(entry, "x, y, yaw", f"{path}: origin"))
 
 
 def _cells_by_grey(mode: str, negate: bool, free: float, occupied: float) -> Ints:
