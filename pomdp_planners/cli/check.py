@@ -66,7 +66,7 @@ def _map(grid: OccupancyGrid, plan: FloorPlan) -> Answer:
 
 
 def _parameters(path: Path) -> Answer:
-    from pomdp_planners.ros.parameter_values import read_parameter_file
+    from pomdp_planners.ros.parameter_files import read_parameter_file
 
     sections = read_parameter_file(path)
     lines = [

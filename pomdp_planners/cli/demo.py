@@ -13,7 +13,7 @@ from pomdp_planners.cli.scene import open_scene
 from pomdp_planners.errors import InputError
 from pomdp_planners.plots.canvas import save_figure
 from pomdp_planners.ros.local_stack import LocalStack
-from pomdp_planners.ros.nodes import node_parameters
+from pomdp_planners.ros.nodes import node_parameters, with_shared_topics
 from pomdp_planners.ros.parameter_table import MOST
 from pomdp_planners.sim.base import rough_guess
 from pomdp_planners.sim.scene import Scene, Truth
@@ -39,7 +39,7 @@ def run(arguments: Namespace) -> Answer:
     nodes = {name: scene.parameters[name] | own for name, own in nodes.items()}
     nodes["sim_base"] |= truth.parameters | {"timing.speedup": arguments.speedup}
     nodes["sim_base"]["seed"] = nodes["executor"]["seed"] = arguments.seed % MOST
-    trip, result = _perform(scene, truth, nodes, out)
+    trip, result = _perform(scene, truth, with_shared_topics(nodes), out)
 
     failure, (own_fields, words) = truth.failure(trip, result), scene.report(truth, trip, result)
     summary = f"failed: {failure}" if failure else f"{words}, {trip.contacts} contacts"

@@ -15,7 +15,7 @@ from pomdp_planners.errors import InputError
 from pomdp_planners.resources import find_map
 from pomdp_planners.robot.driving.map_solver import MapSolver
 from pomdp_planners.robot.parameters import STACK, Parameters
-from pomdp_planners.ros.parameter_values import read_parameter_file, values_for
+from pomdp_planners.ros.parameter_files import values_by_node
 from pomdp_planners.solvers.subtasks import Subtasks
 from pomdp_planners.tasks import task_kinds
 from pomdp_planners.world.geometry import Pose
@@ -88,8 +88,8 @@ def open_scene(arguments: Namespace) -> tuple[Scene, Path]:
 def _node_parameters(map_file: Path, arguments: Namespace) -> dict[str, Parameters]:
     """Read each node's parameters from `--params`, and put the flags' on top."""
     path = arguments.params and arguments.params.expanduser()
-    sections, flags = read_parameter_file(path) if path else [], _from_flags(map_file, arguments)
-    nodes = {node: Parameters(values_for(sections, "", node) | flags) for node in STACK}
+    in_file, flags = values_by_node(path), _from_flags(map_file, arguments)
+    nodes = {node: Parameters(in_file[node] | flags) for node in STACK}
     for name, usual in OUTSIDE_NODES.items():
         if {parameters.pop(name, usual) for parameters in nodes.values()} != {usual}:
             logger.warning(f"{path}: {name} is ignored, as no other node runs")

@@ -38,6 +38,7 @@ TASK_KEY, IMAGE_KEY = (
     re.compile(rb"^\W{0,4}%s\W?\s*:" % key, re.M) for key in (b"(task|goals?)", b"image")
 )
 PARAMETERS_KEY = re.compile(rb"^[^#\n]*(ros_+param\w*|/\*\*)\W?\s*:", re.MULTILINE)
+EMPTY_YAML = re.compile(r"\s*(---\s*)?((\{\s*\}|~|null)\s*)?(\.\.\.\s*)?")  # only parameters may be
 MAP_KEY = re.compile(rb"^\W{0,4}(image|resolution)\W?\s*:", re.MULTILINE)
 
 
@@ -54,7 +55,8 @@ def kind_of(path: Path) -> Kind:
         return "bag"
     head = _head(path)
     if SUFFIXES.get(suffix_of(path)) == "map":
-        return _kind_of_yaml(head)
+        empty = EMPTY_YAML.fullmatch(COMMENT.sub("", read_head(path, HEAD)))
+        return "parameter file" if empty else _kind_of_yaml(head)
     if suffix_of(path) in SUFFIXES:
         return SUFFIXES[suffix_of(path)]
     return "map" if not head.startswith(GZIP) and MAP_KEY.search(head) else "model"

@@ -22,7 +22,7 @@ from pomdp_planners.world.bags.salvage import Record
 from pomdp_planners.world.bags.topics import robot_topics
 
 TICK = 0.005  # s
-SETTLING = 0.5  # s after the first subscriber, for it to find the other topics
+SETTLING = 0.5  # s after the first subscriber, for it to find the other topics, and between laps
 
 
 class BagPlayer(PlannerNode):
@@ -41,6 +41,7 @@ class BagPlayer(PlannerNode):
             raise InputError(f"{path}: has no odometry topic, which the tracker's node needs")
         self._options = self.parameters.options("play", Playing)
         self._map_frame = self.parameters["map_frame"]
+        self.rename_topics({})  # its parameters name topics in the bag
         self._scans = self.create_publisher(LaserScan, "scan", 100)
         self._odometry = self.create_publisher(Odometry, "odom", 100)
         self._transforms = self.create_publisher(TFMessage, "tf", 100)
@@ -57,7 +58,8 @@ class BagPlayer(PlannerNode):
         while True:
             began, first = time.monotonic() + SETTLING, None
             for record in self._bag.records(self._topics.names):
-                first = record.nanoseconds if first is None else first
+                if first is None:  # a jump back clears RViz's transforms, so it goes before them
+                    self._tell_time(first := record.nanoseconds)
                 due = began + (record.nanoseconds - first) * 1e-9 / self._options.rate
                 while time.monotonic() < due:
                     yield
@@ -67,11 +69,14 @@ class BagPlayer(PlannerNode):
         self.get_logger().info("the bag has ended")
         self._timer.cancel()
 
+    def _tell_time(self, nanoseconds: int) -> None:
+        self._clock_out.publish(graph.Clock(clock=stamp_message(nanoseconds * 1e-9)))
+
     def _publish(self, record: Record) -> None:
         if record.topic == self._topics.scan:
             self._scans.publish(record.data)
         elif record.topic == self._topics.odometry:
-            self._clock_out.publish(graph.Clock(clock=stamp_message(record.nanoseconds * 1e-9)))
+            self._tell_time(record.nanoseconds)
             self._odometry.publish(record.data)
         elif self._bag.decoded(record):
             links = deserialize_message(record.data, TFMessage).transforms

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 from ament_index_python.packages import get_packages_with_prefixes
@@ -12,19 +11,15 @@ from launch.actions import DeclareLaunchArgument, LogInfo, OpaqueFunction, Shutd
 from launch_ros.actions import Node
 
 from launch import Action, LaunchContext, LaunchDescription
-from pomdp_planners.errors import InputError
-from pomdp_planners.formats.yaml_files import flag, numbers
-from pomdp_planners.resources import bundled, find_map
-from pomdp_planners.ros.nodes import node_parameters, replay_parameters
-from pomdp_planners.ros.parameter_values import checked, read_parameter_file, values_for
-from pomdp_planners.world.clearance import Clearance
-from pomdp_planners.world.geometry import Pose
-from pomdp_planners.world.map_files import load_map
+from pomdp_planners.formats.yaml_files import flag
+from pomdp_planners.resources import bundled
+from pomdp_planners.ros.launch_arguments import Given, replay_nodes, stack_nodes
+from pomdp_planners.ros.parameter_table import TOPICS
 
 PACKAGE = "pomdp_planners"
 
 # From the arguments to the nodes and their parameters.
-Chooser = Callable[[dict[str, str]], dict[str, dict[str, Any]]]
+Chooser = Callable[[Given], dict[str, dict[str, Any]]]
 
 
 def describe_launch(*, simulated: bool) -> LaunchDescription:
@@ -45,8 +40,12 @@ def describe_launch(*, simulated: bool) -> LaunchDescription:
             "The robot's pose as 'X Y YAW'; if empty, "
             + ("the map's roomiest place" if simulated else "the tracker finds it"),
         ),
+        "scan_topic": ("", "The laser's topic; if empty, as params_file has it, or scan"),
+        "odom_topic": ("", "The odometry's topic; likewise, or odom"),
+        "cmd_vel_topic": ("", "The velocity's topic; likewise, or cmd_vel"),
+        "map_topic": ("", "The map's topic; likewise, or map"),
     }
-    return _describe(arguments, partial(_stack, simulated))
+    return _describe(arguments, partial(stack_nodes, simulated=simulated))
 
 
 def describe_replay() -> LaunchDescription:
@@ -61,7 +60,7 @@ def describe_replay() -> LaunchDescription:
         "odom_topic": ("", "Likewise"),
         "rviz": ("true", "Start RViz"),
     }
-    return _describe(arguments, _replay)
+    return _describe(arguments, replay_nodes)
 
 
 def _describe(arguments: dict[str, Any], choose: Chooser) -> LaunchDescription:
@@ -76,54 +75,18 @@ def _describe(arguments: dict[str, Any], choose: Chooser) -> LaunchDescription:
     return LaunchDescription([*declared, OpaqueFunction(function=_nodes, args=[choose])])
 
 
-def _start(given: dict[str, str]) -> Pose | None:
-    words = given["start"].strip("[] ").replace(",", " ").split()
-    return Pose(*numbers(words, "x, y, yaw", "start")) if words else None
-
-
-def _replay(given: dict[str, str]) -> dict[str, dict[str, Any]]:
-    play = checked({"play.rate": given["rate"], "play.loop": given["loop"]})
-    topics = {name: given[name] for name in ("scan_topic", "odom_topic") if given[name]}
-    bag = Path(given["bag"]).expanduser()
-    return replay_parameters(find_map(given["map"]), _start(given), bag, **play, **topics)
-
-
-def _stack(simulated: bool, given: dict[str, str]) -> dict[str, dict[str, Any]]:
-    map_file, start = find_map(given["map"]) if given["map"] else None, _start(given)
-    if simulated and map_file is None:
-        raise InputError("the simulator needs a map")
-    if simulated and map_file and start is None:
-        raster, distance = Clearance(load_map(map_file)).resample(0.1)
-        start = Pose(*raster.centres(*divmod(distance.argmax(), distance.shape[1])).tolist())
-    if given["sensors"] not in ("", "lidar", "minimal"):
-        raise InputError(f"sensors must be lidar or minimal, not '{given['sensors']}'")
-    nodes = node_parameters(
-        map_file,
-        use_sim_time=flag(given["use_sim_time"], "use_sim_time"),
-        initial_pose=start,
-        simulated_start=start if simulated else None,
-        rooms_file=Path(given["rooms"]) if given["rooms"] else None,
-    )
-    for parameters in nodes.values() if given["sensors"] else ():
-        parameters["robot.minimal_sensors"] = given["sensors"] == "minimal"
-    if simulated and given["scenario"]:
-        nodes["sim_base"]["mission.scenario"] = given["scenario"]
-    return nodes
-
-
 def _nodes(context: LaunchContext, choose: Chooser) -> list[Action]:
     given = context.launch_configurations
-    # Read here, since rcl's parser refuses much that people type, and overlooks a misspelt name.
-    sections = read_parameter_file(Path(given["params_file"]).expanduser())
     parameters = choose(given)
-    use_sim_time = parameters["belief_tracker"]["use_sim_time"]
+    tracker = parameters["belief_tracker"]
+    renamed = [(usual, tracker[name]) for name, usual in TOPICS.items() if tracker.get(name)]
     nodes = [
         Node(
             package=PACKAGE,
             executable=name,
             name=name,
             namespace=given["namespace"],
-            parameters=[values_for(sections, given["namespace"], name) | own],
+            parameters=[own],
             output="screen",
             on_exit=Shutdown(reason=f"{name} has ended"),
         )
@@ -138,8 +101,8 @@ def _nodes(context: LaunchContext, choose: Chooser) -> list[Action]:
                 executable="rviz2",
                 namespace=given["namespace"],
                 arguments=["-d", str(bundled("config/view.rviz"))],
-                parameters=[{"use_sim_time": use_sim_time}],
-                remappings=[("/tf", "tf"), ("/tf_static", "tf_static")],
+                parameters=[{"use_sim_time": tracker["use_sim_time"]}],
+                remappings=[("/tf", "tf"), ("/tf_static", "tf_static"), *renamed],
             )
         )
     return nodes

@@ -16,6 +16,7 @@ import yaml
 from pomdp_planners.errors import InputError, PlannerError
 from pomdp_planners.resources import bundled
 from pomdp_planners.ros.nodes import PARENT_VARIABLE
+from pomdp_planners.ros.parameter_table import TOPICS
 
 DOMAINS = range(101, 50, -1)  # ports of higher ids clash with Linux's ephemeral ones
 # Each of these can make DDS talk to another computer, whatever the discovery range.
@@ -69,6 +70,11 @@ class LocalStack(ExitStack):
     def log(self, name: str) -> str:
         """Return what a node has written so far."""
         return (self._folder / f"{name}.log").read_text(errors="replace")
+
+    def topic(self, usual: str) -> str:
+        """Return the name that the nodes' parameters give a topic."""
+        names = (parameters.get(f"{usual}_topic") for parameters in self._nodes.values())
+        return next(filter(None, names), usual) if usual in TOPICS.values() else usual
 
     def check(self) -> None:
         """Raise `PlannerError` if a node has ended."""

@@ -3,10 +3,14 @@
 from __future__ import annotations
 
 import logging
+import math
 import os
 import signal
 import sys
 from collections.abc import Callable
+from contextlib import suppress
+from itertools import pairwise
+from pathlib import Path
 
 import rclpy
 from nav_msgs import msg as nav
@@ -20,10 +24,13 @@ from rclpy.signals import SignalHandlerOptions
 from pomdp_planners.errors import InputError
 from pomdp_planners.resources import find_map
 from pomdp_planners.robot.parameters import Parameters
+from pomdp_planners.robot.readings import pose_from
 from pomdp_planners.ros.conversions import grid_from
 from pomdp_planners.ros.nodes import PARENT_VARIABLE
-from pomdp_planners.ros.parameter_table import MOST, Parameter, parameters_of
+from pomdp_planners.ros.parameter_files import warn_of_skipped_sections
+from pomdp_planners.ros.parameter_table import MOST, TOPICS, Parameter, parameters_of
 from pomdp_planners.ros.parameter_values import checked, is_rclpys
+from pomdp_planners.ros.topic_node import TopicNode
 from pomdp_planners.world.grid import OccupancyGrid
 from pomdp_planners.world.map_files import load_map
 
@@ -31,13 +38,20 @@ LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 STATIC_TRANSFORMS = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 
 
-class PlannerNode(Node):
+class PlannerNode(TopicNode):
     """This is a node whose callbacks all run in one thread, with its checked `parameters`."""
 
     def __init__(self, name: str) -> None:
-        super().__init__(name, automatically_declare_parameters_from_overrides=True)
-        logging.getLogger("pomdp_planners").addHandler(_ToRos(self))
+        super().__init__(name)
+        self._to_ros = _ToRos(self)
+        logging.getLogger("pomdp_planners").addHandler(self._to_ros)
         self.parameters = _declare_parameters(self, name)
+        given = {usual: self.parameters.get(parameter) for parameter, usual in TOPICS.items()}
+        self.rename_topics({usual: topic for usual, topic in given.items() if topic})
+        for flag, file in pairwise(sys.argv):
+            if flag == "--params-file":
+                with suppress(InputError):  # rcl has accepted it, and is the judge
+                    warn_of_skipped_sections(Path(file), self.get_fully_qualified_name())
 
     def load_map(self) -> OccupancyGrid | None:
         """Read the map file that the parameter `map` names, if it names one."""
@@ -56,6 +70,8 @@ class PlannerNode(Node):
 
         def receive(message: nav.OccupancyGrid) -> None:
             nonlocal last
+            if math.isnan(pose_from(message.info.origin).yaw):
+                self.get_logger().warning("the map's yaw is NaN; taking it as 0", once=True)
             try:
                 grid = grid_from(message)
                 if grid.fingerprint != last:
@@ -68,6 +84,10 @@ class PlannerNode(Node):
 
     def close(self) -> None:
         """Wind up, after a signal or an exception. Publishing still works."""
+
+    def destroy_node(self) -> None:
+        logging.getLogger("pomdp_planners").removeHandler(self._to_ros)
+        super().destroy_node()
 
 
 def _declare_parameters(node: Node, kind: str) -> Parameters:

@@ -5,6 +5,8 @@ from __future__ import annotations
 from pathlib import Path
 from typing import Any
 
+from pomdp_planners.errors import InputError
+from pomdp_planners.ros.parameter_table import SINGLE, TOPICS
 from pomdp_planners.world.geometry import Pose
 from pomdp_planners.world.room_files import rooms_file_for
 
@@ -48,6 +50,22 @@ def node_parameters(
     }
 
 
+def with_shared_topics(nodes: dict[str, dict[str, Any]]) -> dict[str, dict[str, Any]]:
+    """Return a simulation's nodes, with the topics that any of them renames renamed for all.
+
+    A robot's file need not mention `sim_base`, which has only one laser to offer.
+    """
+    shared = {node: dict(parameters) for node, parameters in nodes.items()}
+    for name in TOPICS:
+        users = [shared[node] for node in SINGLE[name][1] if node in shared]
+        topics = sorted({parameters[name] for parameters in users if parameters.get(name)})
+        if len(topics) > 1:
+            raise InputError(f"{name} is {' and '.join(topics)}; a simulation needs one for all")
+        for parameters in users if topics else ():
+            parameters[name] = topics[0]
+    return shared
+
+
 def _floats(pose: Pose | None) -> list[float] | None:
     return pose and [float(value) for value in pose]
 
@@ -58,6 +76,7 @@ def replay_parameters(
     """Return the same for the tracker on a recording. `player` are more of `bag_player`'s."""
     nodes = node_parameters(map_file, use_sim_time=True, initial_pose=initial_pose)
     return {
-        "belief_tracker": nodes["belief_tracker"],
+        # Whatever they are called in the bag, the player publishes them by their usual names.
+        "belief_tracker": nodes["belief_tracker"] | {"scan_topic": "", "odom_topic": ""},
         "bag_player": {"bag": str(bag.absolute()), **player},
     }

@@ -176,7 +176,7 @@ def recording(observer: Observer, folder: Path) -> Iterator[None]:
             bag.add_topic(f"/{name}", f"{package}/msg/{kind.__name__}", latched=latched)
             qos = STATIC_TRANSFORMS if latched else 1000
             listener = observer.node.create_subscription(
-                kind, name, partial(write, f"/{name}"), qos, raw=True
+                kind, observer.stack.topic(name), partial(write, f"/{name}"), qos, raw=True
             )
             bag.callback(observer.node.destroy_subscription, listener)
         yield

@@ -83,8 +83,28 @@ SINGLE = {
     "start": (Parameter(None, "The true pose at the start", parts="x, y, yaw"), (BASE,)),
     "detections": (Parameter(True, "False leaves that topic to another node"), (BASE,)),
     "bag": (Parameter("", "A bag's folder or file"), (PLAYER,)),
-    "scan_topic": (Parameter("", "In the bag; by default it is found by its type"), (PLAYER,)),
-    "odom_topic": (Parameter("", "In the bag; by default it is found by its type"), (PLAYER,)),
+    "scan_topic": (
+        Parameter("", "The laser's topic, if not scan; for bag_player, in the bag"),
+        (EXECUTOR, TRACKER, BASE, PLAYER),
+    ),
+    "odom_topic": (
+        Parameter("", "The odometry's topic, if not odom; for bag_player, in the bag"),
+        (EXECUTOR, TRACKER, BASE, PLAYER),
+    ),
+    "cmd_vel_topic": (Parameter("", "The velocity's topic, if not cmd_vel"), (EXECUTOR, BASE)),
+    "map_topic": (Parameter("", "The map's topic, if not map"), (EXECUTOR, TRACKER, SOLVER)),
+}
+# The parameters that rename a topic, each with the topic's usual name.
+TOPICS = {f"{usual}_topic": usual for usual in ("scan", "odom", "cmd_vel", "map")}
+# Nav2's names for parameters of ours, which a file that serves both has under /**.
+NAV2_NAMES = {
+    "enable_stamped_cmd_vel": "stamped_cmd_vel",
+    "global_frame": "map_frame",
+    "global_frame_id": "map_frame",
+    "odom_frame_id": "odom_frame",
+    "base_frame_id": "base_frame",
+    "robot_base_frame": "base_frame",
+    "robot_radius": "robot.radius",
 }
 
 

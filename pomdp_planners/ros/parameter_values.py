@@ -4,35 +4,35 @@ from __future__ import annotations
 
 import logging
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from difflib import get_close_matches
-from pathlib import Path
 from typing import Any
 
-from pomdp_planners.errors import InputError, suggest
-from pomdp_planners.formats.yaml_files import flag, number, numbers, read_mapping
+from pomdp_planners.errors import InputError
+from pomdp_planners.formats.yaml_files import flag, number, numbers
 from pomdp_planners.ros.parameter_table import (
     MOST,
+    NAV2_NAMES,
     NODES,
     Parameter,
     all_parameters,
     find,
     parameters_of,
 )
+from pomdp_planners.ros.qos_overrides import PREFIX, read_override
 
 logger = logging.getLogger(__name__)
 
-MARK = "ros__parameters"
 RCLPY_FLAGS = ("use_sim_time", "start_type_description_service")
 NEAR = 0.8  # the likeness from which an unknown name is taken for a slip, not for another's
-DEEPEST = 20  # levels of a file
+TOPIC = re.compile(r"(~?/)?(?!\d)(\w|\{(node|ns|namespace)\})+(/(?!\d)(\w|\{node\})+)*", re.ASCII)
 
 Values = dict[str, Any]
 
 
 def is_rclpys(name: str) -> bool:
     """Say whether rclpy itself declares a parameter."""
-    return name in RCLPY_FLAGS or name.startswith("qos_overrides.")
+    return name in RCLPY_FLAGS or name.startswith(PREFIX)
 
 
 def checked(given: Mapping[str, Any]) -> Values:
@@ -42,68 +42,27 @@ def checked(given: Mapping[str, Any]) -> Values:
     """
     values = {}
     for name, value in given.items():
-        if parameter := find(name):
-            values[name] = _typed(parameter, value, f"parameter {name}")
+        own = NAV2_NAMES.get(name, name)
+        if parameter := find(own):
+            typed = _typed(parameter, value, f"parameter {name}")
+            if own.endswith("_topic") and typed and not TOPIC.fullmatch(typed):
+                raise InputError(f"parameter {name} must be a topic's name, not '{typed}'")
+            if own == name or own not in given:
+                values[own] = typed
+            elif typed != _typed(parameter, given[own], f"parameter {own}"):
+                logger.warning(f"the parameter '{name}' is ignored, since '{own}' is given too")
         elif name in RCLPY_FLAGS:
-            values[name] = flag(_text(value), f"parameter {name}")
-        elif not is_rclpys(name):
+            values[name] = flag(as_text(value), f"parameter {name}")
+        elif name.startswith(PREFIX):
+            values[name] = read_override(name, as_text(value)).value
+        else:
             _report_unknown(name)
     return values
 
 
-def read_parameter_file(path: Path) -> list[tuple[str, Values]]:
-    """Return the sections that can be for our nodes, in order: a pattern and its values."""
-    content, sections = read_mapping(path), []
-    try:
-        for pattern, given in _sections(content, ""):
-            last = pattern.rpartition("/")[2]
-            if last in NODES:
-                _check_own(last, given)
-            elif last not in ("*", "**"):
-                if get_close_matches(last, NODES, 1, NEAR):
-                    raise InputError(f"there is no node '{last}'; {suggest(last, NODES)}")
-                continue
-            sections.append((pattern, checked(given)))
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from error
-    if not sections:
-        raise InputError(f"{path}: has no section for /** or for one of {', '.join(NODES)}")
-    return sections
-
-
-def values_for(sections: list[tuple[str, Values]], namespace: str, node: str) -> Values:
-    """Return a node's values. Later sections win; as in Nav2, a bare name fits any namespace."""
-    name, values = "/".join(["", *filter(None, namespace.split("/")), node]), {}
-    wildcards = {"**": r"(/\w+)*", "*": r"/\w+"}
-    for pattern, given in sections:
-        parts = (wildcards.get(part, f"/{re.escape(part)}") for part in pattern.split("/")[1:])
-        if pattern == f"/{node}" or re.fullmatch("".join(parts), name):
-            values.update(given)
-    return {key: value for key, value in values.items() if value is not None}
-
-
-def _sections(content: Mapping[str, Any], above: str) -> Iterator[tuple[str, Values]]:
-    for key, value in content.items():
-        if key != MARK and get_close_matches(key, [MARK], 1, NEAR):
-            raise InputError(f"unknown key '{key}' under '{above}'; did you mean '{MARK}'?")
-        if not isinstance(value, dict) or (key == MARK and not above) or above.count("/") > DEEPEST:
-            raise InputError(f"'{key}' must stand under a node's name or /**, and then {MARK}")
-        if key == MARK:
-            yield above, dict(_flattened(value, ""))
-        else:
-            yield from _sections(value, f"{above}/{key.strip('/')}")
-
-
-def _flattened(content: Mapping[str, Any], above: str) -> Iterator[tuple[str, Any]]:
-    for key, value in content.items():
-        if isinstance(value, dict) and above.count(".") < DEEPEST:
-            yield from _flattened(value, f"{above}{key}.")
-        else:
-            yield above + key, value
-
-
-def _check_own(node: str, given: Values) -> None:
-    for name in given:
+def check_own(node: str, given: Values) -> None:
+    """Raise `InputError` for a parameter that this node does not have."""
+    for name in (NAV2_NAMES.get(each, each) for each in given):
         if name not in parameters_of(node) and not is_rclpys(name):
             owners = [other for other in NODES if name in parameters_of(other)]
             hint = f"it is for {', '.join(owners)}" if owners else _nearest(name)
@@ -127,15 +86,15 @@ def _nearest(name: str) -> str:
     return f"did you mean '{close if close in known else fields[close]}'?"
 
 
-def _text(value: Any) -> Any:
+def as_text(value: Any) -> Any:
     """Return a value as `read_mapping` would have given it."""
     if isinstance(value, str | dict):
         return value
-    return [_text(item) for item in value] if hasattr(value, "__iter__") else str(value)
+    return [as_text(item) for item in value] if hasattr(value, "__iter__") else str(value)
 
 
 def _typed(parameter: Parameter, value: Any, where: str) -> Any:
-    kind, text = type(parameter.default), _text(value)
+    kind, text = type(parameter.default), as_text(value)
     if parameter.parts:
         return list(numbers(text, parameter.parts, where)) if text else None
     if where.endswith(".footprint") and isinstance(text, list):

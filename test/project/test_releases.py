@@ -11,7 +11,7 @@ import surface
 from surface import RELEASES, released
 
 import pomdp_planners as pp
-from pomdp_planners.ros.parameter_values import read_parameter_file
+from pomdp_planners.ros.parameter_files import read_parameter_file
 
 POSITIONAL = ("POSITIONAL_ONLY", "POSITIONAL_OR_KEYWORD")
 pytestmark = pytest.mark.parametrize("release", RELEASES, ids=lambda folder: folder.name)

@@ -7,8 +7,9 @@ import yaml
 
 from pomdp_planners.errors import InputError
 from pomdp_planners.resources import bundled
+from pomdp_planners.ros.parameter_files import read_parameter_file, values_for
 from pomdp_planners.ros.parameter_table import NODES, all_parameters, find, parameters_of
-from pomdp_planners.ros.parameter_values import checked, read_parameter_file, values_for
+from pomdp_planners.ros.parameter_values import checked
 
 CLEAN = """# für den Roboter
 /**:
