@@ -39,7 +39,7 @@ setup(
         "transforms3d>=0.4.1",
         f"ompl==1.7.0; {HAS_OMPL}",
     ],
-    extras_require={"dask": ["dask[distributed]"]},
+    extras_require={"dask": ["dask[distributed]"], "physics": ["mujoco>=3.3"]},
     entry_points={
         "console_scripts": [
             f"pomdp-planners = {NAME}.__main__:run",

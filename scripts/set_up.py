@@ -10,6 +10,7 @@ import fcntl
 import hashlib
 import os
 import platform
+import re
 import shutil
 import subprocess
 import sys
@@ -25,6 +26,7 @@ PYTHON = VENV / "bin" / "python"
 STAMPS = VENV / "stamps"
 PIP_INSTALL = [str(PYTHON), "-m", "pip", "install", "--disable-pip-version-check", "--no-compile"]
 RIVALS = "benchmarks/requirements.txt"
+PHYSICS = "requirements/physics"
 VERSIONS = ("3.12", "3.11", "3.10")  # those for which OMPL has a wheel with TRRT
 SOURCED_ROS = os.environ.get("ROS_DISTRO", "") if os.environ.get("AMENT_PREFIX_PATH") else ""
 
@@ -138,10 +140,36 @@ def install_project() -> None:
     call([*PIP_INSTALL, *flags, "--editable", str(ROOT)])
 
 
-def install_rivals() -> None:
-    """What the benchmarks compare with. It must not displace the NumPy that is there."""
+def install_beside_numpy(requirements: str) -> None:
+    """Install further packages, which must not displace the NumPy that is there."""
     numpy = call([str(PYTHON), "-c", "import numpy; print(numpy.__version__)"])
-    call([*PIP_INSTALL, "-r", str(ROOT / RIVALS), f"numpy=={numpy}"])
+    call([*PIP_INSTALL, "-r", str(ROOT / requirements), f"numpy=={numpy}"])
+
+
+def install_rivals() -> None:
+    """What the benchmarks compare with."""
+    install_beside_numpy(RIVALS)
+
+
+def install_physics() -> None:
+    if SOURCED_ROS:
+        install_beside_numpy(f"{PHYSICS}/mujoco.in")
+    else:
+        call([*PIP_INSTALL, "--no-deps", "-r", str(ROOT / PHYSICS / "lock.txt")])
+
+
+def needs_physics(words: list[str]) -> bool:
+    """Say whether a command may use MuJoCo: by its name, a flag, or a parameter file it names."""
+    if words[:1] in (["test"], ["bench"]) or "--physics" in words:
+        return True
+    texts = [os.fsencode(word) for word in words]
+    for before, word in zip(["", *words], words):  # noqa: B905  (any Python 3 runs this)
+        if "params" in before or "params" in word:
+            path = Path(os.path.expanduser(re.sub(r"^[-\w]+:?=", "", word)))
+            if os.path.isfile(path) and os.access(path, os.R_OK):
+                texts.append(path.read_bytes().replace(b"\0", b""))  # which UTF-16 is full of
+    switched_on = re.compile(rb"""physics["']?\s*:=?\s*["']?(true|yes|on|1)\b""", re.IGNORECASE)
+    return any(map(switched_on.search, texts))
 
 
 def build_interfaces() -> None:
@@ -223,7 +251,9 @@ def main() -> int:
                 built = pool.submit(step, "interfaces", label, interfaces, build_interfaces)
                 step("kernels", "compiling the kernels", digest(*kernel_sources()), compile_kernels)
                 built.result()
-            if sys.argv[1:] == ["bench"]:
+            if needs_physics(sys.argv[1:]):
+                step("physics", "installing MuJoCo", digest(f"{PHYSICS}/*"), install_physics)
+            if sys.argv[1:2] == ["bench"]:
                 step("rivals", "installing the benchmarks' rivals", digest(RIVALS), install_rivals)
     except (SetUpError, OSError) as error:
         print(f"run: {error}")

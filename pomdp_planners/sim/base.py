@@ -73,7 +73,9 @@ class Base(ABC):
         self.people: list[Person] = []
         self.laser = Laser(options, rng)
         self.mount = self.laser.mount
-        self._build()
+        self._slip = options.slip * rng.normal(size=3)
+        self._scale = 1 + options.odometry_scale_error * rng.normal()
+        self._drift = options.odometry_drift * rng.normal()
 
     @property
     def time(self) -> float:
@@ -105,12 +107,15 @@ class Base(ABC):
         return self.laser.scan(self.world, self.time, self.pose, self._legs())
 
     @abstractmethod
-    def _build(self) -> None:
-        """Draw this base's own errors, and make whatever moves it."""
-
-    @abstractmethod
     def _drive(self, command: Command) -> None:
         """Move the pose, the odometry and the velocity on by a step, and set `touching`."""
+
+    def _next_slip(self) -> list[float]:
+        """Return this step's slip, as shares: of the speed, of the steering, and sideways."""
+        kept = math.exp(-STEP / SLIP_SECONDS)
+        fresh = self._options.slip * math.sqrt(1 - kept**2) * self._rng.normal(size=3)
+        self._slip = kept * self._slip + fresh
+        return self._slip.tolist()
 
     def _legs(self) -> Floats:
         return np.reshape([person.legs for person in self.people if person.present], (-1, 2))
@@ -119,34 +124,25 @@ class Base(ABC):
 class SimulatedBase(Base):
     """This base has no inertia but a limit on its acceleration, and obeys at once."""
 
-    def _build(self) -> None:
-        options, rng = self._options, self._rng
-        self._slip = options.slip * rng.normal(size=3)
-        self._scale = 1 + options.odometry_scale_error * rng.normal()
-        self._drift = options.odometry_drift * rng.normal()
-
     def _drive(self, command: Command) -> None:
         robot = self.robot
         tightest = math.inf if robot.differential else 1 / robot.turning_radius
         was = self.velocity
         change = HEADROOM * robot.max_acceleration * STEP
-        speed = was.speed + _clip(_clip(command.speed, robot.max_speed) - was.speed, change)
+        speed = was.speed + clip(clip(command.speed, robot.max_speed) - was.speed, change)
         steering = command if command.speed else was  # while braking, the wheels stay as they are
-        curvature = _clip(steering.turn_rate / steering.speed, tightest) if steering.speed else 0.0
+        curvature = clip(steering.turn_rate / steering.speed, tightest) if steering.speed else 0.0
         spin = 0.0
         if robot.differential and not speed:
-            spin = _clip(command.turn_rate, robot.max_turn_rate)
+            spin = clip(command.turn_rate, robot.max_turn_rate)
         self.velocity, distance = Command(speed, speed * curvature + spin), speed * STEP
         self.odometry = self.odometry.advance(
             distance * self._scale, self.velocity.turn_rate * STEP + abs(distance) * self._drift
         )
 
-        kept = math.exp(-STEP / SLIP_SECONDS)
-        fresh = self._options.slip * math.sqrt(1 - kept**2) * self._rng.normal(size=3)
-        self._slip = kept * self._slip + fresh
-        along, steer, sideways = self._slip.tolist()
-        distance = _clip(distance * (1 + along), robot.max_speed * STEP)
-        turn = distance * _clip(curvature + steer * (abs(curvature) + STEERING_PLAY), tightest)
+        along, steer, sideways = self._next_slip()
+        distance = clip(distance * (1 + along), robot.max_speed * STEP)
+        turn = distance * clip(curvature + steer * (abs(curvature) + STEERING_PLAY), tightest)
         turn += spin * STEP * (1 + steer)
         skewed = self.pose.compose(Pose(yaw=sideways / 2)).advance(distance, turn)
         moved = skewed.compose(Pose(yaw=-sideways / 2))
@@ -178,5 +174,6 @@ def rough_guess(start: Pose, rng: np.random.Generator) -> Pose:
     return start.compose(Pose(*rng.normal(0, (0.05, 0.05, 0.03)).tolist()))
 
 
-def _clip(value: float, limit: float) -> float:
+def clip(value: float, limit: float) -> float:
+    """Return the value, or the nearer of the limit and its negative if it is beyond them."""
     return min(max(value, -limit), limit)

@@ -102,7 +102,7 @@ class Episode:
         """Step until the task has ended and the base stands, or until the time is up."""
         base, task = self.base, self.task
         while base.time < (limit := time_limit or self.time_limit):
-            if task.outcome and not base.velocity.speed:
+            if task.outcome and not any(base.velocity):
                 break
             self.step()
         return Trip(

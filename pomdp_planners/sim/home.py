@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from pomdp_planners.errors import InputError
 from pomdp_planners.numerics.arrays import Floats
 from pomdp_planners.robot.driving.map_solver import MapSolver
 from pomdp_planners.robot.parameters import Parameters
@@ -68,7 +69,21 @@ class Home:
 
     def make_base(self, rng: np.random.Generator) -> Base:
         """Return the base at the start, with the walkers about it."""
-        base = SimulatedBase(self.world, self._maps.robot, self._start, rng, self.options)
+        base = base_kind(self.options)(self.world, self._maps.robot, self._start, rng, self.options)
         if self.options.people:
             add_walkers(base, self.pavement, self.options.people, self._walking)
         return base
+
+
+def base_kind(options: SimOptions) -> type[Base]:
+    """Return the class of the base that the options ask for. Raise `InputError` if it is absent."""
+    if not options.physics:
+        return SimulatedBase
+    try:
+        from pomdp_planners.sim.physics.base import PhysicsBase
+    except ImportError as error:
+        raise InputError(
+            f"the base with physics needs MuJoCo ({error}). ./run installs it when given "
+            "--physics; elsewhere, pip install 'pomdp_planners[physics]'"
+        ) from error
+    return PhysicsBase

@@ -19,7 +19,8 @@ from pomdp_planners.robot.driving.map_solver import MapSolver
 from pomdp_planners.robot.parameters import STACK, Parameters
 from pomdp_planners.robot.people.detections import Sighting
 from pomdp_planners.robot.solving import Job, Problem, Solved
-from pomdp_planners.sim.base import check_start
+from pomdp_planners.sim.base import SimOptions, check_start
+from pomdp_planners.sim.home import base_kind
 from pomdp_planners.sim.trip import Trip
 from pomdp_planners.solvers.base import Report
 from pomdp_planners.tasks import task_kinds
@@ -162,6 +163,7 @@ class Scene(ABC):
         for name in ("people", "changed", "physics", "laser_range"):
             if (value := getattr(self, name)) is not None:
                 self.override({f"sim.{name}": value}, ["sim_base"])
+        base_kind(self.parameters["sim_base"].options("sim", SimOptions))  # before any solving
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "planner"}  # OMPL's

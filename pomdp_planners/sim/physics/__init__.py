@@ -1,0 +1,1 @@
+"""This package simulates a base in MuJoCo, which is an optional extra."""
