@@ -38,6 +38,7 @@ from pomdp_planners.tasks.mission.terrain import Terrain
 from pomdp_planners.world.detector import DetectorSpec
 from pomdp_planners.world.geometry import Pose
 from pomdp_planners.world.grid import OCCUPIED, OccupancyGrid
+from pomdp_planners.world.keepout import with_keepout
 from pomdp_planners.world.rays import cast_beams
 from pomdp_planners.world.robot_spec import RobotSpec
 
@@ -54,6 +55,7 @@ def warm_up() -> None:
     cells = np.zeros((40, 80), np.int8)
     cells[:12, 40] = cells[28:, 40] = OCCUPIED
     solver = MapSolver(OccupancyGrid(cells, 0.05, Pose()))
+    with_keepout(solver.grid, solver.grid)
     start = Pose(1.0, 1.0)
     run_episodes(NavigateScene(maps=solver, start=start, goal=(3.0, 1.0), carry=True, boxes=1), 1)
     cast_beams(solver.grid, np.ones((1, 2)), np.zeros(1), 1.0)

@@ -47,10 +47,10 @@ class Episode:
             self.sensors = MinimalSensors(self.base, maps.door_frames, actual, rng)
             touch = tracking.options("touch", TouchOptions)
             self.tracker = TouchTracker(maps.robot, assumed, touch, rng.spawn(1)[0])
-            self.tracker.use_map(maps.space.clearance, maps.door_frames)
+            self.tracker.use_map(maps.space.clearance.walls, maps.door_frames)
         else:
             self.tracker = Tracker(
-                maps.space.clearance, tracking.options("tracker", TrackerOptions)
+                maps.space.clearance.walls, tracking.options("tracker", TrackerOptions)
             )
         self.tracker.reset(rough_guess(truth.start, rng))
         context = Context(

@@ -65,7 +65,7 @@ class GoalScene(Scene):
     def shortest(self, start: Pose, goal: Point) -> float:
         """Return the metres of the shortest path for a disc with no margin and no turning limit."""
         paths, end = self._tight_paths, self.maps.space.goal_point(*goal, start[:2])
-        return float(paths.towards(end)[0][paths.nearest(start[:2])])
+        return paths.length(end, start[:2])
 
     @abstractmethod
     def places(

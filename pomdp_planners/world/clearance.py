@@ -11,6 +11,7 @@ from scipy import ndimage
 
 from pomdp_planners.numerics.arrays import Floats, Mask
 from pomdp_planners.numerics.kernels import compiled, kernel, uint32
+from pomdp_planners.world.distances import distances_within
 from pomdp_planners.world.geometry import Pose
 from pomdp_planners.world.grid import OccupancyGrid, Raster
 
@@ -29,17 +30,19 @@ class Clearance:
     a distance transform is exact, and are interpolated bilinearly.
     """
 
-    def __init__(self, grid: OccupancyGrid, walls: Clearance | None = None) -> None:
-        """If keep-out zones are drawn into `grid`, `walls` is the clearance without them."""
-        self.grid, self._walls = grid, walls
+    def __init__(self, grid: OccupancyGrid, *, keep_out: bool = False) -> None:
+        """With `keep_out`, the map's keep-out zones count as not free."""
+        self.grid, self._walls, allowed = grid, None, grid.free
+        if keep_out and grid.keepout is not None:
+            self._walls, allowed = Clearance(grid), grid.free & ~grid.keepout
         (rows, columns), *_ = ndimage.find_objects(grid.free.view(np.int8)) or [np.s_[0:1, 0:1]]
-        free = np.pad(grid.free[rows, columns], BORDER)
+        free = np.pad(allowed[rows, columns], BORDER)
         parts = max(1, min(round(grid.resolution / SPACING), math.isqrt(MAX_SAMPLES // free.size)))
         fine = np.pad(free.repeat(parts, axis=0).repeat(parts, axis=1), 1)
         spacing = grid.resolution / parts
-        samples = ndimage.distance_transform_edt(_inner_corners(fine)).astype(np.float32)
+        samples = distances_within(_inner_corners(fine))
         if free.any():
-            samples -= ndimage.distance_transform_edt(_inner_corners(~fine))
+            samples -= distances_within(_inner_corners(~fine))
         samples *= spacing
         shift = [(axis.start - BORDER) * grid.resolution for axis in (columns, rows)]
         self._corner = corner = grid.origin.compose(Pose(*shift))
@@ -61,13 +64,19 @@ class Clearance:
         flat = np.ascontiguousarray(points.reshape(-1, 2))
         return _distances(self.field, flat).reshape(points.shape[:-1])
 
-    def resample(self, spacing: float) -> tuple[Raster, Floats]:
-        """Return a raster of free space, centred on the map's cell corners, and its clearance."""
+    def resample(self, spacing: float, through: ArrayLike | None = None) -> tuple[Raster, Floats]:
+        """Return a raster of free space, and its clearance in single precision.
+
+        Its cells are centred on the map's cell corners, or so that one is on the point `through`.
+        """
         samples, (*_, sample_spacing) = self.field
+        first = np.zeros(2)
+        if through is not None:
+            first = (self._corner.inverse().apply(through) / spacing).round(6) % 1 * spacing
         shape = [int((n - 1) * sample_spacing / spacing) + 1 for n in samples.shape]
-        origin = self._corner.compose(Pose(-spacing / 2, -spacing / 2))
-        blank = Raster(np.zeros(shape, np.int8), spacing, origin)
-        values = self.of(blank.centres(*np.indices(shape, np.int32)))
+        values = np.empty(shape, np.float32)
+        _sample((samples, (0.0, 0.0, 1.0, 0.0, sample_spacing)), first, spacing, values)
+        origin = self._corner.compose(Pose(*(first - spacing / 2).tolist()))
         return Raster((values > 1e-6).view(np.int8), spacing, origin), values
 
 
@@ -90,6 +99,14 @@ def distance_and_gradient(field: Field, x: float, y: float) -> tuple[float, floa
     below, above = samples[row, column] + u * low, samples[row + one, column] + u * high
     du, dv = low + v * (high - low), above - below
     return below + v * (above - below), cos * du - sin * dv, sin * du + cos * dv
+
+
+@kernel
+def _sample(field: Field, first: Floats, spacing: float, values: Floats) -> None:
+    for row in range(values.shape[0]):
+        for column in range(values.shape[1]):
+            x, y = first[0] + column * spacing, first[1] + row * spacing
+            values[row, column] = distance_and_gradient(field, x, y)[0]
 
 
 @compiled

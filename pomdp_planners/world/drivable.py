@@ -6,16 +6,22 @@ import math
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import ndimage
 
 from pomdp_planners.errors import ErrorCode, InputError
 from pomdp_planners.numerics.arrays import Floats, Ints
 from pomdp_planners.world.clearance import Clearance
+from pomdp_planners.world.footprint import Footprint
+from pomdp_planners.world.geometry import Pose
 from pomdp_planners.world.grid import BLOCKING, UNKNOWN
 from pomdp_planners.world.robot_spec import RobotSpec
+from pomdp_planners.world.shortest import ShortestPaths
+from pomdp_planners.world.specks import OVERHANG, specks_under
 
 EIGHT_CONNECTED = np.ones((3, 3), bool)
 MAX_CELLS = 40_000_000
+TRESPASS = 0.03  # m by which the body may seem to be in a keep-out zone, by the pose's error
 
 
 class DrivableSpace:
@@ -25,7 +31,10 @@ class DrivableSpace:
     `mask` is what is drivable.
     """
 
-    def __init__(self, clearance: Clearance, robot: RobotSpec) -> None:
+    def __init__(
+        self, clearance: Clearance, robot: RobotSpec, through: ArrayLike | None = None
+    ) -> None:
+        """One of the raster's cells is centred on the point `through`, if that is given."""
         self.grid, self.clearance, self.robot = clearance.grid, clearance, robot
         spacing = min(round(robot.radius / 3, 3), 0.1)
         samples, (*_, sample_spacing) = clearance.field
@@ -34,13 +43,36 @@ class DrivableSpace:
                 f"the map's free space spans {area:,.0f} m^2, and the limit for a robot of radius "
                 f"{robot.radius} m is {MAX_CELLS * spacing**2:,.0f} m^2. Is its resolution right?"
             )
-        self.raster, self.distance = clearance.resample(spacing)
+        self.raster, self.distance = clearance.resample(spacing, through)
         self.mask = self.distance >= robot.clearance - 1e-4
 
     @cached_property
     def parts(self) -> Ints:
         """Return each drivable cell's connected component, from 1, and 0 for other cells."""
         return ndimage.label(self.mask, EIGHT_CONNECTED)[0]
+
+    def without_keepout(self) -> DrivableSpace:
+        """Return the space on the same raster, as if there were no keep-out zones."""
+        walls = self.clearance.walls
+        if walls is self.clearance:
+            return self
+        return DrivableSpace(walls, self.robot, self.raster.centres(0, 0))
+
+    def trespasses(self, x: float, y: float) -> bool:
+        """Return whether a robot at (x, y) is in a keep-out zone, wholly or in part."""
+        walls, gap = self.clearance.walls.at(x, y), self.clearance.at(x, y)
+        return gap < min(self.robot.radius - TRESPASS, walls - 1e-3) and walls > -OVERHANG
+
+    def way_out(self, x: float, y: float) -> Floats:
+        """Return the shortest way (n, 2) from within a keep-out zone to open drivable space."""
+        if (mask := self.without_keepout().mask).any():
+            paths = ShortestPaths(self.raster, mask)
+            ample = self.robot.comfort + self.robot.body.outer - self.robot.radius
+            for ends in (self.distance >= ample, self.mask):
+                if len(way := paths.to_any((x, y), ends)):
+                    return way
+        message = f"the start ({x:.2f}, {y:.2f}) is in a keep-out zone, with no way out"
+        raise InputError(message, ErrorCode.START_OCCUPIED)
 
     def goal_point(self, x: float, y: float, start: tuple[float, float] | None = None) -> Floats:
         """Return where to drive for the goal: to it, or to a point well within tolerance.
@@ -49,6 +81,10 @@ class DrivableSpace:
         """
         self._check_free("goal", x, y, ErrorCode.GOAL_OUTSIDE_MAP, ErrorCode.GOAL_OCCUPIED)
         points, parts = self._nearby(x, y, 0.8 * self.robot.goal_tolerance)
+        gap = self.clearance.at(x, y)
+        if (gap <= 0 or not len(points)) and gap < self.clearance.walls.at(x, y) - 1e-3:
+            message = f"the goal ({x:.2f}, {y:.2f}) is {'too near' if gap > 0 else 'in'}"
+            raise InputError(f"{message} a keep-out zone", ErrorCode.GOAL_OCCUPIED)
         if not len(points):
             raise InputError(
                 f"the goal ({x:.2f}, {y:.2f}) is too near obstacles: nowhere within the goal "
@@ -58,10 +94,11 @@ class DrivableSpace:
         if start is not None:
             joined = np.isin(parts, self.parts_near(*start))
             if not joined.any():
+                zones = "" if self.clearance.walls is self.clearance else ", outside keep-out zones"
                 raise InputError(
                     f"the goal ({x:.2f}, {y:.2f}) is out of reach: no way from ({start[0]:.2f}, "
                     f"{start[1]:.2f}) is the {2 * self.robot.clearance:.2f} m wide that the robot "
-                    "needs with its safety margin",
+                    f"needs with its safety margin{zones}",
                     ErrorCode.GOAL_UNREACHABLE,
                 )
             if not joined[0]:
@@ -77,9 +114,18 @@ class DrivableSpace:
             )
 
     def parts_near(self, x: float, y: float) -> Ints:
-        """Return the parts that a robot at (x, y) can enter, nearest first; raise if none."""
-        self._check_free("start", x, y, ErrorCode.START_OUTSIDE_MAP, ErrorCode.START_OCCUPIED)
-        _, parts = self._nearby(x, y, 2 * self.robot.clearance)
+        """Return the parts that a robot at (x, y) can enter, nearest first; raise if none.
+
+        It can drive off the map's specks under its body, and out of a keep-out zone.
+        """
+        body, covered = Footprint([(0, 0)], self.robot.radius), 0.0
+        if len(specks_under(self.grid, body, Pose(x, y))[0]):
+            covered = self.robot.radius + OVERHANG
+        else:
+            self._check_free("start", x, y, ErrorCode.START_OUTSIDE_MAP, ErrorCode.START_OCCUPIED)
+        if self.trespasses(x, y):
+            x, y = self.way_out(x, y)[-1]
+        _, parts = self._nearby(x, y, 2 * self.robot.clearance + covered, covered)
         if not len(parts):
             raise InputError(
                 f"the start ({x:.2f}, {y:.2f}) is hemmed in by obstacles: nowhere near it has the "
@@ -88,8 +134,11 @@ class DrivableSpace:
             )
         return parts
 
-    def _nearby(self, x: float, y: float, reach: float) -> tuple[Floats, Ints]:
-        """Return the drivable points in sight and in reach, nearest first, and their parts."""
+    def _nearby(self, x: float, y: float, reach: float, covered: float = 0) -> tuple[Floats, Ints]:
+        """Return the drivable points in sight and in reach, nearest first, and their parts.
+
+        Nothing within the distance `covered` blocks the sight.
+        """
         column, row = self.raster.to_cells((x, y)).astype(int)
         half = math.ceil(reach / self.raster.resolution) + 1
         top, left = max(row - half, 0), max(column - half, 0)
@@ -98,7 +147,8 @@ class DrivableSpace:
         offsets = points - (x, y)
         lines = (x, y) + offsets[:, None] * np.linspace(0, 1, 2 * half)[1:, None]
         distances = np.hypot(*offsets.T)
-        usable = np.flatnonzero((distances <= reach) & (self.clearance.of(lines) > 0).all(axis=1))
+        clear = (self.clearance.of(lines) > 0) | (np.linalg.norm(lines - (x, y), axis=2) < covered)
+        usable = np.flatnonzero((distances <= reach) & clear.all(axis=1))
         usable = usable[np.argsort(distances[usable], kind="stable")]
         return points[usable], self.parts[rows + top, columns + left][usable]
 

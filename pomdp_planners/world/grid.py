@@ -45,7 +45,12 @@ class Raster:
 
 @dataclass(frozen=True, eq=False)
 class OccupancyGrid(Raster):
-    """An `OccupancyGrid` is a map with ROS's values: 0 (free) to 100 (occupied), -1 if unknown."""
+    """An `OccupancyGrid` is a map with ROS's values: 0 (free) to 100 (occupied), -1 if unknown.
+
+    `keepout` marks the free cells that the robot must keep out of. No sensor can tell them.
+    """
+
+    keepout: Mask | None = None
 
     def __post_init__(self) -> None:
         if np.ndim(self.cells) != 2 or not np.size(self.cells):
@@ -63,10 +68,11 @@ class OccupancyGrid(Raster):
 
     @cached_property
     def free(self) -> Mask:
-        """Return the mask of the cells where a robot may be. Unknown space is not drivable."""
+        """Return the mask of the cells where a robot can be. Unknown space is not drivable."""
         return (self.cells >= FREE) & (self.cells < BLOCKING)
 
     @cached_property
     def fingerprint(self) -> str:
         """Return a hash of the cells and their placement, which identifies the map."""
-        return fingerprint(self.cells, self.resolution, tuple(self.origin))
+        zones = () if self.keepout is None else (self.keepout,)
+        return fingerprint(self.cells, self.resolution, tuple(self.origin), *zones)

@@ -1,29 +1,21 @@
-"""This module makes the navigation POMDP's states: a coarse lattice that keeps narrow passages.
-
-A state is a connected piece of drivable space within one lattice square. A passage narrower than a
-square therefore still has states, and the two sides of a thin wall never share one.
-"""
+"""This module makes the navigation POMDP's states: a coarse lattice that keeps narrow passages."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
-from scipy import ndimage, sparse
-from scipy.sparse.csgraph import connected_components
 
-from pomdp_planners.numerics.arrays import Floats, Ints, Mask
+from pomdp_planners.numerics.arrays import Floats, Ints
+from pomdp_planners.robot.driving.squares import FRAGMENT, components, find_squares
 from pomdp_planners.world.drivable import DrivableSpace
 from pomdp_planners.world.floor_plan import FloorPlan, Point
 from pomdp_planners.world.grid import Raster
 from pomdp_planners.world.rays import cast_rays
-from pomdp_planners.world.regions import connected, contacts, flood
 
-# The actions, as (columns, rows) of the map's image, anticlockwise from its x axis.
-MOVES = np.array([(1, 0), (1, 1), (0, 1), (-1, 1), (-1, 0), (-1, -1), (0, -1), (1, -1)])
 STRIDE = 5  # cells of the drivable raster along a square: 0.25 m for the default robot
-FRAGMENT = 8  # a part of a room with fewer states joins its neighbour
+UNCHANGED = 0.9  # the share of a region's states that must stay, for it to keep its outline
+NUDGE = 1e-7  # m: a ray from a cell's very corner would start in one cell or another by rounding
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +35,15 @@ class Lattice:
         """Return the side of a square, in metres."""
         return STRIDE * self.state_at.resolution
 
+    @property
+    def centre(self) -> Point:
+        """Return the centre of one of the squares."""
+        cells = self.state_at.to_cells(self.points).astype(int) - STRIDE * self.squares
+        # Most points are their square's centre, which tells where the squares begin.
+        column, row = (np.bincount(axis + STRIDE).argmax() - STRIDE for axis in cells.T)
+        x, y = self.state_at.centres(row, column).tolist()
+        return x, y
+
     def belief(self, mean: Floats, covariance: Floats) -> Floats:
         """Return a Gaussian over the position as a distribution (S,) over the states."""
         ticks = np.linspace(-3, 3, 15)
@@ -56,94 +57,42 @@ class Lattice:
         return belief / belief.sum()
 
 
-class Squares(NamedTuple):
-    """`Squares` are states as in a `Lattice`, with their rows and columns (S, 2) in the raster."""
+def build_lattice(space: DrivableSpace, plan: FloorPlan, earlier: Lattice | None = None) -> Lattice:
+    """Build the lattice of a space, which must have a drivable cell.
 
-    state_at: Raster
-    points: Floats
-    neighbours: Ints
-    cells: Ints
-
-
-def find_squares(space: DrivableSpace, stride: int, centre: Point | None = None) -> Squares:
-    """Cut the space into squares of `stride` cells a side, one of which is around `centre`."""
-    raster = space.raster
-    rows, columns = np.indices(space.mask.shape, np.int32)
-    if centre:
-        shifts = (stride // 2 - raster.to_cells(centre).astype(np.int32)) % stride
-        columns, rows = columns + shifts[0], rows + shifts[1]
-    square = rows // stride * space.mask.shape[1] + columns // stride + 1
-    off_centre = np.hypot(rows % stride - stride // 2, columns % stride - stride // 2)
-    merit = np.minimum(space.distance, space.robot.comfort) - 0.3 * raster.resolution * off_centre
-    places = np.stack([columns, rows], axis=-1) // stride
-
-    pieces = connected(square * space.mask)
-    cells, neighbours = _join(pieces, merit, places)
-    if (slivers := _slivers(neighbours, space.parts[cells[:, 0], cells[:, 1]])).any():
-        pieces = connected(pieces * np.append(False, ~slivers)[pieces])
-        cells, neighbours = _join(pieces, merit, places)
-
-    # Follow free space first, so that no cell is given the state behind a wall.
-    owner = flood(pieces, raster.cells > 0)
-    nearest = ndimage.distance_transform_edt(
-        owner == 0, return_distances=False, return_indices=True
-    )
-    state_at = Raster(owner[tuple(nearest)].astype(np.int32) - 1, raster.resolution, raster.origin)
-    return Squares(state_at, raster.centres(*cells.T), neighbours, cells)
-
-
-def build_lattice(space: DrivableSpace, plan: FloorPlan) -> Lattice:
-    """Build the lattice of a space, which must have a drivable cell."""
+    It keeps the squares of an `earlier` one, and those of its regions that have not changed.
+    """
     raster, robot = space.raster, space.robot
-    state_at, points, neighbours, cells = find_squares(space, STRIDE)
-    ends = np.where(neighbours[..., None] < 0, points[:, None], points[neighbours])
-    along = np.linspace(0, 1, 5)[:, None, None, None]
-    narrowest = space.clearance.of(points[:, None] * (1 - along) + ends * along).min(axis=0)
-    lengths = np.maximum(np.linalg.norm(ends - points[:, None], axis=2), 2 * raster.resolution)
+    centre = earlier.centre if earlier else None
+    state_at, points, neighbours, _, squares = find_squares(space, STRIDE, centre)
+    seconds = np.empty(neighbours.shape)
+    for move, others in enumerate(neighbours.T):
+        offsets = np.where(others[:, None] < 0, 0, points[others] - points)
+        gaps = [space.clearance.of(points + share * offsets) for share in np.linspace(0, 1, 5)]
+        lengths = np.maximum(np.hypot(*offsets.T), 2 * raster.resolution)
+        seconds[:, move] = lengths / robot.speed_at(np.min(gaps, axis=0))
     angles = raster.origin.yaw + np.arange(4) * np.pi / 2
     reach = robot.radius + 2 * STRIDE * raster.resolution
-    return Lattice(
-        state_at=state_at,
-        points=points,
-        squares=cells[:, ::-1] // STRIDE,
-        neighbours=neighbours,
-        seconds=lengths / robot.speed_at(narrowest),
-        gaps=np.minimum(cast_rays(space.grid, points, angles, reach), reach) - robot.radius,
-        region=_regions(neighbours, plan.labels.cells[cells[:, 0], cells[:, 1]]),
-    )
+    nudge = NUDGE * np.array([np.cos(angles[:2]).sum(), np.sin(angles[:2]).sum()])
+    ranges = np.minimum(cast_rays(space.grid, points + nudge, angles, reach), reach)
+    pieces = plan.labels.at(points, outside=-1)
+    if earlier:
+        kept = _kept_regions(earlier, points)
+        pieces = np.where(kept < 0, pieces, pieces.max() + 1 + kept)
+    region = _regions(neighbours, pieces)
+    return Lattice(state_at, points, squares, neighbours, seconds, ranges - robot.radius, region)
 
 
-def components(neighbours: Ints, label: Ints) -> Ints:
-    """Number the sets of states that are joined without a change of label."""
-    states, moves = np.nonzero((neighbours >= 0) & (label[neighbours] == label[:, None]))
-    edges = (np.ones(len(states)), (states, neighbours[states, moves]))
-    return connected_components(sparse.csr_matrix(edges, (len(label), len(label))))[1]
-
-
-def _join(pieces: Ints, merit: Floats, places: Ints) -> tuple[Ints, Ints]:
-    """Return each piece's best cell (S, 2), as row and column, and its neighbours (S, 8)."""
-    inside = np.flatnonzero(pieces)
-    inside = inside[np.lexsort((-merit.flat[inside], pieces.flat[inside]))]
-    best = inside[np.unique(pieces.flat[inside], return_index=True)[1]]
-    cells = np.column_stack(np.unravel_index(best, pieces.shape))
-    pairs = np.unique(np.sort([pieces.flat[side] - 1 for side in contacts(pieces)], axis=0), axis=1)
-    pairs = pairs[:, np.argsort(-merit.flat[best][pairs].min(axis=0), kind="stable")]
-    squares = places[cells[:, 0], cells[:, 1]]
-    offsets = squares[pairs[1]] - squares[pairs[0]]
-    moves = (offsets[:, None] == MOVES).all(axis=2).argmax(axis=1)
-    neighbours = np.full((len(cells), len(MOVES)), -1, np.int32)
-    # Where a square holds two pieces, the clearer gets the move, so that every move has an inverse.
-    for a, b, move in zip(*pairs.tolist(), moves.tolist(), strict=True):
-        if neighbours[a, move] < 0 and neighbours[b, move - 4] < 0:
-            neighbours[a, move], neighbours[b, move - 4] = b, a
-    return cells, neighbours
-
-
-def _slivers(neighbours: Ints, part: Ints) -> Mask:
-    """Return the few states that lost their only move to a piece with more clearance."""
-    component = components(neighbours, part)
-    sizes = np.bincount(component)[component]
-    return (sizes < FRAGMENT) & (sizes < np.bincount(part)[part] / 2)
+def _kept_regions(earlier: Lattice, points: Floats) -> Ints:
+    """Return each point's earlier region, or -1 unless nearly all of that is as it was."""
+    states = earlier.state_at.at(points, outside=0)
+    regions, gaps = earlier.region[states], np.hypot(*(earlier.points[states] - points).T)
+    sizes = np.bincount(earlier.region)
+    same = np.bincount(regions, gaps < 1e-4, len(sizes))
+    within = gaps < earlier.step
+    present = np.bincount(regions, within, len(sizes))
+    kept = same >= UNCHANGED * np.maximum(sizes, present)
+    return np.where(within & kept[regions], regions, -1)
 
 
 def _regions(neighbours: Ints, room: Ints) -> Ints:

@@ -30,7 +30,7 @@ from pomdp_planners.world.robot_spec import RobotSpec
 
 logger = logging.getLogger(__name__)
 
-REVISION = 2  # part of the cache key: raise it when the rooms, the lattice or the model change
+REVISION = 3  # part of the cache key: raise it when the rooms, the lattice or the model change
 POOL_WORTHY = 2e6  # states squared, summed over subtasks: less is done before a pool has started
 
 
@@ -58,7 +58,7 @@ class MapSolver:
     @cached_property
     def space(self) -> DrivableSpace:
         """This is where the robot fits."""
-        return DrivableSpace(Clearance(self.grid), self.robot)
+        return DrivableSpace(Clearance(self.grid, keep_out=True), self.robot)
 
     @cached_property
     def plan(self) -> FloorPlan:

@@ -12,7 +12,8 @@ from pomdp_planners.models.regions import Gate, RegionModel
 from pomdp_planners.models.tabular import TabularModel
 from pomdp_planners.numerics.arrays import Floats, Ints
 from pomdp_planners.options import Options, option
-from pomdp_planners.robot.driving.lattice import MOVES, Lattice, components
+from pomdp_planners.robot.driving.lattice import Lattice
+from pomdp_planners.robot.driving.squares import MOVES, components
 from pomdp_planners.world.minimal_sensors import WIDEST_DOOR
 
 DISCOUNT = 0.999  # so near 1 that a value is a time, to a few percent across a room

@@ -12,9 +12,10 @@ from pomdp_planners.errors import InputError
 from pomdp_planners.formats.archive import Fields, note, write_archive
 from pomdp_planners.formats.policy_kinds import Kind, load_kind
 from pomdp_planners.formats.subtasks import read_levels, read_subtasks, subtask_arrays
-from pomdp_planners.robot.driving.lattice import MOVES, Lattice
+from pomdp_planners.robot.driving.lattice import Lattice
 from pomdp_planners.robot.driving.model import NavigationNoise
 from pomdp_planners.robot.driving.policy import NavigationPolicy, SolvedMap
+from pomdp_planners.robot.driving.squares import MOVES
 from pomdp_planners.world.floor_plan import Door, FloorPlan, Point, Room
 from pomdp_planners.world.geometry import Pose
 from pomdp_planners.world.grid import OCCUPIED, UNKNOWN, OccupancyGrid, Raster

@@ -13,7 +13,8 @@ from scipy.sparse.csgraph import dijkstra
 
 from pomdp_planners.errors import InputError, suggest
 from pomdp_planners.numerics.arrays import Floats, Ints
-from pomdp_planners.robot.driving.lattice import Lattice, components
+from pomdp_planners.robot.driving.lattice import Lattice
+from pomdp_planners.robot.driving.squares import components
 from pomdp_planners.world.drivable import DrivableSpace
 from pomdp_planners.world.floor_plan import FloorPlan, Point
 

@@ -16,7 +16,7 @@ from pomdp_planners.errors import ErrorCode, InputError
 from pomdp_planners.models.generative import GenerativeModel
 from pomdp_planners.models.mixture.softmax import COMPASS
 from pomdp_planners.numerics.arrays import Floats, Ints, fingerprint
-from pomdp_planners.robot.driving.lattice import find_squares
+from pomdp_planners.robot.driving.squares import find_squares
 from pomdp_planners.tasks.mission.terrain import GOAL_REWARD, MOTION, TURNS, Terrain, travel
 from pomdp_planners.world.geometry import Pose
 
