@@ -12,6 +12,8 @@ from pomdp_planners.domains.hand_eye import HandEye
 from pomdp_planners.domains.indoors import rooms
 from pomdp_planners.domains.large_rocksample import large_rocksample
 from pomdp_planners.domains.tiger import tiger
+from pomdp_planners.motion.corridor import Corridor
+from pomdp_planners.motion.manoeuvres import COARSE, find_manoeuvre
 from pomdp_planners.policies.evaluation import evaluate
 from pomdp_planners.policies.graph import graph_of
 from pomdp_planners.robot.driving.map_solver import MapSolver
@@ -59,6 +61,8 @@ def warm_up() -> None:
     start = Pose(1.0, 1.0)
     run_episodes(NavigateScene(maps=solver, start=start, goal=(3.0, 1.0), carry=True, boxes=1), 1)
     cast_beams(solver.grid, np.ones((1, 2)), np.zeros(1), 1.0)
+    corridor = Corridor(solver.space.clearance, solver.robot, start, np.array([start, (3, 1, 0)]))
+    find_manoeuvre(corridor, 0, None, COARSE, 100)
     target = TargetBelief(patches_around(solver, (1.0, 1.0)), DetectorSpec(), TargetOptions())
     target.see(0.2, Frame(0.0, 0.2, Pose(1.0, 1.0), np.ones((1, 2))))
     model = tiger()

@@ -1,13 +1,13 @@
-"""This module makes Reeds-Shepp curves between poses, with OMPL's state space."""
+"""This module makes Reeds-Shepp and Dubins curves between poses, with OMPL's state spaces."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
+from pomdp_planners.motion.corridor import Corridor
 from pomdp_planners.motion.ompl_import import base
 from pomdp_planners.motion.path import SPACING, Path
 from pomdp_planners.world.geometry import Pose, wrap
@@ -28,27 +28,31 @@ def write(state: Any, pose: Pose) -> None:
 
 
 class Curves:
-    """`Curves` gives the shortest curves of one turning radius. It is not thread-safe."""
+    """`Curves` gives the shortest curves of one turning radius. It is not thread-safe.
 
-    def __init__(self, turning_radius: float) -> None:
-        self.space = base.ReedsSheppStateSpace(turning_radius)
+    They are Reeds and Shepp's, or Dubins's if they must lead only `forwards`.
+    """
+
+    def __init__(self, turning_radius: float, *, forwards: bool = False) -> None:
+        kind = base.DubinsStateSpace if forwards else base.ReedsSheppStateSpace
+        self.space, self._radius = kind(turning_radius), turning_radius
         self._owners = [base.State(self.space) for _ in range(3)]
         self._from, self._to, self._between = (owner() for owner in self._owners)
 
-    def is_clear(self, start: Pose, end: Pose, spare: Callable[[float, float], float]) -> bool:
-        """Return whether `spare(x, y)`, the clearance left over, stays positive on the curve.
+    def is_clear(self, start: Pose, end: Pose, corridor: Corridor) -> bool:
+        """Return whether the body has the clearance that it needs all along the curve.
 
         Clearance changes no faster than one moves, so each check covers that much more curve.
         """
-        length = self._select(start, end)
-        if spare(end.x, end.y) < 0:
+        length, spare, lever = self._select(start, end), corridor.spare, corridor.lever
+        if spare(*end) < 0:
             return False
-        driven, point = 0.0, self._between
+        driven, point, sweep = 0.0, self._between, 1 + lever / self._radius
         while driven < length:
             self.space.interpolate(self._from, self._to, driven / length, point)
-            if (left := spare(point.getX(), point.getY())) < 0:
+            if (left := spare(point.getX(), point.getY(), lever and point.getYaw())) < 0:
                 return False
-            driven += max(left, LEAST_STEP)
+            driven += max(left, LEAST_STEP) / sweep
         return True
 
     def between(self, start: Pose, end: Pose, spacing: float = SPACING) -> Path:

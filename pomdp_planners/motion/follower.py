@@ -1,4 +1,4 @@
-"""This module steers along a path, forwards and backwards, with a stop at every cusp."""
+"""This module steers along a path, with a stop at every cusp and for every turn on the spot."""
 
 from __future__ import annotations
 
@@ -7,15 +7,19 @@ import math
 import numpy as np
 
 from pomdp_planners.motion.path import Path
+from pomdp_planners.motion.profile import BRAKING, SPINNING, Profile
 from pomdp_planners.numerics.arrays import Floats
+from pomdp_planners.world.body_clearance import body_clearance
 from pomdp_planners.world.clearance import Clearance
 from pomdp_planners.world.geometry import Pose, wrap
 from pomdp_planners.world.robot_spec import RobotSpec
 
 ARRIVED = 0.004  # metres short of a stop
-DWELL = 0.15  # seconds at rest before the direction changes
-FACING, SPINNING = 0.1, 0.75  # rad; and the share of the turn rate's limit
-BRAKING = 0.7  # the share of the acceleration limit that planned slowing uses
+DWELL = 0.15  # seconds at rest before a car changes its direction
+FACING, ALIGNED = 0.1, 0.02  # rad short of a turn's end: for a disc that drives on, and otherwise
+SPIN_GAIN = 4.0  # 1/s
+
+Velocity = tuple[float, float]  # m/s and rad/s
 
 
 class Follower:
@@ -28,9 +32,9 @@ class Follower:
     def __init__(self, path: Path, clearance: Clearance, robot: RobotSpec) -> None:
         self._clearance, self._robot = clearance, robot
         self._settling = max(0.6 * robot.turning_radius, 0.4 * robot.max_speed)  # metres
-        self._speed = self._rested = 0.0
+        self._rested = 0.0
         self.error = Pose()  # the robot, as seen from the path
-        self.finished, self._turning = False, robot.differential
+        self.finished = False
         self.index = self.limit = 0
         self._adopt(path)
 
@@ -39,48 +43,102 @@ class Follower:
         self._adopt(Path(np.concatenate([self.path.poses[self.index : self.limit], leg.poses])))
         self.finished = False
 
-    def turn_rate_to_begin(self, pose: Pose) -> float:
-        """Return the rate at which a differential base first turns to face the path; then 0."""
-        error = wrap(self.path.heading[0] - pose.yaw)
-        self._turning = self._turning and abs(error) > FACING
-        rate = min(4 * abs(error), SPINNING * self._robot.max_turn_rate)
-        return math.copysign(rate, error) if self._turning else 0.0
+    def step(self, pose: Pose, period: float, sent: Velocity) -> Velocity:
+        """Return the velocity for the next `period` seconds, within the robot's limits.
 
-    def step(self, pose: Pose, period: float) -> tuple[float, float]:
-        """Return the signed speed and the curvature to hold for the next `period` seconds."""
-        path, robot = self.path, self._robot
-        stop = min([self.limit, *path.cusps[path.cusps > self.index][:1].tolist()])
-        driven = self._locate(pose, stop)
-        sign, left = int(path.direction[self.index]), path.along[stop] - driven
-        if left < ARRIVED:
-            self._speed, self._rested = 0.0, self._rested + period
-            self.finished = stop == self.limit
-            if self._rested >= DWELL and not self.finished:
-                self.index = stop
-            return 0.0, 0.0
+        `sent` is what the base was last told, which a guard may have made less than was asked.
+        """
+        path = self.path
+        end = min([len(path.poses) - 1, *path.cusps[path.cusps > self.index][:1].tolist()])
+        stop = min(self.limit, end)
+        if path.direction[self.index]:
+            wanted = self._drive(pose, period, sent, stop, end)
+        else:
+            wanted = self._spin(pose, stop)
+        velocity = self._within_limits(wanted or (0.0, 0.0), sent, period)
+        self._rested = 0.0 if wanted or velocity[0] else self._rested + period
+        if wanted is None and stop == self.limit:
+            self.finished = velocity == (0.0, 0.0)
+        elif wanted is None and self._rested >= (period if self._robot.differential else DWELL):
+            self.index, self._profile, self._rested, self._reached = stop, None, 0.0, -1
+        return velocity
 
-        ahead = slice(self.index, stop + 1)
-        distances = np.maximum(path.along[ahead] - driven, 0)
-        braking = 2 * BRAKING * robot.max_acceleration
-        allowed = math.sqrt(np.min(self._speed_limits[ahead] ** 2 + braking * distances))
-        stopping = min(math.sqrt(braking * left), left / max(2 * period, 0.1))
-        self._speed = min(allowed, stopping, self._speed + robot.max_acceleration * period)
-        self._rested = 0.0
-
-        stride = max(self._speed * period, 1e-3)
-        before, after = np.interp([driven, driven + stride], path.along[ahead], path.heading[ahead])
+    def _drive(
+        self, pose: Pose, period: float, sent: Velocity, stop: int, end: int
+    ) -> Velocity | None:
+        """Return the velocity along a stroke that runs to `end`, or None once at `stop`."""
+        path, robot, sign = self.path, self._robot, int(self.path.direction[self.index])
+        if self._profile is None:
+            stroke = slice(self.index, end + 1)
+            top = robot.max_speed if sign > 0 else robot.reverse_speed
+            limits = np.minimum(self._speed_limits[stroke], top)
+            self._profile = Profile(path.along[stroke], path.heading[stroke], limits, robot)
+        profile, driven = self._profile, self._locate(pose, stop)
+        left = path.along[stop] - driven
+        if left < ARRIVED or self._reached == stop:
+            self._reached = stop
+            return None
+        speed = min(
+            profile.speed(driven, path.along[stop]),
+            left / max(2 * period, 0.1),
+            max(sign * sent[0], 0) + profile.acceleration(driven) * period,
+        )
+        stride = max(speed * period, 1e-3)
+        before, after = profile.heading(driven), profile.heading(driven + stride)
         curvature = (
             sign * (after - before) / stride
             - self.error.y / self._settling**2
-            - 2 * sign * self.error.yaw / self._settling
+            - 2 * sign * wrap(pose.yaw - before) / self._settling
         )
-        tightest = 1 / robot.turning_radius
-        return sign * self._speed, float(min(max(curvature, -tightest), tightest))
+        curvature = _clip(curvature, 1 / robot.turning_radius)
+        speed = sign * min(speed, robot.max_turn_rate / max(abs(curvature), 1e-9))
+        return speed, speed * curvature
+
+    def _spin(self, pose: Pose, stop: int) -> Velocity | None:
+        """Return the velocity of a turn on the spot, or None once it has reached `stop`."""
+        robot, heading = self._robot, self.path.heading
+        yaw = heading[self.index] + wrap(pose.yaw - heading[self.index])
+        self.index += int(np.abs(heading[self.index : stop] - yaw).argmin())
+        self.error, left = self.path.pose(self.index).to(pose), heading[stop] - yaw
+        loosely = robot.body.is_disc and stop < len(heading) - 1
+        if abs(left) < (FACING if loosely else ALIGNED) or self._reached == stop:
+            self._reached = stop
+            return None
+        rate = min(
+            SPIN_GAIN * abs(left),
+            math.sqrt(BRAKING * robot.max_turn_acceleration * abs(left)),
+            SPINNING * robot.max_turn_rate,
+        )
+        if not robot.body.is_disc:  # its corners are held to the speed that their room allows
+            rate = min(
+                rate, self._speed_limits[self.index : stop + 1][:20].min() / robot.body.outer
+            )
+        return 0.0, math.copysign(rate, left)
+
+    def _within_limits(self, wanted: Velocity, sent: Velocity, period: float) -> Velocity:
+        """Return the velocity nearest to the wanted one that the base can change to in time."""
+        robot, (speed, rate) = self._robot, wanted
+        linear, angular = robot.max_acceleration * period, robot.max_turn_acceleration * period
+        if not robot.differential:  # a car's turn rate falls with its speed
+            fastest = (abs(sent[1]) - angular) * robot.turning_radius
+            speed = math.copysign(fastest, sent[0]) if fastest > abs(speed) else speed
+        reached = min(max(speed, sent[0] - linear), sent[0] + linear)
+        if wanted[0]:
+            rate *= reached / wanted[0]
+        elif sent[0] and reached:  # while braking, the wheels stay as they are
+            rate = sent[1] * reached / sent[0]
+        rate = _clip(min(max(rate, sent[1] - angular), sent[1] + angular), robot.max_turn_rate)
+        if not robot.differential:
+            rate = _clip(rate, abs(reached) / robot.turning_radius)
+        return float(reached), float(rate)
 
     def _adopt(self, path: Path) -> None:
         self.path: Path = path
         self.index, self.limit = 0, len(path.poses) - 1
-        self._speed_limits: Floats = self._robot.speed_at(self._clearance.of(path.poses[:, :2]))
+        self._reached = -1  # a stop counts as reached for good, or noise would make it dither
+        self._profile: Profile | None = None
+        room = body_clearance(self._clearance, self._robot, path.poses)
+        self._speed_limits: Floats = self._robot.speed_at(room)
 
     def _locate(self, pose: Pose, stop: int) -> float:
         """Move `index` up to the robot, but not to `stop`; return the distance along the path."""
@@ -96,3 +154,7 @@ class Follower:
         on_path = min(max(passed, 0.0), step)
         self.error = path.pose(self.index).advance(sign * on_path, turn * on_path).to(pose)
         return float(path.along[self.index] + passed)
+
+
+def _clip(value: float, limit: float) -> float:
+    return min(max(value, -limit), limit)

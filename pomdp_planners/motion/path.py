@@ -1,4 +1,4 @@
-"""This module holds a path that a car can drive, forwards and backwards."""
+"""This module holds a path of strokes forwards and backwards, and turns on the spot."""
 
 from __future__ import annotations
 
@@ -10,20 +10,22 @@ from pomdp_planners.numerics.arrays import Floats, Ints
 from pomdp_planners.world.geometry import Pose, arc_lengths
 
 SPACING = 0.02  # the most metres between two poses
+STILL = 1e-6  # m
 
 
 class Path:
-    """A `Path` has close `poses` (n, 3), and a `direction`, 1 or -1, for each of its n - 1 steps.
+    """A `Path` has close `poses` (n, 3), and a `direction` for each of its n - 1 steps.
 
-    `along` (n,) is the distance driven to each pose.
+    That is 1 or -1, or 0 in a turn on the spot. `along` (n,) is the distance driven to each pose.
     """
 
     def __init__(self, poses: Floats) -> None:
-        self.poses = poses[np.append(True, np.diff(arc_lengths(poses)) > 1e-6)]
+        turned = np.abs(np.sin(np.diff(poses[:, 2]) / 2)) > 1e-3
+        self.poses = poses[np.append(True, (np.diff(arc_lengths(poses)) > STILL) | turned)]
         self.along = arc_lengths(self.poses)
         steps, yaws = np.diff(self.poses[:, :2], axis=0), self.poses[:-1, 2]
         ahead = steps[:, 0] * np.cos(yaws) + steps[:, 1] * np.sin(yaws)
-        self.direction: Ints = np.where(ahead >= 0, 1, -1)
+        self.direction: Ints = np.where(ahead >= 0, 1, -1) * (np.diff(self.along) > STILL / 2)
 
     @property
     def length(self) -> float:

@@ -1,29 +1,32 @@
-"""This module plans a leg: a car's path along a route (Grady et al. 2015, Algorithm 1)."""
+"""This module plans a leg: the robot's path along a route (Grady et al. 2015, Algorithm 1)."""
 
 from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from itertools import pairwise
-from typing import NamedTuple
 
 import numpy as np
 
-from pomdp_planners.motion.corridor import CUSP_SECONDS, TURNING_RESERVE, Corridor
+from pomdp_planners.motion.arrival import Arrival, Heading
+from pomdp_planners.motion.corridor import TURNING_RESERVE, Corridor
+from pomdp_planners.motion.curve_search import CurveSearch, good_seconds
 from pomdp_planners.motion.curves import Curves
+from pomdp_planners.motion.manoeuvres import COARSE, FINE, TURNING_SECONDS, find_manoeuvre
 from pomdp_planners.motion.path import Path
-from pomdp_planners.motion.trrt import Trrt
 from pomdp_planners.numerics.arrays import Floats
 from pomdp_planners.options import Options, option
+from pomdp_planners.world.body_clearance import body_clearance
 from pomdp_planners.world.clearance import Clearance
-from pomdp_planners.world.geometry import Pose, arc_lengths
+from pomdp_planners.world.geometry import Pose, arc_lengths, wrap
 from pomdp_planners.world.live_clearance import LiveClearance
 from pomdp_planners.world.robot_spec import RobotSpec
 
 SHORTER_LEGS = (1.0, 0.5, 0.25)
-TURNING_SECONDS = 4.0  # what a leg that ends facing backwards leaves to be done later
-SKIP = 6  # a shortcut passes over fewer vertices than this
-ATTEMPTS = 3
+ASKEW, SHARP = 0.5, 1.5  # rad off the route from which to turn on the spot: at rest, and driving
+RIVAL_POSES = 20_000  # of hybrid A*, to better TRRT's path
+SEARCHES = ((COARSE, 60_000), (FINE, 100_000))  # and its moves and poses, to find any
+WAYPOINT_REACH = 0.08  # m from a route's end, where no arrival is given
+WISH_SECONDS = 25.0  # the most that is spent on a heading that is not required
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -34,15 +37,11 @@ class PlannerOptions(Options):
     iterations: int = option(150, "TRRT's iterations in one search", 1, 100_000)
 
 
-class _Candidate(NamedTuple):
-    seconds: float
-    poses: tuple[Pose, ...]
-
-
 class LegPlanner:
     """A `LegPlanner` plans paths clear of the map and `clearance.points`. It is not thread-safe.
 
-    Set `blind_reverse` to the metres that one stroke may reverse while the rear is unseen.
+    Set `blind_reverse` to the metres that one stroke may reverse while the rear is unseen. After a
+    plan, `arrives` says whether it ends the route, and `stuck_at` where a failed search got to.
     """
 
     def __init__(
@@ -50,11 +49,19 @@ class LegPlanner:
     ) -> None:
         self.clearance = LiveClearance(clearance, robot)
         self.robot, options = robot, options or PlannerOptions()
-        self._iterations = options.iterations
-        self._curves = Curves(TURNING_RESERVE * robot.turning_radius)
-        self._trrt = Trrt(self._curves)
+        radius = TURNING_RESERVE * robot.turning_radius
+        self._both_ways = CurveSearch(Curves(radius), options.iterations)
+        self._forwards = CurveSearch(Curves(radius, forwards=True), options.iterations)
         self.leg_length = max(options.leg_length, 5 * robot.turning_radius)
+        if not robot.body.is_disc:
+            self.leg_length = max(self.leg_length, 4 * robot.body.outer)
         self.blind_reverse = math.inf
+        self.arrives = False
+        self.stuck_at: Pose | None = None
+
+    def corridor(self, start: Pose, route: Floats) -> Corridor:
+        """Return the free space and the costs round a route (n, 3), for this robot as it now is."""
+        return Corridor(self.clearance, self.robot, start, route, self.blind_reverse)
 
     def plan(
         self,
@@ -65,64 +72,131 @@ class LegPlanner:
         direction: int = 0,
         ends_at_goal: bool = False,
         effort: int = 1,
+        arrival: Arrival | None = None,
     ) -> Path | None:
         """Return a path from `start` to a pose of `route` (n, 3), as far along as it can.
 
-        `direction` is the one in which the robot will reach `start`, or 0 if it stands there.
+        `direction` is the one in which the robot will reach `start`, or 0 if it stands there. A
+        path to the goal ends as `arrival` says, but at any heading if that one cannot be had.
         """
-        along = arc_lengths(route)
-        ends = [int(np.searchsorted(along, share * self.leg_length)) for share in SHORTER_LEGS]
-        if ends_at_goal and along[-1] < 1.3 * self.leg_length:  # avoid a very short last leg
-            ends.insert(0, len(route) - 1)
-        facing_away = math.cos(start.yaw - route[min(3, len(route) - 1), 2]) < 0.3
-        for end in dict.fromkeys(min(end, len(route) - 1) for end in ends):
-            corridor = Corridor(self.clearance, self.robot, start, route[: end + 1])
-            x, y, yaw = route[end].tolist()
-            later = 0.0 if ends_at_goal and end == len(route) - 1 else TURNING_SECONDS
-            goals = [(Pose(x, y, yaw), 0.0), (Pose(x, y, yaw + math.pi), later)]
-            candidates = [
-                _Candidate(found.seconds + extra, found.poses)
-                for goal, extra in goals[: 2 if facing_away or effort > 1 else 1]
-                if (found := self._search(corridor, goal, direction, effort, rng))
-            ]
-            if candidates:
-                pairs = pairwise(min(candidates).poses)
-                path = Path(np.concatenate([self._curves.between(a, b).poses for a, b in pairs]))
-                return path if path.length > 0 else None
+        self.stuck_at, last = None, len(route) - 1
+        arrival = arrival or Arrival(route[-1, 0], route[-1, 1], WAYPOINT_REACH)
+        for end in self._ends(route, ends_at_goal):
+            corridor, self.arrives = (
+                self.corridor(start, route[: end + 1]),
+                ends_at_goal and end == last,
+            )
+            path, ending = None, arrival._replace(heading=None) if self.arrives else None
+            if self.arrives and arrival.heading:
+                path = self._to_heading(corridor, arrival, direction, rng)
+            if path := path or self._leg(corridor, ending, direction, effort, rng):
+                return path if len(path.direction) else None
         return None
 
-    def _search(
-        self, corridor: Corridor, goal: Pose, direction: int, effort: int, rng: np.random.Generator
-    ) -> _Candidate | None:
-        """Search again while the best candidate is much slower than the route itself."""
-        line = Path(corridor.route)
-        good, best = 1.15 * corridor.seconds(line) + 0.5, None
-        for attempt in range(ATTEMPTS):
-            vertices = self._trrt.search(
-                corridor, goal, effort * self._iterations, rng, scattered=attempt > 0
-            )
-            if vertices is None:
-                break
-            found = self._shortcut(corridor, vertices, direction)
-            best = min(best or found, found)
-            if best.seconds < good:
-                break
-        return best
+    def turn(self, start: Pose, arrival: Arrival, rng: np.random.Generator) -> Path | None:
+        """Return a path that brings a robot that stands at its goal to the arrival's heading."""
+        assert arrival.heading is not None
+        there = math.dist(start[:2], arrival[:2]) < 0.8 * arrival.reach
+        end = (*(start if there else arrival)[:2], arrival.heading.yaw)
+        corridor = self.corridor(start, np.array([(*start[:2], end[2]), end]))
+        if (spin := corridor.spin(start, arrival.heading.yaw)) is not None:
+            return Path(spin)
+        return self._to_heading(corridor, arrival, 0, rng)
 
-    def _shortcut(self, corridor: Corridor, vertices: list[Pose], direction: int) -> _Candidate:
-        """Find the quickest path through some of the vertices, by dynamic programming."""
-        candidates: list[dict[int, _Candidate]] = [{} for _ in vertices]  # by direction of arrival
-        candidates[0][direction] = _Candidate(0.0, (vertices[0],))
-        for last in range(1, len(vertices)):
-            for first in range(max(0, last - SKIP), last):
-                a, b = vertices[first], vertices[last]
-                if first < last - 1 and not self._curves.is_clear(a, b, corridor.spare):
-                    continue
-                curve = self._curves.between(a, b, corridor.turning_radius / 4)
-                seconds = corridor.seconds(curve)
-                for arrival, found in candidates[first].items():
-                    leaving, ending = curve.direction[[0, -1]] if curve.length else [arrival] * 2
-                    total = found.seconds + seconds + CUSP_SECONDS * (arrival == -leaving != 0)
-                    longer = _Candidate(total, (*found.poses, b))
-                    candidates[last][ending] = min(candidates[last].get(ending, longer), longer)
-        return min(candidates[-1].values())
+    def _ends(self, route: Floats, ends_at_goal: bool) -> list[int]:
+        """Return the poses of the route at which the leg may end, the best first."""
+        along, robot, last = arc_lengths(route), self.robot, len(route) - 1
+        ends = [int(np.searchsorted(along, share * self.leg_length)) for share in SHORTER_LEGS]
+        if ends_at_goal and along[-1] < 1.3 * self.leg_length:  # avoid a very short last leg
+            ends.insert(0, last)
+        ends = list(dict.fromkeys(min(end, last) for end in ends))
+        if robot.body.is_disc:
+            return ends
+        if ends_at_goal and ends[0] == last:
+            return [last]
+        # A polygon's leg ends where it has room. A shorter one would only lead it into a trap.
+        room = np.minimum(body_clearance(self.clearance, robot, route), robot.comfort)
+        off = np.abs(along - along[ends[0]]) / self.leg_length
+        merit = (room - robot.radius) / (robot.comfort - robot.radius) - off
+        return [int(np.where(along >= along[ends[0]] / 2, merit, -np.inf).argmax())]
+
+    def _to_heading(
+        self, corridor: Corridor, arrival: Arrival, direction: int, rng: np.random.Generator
+    ) -> Path | None:
+        """Return the last leg, if one ends at the heading and is worth its time."""
+        path, heading = None, arrival.heading
+        assert heading is not None
+        if self.robot.differential:
+            there = self._leg(corridor, arrival._replace(heading=None), direction, 1, rng)
+            path = _spun(corridor, there, heading)
+        if path is None:
+            path = self._leg(corridor, arrival, direction, 1, rng)
+            path = _spun(corridor, path, heading) or path
+        if path and not heading.required:
+            return path if corridor.seconds(path) < good_seconds(corridor) + WISH_SECONDS else None
+        return path
+
+    def _leg(
+        self,
+        corridor: Corridor,
+        arrival: Arrival | None,
+        direction: int,
+        effort: int,
+        rng: np.random.Generator,
+    ) -> Path | None:
+        """Return TRRT's path to the corridor's end, or a manoeuvre if that is the better one."""
+        robot = self.robot
+        plain = robot.body.is_disc and corridor.both_ways
+        path = self._curves(corridor, arrival, direction, effort if plain else 1, rng)
+        if plain and (path or not (arrival and arrival.heading)):
+            return path
+        if path:
+            if corridor.seconds(path) < good_seconds(corridor):
+                return path
+            rival = find_manoeuvre(corridor, direction, arrival, COARSE, RIVAL_POSES).path
+            if rival and arrival and not (robot.differential or arrival.heading is None):
+                # It ends only near the heading, so it has to be much the quicker.
+                return rival if 2 * corridor.seconds(rival) < corridor.seconds(path) else path
+            return min(path, rival or path, key=corridor.seconds)
+        for step, size in SEARCHES:
+            path, furthest = find_manoeuvre(corridor, direction, arrival, step, size)
+            if path:
+                return path
+        self.stuck_at = self.stuck_at or furthest
+        return None
+
+    def _curves(
+        self,
+        corridor: Corridor,
+        arrival: Arrival | None,
+        direction: int,
+        effort: int,
+        rng: np.random.Generator,
+    ) -> Path | None:
+        """Return TRRT's path, on Reeds-Shepp curves if it may reverse freely, or on Dubins's."""
+        start, route = corridor.start, corridor.route
+        free = corridor.both_ways
+        x, y, yaw = route[-1].tolist()
+        goals = [(Pose(x, y, yaw), 0.0)]
+        if arrival and arrival.heading:
+            goals = [(Pose(x, y, arrival.heading.yaw), 0.0)]
+        elif free and (effort > 1 or math.cos(start.yaw - route[min(3, len(route) - 1), 2]) < 0.3):
+            goals.append((Pose(x, y, yaw + math.pi), 0.0 if arrival else TURNING_SECONDS))
+        if corridor.lever and not (goals := [g for g in goals if corridor.spare(*g[0]) >= 0]):
+            return None
+        if free:
+            return self._both_ways.plan(corridor, goals, direction, effort, rng)
+        spin, ahead = None, float(route[min(2, len(route) - 1), 2])
+        if abs(wrap(ahead - start.yaw)) > (SHARP if direction else ASKEW):
+            spin = corridor.spin(start, ahead)
+        if spin is None:
+            return self._forwards.plan(corridor, goals, direction, effort, rng)
+        turned = self.corridor(start._replace(yaw=ahead), route)
+        path = self._forwards.plan(turned, goals, 0, effort, rng)
+        return path and Path(np.concatenate([spin, path.poses]))
+
+
+def _spun(corridor: Corridor, path: Path | None, heading: Heading) -> Path | None:
+    """Return a path with a last turn on the spot to a heading, if the robot can make one there."""
+    spin = corridor.spin(path.pose(-1), heading.yaw) if path else None
+    return None if path is None or spin is None else Path(np.concatenate([path.poses, spin]))

@@ -15,14 +15,24 @@ MAX_STROKES = 24
 
 
 def multi_point_turn(corridor: Corridor) -> Path | None:
-    """Line up with the route, either way round, by a multi-point turn in the free space."""
+    """Line up with the route, on the spot or by a multi-point turn in the free space.
+
+    A car that may reverse freely lines up either way round.
+    """
     poses, route = [corridor.start], corridor.route
-    turn = wrap(2 * (route[0, 2] - corridor.start.yaw)) / 2
+    if (spin := corridor.spin(corridor.start, route[0, 2])) is not None:
+        return Path(spin) if len(spin) > 4 else None
+    if not corridor.stroke:
+        return None
+    ways = 2 if corridor.stroke == math.inf else 1
+    turn, last = wrap(ways * (route[0, 2] - corridor.start.yaw)) / ways, 0
     curvature, left = math.copysign(1 / corridor.turning_radius, turn), abs(turn)
     for _ in range(MAX_STROKES):
         length = left * corridor.turning_radius
-        arcs = [_arc(corridor, poses[-1], sign, sign * curvature, length) for sign in (1, -1)]
-        if not (stroke := max(arcs, key=len)):
+        signs = (-last,) if last else (1, -1)
+        arcs = {sign: _arc(corridor, poses[-1], sign, sign * curvature, length) for sign in signs}
+        last, stroke = max(arcs.items(), key=lambda item: len(item[1]))
+        if not stroke:
             break
         poses += stroke
         left -= len(stroke) * STEP / corridor.turning_radius
@@ -30,22 +40,31 @@ def multi_point_turn(corridor: Corridor) -> Path | None:
 
 
 def move_clear(corridor: Corridor, rng: np.random.Generator) -> Path | None:
-    """Return the arc, of a few random ones, that ends with the most clearance."""
+    """Return the arc, of a few random ones, that ends with the most clearance.
+
+    A base that can turn on the spot may also do that, and then drive straight.
+    """
     start, tightest = corridor.start, 1 / corridor.turning_radius
     arcs = [
         _arc(corridor, start, sign, rng.uniform(-1, 1) * tightest, rng.uniform(0.3, 1.5) / tightest)
         for sign in (1, -1) * 6
     ]
-    best = max(filter(None, arcs), key=lambda arc: corridor.spare(*arc[-1][:2]), default=[])
-    return _path([start, *best])
+    ways = [[start, *arc] for arc in arcs if arc]
+    for yaw in rng.uniform(-math.pi, math.pi, 6 * corridor.robot.differential).tolist():
+        if (spin := corridor.spin(start, yaw)) is not None:
+            line = _arc(corridor, start._replace(yaw=yaw), 1, 0.0, 2 * corridor.robot.radius)
+            ways.append([*map(Pose._make, spin.tolist()), *line])
+    if not (corridor.stroke or corridor.robot.differential):  # it could never come back
+        ways = [way for way in ways if corridor.spare(*way[-1]) > corridor.spare(*start)]
+    return _path(max(ways, key=lambda way: corridor.spare(*way[-1]), default=[]))
 
 
 def _arc(corridor: Corridor, start: Pose, sign: int, curvature: float, length: float) -> list[Pose]:
-    """Return the poses of an arc, up to its length or to the first obstacle."""
-    poses = []
+    """Return the poses of an arc, up to its length, the limit on reversing or an obstacle."""
+    poses, length = [], length if sign > 0 else min(length, corridor.stroke)
     for step in range(1, int(length / STEP) + 1):
         pose = start.advance(sign * step * STEP, sign * step * STEP * curvature)
-        if corridor.spare(pose.x, pose.y) < 0:
+        if corridor.spare(*pose) < 0:
             break
         poses.append(pose)
     return poses

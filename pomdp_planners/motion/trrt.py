@@ -1,4 +1,4 @@
-"""This module runs OMPL's TRRT (Jaillet, Cortés and Siméon 2010) on Reeds-Shepp curves.
+"""This module runs OMPL's TRRT (Jaillet, Cortés and Siméon 2010) on a car's curves.
 
 Every sample comes from the caller's generator and the limit is on iterations, so that one seed
 gives one result.
@@ -95,7 +95,7 @@ def _samples(
         for (x, y, yaw), chance in zip(poses.tolist(), rng.random(size), strict=True):
             if chance < GOAL_BIAS:
                 yield goal
-            elif corridor.spare(x, y) >= 0:
+            elif corridor.spare(x, y, yaw) >= 0:
                 yield Pose(x, y, yaw)
 
 
@@ -106,7 +106,7 @@ class _Query:
     samples: Iterator[Pose]
 
     def is_valid(self, state: Any) -> bool:
-        return self.corridor.spare(state.getX(), state.getY()) >= 0
+        return self.corridor.spare(state.getX(), state.getY(), state.getYaw()) >= 0
 
 
 class _Sampler(base.StateSampler):
@@ -124,7 +124,7 @@ class _Validator(base.MotionValidator):
         self._curves, self._query = curves, query
 
     def checkMotion(self, start: Any, end: Any) -> bool:
-        return self._curves.is_clear(read(start), read(end), self._query.corridor.spare)
+        return self._curves.is_clear(read(start), read(end), self._query.corridor)
 
 
 class _Objective(base.MechanicalWorkOptimizationObjective):

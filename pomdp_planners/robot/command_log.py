@@ -18,6 +18,11 @@ class CommandLog:
         """Record a command, which holds from `now` until the next one."""
         self._sent.append((now, command))
 
+    @property
+    def last(self) -> Command:
+        """This is the newest command, which still holds."""
+        return self._sent[-1][1] if self._sent else Command()
+
     def pose_at(self, now: float, belief: PoseBelief) -> Pose:
         """Return the belief's pose, moved on by the commands sent since its stamp."""
         return belief.pose.compose(self.motion(belief.stamp, now))

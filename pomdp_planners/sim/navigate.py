@@ -103,7 +103,7 @@ class NavigateScene(GoalScene):
         if self.baseline:
             end, speed = self.maps.space.goal_point(*place), self.maps.robot.max_speed
             shortest = ShortestRoutePlanner(self._drivable_paths, end, speed)
-            task.controller = context.navigator(shortest, place)
+            task.controller = task.drive_by(context.navigator(shortest, place))
         return task
 
     def figures(self, trials: Sequence[Trial]) -> tuple[dict[str, Any], str]:

@@ -8,12 +8,13 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import ArrayLike
 
+from pomdp_planners.errors import InputError
 from pomdp_planners.numerics.arrays import Floats
 from pomdp_planners.options import Options, option
 from pomdp_planners.world.footprint import Footprint
 
 FASTEST = 5.0  # m/s
-DRIVING_LIMITS = ("max_reverse_speed", "max_turn_acceleration")  # no policy depends on these
+DRIVING_LIMITS = ("max_reverse_speed", "max_turn_acceleration", "yaw_tolerance")  # in no policy
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -37,6 +38,7 @@ class RobotSpec(Options):
         FASTEST, "Top speed backwards, if under max_speed; 0 for never, m/s", 0, FASTEST
     )
     max_turn_acceleration: float = option(10.0, "Limit on changing the turn, rad/s^2", 0.1, 1000)
+    yaw_tolerance: float = option(0.25, "A heading is reached within this angle, rad", 0.01, 3.15)
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -44,6 +46,12 @@ class RobotSpec(Options):
         object.__setattr__(self, "footprint", str(polygon.corners.tolist()) if polygon else "")
         if polygon:
             object.__setattr__(self, "radius", polygon.half_width)
+        if self.minimal_sensors and polygon:
+            raise InputError("footprint cannot be used with minimal sensors, which assume a disc")
+        if self.minimal_sensors and not self.max_reverse_speed:
+            raise InputError(
+                "max_reverse_speed cannot be 0 with minimal sensors: it backs off bumps"
+            )
 
     def __repr__(self) -> str:
         """Leave out the optional fields that are unset, since fingerprints hold this text."""

@@ -52,11 +52,11 @@ def test_the_follower_ends_on_the_paths_last_pose_despite_slip(end):
     start = Pose(4, 4.01, 0.3)
     path = Curves(0.36).between(start, end)
     base = SimulatedBase(HALL.grid, ROBOT, start, np.random.default_rng(0))
-    follower, speeds = Follower(path, HALL, ROBOT), [0.0]
+    follower, speeds, command = Follower(path, HALL, ROBOT), [0.0], Command()
     while not follower.finished and len(speeds) < 1000:
-        speed, curvature = follower.step(base.pose, STEP)
-        base.step(Command(speed, speed * curvature))
-        speeds.append(speed)
+        command = Command(*follower.step(base.pose, STEP, command))
+        base.step(command)
+        speeds.append(command.speed)
         assert abs(follower.error.y) < 0.02
     assert math.dist(base.pose[:2], end[:2]) < 0.02
     assert abs(end.to(base.pose).yaw) < 0.1
@@ -67,10 +67,10 @@ def test_the_follower_ends_on_the_paths_last_pose_despite_slip(end):
 @pytest.mark.parametrize("way", [1, -1])
 def test_the_follower_returns_to_its_path_in_either_direction(way):
     follower = Follower(Curves(0.36).between(Pose(4, 4), Pose(4 + 2 * way, 4)), HALL, ROBOT)
-    pose = Pose(4, 4.1, 0.2)
+    pose, velocity = Pose(4, 4.1, 0.2), (0.0, 0.0)
     for _ in range(200):
-        speed, curvature = follower.step(pose, STEP)
-        pose = pose.advance(speed * STEP, speed * STEP * curvature)
+        velocity = follower.step(pose, STEP, velocity)
+        pose = pose.advance(velocity[0] * STEP, velocity[1] * STEP)
     assert pose == pytest.approx((4 + 2 * way, 4, 0), abs=0.01)
 
 

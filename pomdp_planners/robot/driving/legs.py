@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import time
 from dataclasses import dataclass
 
@@ -9,7 +10,7 @@ import numpy as np
 
 from pomdp_planners.models.mixture.gaussians import Mixture
 from pomdp_planners.models.mixture.stack import Stack
-from pomdp_planners.motion.corridor import Corridor
+from pomdp_planners.motion.arrival import Arrival
 from pomdp_planners.motion.path import Path
 from pomdp_planners.motion.planner import LegPlanner
 from pomdp_planners.motion.recovery import move_clear, multi_point_turn
@@ -17,11 +18,10 @@ from pomdp_planners.motion.route import smooth_route
 from pomdp_planners.robot.driving.detours import BEYOND, around_obstacles
 from pomdp_planners.robot.driving.route_planners import Route, RoutePlanner
 from pomdp_planners.robot.signals import PoseBelief
-from pomdp_planners.world.geometry import Pose, wrap
+from pomdp_planners.world.geometry import Pose
 
 LOOKAHEAD = 1.6  # legs' lengths of route: a leg's last heading depends on what follows it
 RECOVERY_EFFORT = 6
-ASKEW = 0.5  # rad off the route, from which a base turns on the spot if it can
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +33,8 @@ class Request:
     direction: int = 0  # in which it arrives; 0 if it stands there
     stage: int | None = None
     failures: int = 0  # of the requests just before
+    arrival: Arrival | None = None  # how the drive is to end, if it has a goal
+    there: bool = False  # it stands at the goal, and lacks only the heading
 
 
 def position_at(start: Pose, belief: PoseBelief) -> Mixture:
@@ -44,12 +46,17 @@ def position_at(start: Pose, belief: PoseBelief) -> Mixture:
 
 @dataclass(frozen=True, eq=False)
 class Leg:
-    """A `Leg` answers a request. Its path ends on the route if `on_route`, or is a recovery."""
+    """A `Leg` answers a request. Its path ends on the route if `on_route`, or is a recovery.
+
+    It `arrives` if no leg need follow. `obstacle` may say why there is no path on the route.
+    """
 
     route: Route
     path: Path | None
     on_route: bool
     computing_seconds: float
+    arrives: bool = False
+    obstacle: str = ""
 
 
 def plan_leg(
@@ -59,26 +66,45 @@ def plan_leg(
     began = time.perf_counter()
     length = LOOKAHEAD * planner.leg_length
     clearance, robot = planner.clearance, planner.robot
+    if request.there and request.arrival:
+        route = Route(np.array([request.start[:2], request.arrival[:2]]), [0, 0], True, 0.0)
+        path = planner.turn(request.start, request.arrival, rng)
+        return Leg(route, path, True, time.perf_counter() - began, arrives=True)
     if len(clearance.points):
         route = route_planner.route(request.position, length + BEYOND, request.stage)
         route = around_obstacles(route, clearance, robot, length)
     else:
         route = route_planner.route(request.position, length, request.stage)
-    poses, start = smooth_route(route.points, clearance, robot), request.start
-    heading = float(poses[min(2, len(poses) - 1), 2])
-    if robot.differential and not request.direction and abs(wrap(heading - start.yaw)) > ASKEW:
-        start = start._replace(yaw=heading)  # the follower turns there first
+    poses, direction = smooth_route(route.points, clearance, robot), request.direction
+    if request.failures % 2 and 0 < planner.corridor(request.start, poses).stroke < math.inf:
+        direction = -1  # it may have been stopped for reversing too far, so it sets off forwards
     path = planner.plan(
-        start,
+        request.start,
         poses,
         rng,
-        direction=request.direction,
+        direction=direction,
+        arrival=request.arrival,
         ends_at_goal=route.ends_at_goal,
         effort=RECOVERY_EFFORT if request.failures else 1,
     )
     on_route = path is not None
     if request.failures and not on_route:
-        corridor = Corridor(clearance, robot, request.start, poses)
+        corridor = planner.corridor(request.start, poses)
         path = multi_point_turn(corridor) if request.failures % 2 else None
         path = path or move_clear(corridor, rng)
-    return Leg(route, path, on_route, time.perf_counter() - began)
+    seconds = time.perf_counter() - began
+    return Leg(route, path, on_route, seconds, on_route and planner.arrives, _obstacle(planner))
+
+
+def _obstacle(planner: LegPlanner) -> str:
+    """Say which of the robot's limits kept the newest search from the route, and where."""
+    if (place := planner.stuck_at) is None:
+        return ""
+    robot = planner.robot
+    who = "the robot" if robot.body.is_disc else "the robot's footprint"
+    text = f"{who} has no room to turn or pass at ({place.x:.2f}, {place.y:.2f})"
+    if not robot.reverse_speed:
+        return f"{text} without reversing"
+    if planner.blind_reverse < math.inf and not robot.differential:
+        return f"{text} without reversing further than its laser allows"
+    return text

@@ -8,10 +8,12 @@ from __future__ import annotations
 
 import math
 from concurrent.futures import Executor, Future
+from dataclasses import replace
 
 import numpy as np
 
 from pomdp_planners.errors import ErrorCode, PlannerError
+from pomdp_planners.motion.arrival import NEAR, Arrival
 from pomdp_planners.motion.follower import Follower
 from pomdp_planners.motion.path import Path
 from pomdp_planners.motion.planner import LegPlanner
@@ -19,6 +21,7 @@ from pomdp_planners.numerics.arrays import Floats
 from pomdp_planners.numerics.parallel import InlineExecutor
 from pomdp_planners.robot.command_log import CommandLog
 from pomdp_planners.robot.control import MotionController, NavigatorOptions, Outcome
+from pomdp_planners.robot.driving.final_heading import FinalHeading
 from pomdp_planners.robot.driving.hypothesis_selector import HypothesisSelector
 from pomdp_planners.robot.driving.legs import Leg, Request, plan_leg, position_at
 from pomdp_planners.robot.driving.progress_checker import ProgressChecker
@@ -26,6 +29,7 @@ from pomdp_planners.robot.driving.route_planners import RoutePlanner
 from pomdp_planners.robot.driving.waiting import Waiting
 from pomdp_planners.robot.safety.guard import Guard, Hold
 from pomdp_planners.robot.signals import Command, PoseBelief
+from pomdp_planners.world.body_clearance import body_blocked, body_clearance
 from pomdp_planners.world.geometry import Pose
 
 HANDOVER = 0.7  # the share of a leg that is driven before the next takes over
@@ -62,6 +66,7 @@ class Navigator(MotionController):
         self._background = background or InlineExecutor()
         self.period = 1 / self._options.control_rate
         self.leg: Leg | None = None  # the newest
+        self.heading = FinalHeading()  # by default, any
         self.recoveries = 0
         self.replan_seconds: list[float] = []
         self._follower: Follower | None = None
@@ -124,10 +129,12 @@ class Navigator(MotionController):
         command = self._follow(now, pose, selected) if self._follower else Command()
         if self._follower is None and self._pending is None and now >= self._resting_until:
             miss = math.dist(pose[:2], self._goal) if self._goal else math.inf
-            if self._is_there(miss):
+            there = self._is_there(miss)
+            if there and self.heading.is_settled(pose):
                 self._arrive(belief, miss)
             else:
-                self._submit(Request(pose, position_at(pose, selected), failures=self._failures))
+                position = position_at(pose, selected)
+                self._submit(Request(pose, position, failures=self._failures, there=there))
         self._check_progress(now, pose, belief)
         return command
 
@@ -137,7 +144,8 @@ class Navigator(MotionController):
     def _arrive(self, belief: PoseBelief, miss: float) -> None:
         assert self._goal is not None
         if self._selector.has_arrived(belief, self._goal, self._robot.goal_tolerance):
-            self.outcome = Outcome(ErrorCode.NONE, f"arrived {miss:.2f} m from the goal")
+            message = f"arrived {miss:.2f} m from the goal{self.heading.remark(belief.pose)}"
+            self.outcome = Outcome(ErrorCode.NONE, message)
 
     def _check_progress(self, now: float, pose: Pose, belief: PoseBelief) -> None:
         timeout = self._options.progress_timeout
@@ -158,15 +166,14 @@ class Navigator(MotionController):
             self._fail(pose)
             self._resting_until = now + RETRY_SECONDS
             return Command()
-        if turn_rate := follower.turn_rate_to_begin(pose):
-            return Command(0.0, turn_rate)
-        speed, curvature = follower.step(pose, self.period)
+        sent = self._guard.sent if self._guard else self._sent
+        command = Command(*follower.step(pose, self.period, sent.last))
         error = follower.error
         if math.hypot(error.x, error.y) > self._options.max_deviation or abs(error.yaw) > 1:
             self._progress.reset()
             return self._halt(now)
-        if self._would_graze(pose, speed, curvature) or self._must_stop_short(follower, pose):
-            self._resting_until = now + abs(speed) / self._robot.max_acceleration
+        if self._would_graze(pose, command) or self._must_stop_short(follower, pose):
+            self._resting_until = now + abs(command.speed) / self._robot.max_acceleration
             return self._halt(now)
         path, handover = follower.path, self._handover
         ahead = PLAN_AHEAD_SECONDS * self._robot.max_speed
@@ -178,22 +185,27 @@ class Navigator(MotionController):
             self._submit(Request(start, position_at(start, belief), direction, stage))
         elif follower.finished and self._pending is None:
             self._halt(now)
-        return Command(speed, speed * curvature)
+        return command
 
-    def _would_graze(self, pose: Pose, speed: float, curvature: float) -> bool:
+    def _would_graze(self, pose: Pose, command: Command) -> bool:
         """Return whether braking after this command would end too near an obstacle, and nearer."""
-        robot, clearance = self._robot, self._planner.clearance
-        distance = speed * (self.period + abs(speed) / (2 * robot.max_acceleration))
-        after = clearance.at(*pose.advance(distance, distance * curvature)[:2])
-        return after < min(self._least_clearance, clearance.at(pose.x, pose.y) - 1e-3)
+        robot, (speed, rate) = self._robot, command
+        braking = max(abs(speed) / robot.max_acceleration, abs(rate) / robot.max_turn_acceleration)
+        seconds = self.period + braking / 2
+        poses = [pose, pose.advance(speed * seconds, rate * seconds)]
+        here, after = body_clearance(self._planner.clearance, robot, poses).tolist()
+        return bool(after < min(self._least_clearance, here - 1e-3))
 
     def _must_stop_short(self, follower: Follower, pose: Pose) -> bool:
         """Return whether a new obstacle is on the path, too near to plan round while driving."""
         clearance = self._planner.clearance
         if not len(clearance.points):
             return False
-        least = min(self._least_clearance, clearance.at(*pose[:2]) - 0.01)
-        blocked = follower.index + np.flatnonzero(clearance.blocks(self.path_ahead[:, :2], least))
+        least = min(
+            self._least_clearance, float(body_clearance(clearance, self._robot, pose)) - 0.01
+        )
+        ahead = body_blocked(clearance, self._robot, self.path_ahead, least)
+        blocked = follower.index + np.flatnonzero(ahead)
         if not len(blocked) or (blocked[0] > follower.limit and self._pending):
             return False
         distance = follower.path.along[blocked[0]] - follower.path.along[follower.index]
@@ -204,6 +216,9 @@ class Navigator(MotionController):
     def _submit(self, request: Request) -> None:
         self._handover = None
         self._planner.blind_reverse = self._guard.blind_reverse if self._guard else math.inf
+        if self._goal:
+            reach = NEAR * self._robot.goal_tolerance
+            request = replace(request, arrival=Arrival(*self._goal, reach, self.heading.wanted))
         self.recoveries += request.failures > 0
         self._pending = self._background.submit(
             plan_leg, self.route_planner, self._planner, request, self._rng
@@ -245,17 +260,19 @@ class Navigator(MotionController):
             self._follower.limit = len(self._follower.path.poses) - 1
         elif self._failures >= self._options.max_recoveries:
             message = f"TRRT found no path from {_place(pose)}, also after {self._failures}"
-            raise PlannerError(f"{message} recoveries", ErrorCode.NO_PATH)
+            cause = f": {self.leg.obstacle}" if self.leg and self.leg.obstacle else ""
+            raise PlannerError(f"{message} recoveries{cause}", ErrorCode.NO_PATH)
         else:
             self._failures += 1
+            if self._failures > 1:
+                self.heading.give_up_wish()
 
     def _drive(self, leg: Leg, path: Path) -> None:
         if self._follower:
             self._follower.splice(path)
         else:
             self._follower = Follower(path, self._planner.clearance, self._robot)
-        last = leg.route.ends_at_goal and math.dist(path.poses[-1, :2], leg.route.points[-1]) < 1e-3
-        if leg.on_route and not last:
+        if leg.on_route and not leg.arrives:
             # A manoeuvre is always driven to its end, or the robot could dither.
             after_cusps = path.along[path.cusps].max(initial=0) + self._robot.radius
             whole = self._follower.path

@@ -27,11 +27,13 @@ class TouchNavigator(Navigator):
 
     def _control(self, now: float, belief: PoseBelief) -> Command:
         if (senses := self.senses) is None or now == self._began:
+            self.heading.give_up_wish()  # it stops wherever it first sees the goal's mark
             return super()._control(now, belief)
         if self._goal and senses.goal:
             self._in_sight_since = min(self._in_sight_since, now)
             if senses.stamp - self._in_sight_since >= SETTLING:
-                self.outcome = Outcome(ErrorCode.NONE, "the goal is in sight")
+                message = f"the goal is in sight{self.heading.remark(belief.pose)}"
+                self.outcome = Outcome(ErrorCode.NONE, message)
             return self._halt(now)
         self._in_sight_since = math.inf
         if senses.bumper and now > self._until - BACKING_SECONDS + STUCK_SECONDS:

@@ -2,25 +2,46 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, replace
 
+from pomdp_planners.errors import InputError
+from pomdp_planners.motion.arrival import Heading, check_room
 from pomdp_planners.robot.context import Context
+from pomdp_planners.robot.driving.final_heading import FinalHeading
 from pomdp_planners.robot.driving.navigator import Navigator
 from pomdp_planners.robot.driving.solving import NavigationProblem
 from pomdp_planners.robot.signals import PoseBelief
 from pomdp_planners.robot.solving import Solved
 from pomdp_planners.tasks.base import Task
 from pomdp_planners.world.geometry import Pose
+from pomdp_planners.world.robot_spec import RobotSpec
 
 SOLVING, DRIVING = range(2)
 
 
 @dataclass(frozen=True)
 class NavigateGoal:
-    """The goal is a position in the map. The pose's yaw is ignored."""
+    """The goal is a pose in the map. With a `yaw_tolerance` above 0, its heading must be reached.
+
+    At 0 the heading is reached where there is room, and a yaw of exactly 0 stands for any.
+    """
 
     pose: Pose
     yaw_tolerance: float = 0.0
+
+    def heading(self, robot: RobotSpec) -> Heading | None:
+        """Return the heading that is asked of a robot, if any. Refuse what it cannot be asked."""
+        yaw, tolerance = self.pose.yaw, self.yaw_tolerance
+        if not tolerance >= 0:
+            raise InputError(f"yaw_tolerance must be 0 or more, not {tolerance}")
+        if not math.isfinite(yaw):
+            raise InputError(f"the goal's heading must be finite, not {yaw}")
+        if tolerance and robot.minimal_sensors:
+            raise InputError("a robot with minimal sensors cannot be held to a goal's heading")
+        if tolerance:
+            return Heading(yaw, min(tolerance, math.tau), required=True)
+        return Heading(yaw, robot.yaw_tolerance) if yaw else None
 
 
 @dataclass(frozen=True)
@@ -57,6 +78,8 @@ class NavigateTask(Task[NavigateGoal, Navigator]):
         super().__init__(goal, context, now)
         self._target = goal.pose.x, goal.pose.y
         context.maps.space.goal_point(*self._target)  # a bad goal need not wait for a belief
+        self._heading = goal.heading(context.maps.robot)
+        check_room(context.maps.space.clearance, context.maps.robot, *self._target, self._heading)
         context.mark_goal(self._target)
 
     @property
@@ -68,7 +91,12 @@ class NavigateTask(Task[NavigateGoal, Navigator]):
         return NavigationProblem((x, y))
 
     def start(self, solved: Solved) -> Navigator:
-        return self.context.follow(solved.policy, self._target)
+        return self.drive_by(self.context.follow(solved.policy, self._target))
+
+    def drive_by(self, navigator: Navigator) -> Navigator:
+        """Give a navigator the goal's heading, and return it."""
+        navigator.heading = FinalHeading(self._heading)
+        return navigator
 
     def feedback(self) -> NavigateFeedback:
         solving = NavigateFeedback(SOLVING, self.progress.done, self.progress.total or 0)
