@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from argparse import Namespace
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -12,10 +13,13 @@ from pomdp_planners.cli.report import Answer, progress_bar
 from pomdp_planners.cli.scene import open_scene
 from pomdp_planners.errors import InputError
 from pomdp_planners.plots.canvas import save_figure
+from pomdp_planners.plots.lived_in import draw_lived_in
 from pomdp_planners.ros.local_stack import LocalStack
 from pomdp_planners.ros.nodes import node_parameters, with_shared_topics
 from pomdp_planners.ros.parameter_table import MOST
 from pomdp_planners.sim.base import rough_guess
+from pomdp_planners.sim.home import Home
+from pomdp_planners.sim.measures import in_words, judge
 from pomdp_planners.sim.scene import Scene, Truth
 from pomdp_planners.sim.trip import Trip
 from pomdp_planners.tasks import task_kinds
@@ -38,19 +42,27 @@ def run(arguments: Namespace) -> Answer:
     )
     nodes = {name: scene.parameters[name] | own for name, own in nodes.items()}
     nodes["sim_base"] |= truth.parameters | {"timing.speedup": arguments.speedup}
-    nodes["sim_base"]["seed"] = nodes["executor"]["seed"] = arguments.seed % MOST
+    nodes["sim_base"]["seed"] = nodes["executor"]["seed"] = seed = arguments.seed % MOST
+    if truth.destination:
+        nodes["sim_base"]["trip_goal"] = [float(value) for value in truth.destination]
+    # One seed gives one world: this is the one that `sim_base` will build.
+    home = Home(scene.maps, scene.parameters["sim_base"], truth.start, truth.destination, seed)
     trip, result = _perform(scene, truth, with_shared_topics(nodes), out)
 
-    failure, (own_fields, words) = truth.failure(trip, result), scene.report(truth, trip, result)
+    trip = replace(trip, changes=home.changes, reachable=home.reachable)
+    trial, (own_fields, words) = truth.trial(trip, result), scene.report(truth, trip, result)
+    failure, figures = trial.failure, judge([trial], scene.maps.robot.body)
     summary = f"failed: {failure}" if failure else f"{words}, {trip.contacts} contacts"
     table, picture = out / "trajectory.csv", out / "run.png"
     formats = ["%.3f", "%.9f", "%.9f", "%.9f"]
     np.savetxt(table, trip.trajectory, formats, ",", header="t,x,y,yaw", comments="")
     title = f"{map_file.stem}: {summary.partition(';')[0]}"
-    save_figure(scene.picture(truth, trip, result, title), picture)
+    figure = scene.picture(truth, trip, result, title)
+    draw_lived_in(figure, trip.changes, trip.people)
+    save_figure(figure, picture)
     data = {
         "success": not failure,
-        "contacts": trip.contacts,
+        **figures,
         "error_code": int(trip.outcome.code),
         "message": trip.outcome.message,
         "start": list(truth.start),
@@ -60,8 +72,12 @@ def run(arguments: Namespace) -> Answer:
         **truth.label,
         **own_fields,
     }
-    text = f"The robot {summary}.\nWrote {table}, {picture} and {out / 'bag'}."
-    return Answer(data, text, failed=bool(failure))
+    lines = [
+        f"The robot {summary}.",
+        in_words(figures, 1),
+        f"Wrote {table}, {picture} and {out / 'bag'}.",
+    ]
+    return Answer(data, "\n".join(filter(None, lines)), failed=bool(failure))
 
 
 def _perform(scene: Scene, truth: Truth, nodes: dict[str, Any], out: Path) -> tuple[Trip, Any]:
@@ -85,6 +101,7 @@ def _perform(scene: Scene, truth: Truth, nodes: dict[str, Any], out: Path) -> tu
         show(f"starting {', '.join(nodes)} on ROS domain {stack.domain}", 0, None)
         if scene.outlined:
             observer.keep_outlines(scene.task, scene.outlined)
+        observer.keep_beliefs()
         observer.wait_until_ready()
         with recording(observer, out / "bag"):
             trip, result = observer.perform(

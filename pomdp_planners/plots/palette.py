@@ -13,6 +13,8 @@ POLICY = "#76818f"
 BELIEF = "#0a9396"
 START = "#1b9e4b"
 GOAL = "#d62839"
+WALKER = "#7b3fb5"
+CHANGES = {"moved": "#8a5a2b", "vacated": "#8a5a2b", "added": "#e8590c", "shut": GOAL}
 ROOMS = ("#dbeafe", "#fdecc8", "#d9f2dd", "#f9dfe4", "#e7e0f7", "#d3f0f0", "#f1f3cd", "#f0e2d6")
 
 

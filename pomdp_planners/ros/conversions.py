@@ -177,6 +177,8 @@ def scan_message(scan: Scan, frame: str, reach: float, period: float) -> LaserSc
         angle_max=float(scan.angles[-1]),
         angle_increment=float(scan.angles[1] - scan.angles[0]),
         scan_time=period,
+        time_increment=scan.beam_seconds,
+        range_min=scan.nearest,
         range_max=reach,
         ranges=array.array("f", scan.ranges.astype(np.float32).tobytes()),
     )

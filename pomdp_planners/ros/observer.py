@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
@@ -10,7 +11,7 @@ from typing import Any
 
 import numpy as np
 from diagnostic_msgs.msg import DiagnosticArray
-from geometry_msgs.msg import PointStamped, PoseWithCovarianceStamped
+from geometry_msgs.msg import PointStamped, PoseArray, PoseWithCovarianceStamped
 from nav_msgs.msg import OccupancyGrid, Odometry
 from sensor_msgs.msg import LaserScan
 from std_msgs.msg import String, UInt32
@@ -63,6 +64,9 @@ class Observer(Client):
         self.outlines: list[Floats] = []
         self.walk: list[tuple[float, ...]] = []
         self.node.create_subscription(PointStamped, "person_truth", self._on_person, 1000)
+        self._people: defaultdict[int, list[tuple[float, ...]]] = defaultdict(list)
+        self.node.create_subscription(PoseArray, "people_truth", self._on_people, 1000)
+        self._beliefs: list[tuple[float, ...]] = []
 
     def __enter__(self) -> Observer:
         return self
@@ -105,6 +109,16 @@ class Observer(Client):
             raise PlannerError(f"the executor did not get ready, for want of: {', '.join(faults)}")
         self.node.destroy_subscription(listener)
 
+    def keep_beliefs(self) -> None:
+        """Record the tracker's position and its covariance, for the trips' `beliefs`."""
+
+        def receive(message: PoseWithCovarianceStamped) -> None:
+            x, y, _ = pose_from(message.pose.pose)
+            stamp, covariance = seconds_of(message.header.stamp), message.pose.covariance
+            self._beliefs.append((stamp, x, y, *covariance[[0, 1, 7]]))
+
+        self.node.create_subscription(PoseWithCovarianceStamped, "pose", receive, 1000)
+
     def keep_outlines(self, task: str, namespace: str) -> None:
         """Keep in `outlines` the lines of a task's first markers in this namespace."""
 
@@ -135,11 +149,14 @@ class Observer(Client):
         self.wait(lambda: len(self.truth) > rows + 2 and not self.speed, "the base to stop")
         result = goal.result
         outcome = Outcome(ErrorCode(result.error_code), result.error_msg)
+        began = self.truth[first][0]
         trip = Trip(
             outcome,
             np.array(self.truth[first:]),
             self.contacts,
             walk=np.reshape(self.walk, (-1, 3)),
+            people=[np.array([r for r in rows if r[0] >= began]) for rows in self._people.values()],
+            beliefs=np.reshape(self._beliefs, (-1, 6)),
             statements=self.statements,
             senses=self.senses,
             outlines=self.outlines,
@@ -155,6 +172,11 @@ class Observer(Client):
 
     def _on_person(self, message: PointStamped) -> None:
         self.walk.append((seconds_of(message.header.stamp), message.point.x, message.point.y))
+
+    def _on_people(self, message: PoseArray) -> None:
+        for number, pose in enumerate(message.poses):
+            stamp = seconds_of(message.header.stamp)
+            self._people[number].append((stamp, pose.position.x, pose.position.y))
 
     def _on_statement(self, message: String) -> None:
         self.statements.append((self.truth[-1][0] if self.truth else 0.0, message.data))

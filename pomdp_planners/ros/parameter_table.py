@@ -81,6 +81,7 @@ SINGLE = {
     "pose_topic": (Parameter("", "An outside localiser's, such as amcl_pose"), (TRACKER,)),
     "cache": (Parameter("", "The folder of cached subtasks; empty for the user's"), (SOLVER,)),
     "start": (Parameter(None, "The true pose at the start", parts="x, y, yaw"), (BASE,)),
+    "trip_goal": (Parameter(None, "Changes and walkers gather on the way", parts="x, y"), (BASE,)),
     "detections": (Parameter(True, "False leaves that topic to another node"), (BASE,)),
     "bag": (Parameter("", "A bag's folder or file"), (PLAYER,)),
     "scan_topic": (

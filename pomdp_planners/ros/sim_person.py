@@ -12,6 +12,8 @@ from pomdp_planners.robot.parameters import Parameters
 from pomdp_planners.robot.people.reachable_floor import parse_prior
 from pomdp_planners.ros import conversions as convert
 from pomdp_planners.ros.node import PlannerNode
+from pomdp_planners.sim.base import Base
+from pomdp_planners.sim.home import Home
 from pomdp_planners.sim.person import Household
 from pomdp_planners.world.geometry import Pose
 
@@ -19,7 +21,10 @@ from pomdp_planners.world.geometry import Pose
 class SimPerson:
     """This publishes the detections, the statements and the person's true position."""
 
-    def __init__(self, node: PlannerNode, maps: MapSolver, rng: np.random.Generator) -> None:
+    def __init__(
+        self, node: PlannerNode, maps: MapSolver, home: Home, rng: np.random.Generator
+    ) -> None:
+        self._home = home
         self._maps, self._parameters, self._rng = maps, node.parameters, rng
         parse_prior(node.parameters["person.prior"])  # refuses a malformed one at the start
         self._detections = node.create_publisher(PoseArray, "detections", 10)
@@ -28,12 +33,13 @@ class SimPerson:
         self._logger = node.get_logger()
         self._household: Household | None = None
 
-    def step(self, now: float, pose: Pose) -> None:
+    def step(self, now: float, base: Base) -> None:
         """Let one frame of the detector pass."""
-        parameters = self._parameters
+        parameters, pose = self._parameters, base.pose
         watched = parameters["detections"] and self._detections.get_subscription_count()
         if watched and self._household is None:
             self._household = self._arrive(pose)
+            self._household.move_into(self._home, base)
         if self._household is None:
             return
         found, said = self._household.step(pose)

@@ -1,6 +1,6 @@
 """This module simulates a person who now and then walks elsewhere, and a detector of people.
 
-The person is not solid, and the laser does not see them.
+The person is solid, and seen by the laser, only among walkers, with physics, or if asked for.
 """
 
 from __future__ import annotations
@@ -16,7 +16,11 @@ from pomdp_planners.robot.parameters import Parameters
 from pomdp_planners.robot.people.reachable_floor import ReachableFloor, parse_prior
 from pomdp_planners.robot.people.statements import BEARINGS, NEAR, Statement
 from pomdp_planners.robot.people.target_options import TargetOptions
-from pomdp_planners.sim.base import STEP
+from pomdp_planners.sim.base import STEP, Base
+from pomdp_planners.sim.bodies import BODY, BUMP
+from pomdp_planners.sim.home import Home
+from pomdp_planners.sim.pavement import Pavement
+from pomdp_planners.sim.walkers import Errand, Walker
 from pomdp_planners.tasks.search.model import SearchOptions
 from pomdp_planners.world.detector import DetectorSpec
 from pomdp_planners.world.floor_plan import Point
@@ -45,6 +49,7 @@ class PersonOptions(Options):
     speed: float = option(WALKING_SPEED, "How fast they walk, m/s", 0.01, 3)
     pause: float = option(0.0, "Their mean stay in one place, s; 0 for search.dwell", 0, 1e6)
     statement_period: float = option(0.0, "How often someone says where, s; 0: never", 0, 1e6)
+    solid: bool = option(False, "Solid and seen by the laser, as among walkers or physics", 0, 1)
 
 
 class Household:
@@ -60,8 +65,10 @@ class Household:
         """The three `generators` are the person's, the detector's and the informant's."""
         walking, self._detecting, talking = generators
         self._grid, self._detector = maps.grid, parameters.options("detector", DetectorSpec)
-        self.person: SimulatedPerson | None = None
-        if (options := parameters.options("person", PersonOptions)).present:
+        self.person: SimulatedPerson | Walker | None = None
+        options = parameters.options("person", PersonOptions)
+        self._solid = options.solid
+        if options.present:
             floor = maps.floor_around(robot[:2])
             prior = floor.prior(parse_prior(options.prior))
             pause = options.pause or parameters.options("search", SearchOptions).dwell
@@ -70,11 +77,20 @@ class Household:
             )
             self._informant = Informant(floor, options.statement_period, talking)
 
+    def move_into(self, home: Home, base: Base) -> None:
+        """Let the detector see the true world, and give the person a body if they need one."""
+        self._grid = home.world
+        solid = self._solid or home.options.people or home.options.physics
+        if solid and isinstance(self.person, SimulatedPerson):
+            self.person = self.person.embodied(home.pavement, base)
+            base.people.append(self.person)
+
     def step(self, robot: Pose) -> tuple[Floats, str | None]:
         """Let one `FRAME` pass. Return its detections (k, 2), and what was said, if anything."""
         position = said = None
-        if self.person:
+        if isinstance(self.person, SimulatedPerson):  # one with a body moves at the base's steps
             self.person.step(FRAME)
+        if self.person:
             position = self.person.position
             said = self._informant.step(FRAME, robot, position)
         return detect(self._grid, self._detector, robot, position, self._detecting), said
@@ -120,6 +136,21 @@ class SimulatedPerson:
             self.position = self.position + offset * (1 if distance <= left else left / distance)
             if (left := left - distance) >= 0:
                 self._way.pop()
+
+    def embodied(self, pavement: Pavement, base: Base) -> Walker:
+        """Return a solid walker with the same habits, at the nearest place with room for one."""
+
+        def errand(here: Floats) -> Errand:
+            stay = self._rng.exponential(self._dwell)
+            return Errand(self._floor.points[self._draw()], self._speed, stay)
+
+        walker = Walker(pavement, self.position, errand, self._rng, self._wait)
+        places = np.vstack([self.position, pavement.places])
+        roomy = (pavement.clearance.of(places) >= BODY) | np.isinf(self._wait)
+        places = places[roomy & (walker.gaps(base, places) >= BUMP)]
+        if len(places):
+            walker.position = places[np.hypot(*(places - self.position).T).argmin()]
+        return walker
 
     def _draw(self) -> int:
         return int(self._rng.choice(len(self._chances), p=self._chances))

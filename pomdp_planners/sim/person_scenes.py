@@ -74,6 +74,8 @@ class PersonTruth(Truth):
         """Return the detector's frame at the steps when one is due, and what was said."""
         if episode.base.steps % STEPS_PER_FRAME:
             return None, None
+        if not episode.base.steps:
+            self.household.move_into(episode.home, episode.base)
         frame, said = self.household.step(episode.base.pose)
         if person := self.household.person:
             episode.walk.append((episode.base.time, *person.position))

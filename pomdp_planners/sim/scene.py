@@ -119,7 +119,9 @@ class Truth(ABC):
         """Say whether the robot reported a success that is wrong, by more than it allowed for."""
         return not trip.outcome.code and bool(self.failure(trip, result))
 
-    def trial(self, trip: Trip, result: Any, time_limit: float, **measures: Any) -> Trial:
+    def trial(
+        self, trip: Trip, result: Any, time_limit: float = math.inf, **measures: Any
+    ) -> Trial:
         """Judge a trip."""
         failure, overclaimed = self.failure(trip, result), self.overclaimed(trip, result)
         label = self.label

@@ -113,7 +113,7 @@ def _with_speeds(points: Floats, speed: float) -> Floats:
     squares = np.minimum(speed**2, ACCELERATION / np.concatenate([[1e-9], bends + 1e-9, [1e9]]))
     reach = squares + 2 * ACCELERATION * metres
     squares = np.minimum.accumulate(reach[::-1])[::-1] - 2 * ACCELERATION * metres
-    return np.column_stack([metres, points, np.sqrt(squares.clip(0.1**2))])
+    return np.column_stack([metres, points, np.sqrt(squares.clip(min(speed, 0.1) ** 2))])
 
 
 def random_errand(pavement: Pavement, rng: np.random.Generator, here: Floats) -> Errand:
