@@ -53,6 +53,8 @@ def stack_nodes(given: Given, *, simulated: bool) -> dict[str, Values]:
             parameters["robot.minimal_sensors"] = given["sensors"] == "minimal"
     if simulated and given["scenario"]:
         nodes["sim_base"]["mission.scenario"] = given["scenario"]
+    for name in ("physics", "changed", "people") if simulated else ():
+        nodes["sim_base"] |= checked({f"sim.{name}": given[name]} if given.get(name) else {})
     nodes = _over_the_file(nodes, given)
     return with_shared_topics(nodes) if simulated else nodes
 

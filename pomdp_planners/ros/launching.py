@@ -17,6 +17,12 @@ from pomdp_planners.ros.launch_arguments import Given, replay_nodes, stack_nodes
 from pomdp_planners.ros.parameter_table import TOPICS
 
 PACKAGE = "pomdp_planners"
+SIMULATOR_ARGUMENTS = {
+    "scenario": ("", "A mission's, whose ranges are then simulated"),
+    "physics": ("", "true for MuJoCo's base; if empty, as params_file has it"),
+    "changed": ("", "true for a world that differs from its map; likewise"),
+    "people": ("", "How many solid people walk about; likewise"),
+}
 
 # From the arguments to the nodes and their parameters.
 Chooser = Callable[[Given], dict[str, dict[str, Any]]]
@@ -34,7 +40,7 @@ def describe_launch(*, simulated: bool) -> LaunchDescription:
         "use_sim_time": (str(simulated).lower(), "Take the time from /clock"),
         "rviz": (str(simulated).lower(), "Start RViz"),
         "sensors": ("", "lidar or minimal; if empty, as params_file has it"),
-        **({"scenario": ("", "A mission's, whose ranges are then simulated")} if simulated else {}),
+        **(SIMULATOR_ARGUMENTS if simulated else {}),
         "start": (
             "",
             "The robot's pose as 'X Y YAW'; if empty, "
