@@ -9,6 +9,7 @@ from benchmarks import (
     circulant,
     ddp,
     grady,
+    lived_in,
     mixtures,
     navigation,
     online,
@@ -19,6 +20,7 @@ from benchmarks import (
 
 BENCHMARKS = {
     "navigation": navigation,
+    "lived_in": lived_in,
     "perseus": perseus,
     "online": online,
     "circulant": circulant,
