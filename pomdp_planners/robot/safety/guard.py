@@ -21,7 +21,8 @@ if TYPE_CHECKING:
     from pomdp_planners.robot.safety.surroundings import Surroundings
 
 OLDEST = 1.0  # s: the greatest age of a reading by its stamp, however lately it came
-FREE_AGAIN = 0.5  # s with no hold, after which the next is a new one
+FREE_AGAIN = 0.5  # s for which a hold outlasts the last command that it stopped
+FREED, FORGOTTEN = 0.1, 3.0  # m or s after which the next hold is a new one
 LIGHT = 0.2  # m/s at which a contact counts as light
 SIGMAS = 1.5  # standard deviations by which a wall may be nearer than it is believed to be
 
@@ -56,6 +57,8 @@ class Guard(ABC):
         self._faulty: PlannerError | None = PlannerError("", ErrorCode.NO_BELIEF)
         self._stalls = StallDetector()
         self._hold: Hold | None = None
+        self._last_hold: Hold | None = None
+        self._freed = 0.0  # metres since it began
         self._held_since = self._held_until = -math.inf
 
     @property
@@ -102,10 +105,16 @@ class Guard(ABC):
             share, hold = self._safe_share(now, command)
             command = self._ramped(_scaled(command, share), period)
         if hold:
-            self._held_since = self._held_since if hold is self._hold else now
-            self._hold, self._held_until = hold, now
+            if hold is not self._last_hold or self._freed > FREED:
+                self._held_since = now
+            self._hold = self._last_hold = hold
+            self._held_until, self._freed = now, 0.0 if self._held_since == now else self._freed
         elif any(command) or now - self._held_until > FREE_AGAIN:
             self._hold = None
+            self._freed += period * (
+                abs(command.speed) + abs(command.turn_rate) * self._robot.radius
+            )
+            self._freed += FREED * (now - self._held_until > FORGOTTEN)
         self._stalls.sent(self._last, max(now - self._stepped, 0.0))
         self._note(command, period)
         self._last, self._stepped = command, now

@@ -25,6 +25,7 @@ JUMP = 0.3  # m or rad between two beliefs, beyond what the base can drive
 UNSEEN, FEELING = 0.3, 0.12  # m that the base may go where the laser does not see, and m/s
 REGAINED = 0.05  # m the other way, after which it may go so far again
 CREEP = 0.02  # m/s at the body's rim, under which a slowed command counts as a stop
+RESTART = 0.03  # m of further gap to a person before a base that was held moves again
 PINNED = 0.3  # s held by returns that the map explains, after which they become obstacles
 
 
@@ -116,7 +117,7 @@ class LaserGuard(Guard):
             points = np.vstack([points, unseen])
         before_things, in_the_way = share_before_points(robot, command, points)
         people = around.tracker.people + around.reported
-        gap = self._options.person_gap
+        gap = self._options.person_gap + RESTART * (self._hold is Hold.PERSON)
         share, cause = min(
             (share_among_people(robot, command, pose, now, people, gap), Hold.PERSON),
             (share_before_points(robot, command, around.too_near)[0], Hold.TOO_NEAR),

@@ -11,7 +11,7 @@ from pomdp_planners.numerics.arrays import Floats, Mask
 from pomdp_planners.robot.safety.view import View
 from pomdp_planners.world.live_clearance import LiveClearance
 
-RANGE = 3.0  # m within which obstacles are noted
+RANGE = 3.5  # m within which obstacles are noted
 CELL = 0.04  # m: one point is kept in each
 AGAIN = 0.08  # m within which the scan before must have had a return too
 MEMORY = 300.0  # s
@@ -67,13 +67,15 @@ class ObstacleMemory:
         self._change(gone := self._seen < unseen_since, NOTHING, unseen_since)
         return bool(gone.any())
 
+    def holds(self, view: View, chosen: Mask) -> Mask:
+        """Return which of a view's `chosen` returns lie on an obstacle that is remembered."""
+        known = chosen.copy()
+        known[chosen] = _within(view.places[chosen], self.near(*view.laser[:2], 2 * RANGE), AGAIN)
+        return known
+
     def near(self, x: float, y: float, reach: float) -> Floats:
         """Return the points (n, 2) of fixed things in a square about a place."""
         return self._points[np.abs(self._points - (x, y)).max(axis=1) < reach]
-
-    def forget_near(self, place: complex, reach: float) -> None:
-        """Forget the points about a place, which have turned out to be a person's legs."""
-        self._change(np.abs(self._points @ (1, 1j) - place) < reach, NOTHING, 0.0)
 
     def keep_out_of(self, rings: Floats) -> None:
         """Replace the rings, unless they are about where they were."""

@@ -6,28 +6,33 @@ what look like legs.
 
 from __future__ import annotations
 
+import math
 from collections import deque
 from dataclasses import dataclass
 
 import numpy as np
 
 from pomdp_planners.numerics.arrays import Floats, Mask
-from pomdp_planners.robot.safety.segments import THICKEST, Segment, find_segments
+from pomdp_planners.robot.safety.segments import THICKEST, THINNEST, Segment, find_segments
 from pomdp_planners.robot.safety.view import View
 
 RADIUS = 0.25  # m: a body, which overhangs its legs
 STRIDE, STANCE = 0.8, 0.45  # m between two legs at most: walking, and standing
+LEG = 0.095  # m: the least mean width of the leg of someone who has not been seen to move
+STEP_ASIDE = 0.12  # m by which a foot that stays put may seem to shift
 BOTH, ONE = 0.05, 0.14  # m: the error of a position that comes from both legs, and from one
 AGILITY = 1.0  # m^2/s^3: the density of the acceleration's noise
 WALKING, FASTEST = 1.0, 2.5  # m/s
 MOVED, STILL = 0.3, 0.15  # m from its first place at which it has walked; and from where it stands
 SETTLED = 0.8  # s in one place after which it stands
 LOST_WALKING, LOST_STANDING = 1.2, 20.0  # s out of sight
+LOOK_AGAIN = 2.0  # s that the robot waits for someone whom it cannot see
 EARLIER = (0.25, 0.9)  # s: the ages of the views that show what is new
 # How fast the place where someone may be grows about the prediction, m/s.
 SPREAD_UNKNOWN, SPREAD_WALKING, SPREAD_STANDING = 1.1, 0.5, 0.2
-# After so long a wait, what stands on one leg, or on two, and has never moved is furniture, s.
-DOUBT_ONE, DOUBT_TWO = 8.0, 45.0
+# What stands still through so long a wait is taken for furniture, s: by how many of two signs it
+# has shown, that it came walking and that it has two legs.
+DOUBTS = (8.0, 45.0, math.inf)
 
 
 @dataclass(eq=False)
@@ -42,21 +47,29 @@ class Person:
     is_furniture: bool = False
 
     def __post_init__(self) -> None:
-        self.first_place = self._spot = self.place
+        self._first = self._spot = self.place
         self._arrived = self._born = self.seen
         self._variances = self.error**2, 0.0, WALKING**2  # of the place, across, of the velocity
-        self.looks = self.legs = self.pairs = self.news = self.misses = 0
+        self.feet = [self.place]  # the centres of its last segments
+        self.pairs = self.misses = self._news = 0
+        self._girth, self._weight = 0.0, 1e-9  # sums for the mean width since it last moved
+
+    @property
+    def still_for(self) -> float:
+        """This is how long it has been seen in one place."""
+        return self.seen - self._arrived
 
     @property
     def stands(self) -> bool:
         """This says whether it has stayed in one place for a while."""
-        return self.seen - self._arrived >= SETTLED
+        return self.still_for >= SETTLED
 
     @property
     def is_plausible(self) -> bool:
-        """This says whether it has walked, is too young to tell, or mostly looks like legs."""
-        young = self.seen - self._born < SETTLED
-        return self.has_walked or young or self.legs > self.looks / 2
+        """This says whether it walks, is too young to tell, or is as thick as a leg."""
+        if not self.stands and (self.has_walked or self.seen - self._born < SETTLED):
+            return True
+        return self._girth / self._weight > (THINNEST if self.has_walked else LEG)
 
     @property
     def spread(self) -> float:
@@ -64,6 +77,10 @@ class Person:
         if self.stands:
             return SPREAD_STANDING
         return SPREAD_UNKNOWN if self.seen - self._born < 0.3 else SPREAD_WALKING
+
+    def settle(self) -> None:
+        """Take it to have stood there for a while."""
+        self._arrived = self._born = self.seen - SETTLED
 
     def at(self, times: Floats | float) -> complex:
         """Return where it is expected at some times."""
@@ -86,14 +103,17 @@ class Person:
         self.velocity += pv / total * innovation
         self.velocity *= min(1.0, FASTEST / max(abs(self.velocity), 1e-9))
         self._variances = pp - pp * pp / total, pv - pp * pv / total, vv - pv * pv / total
-        self.looks, self.misses = self.looks + 1, 0
-        self.legs += any(part.is_leg for part in parts)
-        self.pairs += sum(part.is_leg for part in parts) == 2
-        self.news += (is_new := any(part.is_new for part in parts))
-        if abs(self.place - self._spot) > STILL or (is_new and self.has_walked):
-            self._spot, self._arrived = self.place, stamp
-        if self.news > 1 and is_new and abs(self.place - self.first_place) > MOVED:
+        self.feet, self.misses = [part.centre for part in parts], 0
+        self._news += (is_new := any(part.is_new for part in parts))
+        if abs(self.place - self._spot) > STILL and (is_new or not self.stands):
+            self._spot, self._arrived, self.pairs = self.place, stamp, 0
+            self._girth, self._weight = self._girth / self._weight / 1e3, 1e-3
+        if self._news > 1 and is_new and abs(self.place - self._first) > MOVED:
             self.has_walked, self.is_furniture = True, False
+        self.pairs += sum(part.is_leg for part in parts) == 2
+        widest = max(parts, key=lambda part: part.width)
+        self._weight += (weight := 1 / max(widest.distance, 0.5) ** 2)
+        self._girth += weight * widest.width * (widest.is_leg or self.has_walked)
 
 
 class PeopleTracker:
@@ -108,23 +128,28 @@ class PeopleTracker:
         """These are the tracks that are not known to be furniture."""
         return [each for each in self._tracks if each.is_plausible and not each.is_furniture]
 
-    def see(self, view: View, unexplained: Mask) -> Mask:
-        """Take in a view. Return which of its returns belong to people."""
-        segments = find_segments(view, unexplained, self._earlier(view))
+    def see(self, view: View, unexplained: Mask, remembered: Mask) -> Mask:
+        """Take in a view. Return which of its returns are of something that moves, or may."""
+        segments = find_segments(view, unexplained, remembered, self._earlier(view))
         claimed = self._associate(view.stamp, segments)
         self._give_birth([each for each in segments if id(each) not in claimed], claimed)
         seen = set(claimed.values())
         self._tracks = [each for each in self._tracks if each in seen or _survives(each, view)]
-        theirs, people = np.zeros(len(unexplained), bool), self.people
+        moving = np.zeros(len(unexplained), bool)
         for segment in segments:
-            theirs[segment.members] = claimed.get(id(segment)) in people
-        return theirs
+            if owner := claimed.get(id(segment)):
+                moving[segment.members] = owner.is_plausible and (
+                    owner.has_walked or not owner.stands
+                )
+        return moving
 
     def lose_faith(self, waited: float) -> None:
-        """Take for furniture what has never moved, although the robot has waited so long for it."""
+        """After so long a wait, forget who is out of sight, and take what stays for furniture."""
+        now = self._views[-1].stamp if self._views else 0.0
+        self._tracks = [each for each in self._tracks if min(waited, now - each.seen) < LOOK_AGAIN]
         for each in self._tracks:
-            if each.stands and not each.has_walked:
-                each.is_furniture |= waited > (DOUBT_TWO if each.pairs > 2 else DOUBT_ONE)
+            signs = each.has_walked + (each.pairs > 2)
+            each.is_furniture |= min(waited, each.still_for) > DOUBTS[signs]
 
     def _earlier(self, view: View) -> list[View]:
         views = self._views
@@ -138,12 +163,14 @@ class PeopleTracker:
         """Give each track its nearest segments, two at most. Return the owners, by segment."""
         pairs = []
         for person in self._tracks:
-            expected = person.at(stamp)
-            gate = STRIDE / 2 + float(person.doubt(stamp, 0.0))
+            expected, gate = person.at(stamp), STRIDE / 2 + float(person.doubt(stamp, 0.0))
             for segment in segments:
-                distance, lively = abs(segment.centre - expected), segment.is_leg or segment.is_new
-                if distance < (gate if lively else STANCE / 2 + STILL):
-                    pairs.append((distance + 0.2 * (not lively), person, segment))
+                shift = min(abs(segment.centre - foot) for foot in person.feet)
+                distance = abs(segment.centre - expected)
+                if shift < STEP_ASIDE and not (segment.is_fixed and person.has_walked):
+                    pairs.append((shift - person.stands, person, segment))
+                elif distance < gate and _may_step_to(person, segment):
+                    pairs.append((distance + (not person.has_walked) * 0.2, person, segment))
         owners: dict[int, Person] = {}
         parts: dict[Person, list[Segment]] = {}
         for _, person, segment in sorted(pairs, key=lambda pair: pair[0]):
@@ -163,16 +190,29 @@ class PeopleTracker:
                 left = [each for each in left if each is not other]
                 parts.append(other)
             self._tracks.append(person := Person(*_measure(parts)))
+            person.feet = [part.centre for part in parts]
+            if all(part.is_fixed for part in parts):
+                person.settle()
             owners.update(dict.fromkeys(map(id, parts), person))
+
+
+def _may_step_to(person: Person, segment: Segment) -> bool:
+    """Return whether a segment that is not where the person's feet were can be theirs."""
+    if person.stands and not person.has_walked:  # it may be a chair, which must not take a walker
+        return segment.is_leg and not segment.is_new and abs(segment.centre - person.place) < STANCE
+    return segment.is_new or (segment.is_leg and not segment.is_fixed)
 
 
 def _survives(person: Person, view: View) -> bool:
     """Return whether to keep a track that this view did not show."""
-    unseen, place = view.stamp - person.seen, person.at(view.stamp)
-    person.misses += bool(view.passes(np.array([[place.real, place.imag]]), RADIUS)[0])
+    unseen = view.stamp - person.seen
+    places = np.array(person.feet if person.stands else [person.at(view.stamp)])
+    aside = BOTH if person.stands else RADIUS
+    person.misses += bool(view.passes(np.column_stack([places.real, places.imag]), aside).all())
     if not (person.stands or person.has_walked):
         return unseen < 0.5 and not person.misses
-    return person.misses < 2 and unseen < (LOST_STANDING if person.stands else LOST_WALKING)
+    kept = min(LOST_WALKING + 3 * person.still_for * person.stands, LOST_STANDING)
+    return person.misses < 2 and unseen < kept
 
 
 def _are_legs(own: list[Segment], other: Segment) -> bool:

@@ -23,13 +23,17 @@ class Segment(NamedTuple):
     centre: complex  # in the map
     stamp: float
     width: float
+    distance: float  # from the laser
     members: Ints
     is_leg: bool  # by its width, with both its edges in sight
     is_new: bool  # it stands where beams passed a moment ago
+    is_fixed: bool  # it is among the obstacles that are remembered
 
 
-def find_segments(view: View, unexplained: Mask, earlier: Iterable[View]) -> list[Segment]:
-    """Return the small segments among the view's `unexplained` returns."""
+def find_segments(
+    view: View, unexplained: Mask, remembered: Mask, earlier: Iterable[View]
+) -> list[Segment]:
+    """Return the small segments among a view's `unexplained` returns, of which some are known."""
     candidates = unexplained & (view.ranges < RANGE)
     if not candidates.any():
         return []
@@ -50,17 +54,19 @@ def find_segments(view: View, unexplained: Mask, earlier: Iterable[View]) -> lis
     for other in earlier:
         new[tested] |= other.passes(view.places[tested], 0.05 + 0.015 * ranges[tested].max())
     is_new = (np.bincount(owner, new) > MOST * sizes) & (sizes > 1)
-    slim = (sizes * view.spacing * ranges[firsts] > THINNEST) & (widths < THICKEST) & (sizes > 1)
+    is_fixed = (np.bincount(owner, remembered) > sizes / 2) & ~is_new
+    across = sizes * view.spacing * np.bincount(owner, ranges) / sizes  # unbiased, unlike a chord
     after = (lasts + 1) % count
-    hidden_before = (skipped[firsts] <= 2) & (ranges[firsts - 1] < ranges[firsts])
-    hidden_after = (skipped[after] <= 2) & (ranges[after] < ranges[lasts])
-    is_leg = slim & ~hidden_before & ~hidden_after
+    hidden = (skipped[firsts] <= 2) & (ranges[firsts - 1] < ranges[firsts])
+    hidden |= (skipped[after] <= 2) & (ranges[after] < ranges[lasts])
+    is_leg = (across > THINNEST) & (widths < THICKEST) & (sizes > 1) & ~hidden
     found = []
     for i in np.flatnonzero(small):
-        members = (firsts[i] + np.arange(sizes[i])) % count
-        centre = _centre(places[members], complex(*view.laser[:2]), widths[i])
-        stamp, kind = float(view.times[members[0]]), (bool(is_leg[i]), bool(is_new[i]))
-        found.append(Segment(centre, stamp, float(widths[i]), members, *kind))
+        members, width = (firsts[i] + np.arange(sizes[i])) % count, float(across[i])
+        centre = _centre(places[members], complex(*view.laser[:2]), width)
+        measures = float(view.times[members[0]]), width, float(ranges[members[0]])
+        kind = bool(is_leg[i]), bool(is_new[i]), bool(is_fixed[i])
+        found.append(Segment(centre, *measures, members, *kind))
     return found
 
 

@@ -38,7 +38,6 @@ class Surroundings:
         self.sees = {1: True, -1: True}
         self.misses_walls = False  # the scan is empty where the map says that it cannot be
         self.reported: list[Person] = []
-        self._cleared: set[Person] = set()
 
     def forget(self) -> None:
         """Drop the obstacles and the people, which were placed by a wrong pose."""
@@ -54,12 +53,9 @@ class Surroundings:
         if not localised:
             return
         strange = unexplained(self._clearance, view)
-        self.obstacles.see(view, strange & ~self.tracker.see(view, strange))
+        moving = self.tracker.see(view, strange, self.obstacles.holds(view, strange))
+        self.obstacles.see(view, strange & ~moving)
         people = self.tracker.people
-        walkers = {person for person in people if person.has_walked}
-        for person in walkers - self._cleared:
-            self.obstacles.forget_near(person.first_place, RADIUS + 0.1)
-        self._cleared = walkers
         rings = [self._ring(person, view) for person in people if person.stands]
         self.obstacles.keep_out_of(np.reshape(rings, (-1, 3)))
 
