@@ -72,7 +72,7 @@ def test_prediction_agrees_with_sampled_poses():
     rows = hypotheses.new_rows(np.array([[1, 2, 0.8]]), root @ root.T, 0.0)
     drawn = rng.multivariate_normal(rows[0, :3], root @ root.T, 20_000)
     moved = np.array([Pose(*pose).compose(step) for pose in drawn])
-    hypotheses.predict(rows, tuple(step), 0.0, 0.0)
+    hypotheses.predict(rows, tuple(step), 0.0, 0.0, 0.0)
     belief = hypotheses.belief_of(0, rows)
     assert belief.pose == pytest.approx(moved.mean(axis=0), abs=0.005)
     assert belief.covariance == pytest.approx(np.cov(moved.T), rel=0.05, abs=5e-5)

@@ -19,7 +19,7 @@ MOST_PLACES = 30_000
 UNIT, FURTHEST = 0.05, 250  # m, and units
 NEARER, FURTHER = 8, 12  # the most units that a beam counts for, if it is short and if it is long
 CANDIDATES = 150
-BATCH = 2000
+BATCH = 50  # places at a time, for which casting rays holds the interpreter's lock
 
 
 class GlobalLocaliser:

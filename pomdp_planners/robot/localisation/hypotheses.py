@@ -18,27 +18,31 @@ import numpy as np
 
 from pomdp_planners.numerics.arrays import Floats
 from pomdp_planners.numerics.kernels import compiled, kernel
-from pomdp_planners.robot.localisation.evidence import Cells, beams_of, scan_fit
-from pomdp_planners.robot.localisation.scan_matching import difference, match_scan, tables_of
+from pomdp_planners.robot.localisation.evidence import NEUTRAL
+from pomdp_planners.robot.localisation.scan_matching import difference
 from pomdp_planners.robot.localisation.symmetric import (
     PACKED,
     UNPACKED,
     Triple,
     inverse,
+    outer,
     plus,
     read,
     square,
 )
 from pomdp_planners.robot.signals import Hypothesis, PoseBelief
-from pomdp_planners.world.clearance import Field
 from pomdp_planners.world.geometry import Pose, wrap
 
 COVARIANCE = 3  # the first of its six columns, after x, y and yaw
-ACCUMULATED, WEIGHT, FIT, RECENT_FIT, LOCKED, COLUMNS = range(9, 15)
+ACCUMULATED, WEIGHT, FIT, RECENT_FIT, LOCKED = range(9, 14)
+# The share of beams that may pass through painted zones (if negative, as many as next do), the
+# share that did, and the mean product of neighbouring residuals.
+ALLOWANCE, PAINTED, MISFIT = range(14, 17)
+BY_SCALE, COLUMNS = 17, 20  # the first of three: how the pose's error depends on odometry's scale
 MAX_ROWS, MAX_PUBLISHED = 64, 16  # hypotheses that are kept, and that are published
 MAX_WEIGHT = 8.0  # the highest accumulated weight, since the robot can always be kidnapped
 BIRTH_WEIGHT = -5.0
-SHARPNESS, NEUTRAL_FIT = 20.0, 0.4  # evidence = SHARPNESS * (fit - NEUTRAL_FIT)
+SHARPNESS = 20.0  # evidence = SHARPNESS * (fit - NEUTRAL)
 PRUNE_GAP = 14.0  # below the best weight
 WEIGHT_CAP = 2.0  # the highest weight beside one that is locked
 SUDDEN_DROP, GOOD_FIT = 0.3, 0.7  # the drop of the fit that ends a lock; the fit that begins one
@@ -46,7 +50,6 @@ SLIP, UNLIKELY_SLIP = (0.3, 0.3, 0.08), 3.0  # deviations in m and rad; log-odds
 FRESH = 0.5  # m or rad of motion, after which a scan is wholly new
 MIN_VARIANCE = 1e-6  # variance added per scan, so that standing still never gives certainty
 SAME = (0.005, 0.0, 0.0, 0.005, 0.0, 0.002)  # poses this close are one, however certain
-FEWEST_RETURNS = 5
 
 
 def new_rows(poses: Floats, covariance: Floats, weight: float) -> Floats:
@@ -80,8 +83,14 @@ def belief_of(stamp: float, rows: Floats) -> PoseBelief:
 
 
 @kernel
-def predict(rows: Floats, step: Triple, position_noise: float, heading_noise: float) -> None:
-    """Move every row by a step of odometry, in place."""
+def predict(
+    rows: Floats, step: Triple, position_noise: float, heading_noise: float, scale_error: float
+) -> None:
+    """Move every row by a step of odometry, in place.
+
+    The error of the odometry's scale is steady, so it adds up with the distance and not with its
+    root. It is considered but not estimated, as in a Schmidt-Kalman filter.
+    """
     driven = math.sqrt(step[0] ** 2 + step[1] ** 2)
     position = position_noise**2 * (driven + 0.1 * abs(step[2])) + MIN_VARIANCE
     heading = heading_noise**2 * (driven + abs(step[2])) + MIN_VARIANCE
@@ -96,47 +105,22 @@ def predict(rows: Floats, step: Triple, position_noise: float, heading_noise: fl
         rows[i, 6] = yy + 2 * dx * yt + dx * dx * tt + position
         rows[i, 7] = yt + dx * tt
         rows[i, 8] = tt + heading
-
-
-@compiled
-def returns_of(angles: Floats, ranges: Floats, laser: Triple, most: int) -> Floats:
-    """Return at most so many of a scan's returns (n, 2), evenly chosen, in the base's frame."""
-    valid = np.flatnonzero((ranges > 0) & (ranges < np.inf))
-    returns = np.empty((min(most, len(valid)), 2))
-    for i in range(len(returns)):
-        beam = valid[i * len(valid) // len(returns)]
-        returns[i, 0] = laser[0] + ranges[beam] * math.cos(laser[2] + angles[beam])
-        returns[i, 1] = laser[1] + ranges[beam] * math.sin(laser[2] + angles[beam])
-    return returns
-
-
-@compiled
-def correct(
-    rows: Floats,
-    field: Field,
-    cells: Cells,
-    returns: Floats,
-    laser: Triple,
-    noise: float,
-    moved: float,
-) -> None:
-    """Update every row by a scan, in place."""
-    table, few = tables_of(returns)
-    beams = beams_of(returns, laser)
-    for row in rows:
-        mean, prior = (row[0], row[1], row[2]), read(row, COVARIANCE)
-        pose, posterior = match_scan(field, table, few, laser, mean, prior, noise)
-        row[0], row[1], row[2] = pose
+        by_x, by_y, by_yaw = rows[i, BY_SCALE], rows[i, BY_SCALE + 1], rows[i, BY_SCALE + 2]
+        before = by_x - dy * by_yaw, by_y + dx * by_yaw, by_yaw
+        after = before[0] + dx, before[1] + dy, by_yaw
+        rows[i, BY_SCALE], rows[i, BY_SCALE + 1] = after[0], after[1]
+        growth = plus(outer(after), -1.0, outer(before))
         for k in range(6):
-            row[COVARIANCE + k] = posterior[k]
-        row[FIT] = scan_fit(field, cells, beams, laser, pose, noise)
-        evidence, fresh = SHARPNESS * (row[FIT] - NEUTRAL_FIT), min(moved / FRESH, 1.0)
-        innovation = min(square(inverse(prior), difference(pose, mean)) / 2, 4.0)
-        row[WEIGHT] = row[ACCUMULATED] + evidence
-        row[ACCUMULATED] += fresh * (evidence - innovation / 2)
-        if row[FIT] < row[RECENT_FIT] - SUDDEN_DROP or row[WEIGHT] < WEIGHT_CAP:
-            row[LOCKED] = 0
-        row[RECENT_FIT] += 0.3 * (row[FIT] - row[RECENT_FIT])
+            rows[i, COVARIANCE + k] += scale_error**2 * growth[k]
+
+
+@kernel
+def widen(rows: Floats, position: float, yaw: float) -> None:
+    """Add variances to each axis of every row's position, and to its yaw, in place."""
+    for i in range(len(rows)):
+        rows[i, COVARIANCE] += position
+        rows[i, COVARIANCE + 3] += position
+        rows[i, COVARIANCE + 5] += yaw
 
 
 @compiled
@@ -157,13 +141,14 @@ def pruned(rows: Floats) -> Floats:
             if square(inverse(both), apart) < 9:
                 other[ACCUMULATED] = max(other[ACCUMULATED], row[ACCUMULATED])
                 other[LOCKED] = max(other[LOCKED], row[LOCKED])
+                other[ALLOWANCE] = max(other[ALLOWANCE], row[ALLOWANCE])
                 break
         else:
             kept[count], count = row, count + 1
     best = kept[:count, ACCUMULATED].max()
     kept[:, ACCUMULATED] -= best - min(max(best, BIRTH_WEIGHT), MAX_WEIGHT)
     alone = count == 1 or kept[1, WEIGHT] < kept[0, WEIGHT] - MAX_WEIGHT
-    fits = min(kept[0, FIT], kept[0, RECENT_FIT]) > GOOD_FIT
+    fits = min(kept[0, FIT], kept[0, RECENT_FIT]) > GOOD_FIT - NEUTRAL * kept[0, PAINTED]
     if alone and fits and kept[0, ACCUMULATED] > MAX_WEIGHT - 1e-6:
         kept[0, LOCKED] = 1
     return kept[:count]

@@ -53,8 +53,11 @@ def match_scan(
     mean: Triple,
     prior: Symmetric,
     noise: float,
-) -> tuple[Triple, Symmetric]:
-    """Return the posterior. A wide prior spans several minima, so it gets a grid of starts."""
+) -> tuple[Triple, Symmetric, float]:
+    """Return the posterior, and the mean product of neighbouring residuals there.
+
+    A wide prior spans several minima, so it gets a grid of starts.
+    """
     precision = inverse(prior)
     spans = REACH * math.sqrt(prior[0]), REACH * math.sqrt(prior[3]), REACH * math.sqrt(prior[5])
     nx, ny = min(int(spans[0] / BASIN), MOST_TICKS), min(int(spans[1] / BASIN), MOST_TICKS)
@@ -78,11 +81,12 @@ def match_scan(
                         pose, least, misfit = found, cost, left
         if misfit < GOOD_MISFIT and max(nx, ny) < 2:
             break
-    posterior = prior
+    posterior, shared = prior, 0.0
     for _ in range(3):
         information, gradient, fit = linearise(field, table, laser, pose, ZERO, noise)
         pose, posterior = _step(mean, precision, pose, _gain(fit, noise), information, gradient)
-    return pose, posterior
+        shared = fit[2] / max(fit[0], 1.0)
+    return pose, posterior, shared
 
 
 @kernel

@@ -93,7 +93,9 @@ class DockingController(TaskController):
 
     def _decide(self, belief: PoseBelief) -> None:
         miss, deviation = math.dist(belief.pose[:2], self._goal), deviation_of(belief)
-        unsure = self._policy == "ddp" and (deviation > SURE or not self._rounds)
+        # What a laser leaves unsure is the map's own error, which no manoeuvre lessens.
+        learns = self._robot.minimal_sensors and deviation > SURE
+        unsure = self._policy == "ddp" and (learns or not self._rounds)
         if self._rounds < ROUNDS and (unsure or miss > CENTRED):
             name = self._policy if unsure and self._rounds < ROUNDS - 1 else "straight"
             start = belief.pose, belief.covariance
