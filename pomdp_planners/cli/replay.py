@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import time
 from argparse import Namespace
 from collections import Counter
@@ -14,7 +15,7 @@ from pomdp_planners.options import parse_options
 from pomdp_planners.plots.canvas import save_figure
 from pomdp_planners.plots.replay import replay_figure
 from pomdp_planners.resources import find_map
-from pomdp_planners.robot.localisation.replay import replay
+from pomdp_planners.robot.localisation.replay import clock_fault, replay
 from pomdp_planners.robot.localisation.tracker import Tracker, TrackerOptions
 from pomdp_planners.robot.signals import PoseBelief
 from pomdp_planners.world.bags.reader import Bag
@@ -22,6 +23,8 @@ from pomdp_planners.world.bags.topics import RobotTopics, robot_topics
 from pomdp_planners.world.clearance import Clearance
 from pomdp_planners.world.geometry import Pose
 from pomdp_planners.world.map_files import load_map
+
+logger = logging.getLogger(__name__)
 
 DRAWN = 4000  # the most poses that are kept for the picture
 TABLES = {
@@ -35,6 +38,7 @@ class _Log:
 
     def __init__(self, poses: IO[str], beliefs: IO[str]) -> None:
         self._poses, self._beliefs, self._stride = poses, beliefs, 1
+        self.clock_offset = 0.0
         self.statuses: Counter[str] = Counter()
         self.sample: list[tuple[Pose, str]] = []
 
@@ -80,6 +84,7 @@ def run(arguments: Namespace) -> Answer:
         "scans_used": tracker.scans_used,
         "scan_topic": topics.scan,
         "odom_topic": topics.odometry,
+        "clock_offset": log.clock_offset,
         "damaged": bag.damaged,
         "out": str(out),
     }
@@ -90,6 +95,8 @@ def run(arguments: Namespace) -> Answer:
         f"At the end the robot is {last.status}, at {x:.2f} {y:.2f} {yaw:.2f} with a chance of "
         f"{last.confidence:.0%}.\nWrote {', '.join(TABLES)} and run.png in {out}."
     )
+    if fault := clock_fault(log.clock_offset):
+        logger.warning(f"{bag.path}: {fault}, so the track cannot be trusted")
     return Answer(data, text)
 
 
@@ -108,7 +115,7 @@ def _track(bag: Bag, topics: RobotTopics, tracker: Tracker, out: Path) -> _Log:
                 if (done := log.statuses.total()) % 500 == 0:
                     show(f"scans: {done} of {total}", done, total)
 
-            replay(bag, topics, tracker, take)
+            log.clock_offset = replay(bag, topics, tracker, take)
         for draft in drafts:
             draft.replace(draft.with_suffix(""))
     except OSError as error:

@@ -6,6 +6,7 @@ A message is anything with ROS's fields, so one from `rclpy` does as well as one
 from __future__ import annotations
 
 import math
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -39,12 +40,18 @@ class TransformTree:
                 return np.linalg.solve(from_target[frame], from_source)
         return None
 
+    def lineage(self, frame: str) -> list[str]:
+        """Return a frame, its parent, and so on up to the root."""
+        chain = [frame.lstrip("/")]
+        while chain[-1] in self._links and self._links[chain[-1]][0] not in chain:
+            chain.append(self._links[chain[-1]][0])
+        return chain
+
     def _ancestors(self, frame: str) -> dict[str, Floats]:
-        frame, matrix = frame.lstrip("/"), np.eye(4)
-        found: dict[str, Floats] = {frame: matrix}
-        while frame in self._links and self._links[frame][0] not in found:
-            frame, at, turn = self._links[frame]
-            found[frame] = matrix = rigid_transform(at, turn) @ matrix
+        chain, matrix = self.lineage(frame), np.eye(4)
+        found: dict[str, Floats] = {chain[0]: matrix}
+        for child, parent in pairwise(chain):
+            found[parent] = matrix = rigid_transform(*self._links[child][1:]) @ matrix
         return found
 
 
@@ -58,6 +65,11 @@ def planar(position: Any, turn: Any) -> Pose:
     x, y, z, w = turn.x, turn.y, turn.z, turn.w
     yaw = math.atan2(2 * (w * z + x * y), w * w + x * x - y * y - z * z)
     return Pose(position.x, position.y, yaw)
+
+
+def flattened(matrix: Floats) -> Pose:
+    """Return the planar pose of a transform (4, 4), as seen from above."""
+    return Pose(float(matrix[0, 3]), float(matrix[1, 3]), yaw_of(matrix))
 
 
 def pose_from(message: Any) -> Pose:
@@ -103,9 +115,14 @@ def scan_from(message: Any, mount: Floats) -> Scan:
     if not (math.isfinite(first + step) and step):
         first, step, ranges = 0.0, 1.0, ranges[:0]
     angles = (first + step * np.arange(len(ranges))) * math.copysign(1, mount[2, 2])
-    placed = Pose(float(mount[0, 3]), float(mount[1, 3]), yaw_of(mount))
     stamp = seconds(message.header.stamp)
-    return Scan(stamp, angles, ranges, placed, nearest, reach, _beam_seconds(message))
+    return Scan(stamp, angles, ranges, flattened(mount), nearest, reach, _beam_seconds(message))
+
+
+def scan_ended(message: Any) -> float:
+    """Return the time of a `LaserScan`'s last beam."""
+    sweep = _beam_seconds(message) * (len(message.ranges) - 1)
+    return seconds(message.header.stamp) + max(sweep, 0.0)
 
 
 def _beam_seconds(message: Any) -> float:

@@ -34,6 +34,7 @@ class Executor(PlannerNode):
     def _examine(self) -> dict[str, Finding]:
         server = self._server
         return self._base.examine() | {
+            "clock": server.clock.examine(),
             "map": fine() if server.context else error("no usable map has come on the topic map"),
             "solver": fine() if server.solver.ready else error("solver_server is not running"),
         }

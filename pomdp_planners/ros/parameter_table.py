@@ -79,6 +79,10 @@ SINGLE = {
     "rooms": (Parameter("", "A file that names or overrides rooms"), (TRACKER, SOLVER, BASE)),
     "initial_pose": (Parameter(None, "Where it starts, roughly", parts="x, y, yaw"), (TRACKER,)),
     "pose_topic": (Parameter("", "An outside localiser's, such as amcl_pose"), (TRACKER,)),
+    "clock_timeout": (
+        Parameter(15.0, "A task fails when simulated time has stood for so long, wall s", 2.0),
+        (EXECUTOR,),
+    ),
     "cache": (Parameter("", "The folder of cached subtasks; empty for the user's"), (SOLVER,)),
     "start": (Parameter(None, "The true pose at the start", parts="x, y, yaw"), (BASE,)),
     "trip_goal": (Parameter(None, "Changes and walkers gather on the way", parts="x, y"), (BASE,)),

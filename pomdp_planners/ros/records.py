@@ -10,7 +10,6 @@ from typing import Any
 from geometry_msgs.msg import PointStamped, PoseStamped
 from std_msgs.msg import Header
 
-from pomdp_planners.errors import InputError
 from pomdp_planners.robot.people.detections import Sighting
 from pomdp_planners.robot.readings import pose_from, seconds
 from pomdp_planners.ros import conversions as convert
@@ -48,14 +47,11 @@ WRITERS: dict[str, Callable[[Any, Header], Any]] = {
 }
 
 
-def read_record(kind: Any, message: Any, frame: str | None = None) -> Any:
-    """Return the dataclass `kind` with a message's values. Refuse a pose in another `frame`."""
+def read_record(kind: Any, message: Any) -> Any:
+    """Return the dataclass `kind` with a message's values."""
     types, values = message.get_fields_and_field_types(), {}
     for name in (field.name for field in fields(kind)):
         value = getattr(message, name)
-        given = value.header.frame_id if isinstance(value, PoseStamped) else ""
-        if frame is not None and given not in ("", frame):
-            raise InputError(f"the goal is in the frame '{given}', and must be in '{frame}'")
         if types[name].startswith("sequence"):
             value = tuple(value)
         values[name] = READERS[types[name]](value) if types[name] in READERS else value

@@ -29,6 +29,7 @@ WAITING = 50  # statements
 MARKER_SECONDS = 0.5
 EFFECT_SECONDS = 6.0
 RETRY_SECONDS = 5.0
+RENEWAL_SECONDS = 30.0  # at least, between two searches for the rooms of a map that keeps changing
 
 
 class TargetTracking:
@@ -45,19 +46,17 @@ class TargetTracking:
         node.create_subscription(String, "statements", self._on_statement, WAITING)
         self._background = ThreadPoolExecutor(1)
         self._maps: MapSolver | None = None
+        self._patched: MapSolver | None = None  # the map of the newest patches
         self._patches: Future[Patches] | None = None
         self._tracker: TargetTracker | None = None
         self._link: DetectorLink | None = None
         self._pose: Pose | None = None
         self._said: deque[tuple[str, Pose]] = deque(maxlen=WAITING)
-        self._shown = self._told = self._failed = -math.inf
+        self._shown = self._told = self._asked = -math.inf
 
     def use_map(self, grid: OccupancyGrid) -> None:
-        """Take a new map, and forget the belief on the one before."""
+        """Take a new map. The belief moves over to it once its rooms have been found."""
         self._maps = MapSolver(grid, robot=self._node.parameters.robot, hints=self._hints)
-        if self._link:
-            self._node.destroy_subscription(self._link.subscription)
-        self._patches = self._tracker = self._link = None
 
     def close(self) -> None:
         """Stop the thread that finds the rooms."""
@@ -66,7 +65,8 @@ class TargetTracking:
     def step(self, robot: PoseBelief) -> None:
         """Catch up with the robot's belief, answer one statement, and publish what has changed."""
         self._pose = robot.pose
-        if (tracker := self._tracker or self._begin(robot)) is None:
+        self._follow_map(robot)
+        if (tracker := self._tracker) is None:
             return
         if self._said:
             self._replies.publish(String(data=tracker.hear(*self._said.popleft())))
@@ -74,25 +74,37 @@ class TargetTracking:
         if target := tracker.step(robot):
             self._publish(tracker, target)
 
-    def _begin(self, robot: PoseBelief) -> TargetTracker | None:
-        """Finding the rooms takes seconds, in which the robot's own belief must go on."""
+    def _follow_map(self, robot: PoseBelief) -> None:
+        """Finding the rooms takes seconds, in which both beliefs must go on."""
         if self._patches is None:
-            wanted = self._said or self._belief.get_subscription_count()
-            if wanted and self._maps and abs(robot.stamp - self._failed) > RETRY_SECONDS:
+            due = abs(robot.stamp - self._asked) > self._pause
+            if self._maps and self._maps is not self._patched and due and self._is_wanted():
+                self._patched, self._asked = self._maps, robot.stamp
                 self._patches = self._background.submit(patches_around, self._maps, robot.pose[:2])
         elif self._patches.done():
+            found, self._patches = self._patches, None
             try:
-                tracker = TargetTracker(self._patches.result(), self._detector, self._options)
+                self._use_patches(found.result())
             except InputError as error:
-                self._patches, self._failed = None, robot.stamp
-                self._node.get_logger().error(f"cannot track a target: {error}")
-                while self._said:
+                self._patched = None
+                self._node.get_logger().error(f"cannot track a target on this map: {error}")
+                while self._said and not self._tracker:
                     self._said.pop()
                     self._replies.publish(String(data=f"not used: {error}"))
-                return None
-            self._link = DetectorLink(self._node, self._transforms, tracker.add_frame)
-            self._tracker = tracker
-        return self._tracker
+
+    @property
+    def _pause(self) -> float:
+        return RENEWAL_SECONDS if self._tracker else RETRY_SECONDS
+
+    def _is_wanted(self) -> bool:
+        return bool(self._said or self._belief.get_subscription_count())
+
+    def _use_patches(self, patches: Patches) -> None:
+        if self._tracker:
+            self._tracker.use_patches(patches)
+        else:
+            self._tracker = TargetTracker(patches, self._detector, self._options)
+            self._link = DetectorLink(self._node, self._transforms, self._tracker.add_frame)
 
     def _on_statement(self, message: String) -> None:
         if self._pose is None:

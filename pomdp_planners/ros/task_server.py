@@ -20,6 +20,7 @@ from pomdp_planners.robot.control import NavigatorOptions, Outcome
 from pomdp_planners.robot.driving.map_solver import MapSolver
 from pomdp_planners.ros import conversions as convert
 from pomdp_planners.ros.base_port import BasePort
+from pomdp_planners.ros.clock_watch import ClockWatch
 from pomdp_planners.ros.display.drive import DriveDisplay
 from pomdp_planners.ros.display.markers import clear_markers
 from pomdp_planners.ros.goals import OpenGoal, serve
@@ -67,6 +68,7 @@ class TaskServer:
         }
         self._goal_mark = node.create_publisher(PointStamped, "goal_mark", LATCHED)
         self._display = DriveDisplay(node, self._frame)
+        self.clock = ClockWatch(node, self._on_pause)
         node.create_timer(1 / self._options.control_rate, self._tick)
         self._servers = [serve(node, name, partial(self._begin, name)) for name in self._tasks]
 
@@ -96,13 +98,21 @@ class TaskServer:
             raise InputError(f"the task {name} needs a laser")
         self._end(Outcome(ErrorCode.PREEMPTED, "a newer goal took over"))
         gc.collect()  # old tasks are cycles that hold whole policies, and now the base stands
-        goal = read_record(self._tasks[name].Goal, handle.request, self._frame)
+        self._base.bring_into_map(handle.request)
+        self.clock.begin_waiting()
+        goal = read_record(self._tasks[name].Goal, handle.request)
         self._running = _Running(name, handle, goal)
         handle.on_cancel = partial(self._cancel, handle)
 
     def _cancel(self, handle: OpenGoal) -> None:
         if self._running and self._running.handle is handle:
             self._end(Outcome(ErrorCode.CANCELED, "canceled"))
+
+    def _on_pause(self) -> None:
+        if self._running and self.clock.has_waited(self._node.parameters["clock_timeout"]):
+            self._end(Outcome(ErrorCode.NO_CLOCK, self.clock.fault))
+        elif self._running:
+            self._base.stop()  # it may be a real one, whose time goes on
 
     def _tick(self) -> None:
         if (running := self._running) is None:
@@ -145,6 +155,7 @@ class TaskServer:
     def _end(self, outcome: Outcome) -> None:
         if (running := self._running) is None:
             return
+        outcome = self._base.explained(outcome)
         self._running, message = None, outcome.message
         self._base.stop()
         self.solver.cancel()

@@ -49,9 +49,8 @@ class Episode:
             self.tracker = TouchTracker(maps.robot, assumed, touch, rng.spawn(1)[0])
             self.tracker.use_map(maps.space.clearance.walls, maps.door_frames)
         else:
-            self.tracker = Tracker(
-                maps.space.clearance.walls, tracking.options("tracker", TrackerOptions)
-            )
+            options = tracking.options("tracker", TrackerOptions)
+            self.tracker = Tracker(maps.space.clearance.walls, options, body=maps.robot.body)
         self.tracker.reset(rough_guess(truth.start, rng))
         context = Context(
             parameters=scene.parameters["executor"],

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -130,6 +131,8 @@ class NavigateScene(GoalScene):
         self, truth: NavigateTruth, trip: Trip, result: NavigateResult
     ) -> tuple[dict[str, Any], str]:
         fields = {"path_length": trip.length, "goal_distance": trip.miss(truth.place)}
+        if math.isfinite(result.deviation):
+            fields |= {"deviation": result.deviation, "arrival_chance": result.arrival_chance}
         return fields, f"reached the goal: {trip.length:.1f} m in {result.navigation_seconds:.0f} s"
 
     def picture(self, truth: NavigateTruth, trip: Trip, result: Any, title: str) -> Figure:

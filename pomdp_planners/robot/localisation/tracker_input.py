@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import math
 from collections import deque
 from typing import Any
 
 from pomdp_planners.robot import readings
+from pomdp_planners.robot.localisation.pose_log import PoseLog
 from pomdp_planners.robot.localisation.tracker import WAITING
 from pomdp_planners.robot.readings import TransformTree
 from pomdp_planners.world.geometry import Pose
@@ -14,15 +16,18 @@ from pomdp_planners.world.geometry import Pose
 class TrackerInput:
     """A `TrackerInput` converts ROS messages for a tracker, and holds scans that lack a transform.
 
-    The odometry's own child frame is tracked; the frames given are for when it names none. `fault`
-    names the transform that the scans lack, if any.
+    `base_frame` is tracked, or the odometry's child frame while no transform joins the two.
+    `passed_on` is the odometry as the tracker got it, in a frame in which `odom_frame` lies at
+    `origin`. `fault` names the transform that the scans lack, if any.
     """
 
     def __init__(
         self, tracker: Any, odom_frame: str = "odom", base_frame: str = "base_link"
     ) -> None:
         self._tracker, self.odom_frame = tracker, odom_frame
-        self._bases = (base_frame, base_frame)
+        self._base = self.tracked_frame = base_frame.lstrip("/")
+        self._child, self._newest = "", Pose()  # of the odometry, as it came
+        self.passed_on, self.origin = PoseLog(), Pose()
         self.frames, self.fault = TransformTree(), ""
         self._unplaced: deque[Any] = deque()
 
@@ -58,15 +63,41 @@ class TrackerInput:
 
     def _moved(self, message: Any, pose: Pose) -> None:
         self.odom_frame = message.header.frame_id.lstrip("/") or self.odom_frame
-        self._bases = (message.child_frame_id, self._bases[1])
-        self._tracker.add_odometry(readings.seconds(message.header.stamp), pose)
+        if not math.isfinite(sum(pose)):
+            return
+        self._child, stamp = message.child_frame_id.lstrip("/"), message.header.stamp
+        offset, self._newest = self._choose_frame(), pose
+        if offset:
+            pose = self.origin.compose(pose).compose(offset)
+        self.passed_on.add(readings.seconds(stamp), pose)
+        self._tracker.add_odometry(readings.seconds(stamp), pose)
+
+    def _choose_frame(self) -> Pose | None:
+        """Set `tracked_frame`, and return its place in the odometry's child frame, if another."""
+        child, newest = self._child, self._newest
+        offset = self._base_in(child) if child not in ("", self._base) else None
+        if offset and self.tracked_frame == child:  # the transform came late: spare the jump
+            self.origin = self.origin.compose(newest).compose(newest.compose(offset).inverse())
+        self.tracked_frame = self._base if offset or not child else child
+        return offset
+
+    def _base_in(self, child: str) -> Pose | None:
+        """Return where the base's frame is in another, if both are fixed to the robot."""
+        own, base = self.frames.lineage(child), self.frames.lineage(self._base)
+        common = next((frame for frame in own if frame in base), self.odom_frame)
+        if common in self.frames.lineage(self.odom_frame):
+            return None
+        matrix = self.frames.find(child, self._base)
+        return None if matrix is None else readings.flattened(matrix)
 
     def _place_scans(self) -> None:
         if not self._unplaced:
             return
+        self._choose_frame()
         frame = self._unplaced[-1].header.frame_id
-        if (mount := readings.laser_mount(self.frames, frame, *self._bases)) is None:
-            self.fault = readings.no_mount(frame, self._bases[0] or self._bases[1])
+        mount = readings.laser_mount(self.frames, frame, self.tracked_frame, self._base)
+        if mount is None:
+            self.fault = readings.no_mount(frame, self.tracked_frame)
             return
         self.fault = ""
         while self._unplaced:

@@ -111,6 +111,15 @@ class TargetBelief:
         """Return the belief, which has a component for each patch."""
         return Mixture._of(self._row.take(None))
 
+    def move_to(self, patches: Patches) -> None:
+        """Carry the belief over to another map's patches. New floor gets the mean density."""
+        nodes, _ = self._quadrature(0.0)
+        patch = patches.at(nodes.means, np.full(len(nodes.weights), -1))
+        new = self.patches.at(patches.uniform.means, np.full(len(patches), -1)) < 0
+        self.patches, self._owner = patches, np.arange(len(patches)).repeat(NODES)
+        parts = [nodes.scaled(1.0 * (patch >= 0)), patches.uniform.scaled(1.0 * new)]
+        self._match_moments(0.0, parts, [patch, np.arange(len(patches))])
+
     def wait(self, seconds: float) -> None:
         """Let the target diffuse for so long, with no observation."""
         nodes, patch = self._quadrature(seconds)

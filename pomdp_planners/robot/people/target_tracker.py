@@ -54,6 +54,11 @@ class TargetTracker:
         self._stamp: float | None = None
         self._heard = -math.inf
 
+    def use_patches(self, patches: Patches) -> None:
+        """Go on with the same belief on a map that has changed."""
+        self._belief.move_to(patches)
+        self.effect = None
+
     def add_frame(self, stamp: float, points: Floats, in_map: bool = False) -> None:
         """Queue the detections (k, 2) of one frame, in the base's frame or in the map's."""
         self._frames.add(stamp, points, in_map)

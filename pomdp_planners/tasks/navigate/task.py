@@ -11,7 +11,8 @@ from pomdp_planners.robot.context import Context
 from pomdp_planners.robot.driving.final_heading import FinalHeading
 from pomdp_planners.robot.driving.navigator import Navigator
 from pomdp_planners.robot.driving.solving import NavigationProblem
-from pomdp_planners.robot.signals import PoseBelief
+from pomdp_planners.robot.localisation.certainty import chance_within, deviation
+from pomdp_planners.robot.signals import Command, PoseBelief
 from pomdp_planners.robot.solving import Solved
 from pomdp_planners.tasks.base import Task
 from pomdp_planners.world.geometry import Pose
@@ -60,7 +61,7 @@ class NavigateFeedback:
 
 @dataclass(frozen=True)
 class NavigateResult:
-    """The result says how long solving and driving took."""
+    """The result says how long solving and driving took, and how sure the arrival is."""
 
     solve_seconds: float
     navigation_seconds: float
@@ -98,6 +99,17 @@ class NavigateTask(Task[NavigateGoal, Navigator]):
         navigator.heading = FinalHeading(self._heading)
         return navigator
 
+    def step(self, now: float) -> Command:
+        ended, command = self.outcome, super().step(now)
+        if self.outcome and not ended and not self.outcome.code:
+            result = self.result()
+            message = (
+                f"{self.outcome.message}, give or take {result.deviation:.2f} m: the chance of "
+                f"being within the tolerance is {result.arrival_chance:.0%}"
+            )
+            self.outcome = replace(self.outcome, message=message)
+        return command
+
     def feedback(self) -> NavigateFeedback:
         solving = NavigateFeedback(SOLVING, self.progress.done, self.progress.total or 0)
         navigator, belief = self.controller, self.guard.belief
@@ -117,4 +129,8 @@ class NavigateTask(Task[NavigateGoal, Navigator]):
 
     def result(self) -> NavigateResult:
         recoveries = self.controller.recoveries if self.controller else 0
-        return NavigateResult(self.solve_seconds, self.seconds, recoveries)
+        result = NavigateResult(self.solve_seconds, self.seconds, recoveries, math.nan)
+        if (belief := self.guard.belief) is None:
+            return result
+        chance = chance_within(belief, self._target, self.context.maps.robot.goal_tolerance)
+        return replace(result, deviation=deviation(belief), arrival_chance=chance)
