@@ -11,9 +11,9 @@ from pomdp_planners.numerics.arrays import Floats
 from pomdp_planners.world.robot_spec import RobotSpec
 
 SPACING = 0.01  # m
-BRAKING = 0.7  # the share of an acceleration limit that planned slowing uses
+BRAKING = 0.8  # the share of an acceleration limit that planned slowing uses
 STEERING = 0.85  # and of the limits on turning, which leaves some for corrections
-SPINNING = 0.75  # the share of the turn rate's limit on the spot
+SPINNING = 0.85  # the share of the turn rate's limit on the spot
 EASING_ERROR = 0.005  # m by which easing the steering may move the path
 LONGEST_EASING = 0.25  # m
 

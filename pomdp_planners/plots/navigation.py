@@ -7,7 +7,6 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.patches import Circle
 
 from pomdp_planners.numerics.arrays import Floats
 from pomdp_planners.plots.canvas import legend_below
@@ -16,7 +15,8 @@ from pomdp_planners.plots.palette import BELIEF, DOOR, GOAL, PATH, POLICY, REVER
 from pomdp_planners.robot.driving.policy import NavigationPolicy, SolvedMap
 from pomdp_planners.robot.people.detections import Sighting
 from pomdp_planners.robot.signals import Senses
-from pomdp_planners.world.geometry import arc_lengths
+from pomdp_planners.world.footprint import Footprint
+from pomdp_planners.world.geometry import Pose, arc_lengths
 
 MAX_ARROWS = 1200
 OUTLINES = 14
@@ -64,13 +64,13 @@ def drive_figure(
     """Return a picture of the true trajectory (n, 4) of time, x, y and yaw, over the policy."""
     figure, axes = map_figure(policy.solved.grid, policy.solved.plan, title)
     draw_policy(axes, policy)
-    draw_trajectory(axes, trajectory, policy.solved.robot.radius)
+    draw_trajectory(axes, trajectory, policy.solved.robot.body)
     draw_senses(axes, trajectory, readings, policy.solved.robot.radius)
     _finish(figure, axes, np.array(goal))
     return figure
 
 
-def draw_trajectory(axes: Axes, trajectory: Floats, radius: float) -> None:
+def draw_trajectory(axes: Axes, trajectory: Floats, body: Footprint) -> None:
     """Draw a trajectory (n, 4) with its start, its reversing, and some outlines of the robot."""
     poses = trajectory[:, 1:]
     steps, yaws = np.diff(poses[:, :2], axis=0), poses[:-1, 2]
@@ -81,8 +81,8 @@ def draw_trajectory(axes: Axes, trajectory: Floats, radius: float) -> None:
         axes.plot(*backwards.T, color=REVERSE, linewidth=2.4, label="in reverse", zorder=4)
     along = arc_lengths(poses)
     for row in np.searchsorted(along, np.linspace(0, along[-1], OUTLINES)):
-        x, y = poses[row, :2]
-        axes.add_patch(Circle((x, y), radius, fc="white", ec=PATH, alpha=0.7, zorder=3))
+        outline = Pose(*poses[row]).apply(body.outline)
+        axes.fill(*outline.T, fc="white", ec=PATH, alpha=0.7, zorder=3)
     axes.plot(*poses[0, :2], "o", color=START, ms=9, mec="white", label="start", zorder=5)
 
 
@@ -118,7 +118,7 @@ def search_figure(
     The first column of each is the time. Each statement is written where the robot heard it.
     """
     figure, axes = map_figure(solved.grid, solved.plan, title)
-    draw_trajectory(axes, trajectory, solved.robot.radius)
+    draw_trajectory(axes, trajectory, solved.robot.body)
     if len(walk):
         axes.plot(*walk.T[1:], "o:", markevery=[-1], ms=14, color=BELIEF, label="person", zorder=4)
     if seen:

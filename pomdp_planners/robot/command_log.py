@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import deque
 
+from pomdp_planners.robot.latency import LatencyEstimator
 from pomdp_planners.robot.signals import Command, PoseBelief
 from pomdp_planners.world.geometry import Pose
 
@@ -13,6 +14,7 @@ class CommandLog:
 
     def __init__(self, length: int) -> None:
         self._sent: deque[tuple[float, Command]] = deque(maxlen=length)
+        self.latency = LatencyEstimator()
 
     def add(self, now: float, command: Command) -> None:
         """Record a command, which holds from `now` until the next one."""
@@ -26,6 +28,11 @@ class CommandLog:
     def pose_at(self, now: float, belief: PoseBelief) -> Pose:
         """Return the belief's pose, moved on by the commands sent since its stamp."""
         return belief.pose.compose(self.motion(belief.stamp, now))
+
+    def pose_ahead(self, now: float, belief: PoseBelief) -> Pose:
+        """Return the pose at which a command sent now will take effect, and learn that delay."""
+        self.latency.update(belief, self._sent)
+        return belief.pose.compose(self.motion(belief.stamp - self.latency.seconds, now))
 
     def motion(self, since: float, now: float) -> Pose:
         """Return the displacement that was commanded between two times, in the base's frame."""

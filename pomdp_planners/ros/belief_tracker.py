@@ -204,7 +204,7 @@ class BeliefTracker(PlannerNode):
         lately = abs(belief.stamp - self._shown) < MARKER_SECONDS
         if not lately and self._markers.get_subscription_count():
             self._shown = belief.stamp
-            self._markers.publish(belief_markers(belief, self._robot.radius, self._frame))
+            self._markers.publish(belief_markers(belief, self._robot.body, self._frame))
         self._target.step(belief)
 
     def _tell_fault(self, belief: signals.PoseBelief | None) -> None:

@@ -27,6 +27,7 @@ __all__ = ["ActionError", "Client", "DeadlineError", "Goal"]
 TIMEOUT = 600.0  # s, for a goal that is given none
 CANCEL_SECONDS = 5.0
 RETRY_SECONDS = 0.5
+ALMOST_ZERO = 1e-6  # rad; a yaw of exactly 0 stands for any heading
 
 Listener = Callable[[Any], None]
 
@@ -135,10 +136,25 @@ class Client:
             self._held = held.pop_all()
 
     def navigate(
-        self, x: float, y: float, *, timeout: float = TIMEOUT, feedback: Listener | None = None
+        self,
+        x: float,
+        y: float,
+        *,
+        yaw: float | None = None,
+        yaw_tolerance: float = 0.0,
+        timeout: float = TIMEOUT,
+        feedback: Listener | None = None,
     ) -> Any:
-        """Drive to a position in the map, and return the action's result."""
-        return self.start("navigate", feedback, pose=pose_at((x, y))).wait(timeout)
+        """Drive to a position in the map, and return the action's result.
+
+        The robot ends at the heading `yaw` where there is room. With a `yaw_tolerance` above 0, in
+        radians, the goal fails unless it does.
+        """
+        if yaw is None and yaw_tolerance:
+            raise InputError("yaw_tolerance needs a yaw")
+        pose = pose_at((x, y), 0.0 if yaw is None else yaw or ALMOST_ZERO)
+        goal = self.start("navigate", feedback, pose=pose, yaw_tolerance=float(yaw_tolerance))
+        return goal.wait(timeout)
 
     def dock(
         self, x: float, y: float, *, timeout: float = TIMEOUT, feedback: Listener | None = None

@@ -45,9 +45,9 @@ def pose_message(pose: Pose) -> geometry.Pose:
     return geometry.Pose(position=point_message(pose.x, pose.y), orientation=orientation)
 
 
-def pose_at(place: tuple[float, float]) -> geometry.PoseStamped:
+def pose_at(place: tuple[float, float], yaw: float = 0.0) -> geometry.PoseStamped:
     """Return a pose with no frame, which in a goal stands for the map's."""
-    return geometry.PoseStamped(pose=pose_message(Pose(*place)))
+    return geometry.PoseStamped(pose=pose_message(Pose(*place, yaw)))
 
 
 def covariance_from(message: geometry.PoseWithCovariance) -> Floats:

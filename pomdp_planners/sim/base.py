@@ -162,9 +162,10 @@ class SimulatedBase(Base):
 def check_start(grid: OccupancyGrid, robot: RobotSpec, start: Pose) -> None:
     """Refuse a pose at which the robot would touch something."""
     if not all(map(math.isfinite, start)) or overlaps(grid, robot.body, start):
+        body = "the robot's footprint" if robot.footprint else f"a robot of radius {robot.radius} m"
         raise InputError(
-            f"the start ({start.x:.2f}, {start.y:.2f}) has no room for a robot of radius "
-            f"{robot.radius} m: it touches an obstacle, unknown space or the map's edge",
+            f"the start ({start.x:.2f}, {start.y:.2f}) has no room for {body}: "
+            "it touches an obstacle, unknown space or the map's edge",
             ErrorCode.START_OCCUPIED,
         )
 

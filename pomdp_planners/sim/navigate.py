@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from pomdp_planners.motion.arrival import Heading
 from pomdp_planners.robot.context import Context
 from pomdp_planners.robot.driving.route_planners import ShortestRoutePlanner
 from pomdp_planners.sim.episode import Episode
@@ -26,7 +27,7 @@ from pomdp_planners.tasks.navigate.task import (
     NavigateTask,
 )
 from pomdp_planners.world.floor_plan import Point
-from pomdp_planners.world.geometry import Pose
+from pomdp_planners.world.geometry import Pose, wrap
 from pomdp_planners.world.shortest import ShortestPaths
 
 if TYPE_CHECKING:
@@ -57,6 +58,12 @@ class NavigateTruth(GoalTruth):
             if self._faults.carried_to and not self._carried_metres:
                 self._carried_metres = scene.shortest(self._faults.carried_to, self.place)
 
+    def mistake(self, trip: Trip, result: Any) -> str:
+        askew = abs(wrap(trip.trajectory[-1, 3] - self.goal.pose.yaw))
+        if 0 < self.goal.yaw_tolerance < askew:
+            return f"it stopped {askew:.2f} rad off the goal's heading"
+        return super().mistake(trip, result)
+
     def time_limit(self, episode: Episode) -> float:
         extra = 5 * self._carried_metres / self.scene.maps.robot.max_speed
         return super().time_limit(episode) + extra
@@ -77,6 +84,7 @@ class NavigateScene(GoalScene):
     task = "navigate"
     house_places = Pose(4.7, 7.85, 0.4), (14.1, 7.9)  # from the kitchen to the bed's far side
 
+    heading: float | None = flag("to arrive at, in radians", "YAW", sensors="lidar")
     carry: bool | None = flag(
         "carry the robot to another room on its way", sensors="lidar", in_demo=False
     )
@@ -88,12 +96,15 @@ class NavigateScene(GoalScene):
     def places(
         self, rng: np.random.Generator, start: Pose | None, goal: Point | None
     ) -> tuple[Pose, Point]:
-        return draw_places(self.maps.space, rng, start, goal)
+        return draw_places(self.maps.space, rng, start, goal, self._heading)
 
     def draw(self, rng: np.random.Generator) -> NavigateTruth:
         start, goal = self.places(rng, self.start, self.goal)
         world_rng, robot_rng = rng.spawn(2)
-        return NavigateTruth(start, NavigateGoal(Pose(*goal)), world_rng, robot_rng, self, rng)
+        yaw, tolerance, _ = self._heading or (0.0, 0.0, False)
+        return NavigateTruth(
+            start, NavigateGoal(Pose(*goal, yaw), tolerance), world_rng, robot_rng, self, rng
+        )
 
     def prepare(self, progress: Report | None = None) -> None:
         if not self.baseline:
@@ -141,6 +152,11 @@ class NavigateScene(GoalScene):
         # The server has cached the subtasks, and one seed gives one policy: the one it gave.
         policy = self.maps.policy_for(*self.maps.space.goal_point(*truth.place, truth.start[:2]))
         return drive_figure(policy, trip.trajectory, truth.place, title, trip.senses)
+
+    @property
+    def _heading(self) -> Heading | None:
+        tolerance = self.maps.robot.yaw_tolerance
+        return None if self.heading is None else Heading(self.heading, tolerance, required=True)
 
     @cached_property
     def _drivable_paths(self) -> ShortestPaths:

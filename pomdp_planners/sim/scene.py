@@ -13,6 +13,8 @@ from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 import numpy as np
 
+from pomdp_planners.errors import InputError
+from pomdp_planners.motion.arrival import Heading, check_room, has_room
 from pomdp_planners.motion.planner import LegPlanner, PlannerOptions
 from pomdp_planners.robot.context import Context
 from pomdp_planners.robot.driving.map_solver import MapSolver
@@ -25,6 +27,7 @@ from pomdp_planners.sim.trip import Trip
 from pomdp_planners.solvers.base import Report
 from pomdp_planners.tasks import task_kinds
 from pomdp_planners.tasks.base import Task
+from pomdp_planners.world.body_clearance import body_clearance
 from pomdp_planners.world.drivable import DrivableSpace
 from pomdp_planners.world.floor_plan import Point
 from pomdp_planners.world.geometry import Pose
@@ -35,6 +38,7 @@ if TYPE_CHECKING:
     from pomdp_planners.sim.episode import Episode
 
 KEPT_POLICIES = 200
+DRAWS = 500
 
 Status = tuple[str, float, float | None]  # a line of progress, and how much is done of what total
 
@@ -254,12 +258,20 @@ def subtask_status(feedback: Any) -> Status:
 
 
 def draw_places(
-    space: DrivableSpace, rng: np.random.Generator, start: Pose | None, goal: Point | None = None
+    space: DrivableSpace,
+    rng: np.random.Generator,
+    start: Pose | None,
+    goal: Point | None = None,
+    heading: Heading | None = None,
 ) -> tuple[Pose, Point]:
     """Return a start and a goal. Raise `InputError` for a given one that cannot be used.
 
-    A missing one is drawn from the drivable part that holds the other, or else from the largest.
+    A missing one is drawn from the drivable part that holds the other, or else from the largest,
+    where the robot's footprint has room; at the goal, for the `heading` if there is one.
     """
+    if goal and not space.robot.body.is_disc:
+        space.goal_point(*goal)
+        check_room(space.clearance, space.robot, *goal, heading)
     if start:
         part = space.parts_near(start.x, start.y)[0]
         check_start(space.grid, space.robot, start)
@@ -272,6 +284,12 @@ def draw_places(
         space.check_not_empty()
         part = np.bincount(space.parts[space.mask]).argmax()
     rows, columns = np.nonzero(space.parts == part)
-    chosen = rng.integers(len(rows), size=2)
-    (x, y), (goal_x, goal_y) = space.raster.centres(rows[chosen], columns[chosen]).tolist()
-    return start or Pose(x, y, rng.uniform(-math.pi, math.pi)), goal or (goal_x, goal_y)
+    clearance, robot = space.clearance, space.robot
+    for _ in range(DRAWS):
+        chosen = rng.integers(len(rows), size=2)
+        (x, y), (goal_x, goal_y) = space.raster.centres(rows[chosen], columns[chosen]).tolist()
+        first, last = start or Pose(x, y, rng.uniform(-math.pi, math.pi)), goal or (goal_x, goal_y)
+        fits = start or body_clearance(clearance, robot, first) >= robot.clearance - 1e-3
+        if fits and has_room(clearance, robot, *last, heading):
+            return first, last
+    raise InputError(f"none of {DRAWS} random starts and goals has room for the robot's footprint")

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from pomdp_planners.errors import InputError
 from pomdp_planners.numerics.arrays import Floats
+from pomdp_planners.world.geometry import ellipse
 
 NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
 CORNER = rf"\[({NUMBER}),({NUMBER}),?\]"
@@ -58,6 +59,13 @@ class Footprint:
     def is_disc(self) -> bool:
         """This says whether the body is the same at every heading."""
         return len(self.corners) == 1
+
+    @property
+    def outline(self) -> Floats:
+        """This is the closed line (n, 2) round the body, for drawing."""
+        if self.is_disc:
+            return ellipse((0, 0), np.eye(2), self.rounding)
+        return np.vstack([self.corners, self.corners[:1]])
 
     def gaps(self, points: ArrayLike) -> Floats:
         """Return the distance (...) from the body to points (..., 2), negative inside it."""

@@ -13,6 +13,7 @@ from pomdp_planners.ros import conversions as convert
 from pomdp_planners.ros.display import markers
 from pomdp_planners.world.floor_plan import find_rooms
 from pomdp_planners.world.geometry import Pose
+from pomdp_planners.world.robot_spec import RobotSpec
 from pomdp_planners.world.rotations import rigid_transform
 from pomdp_planners_msgs import msg
 
@@ -54,7 +55,7 @@ def test_a_belief_keeps_its_rivals_and_its_doubt_on_the_wire():
     back = convert.belief_from(sent(convert.belief_message(belief, "map")))
     assert (back.weight, back.lost, back.confidence) == pytest.approx((0.7, 0.2, 0.56))
     assert back.others[0].pose == pytest.approx(rival.pose)
-    assert_rviz_accepts(markers.belief_markers(back, 0.15, "map"))
+    assert_rviz_accepts(markers.belief_markers(back, RobotSpec().body, "map"))
 
 
 def test_an_upside_down_lasers_valid_returns_land_where_its_transform_puts_them():
@@ -87,7 +88,9 @@ def test_room_tiles_lie_on_their_rooms_in_a_yawed_map():
 
 def test_the_ellipse_is_the_95_percent_contour():
     covariance = np.array([[0.3, 0.1, 0], [0.1, 0.2, 0], [0, 0, 1]])
-    ellipse = markers.belief_markers(PoseBelief(0, Pose(1, 2), covariance), 0.15, "map").markers[2]
+    ellipse = markers.belief_markers(
+        PoseBelief(0, Pose(1, 2), covariance), RobotSpec().body, "map"
+    ).markers[2]
     offsets = np.array([(p.x - 1, p.y - 2) for p in ellipse.points])
     squares = np.sum(offsets @ np.linalg.inv(covariance[:2, :2]) * offsets, axis=1)
     assert squares == pytest.approx(-2 * math.log(0.05), rel=1e-3)

@@ -73,7 +73,7 @@ class Navigator(MotionController):
         self._handover: int | None = None  # the pose of the path from which to plan next
         self._pending: Future[Leg] | None = None
         self._failures = 0
-        self._sent = CommandLog(math.ceil(self._options.belief_timeout / self.period) + 2)
+        self._sent = CommandLog(math.ceil((self._options.belief_timeout + 1) / self.period))
         self._progress, self._selector = ProgressChecker(), HypothesisSelector()
         self._resting_until = -math.inf
         self._guard = guard
@@ -124,7 +124,7 @@ class Navigator(MotionController):
 
     def _control(self, now: float, belief: PoseBelief) -> Command:
         selected = self._selector.select(belief)
-        pose = (self._guard.sent if self._guard else self._sent).pose_at(now, selected)
+        pose = (self._guard.sent if self._guard else self._sent).pose_ahead(now, selected)
         self._collect_leg(now, pose, belief)
         command = self._follow(now, pose, selected) if self._follower else Command()
         if self._follower is None and self._pending is None and now >= self._resting_until:
@@ -144,7 +144,7 @@ class Navigator(MotionController):
     def _arrive(self, belief: PoseBelief, miss: float) -> None:
         assert self._goal is not None
         if self._selector.has_arrived(belief, self._goal, self._robot.goal_tolerance):
-            message = f"arrived {miss:.2f} m from the goal{self.heading.remark(belief.pose)}"
+            message = f"arrived {miss:.2f} m from the goal{self.heading.remark}"
             self.outcome = Outcome(ErrorCode.NONE, message)
 
     def _check_progress(self, now: float, pose: Pose, belief: PoseBelief) -> None:

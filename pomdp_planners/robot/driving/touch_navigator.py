@@ -31,8 +31,10 @@ class TouchNavigator(Navigator):
             return super()._control(now, belief)
         if self._goal and senses.goal:
             self._in_sight_since = min(self._in_sight_since, now)
-            if senses.stamp - self._in_sight_since >= SETTLING:
-                message = f"the goal is in sight{self.heading.remark(belief.pose)}"
+            if senses.stamp - self._in_sight_since >= SETTLING and self.heading.is_settled(
+                belief.pose
+            ):
+                message = f"the goal is in sight{self.heading.remark}"
                 self.outcome = Outcome(ErrorCode.NONE, message)
             return self._halt(now)
         self._in_sight_since = math.inf

@@ -12,6 +12,7 @@ from pomdp_planners.robot.signals import PoseBelief
 from pomdp_planners.ros.conversions import pose_message
 from pomdp_planners.ros.display.shapes import arrows, ball, label, lines, point_list
 from pomdp_planners.world.floor_plan import FloorPlan
+from pomdp_planners.world.footprint import Footprint
 from pomdp_planners.world.geometry import ellipse
 
 TILE = 4  # cells of the floor plan along one coloured tile
@@ -42,13 +43,13 @@ def room_markers(plan: FloorPlan, frame: str) -> MarkerArray:
     return array
 
 
-def belief_markers(belief: PoseBelief, radius: float, frame: str) -> MarkerArray:
+def belief_markers(belief: PoseBelief, body: Footprint, frame: str) -> MarkerArray:
     """Draw each hypothesis as the robot's outline, and the 95% ellipse of its centre."""
     array = clear_markers(frame)
     colour = palette.GOAL if belief.status == "lost" else palette.INK
     for number, (weight, pose, covariance) in enumerate(belief.hypotheses):
         likely = ellipse(pose[:2], covariance[:2, :2], DEVIATIONS_95)
-        outline = pose.apply(np.vstack([[0, 0], ellipse((0, 0), np.eye(2), radius)]))
+        outline = pose.apply(np.vstack([[0, 0], body.outline]))
         for marker in (
             lines(frame, "robot", Marker.LINE_STRIP, outline, 0.02, colour),
             lines(frame, "ellipse", Marker.LINE_STRIP, likely, 0.015, palette.BELIEF),

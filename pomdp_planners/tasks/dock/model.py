@@ -47,6 +47,7 @@ class Docking(DifferentiableModel):
         self._goal, (pose, covariance) = np.array(goal), start
         self._limits = np.array([min(FASTEST, robot.max_speed), 1 / robot.turning_radius])
         minimal, most = robot.minimal_sensors, 0.7 * self._limits
+        low = -np.minimum(self._limits, (robot.reverse_speed, np.inf))
         super().__init__(
             dynamics=_drive,
             dynamics_jacobian=_drive_jacobian,
@@ -62,10 +63,10 @@ class Docking(DifferentiableModel):
             expected_final_reward=self._arrival,
             start_mean=pose,
             start_covariance=covariance,
-            low=-self._limits,
+            low=low,
             high=self._limits,
             horizon=steps,
-            guess=np.tile(_arc(pose, goal, steps), (steps, 1)).clip(-most, most),
+            guess=np.tile(_arc(pose, goal, steps), (steps, 1)).clip(0.7 * low, most),
             name="dock",
         )
 

@@ -33,7 +33,7 @@ def dock_figure(
     for axes in (whole, close):
         draw_grid(axes, space.grid, None)
         axes.plot(*goal, "*", color=GOAL, ms=15, mec="white", label="goal", zorder=5)
-    draw_trajectory(whole, trajectory, space.robot.radius)
+    draw_trajectory(whole, trajectory, space.robot.body)
     close.plot(*trajectory[:, 1:3].T, color=PATH, linewidth=2, label="true path", zorder=4)
     draw_senses(close, trajectory, readings, space.robot.radius)
     if outlines:

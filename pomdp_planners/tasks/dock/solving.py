@@ -36,6 +36,10 @@ def dock_policy(name: str) -> str:
 
 def check_dock(space: DrivableSpace, goal: Point, start: Point | None = None) -> Floats:
     """Refuse a goal that the robot cannot dock at, or return the point to approach it by."""
+    if not space.robot.body.is_disc:
+        raise InputError("docking plans for a disc, and so not with robot.footprint")
+    if not space.robot.reverse_speed:
+        raise InputError("docking has to reverse, which a robot.max_reverse_speed of 0 forbids")
     point = space.goal_point(*goal, start)
     if space.clearance.at(*goal) < space.robot.radius + LEAST_GAP:
         x, y = goal

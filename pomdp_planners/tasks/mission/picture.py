@@ -39,7 +39,7 @@ def run_figure(terrain: Terrain, case: int, trajectory: Floats, title: str) -> F
     """Return a figure of one drive, in which what was really there is filled in."""
     figure, axes = map_figure(terrain.space.grid, None, title)
     _draw_scenario(axes, terrain, case)
-    draw_trajectory(axes, trajectory, terrain.space.robot.radius)
+    draw_trajectory(axes, trajectory, terrain.space.robot.body)
     legend_below(figure)
     return figure
 
