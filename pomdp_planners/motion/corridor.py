@@ -24,7 +24,7 @@ TURNING_RESERVE = 1.2
 CUSP_SECONDS = 1.5
 SPIN_SECONDS = 0.5  # lost by stopping to turn on the spot, and again by setting off
 REVERSING = 0.5  # extra cost of driving backwards, as a share of its time
-LAST_RESORT = 6.0  # the same for a base that can turn on the spot
+LAST_RESORT = 6.0  # the same for a base that can turn on the spot, or must not reverse
 STRAYING = 0.3  # and of driving away from the route
 SLOWER = 2.0  # a car that reverses so many times slower plans forwards first
 STROKE_SHARE = 0.9  # of a limit on reversing, which leaves some for overshooting
@@ -53,7 +53,7 @@ class Corridor:
         self.stroke = 0.0 if never else STROKE_SHARE * blind_reverse
         self.slower = robot.max_speed / (robot.reverse_speed or robot.max_speed)  # in reverse
         self.both_ways = self.stroke == math.inf and self.slower < SLOWER and not robot.differential
-        self.reversing = LAST_RESORT if robot.differential else REVERSING
+        self.reversing = LAST_RESORT if robot.differential or never else REVERSING
         self._corners, disc = robot.body.corners, robot.body.is_disc
         self.lever = 0.0 if disc else robot.body.outer
         self.needed = robot.radius + (PATH_MARGIN if disc else POLYGON_MARGIN) * robot.safety_margin

@@ -154,10 +154,12 @@ class LegPlanner:
             if corridor.seconds(path) < good_seconds(corridor):
                 return path
             rival = find_manoeuvre(corridor, direction, arrival, COARSE, RIVAL_POSES).path
-            if rival and arrival and not (robot.differential or arrival.heading is None):
-                # It ends only near the heading, so it has to be much the quicker.
-                return rival if 2 * corridor.seconds(rival) < corridor.seconds(path) else path
-            return min(path, rival or path, key=corridor.seconds)
+            if rival is None:
+                return path
+            short = math.dist(rival.poses[-1, :2], path.poses[-1, :2]) / robot.max_speed
+            inexact = arrival and arrival.heading and not robot.differential
+            seconds = (corridor.seconds(rival) + 2 * short) * (2 if inexact else 1)
+            return rival if seconds < corridor.seconds(path) else path
         for step, size in SEARCHES:
             path, furthest = find_manoeuvre(corridor, direction, arrival, step, size)
             if path:
@@ -173,7 +175,7 @@ class LegPlanner:
         effort: int,
         rng: np.random.Generator,
     ) -> Path | None:
-        """Return TRRT's path, on Reeds-Shepp curves if it may reverse freely, or on Dubins's."""
+        """Return TRRT's path. Unless the robot reverses freely, it leads only forwards."""
         start, route = corridor.start, corridor.route
         free = corridor.both_ways
         x, y, yaw = route[-1].tolist()
@@ -189,11 +191,15 @@ class LegPlanner:
         spin, ahead = None, float(route[min(2, len(route) - 1), 2])
         if abs(wrap(ahead - start.yaw)) > (SHARP if direction else ASKEW):
             spin = corridor.spin(start, ahead)
-        if spin is None:
-            return self._forwards.plan(corridor, goals, direction, effort, rng)
-        turned = self.corridor(start._replace(yaw=ahead), route)
-        path = self._forwards.plan(turned, goals, 0, effort, rng)
-        return path and Path(np.concatenate([spin, path.poses]))
+        if spin is not None:
+            corridor, direction = self.corridor(start._replace(yaw=ahead), route), 0
+        path = None
+        if math.cos(ahead - corridor.start.yaw) > 0:
+            # Dubins curves loop at the route's least kink, where these have cusps that are cut out.
+            path = self._both_ways.plan(corridor, goals, direction, effort, rng)
+        if path is None or (path.direction < 0).any():
+            path = self._forwards.plan(corridor, goals, direction, effort, rng)
+        return path if path is None or spin is None else Path(np.concatenate([spin, path.poses]))
 
 
 def _spun(corridor: Corridor, path: Path | None, heading: Heading) -> Path | None:

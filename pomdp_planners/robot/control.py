@@ -35,6 +35,7 @@ class Outcome:
 
     code: ErrorCode
     message: str
+    caveat: bool = False  # the message of a success says what fell short, so a client is told
 
 
 class MotionController(ABC):

@@ -35,11 +35,15 @@ class OpenGoal:
         if not self.ended.done():
             self._handle.publish_feedback(message)
 
-    def end(self, code: ErrorCode, message: str = "") -> None:
-        """Have the result sent with this code. Only the first call counts."""
+    def end(self, code: ErrorCode, message: str = "", *, caveat: bool = False) -> None:
+        """Have the result sent with this code. Only the first call counts.
+
+        The message of a success is only logged, unless it is a `caveat`.
+        """
         if self.ended.done():
             return
-        self.result.error_code, self.result.error_msg = int(code), message if code else ""
+        self.result.error_code = int(code)
+        self.result.error_msg = message if code or caveat else ""
         if code:
             self._logger.warning(f"{code.name}: {message}")
         elif message:

@@ -167,7 +167,7 @@ class TaskServer:
                 self._written(running.handle.result, topics.task.result())
         except Exception:  # a task that has failed may have no result, and its goal must still end
             self._node.get_logger().error(traceback.format_exc())
-        running.handle.end(outcome.code, message)
+        running.handle.end(outcome.code, message, caveat=outcome.caveat)
         self._display.clear(self._node.now())
         for publisher in self._markers.values():
             publisher.publish(clear_markers(self._frame))

@@ -145,7 +145,7 @@ class Navigator(MotionController):
         assert self._goal is not None
         if self._selector.has_arrived(belief, self._goal, self._robot.goal_tolerance):
             message = f"arrived {miss:.2f} m from the goal{self.heading.remark}"
-            self.outcome = Outcome(ErrorCode.NONE, message)
+            self.outcome = Outcome(ErrorCode.NONE, message, caveat=bool(self.heading.remark))
 
     def _check_progress(self, now: float, pose: Pose, belief: PoseBelief) -> None:
         timeout = self._options.progress_timeout

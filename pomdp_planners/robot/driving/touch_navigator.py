@@ -35,7 +35,7 @@ class TouchNavigator(Navigator):
                 belief.pose
             ):
                 message = f"the goal is in sight{self.heading.remark}"
-                self.outcome = Outcome(ErrorCode.NONE, message)
+                self.outcome = Outcome(ErrorCode.NONE, message, caveat=bool(self.heading.remark))
             return self._halt(now)
         self._in_sight_since = math.inf
         if senses.bumper and now > self._until - BACKING_SECONDS + STUCK_SECONDS:
