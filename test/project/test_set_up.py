@@ -41,10 +41,37 @@ def test_a_missing_prerequisite_is_named(checkout, tools, python, cause):
     assert cause in done.stderr
 
 
-def test_a_step_is_repeated_until_it_has_finished_and_when_its_inputs_change(checkout):
+@pytest.fixture
+def set_up(checkout):
     spec = importlib.util.spec_from_file_location("set_up", checkout / "scripts/set_up.py")
-    set_up = importlib.util.module_from_spec(spec)
-    spec.loader.exec_module(set_up)
+    module = importlib.util.module_from_spec(spec)
+    spec.loader.exec_module(module)
+    return module
+
+
+@pytest.mark.parametrize(
+    ("line", "needed"),
+    [
+        ("demo --people 3", False),
+        ("demo --params off.yaml", False),
+        ("demo --params absent.yaml", False),
+        ("simulate --physics", True),
+        ("test --quick", True),
+        ("bench lived_in", True),
+        ("demo --params on.yaml", True),
+        ("demo --params=on.yaml", True),
+        ("exec ros2 launch pomdp_planners sim.launch.py physics:=true", True),
+        ("exec ros2 launch pomdp_planners sim.launch.py params_file:=on.yaml", True),
+    ],
+)
+def test_mujoco_is_installed_only_when_it_is_needed(set_up, checkout, monkeypatch, line, needed):
+    monkeypatch.chdir(checkout)
+    Path("on.yaml").write_text("sim_base: {ros__parameters: {sim: {physics: True}}}", "utf-16")
+    Path("off.yaml").write_text("sim_base: {ros__parameters: {sim.physics: false}}")
+    assert set_up.needs_physics(line.split()) == needed
+
+
+def test_a_step_is_repeated_until_it_has_finished_and_when_its_inputs_change(set_up):
     set_up.PYTHON.parent.mkdir(parents=True)
     set_up.PYTHON.touch()
     calls = []
