@@ -22,6 +22,8 @@ SHOULDERS = BODY + 0.015  # m of clearance that a path needs
 AT_EASE = 0.55  # m of clearance that people keep where they can
 PASSING = BUMP + 0.05  # m at which they step round the robot, or round each other
 NEAR_TRIP, WINDOW = 3.0, 5.0  # m from the trip: where they go, and where their paths may lead
+LEAST_FLOOR = 4.0  # m^2 beside the trip; they go further afield if it has less, as in a nook
+CUT_OFF = 1e4  # m of walk that stand for no way at all
 SMOOTHING = 25  # rounds
 
 Gaps = Callable[[Floats], Floats]  # from places (..., 2) to the room that others leave there
@@ -60,7 +62,10 @@ class Pavement:
         walk = MCP_Geometric(np.where(room > 0.75 * SPACING, SPACING, np.inf)).find_costs(seeds)[0]
         parts = ndimage.label(room >= SHOULDERS, EIGHT_CONNECTED)[0]
         roomy = (parts > 0) & (np.bincount(parts.ravel())[parts] * SPACING**2 > 0.5)
-        self._wanted = roomy & (walk < (np.inf if self.way is None else NEAR_TRIP))
+        walk = np.fmin(walk, CUT_OFF + np.abs((self._points - self._seeds[0]) @ (1, 1j)))
+        beyond = np.sort(walk[roomy & (walk > NEAR_TRIP / 2)])[: round(LEAST_FLOOR / SPACING**2)]
+        reach = beyond.max(initial=CUT_OFF if self.way is None else NEAR_TRIP)
+        self._wanted = roomy & (walk <= reach)
         self.places = self._points[self._wanted]
         near = [np.hypot(*(self.places - at).T).min(initial=1) < 0.15 for at in self._middles]
         self.doors = self._middles[np.array(near, bool)]

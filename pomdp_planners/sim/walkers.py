@@ -119,8 +119,9 @@ def _with_speeds(points: Floats, speed: float) -> Floats:
 def random_errand(pavement: Pavement, rng: np.random.Generator, here: Floats) -> Errand:
     """Return a walk to a doorway, across the robot's trip, or to anywhere near it."""
     kind, speed = rng.random(), rng.uniform(*SPEEDS)
-    if kind < DOORWAY and len(pavement.doors):
-        return Errand(rng.choice(pavement.doors), speed, rng.uniform(*IN_DOORWAY))
+    doors = pavement.doors[np.hypot(*(pavement.doors - here).T) > 2 * BODY]
+    if kind < DOORWAY and len(doors):
+        return Errand(rng.choice(doors), speed, rng.uniform(*IN_DOORWAY))
     place = rng.choice(pavement.places) if len(pavement.places) else here
     if kind > 1 - CROSSING and pavement.way is not None:
         crossed = rng.choice(pavement.way)

@@ -161,3 +161,10 @@ def test_simulate_takes_an_empty_file_and_names_a_section_that_it_ignores(cli, t
         (tmp_path / "p.yaml").write_text(text)
         answer = cli("simulate --map map.yaml --start 99 0 0 --episodes 1 --params p.yaml")[1]
         assert (said in caplog.text, "outside the map" in answer["message"]) == (True, True)
+
+
+def test_the_simulator_is_given_physics_changes_and_people(launch):
+    nodes = launch(
+        section("sim_base", "sim.changed: true"), physics="true", people="3", **SIMULATED
+    )
+    assert [nodes["sim_base"][f"sim.{n}"] for n in ("physics", "changed", "people")] == [1, 1, 3]

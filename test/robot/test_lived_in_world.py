@@ -164,6 +164,12 @@ def test_on_a_large_floor_the_walkers_keep_near_the_trip():
     assert (watch(home.make_base(np.random.default_rng(0)), 30) < (11.2, 5.2)).all()
 
 
+def test_walkers_go_further_afield_for_a_trip_in_a_nook():
+    maps = MapSolver(draw([(0, 1.3, 5.6, 1.75), (5.5, 0, 9, 3)]))  # too narrow for a person
+    home = home_of({"sim.people": 3}, maps=maps, start=Pose(1, 1.52), goal=(2.5, 1.52))
+    assert (watch(home.make_base(np.random.default_rng(0)), 1)[..., 0] > 5.5).all()
+
+
 def test_more_people_than_the_floor_holds_are_refused(flat):
     with pytest.raises(InputError, match=r"room for \d+ people .* not for 100"):
         drive(flat, WEST, (2.5, 1.5), people=100)

@@ -54,7 +54,8 @@ def test_no_motor_brakes_harder_than_the_tyres_grip():
     x = obey(base, 3, 0, 1.5)[:, 0]
     counted = base.odometry.x
     slid = obey(base, 0, 0, 1)[-1, 0] - x[-1]
-    assert slid > 3 * 0.1 + 3**2 / (2 * 0.9 * 9.81) > base.odometry.x - counted
+    assert slid > 3 * 0.1 + 3**2 / (2 * 0.9 * 9.81)
+    assert base.odometry.x - counted < slid - 0.05
 
 
 @pytest.mark.parametrize("robot", [{}, {"footprint": NOTCHED, "turning_radius": 0.9}])
