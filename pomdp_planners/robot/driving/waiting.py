@@ -31,7 +31,7 @@ class Waiting:
         self, around: Surroundings | None, robot: RobotSpec, options: NavigatorOptions
     ) -> None:
         self._around, self._robot, self._options = around, robot, options
-        self._since, self._person_since, self._looks = math.inf, -math.inf, 0
+        self._since, self._person_seen, self._looks = math.inf, -math.inf, 0
         self.cause = ""
 
     def end(self) -> None:
@@ -60,14 +60,14 @@ class Waiting:
             around.tracker.lose_faith(waited)
             patience = max(patience, options.obstacle_patience)
             if len(rings := around.obstacles.rings):
-                patience, self.cause = max(patience, options.person_patience), Hold.PERSON.value
-                where = f"a person stands at ({rings[0, 0]:.2f}, {rings[0, 1]:.2f})"
-                error = PlannerError(f"{error}; {where}", error.code)
-                self._person_since = now
-            elif now - self._person_since < LOOK_AFTER:
-                return
+                self.cause, self._person_seen = Hold.PERSON.value, now
+                error = PlannerError(
+                    f"{error}; a person stands at {rings[0, :2].round(2).tolist()}", error.code
+                )
             elif waited > LOOK_AFTER and self._looks < LOOKS:
                 self._looks += around.obstacles.forget(now - LOOK_AFTER)
+            if now - self._person_seen < options.obstacle_patience:
+                patience = max(patience, options.person_patience)
         if waited > patience:
             raise PlannerError(f"{error}, also after {waited:.0f} s", error.code)
 

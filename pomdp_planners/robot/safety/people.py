@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import math
 from collections import deque
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -42,6 +42,7 @@ class Person:
     place: complex
     seen: float
     error: float
+    feet: list[complex] = field(default_factory=list)  # the centres of its last segments
     velocity: complex = 0j
     has_walked: bool = False
     is_furniture: bool = False
@@ -50,8 +51,8 @@ class Person:
         self._first = self._spot = self.place
         self._arrived = self._born = self.seen
         self._variances = self.error**2, 0.0, WALKING**2  # of the place, across, of the velocity
-        self.feet = [self.place]  # the centres of its last segments
-        self.pairs = self.misses = self._news = 0
+        self.feet = self._prints = self.feet or [self.place]
+        self.pairs = self.misses = self._steps = 0
         self._girth, self._weight = 0.0, 1e-9  # sums for the mean width since it last moved
 
     @property
@@ -91,11 +92,11 @@ class Person:
         age = min(now - self.seen, 0.3) if self.stands else now - self.seen
         return self.error + 0.03 + self.spread * (age + np.asarray(ahead))
 
-    def see(self, parts: list[Segment]) -> None:
-        """Update by one or two segments."""
+    def see(self, view: View, parts: list[Segment]) -> None:
+        """Update by one or two segments of a view."""
         place, stamp, self.error = _measure(parts)
         seconds, (pp, pv, vv) = max(stamp - self.seen, 0.0), self._variances
-        expected = self.at(stamp)
+        expected = self.place + self.velocity * seconds
         pp += seconds * (2 * pv + seconds * vv) + AGILITY * seconds**3 / 3
         pv, vv = pv + seconds * vv + AGILITY * seconds**2 / 2, vv + AGILITY * seconds
         total, innovation = pp + self.error**2, place - expected
@@ -104,12 +105,17 @@ class Person:
         self.velocity *= min(1.0, FASTEST / max(abs(self.velocity), 1e-9))
         self._variances = pp - pp * pp / total, pv - pp * pv / total, vv - pv * pv / total
         self.feet, self.misses = [part.centre for part in parts], 0
-        self._news += (is_new := any(part.is_new for part in parts))
-        if abs(self.place - self._spot) > STILL and (is_new or not self.stands):
-            self._spot, self._arrived, self.pairs = self.place, stamp, 0
-            self._girth, self._weight = self._girth / self._weight / 1e3, 1e-3
-        if self._news > 1 and is_new and abs(self.place - self._first) > MOVED:
-            self.has_walked, self.is_furniture = True, False
+        if abs(place - self._spot) > STILL:
+            # A fixed thing seems to shift as the view of it does, so the floor must have changed.
+            moved = (
+                any(part.is_new for part in parts) or view.passes(_rows(self._prints), BOTH).any()
+            )
+            if moved or not self.stands:
+                self._spot, self._prints, self._arrived, self.pairs = place, self.feet, stamp, 0
+                self._girth, self._weight = self._girth / self._weight / 1e3, 1e-3
+                self._steps += moved
+            if self._steps > 1 and abs(place - self._first) > MOVED:
+                self.has_walked, self.is_furniture = True, False
         self.pairs += sum(part.is_leg for part in parts) == 2
         widest = max(parts, key=lambda part: part.width)
         self._weight += (weight := 1 / max(widest.distance, 0.5) ** 2)
@@ -131,7 +137,7 @@ class PeopleTracker:
     def see(self, view: View, unexplained: Mask, remembered: Mask) -> Mask:
         """Take in a view. Return which of its returns are of something that moves, or may."""
         segments = find_segments(view, unexplained, remembered, self._earlier(view))
-        claimed = self._associate(view.stamp, segments)
+        claimed = self._associate(view, segments)
         self._give_birth([each for each in segments if id(each) not in claimed], claimed)
         seen = set(claimed.values())
         self._tracks = [each for each in self._tracks if each in seen or _survives(each, view)]
@@ -159,9 +165,9 @@ class PeopleTracker:
         views.append(view)
         return old[:1] + old[1:][-1:]
 
-    def _associate(self, stamp: float, segments: list[Segment]) -> dict[int, Person]:
+    def _associate(self, view: View, segments: list[Segment]) -> dict[int, Person]:
         """Give each track its nearest segments, two at most. Return the owners, by segment."""
-        pairs = []
+        pairs, stamp = [], view.stamp
         for person in self._tracks:
             expected, gate = person.at(stamp), STRIDE / 2 + float(person.doubt(stamp, 0.0))
             for segment in segments:
@@ -178,7 +184,7 @@ class PeopleTracker:
             if id(segment) not in owners and (not own or _are_legs(own, segment)):
                 owners[id(segment)], parts[person] = person, [*own, segment]
         for person, own in parts.items():
-            person.see(own)
+            person.see(view, own)
         return owners
 
     def _give_birth(self, left: list[Segment], owners: dict[int, Person]) -> None:
@@ -189,8 +195,7 @@ class PeopleTracker:
             if other and _are_legs(parts, other):
                 left = [each for each in left if each is not other]
                 parts.append(other)
-            self._tracks.append(person := Person(*_measure(parts)))
-            person.feet = [part.centre for part in parts]
+            self._tracks.append(person := Person(*_measure(parts), [s.centre for s in parts]))
             if all(part.is_fixed for part in parts):
                 person.settle()
             owners.update(dict.fromkeys(map(id, parts), person))
@@ -199,20 +204,26 @@ class PeopleTracker:
 def _may_step_to(person: Person, segment: Segment) -> bool:
     """Return whether a segment that is not where the person's feet were can be theirs."""
     if person.stands and not person.has_walked:  # it may be a chair, which must not take a walker
-        return segment.is_leg and not segment.is_new and abs(segment.centre - person.place) < STANCE
+        return segment.is_leg and abs(segment.centre - person.place) < (
+            0.3 if segment.is_new else STANCE
+        )
     return segment.is_new or (segment.is_leg and not segment.is_fixed)
 
 
 def _survives(person: Person, view: View) -> bool:
     """Return whether to keep a track that this view did not show."""
     unseen = view.stamp - person.seen
-    places = np.array(person.feet if person.stands else [person.at(view.stamp)])
+    places = person.feet if person.stands else [person.at(view.stamp)]
     aside = BOTH if person.stands else RADIUS
-    person.misses += bool(view.passes(np.column_stack([places.real, places.imag]), aside).all())
+    person.misses += bool(view.passes(_rows(places), aside).all())
     if not (person.stands or person.has_walked):
         return unseen < 0.5 and not person.misses
     kept = min(LOST_WALKING + 3 * person.still_for * person.stands, LOST_STANDING)
     return person.misses < 2 and unseen < kept
+
+
+def _rows(places: list[complex]) -> Floats:
+    return np.array([(place.real, place.imag) for place in places])
 
 
 def _are_legs(own: list[Segment], other: Segment) -> bool:
