@@ -2,50 +2,86 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import replace
 
 import numpy as np
+from scipy import ndimage
 
 from pomdp_planners.errors import ErrorCode, PlannerError
-from pomdp_planners.numerics.arrays import Floats
-from pomdp_planners.robot.driving.route_planners import Route
+from pomdp_planners.models.mixture.gaussians import Mixture
+from pomdp_planners.numerics.arrays import Floats, Mask
+from pomdp_planners.robot.driving.route_planners import PolicyRoutePlanner, Route, RoutePlanner
+from pomdp_planners.world.drivable import EIGHT_CONNECTED
 from pomdp_planners.world.geometry import Pose, arc_lengths
 from pomdp_planners.world.grid import Raster
 from pomdp_planners.world.live_clearance import LiveClearance
 from pomdp_planners.world.robot_spec import RobotSpec
 
 BEYOND = 4.0  # m of route, past what is asked for, in which to rejoin it
+FAR = 25.0  # m of route in which to rejoin it as a last resort
 PAST = 0.8  # m behind an obstacle at which to rejoin
 APPROACH = 0.5  # m of free route that are worth driving towards what shuts it
 ASIDE = (1.5, 6.0)  # m that a detour may lead away: first try, and second
+LOYALTY = 0.7  # the weight of time on the route against time off it, so that a detour is short
+SLACK = 0.01  # m of the safety margin that a detour may use
 
 
-def around_obstacles(
-    route: Route, clearance: LiveClearance, robot: RobotSpec, length: float
+def clear_route(
+    planner: RoutePlanner,
+    position: Mixture,
+    stage: int | None,
+    length: float,
+    clearance: LiveClearance,
+    robot: RobotSpec,
 ) -> Route:
-    """Return the route, cleared for at least `length` m. Raise `PlannerError` if it is blocked."""
+    """Return a planner's route, cleared for `length` m. Raise `PlannerError` if it is blocked.
+
+    The top level knows of obstacles only by the room, and may see no way where furniture leaves one
+    that winds between two rooms. Then the route for the bare map is rejoined wherever it can be.
+    """
+    if not len(clearance.points):
+        return planner.route(position, length, stage)
+    try:
+        route = planner.route(position, length + BEYOND, stage)
+        return _around_obstacles(route, clearance, robot, length)
+    except PlannerError as error:
+        if error.code != ErrorCode.BLOCKED:
+            raise
+    bare = PolicyRoutePlanner(planner.policy) if planner.policy else planner
+    route = bare.route(position, FAR, None)
+    route = replace(route, stages=[-1] * len(route.stages), revision=-1)
+    return _around_obstacles(route, clearance, robot, math.inf, approach=not planner.policy)
+
+
+def _around_obstacles(
+    route: Route, clearance: LiveClearance, robot: RobotSpec, length: float, approach: bool = False
+) -> Route:
+    """With `approach`, a route that is shut ends short of what shuts it, which may be its aim."""
     points, stages, free_until = route.points, route.stages, 1
     while True:
-        along, blocked = arc_lengths(points), clearance.blocks(points, robot.clearance - 0.01)
+        along, blocked = arc_lengths(points), clearance.blocks(points, robot.clearance - SLACK)
         blocked[:free_until] = False
         if not blocked.any() or along[first := int(blocked.argmax())] > length + PAST:
-            longer = max(along[-1] - arc_lengths(route.points)[-1], 0.0) / robot.max_speed
-            seconds = route.seconds_to_goal + float(longer)
+            longer = float(along[-1] - arc_lengths(route.points)[-1]) / robot.max_speed
+            seconds = route.seconds_to_goal + max(longer, 0.0)
             return replace(route, points=points, stages=stages, seconds_to_goal=seconds)
-        leave = max(free_until - 1, int(np.searchsorted(along, along[first] - 2 * PAST)) - 1)
+        leave = int(np.searchsorted(along, along[first] - 2 * PAST)) - 1
+        leave = max(free_until - 1, leave if length < math.inf else 0)
         behind = along - np.maximum.accumulate(np.where(blocked, along, -np.inf))
         joinable = ~blocked & ((behind > PAST) | (along == along[-1]))
-        joins = (first + np.flatnonzero(joinable[first:])).tolist()
-        detour, join = _detour(points, leave, joins, route.ends_at_goal, clearance, robot)
-        if detour is None and along[first] > APPROACH:  # go up to it, and look from there
-            end = int(np.searchsorted(along, along[first] - APPROACH / 2))
-            return replace(
-                route, points=points[: end + 1], stages=stages[: end + 1], ends_at_goal=False
-            )
-        if detour is None:
+        joinable[:first] = False
+        if blocked[-1] and length == math.inf and route.ends_at_goal:
+            joinable[:] = False  # a way that ends before a covered goal is none
+        found = _detour(points, leave, joinable, blocked, route.ends_at_goal, clearance, robot)
+        if found is None and approach and along[first] > APPROACH:
+            end = int(np.searchsorted(along, along[first] - APPROACH / 2)) + 1
+            return replace(route, points=points[:end], stages=stages[:end], ends_at_goal=False)
+        if found is None:
             x, y = points[first]
-            message = f"an obstacle that the map lacks shuts the way at ({x:.2f}, {y:.2f})"
+            message = f"obstacles that the map lacks shut the way at ({x:.2f}, {y:.2f})"
             raise PlannerError(message, ErrorCode.BLOCKED)
+        detour, join = found
         points = np.vstack([points[: leave + 1], detour, points[join + 1 :]])
         stages = [*stages[: leave + 1], *[stages[leave]] * len(detour), *stages[join + 1 :]]
         free_until = leave + 1 + len(detour)
@@ -54,34 +90,42 @@ def around_obstacles(
 def _detour(
     points: Floats,
     leave: int,
-    joins: list[int],
+    joinable: Mask,
+    blocked: Mask,
     ends_at_goal: bool,
     clearance: LiveClearance,
     robot: RobotSpec,
-) -> tuple[Floats | None, int]:
-    """Return the quickest detour from one point to the first of the `joins` that it can reach."""
+) -> tuple[Floats, int] | None:
+    """Return the quickest detour from one point to a `joinable` one, and that one's index."""
     from skimage.graph import MCP_Geometric
 
-    spacing = min(robot.radius / 3, 0.1)
+    spacing, along = min(robot.radius / 3, 0.1), arc_lengths(points)
     for aside in ASIDE:
         low, high = points[leave:].min(axis=0) - aside, points[leave:].max(axis=0) + aside
         shape = np.ceil((high - low) / spacing).astype(int)[::-1]
         raster = Raster(np.zeros(shape, np.int8), spacing, Pose(*low))
         places = raster.centres(*np.indices(shape))
-        gaps, cells = clearance.of(places), raster.to_cells(points).astype(int)[:, ::-1]
-        start = tuple(cells[leave])
-        leaving = np.linalg.norm(places - points[leave], axis=2) < 2 * robot.clearance
-        needed = np.where(leaving, min(gaps[start], robot.clearance), robot.clearance)
-        search = MCP_Geometric(np.where(gaps >= needed - 0.01, 1 / robot.speed_at(gaps), -1))
-        costs = search.find_costs([start])[0]
-        ends = [(tuple(cells[i]), i) for i in joins if np.isfinite(costs[tuple(cells[i])])]
+        gaps = clearance.of(places)
+        cells = tuple(raster.to_cells(points).clip(0, shape[::-1] - 1).astype(int).T[::-1])
+        start = cells[0][leave], cells[1][leave]
+        free, reach = gaps >= robot.clearance - SLACK, math.ceil(2 * robot.clearance / spacing)
+        leaving = tuple(slice(max(middle - reach, 0), middle + reach + 1) for middle in start)
+        free[leaving] |= gaps[leaving] >= max(gaps[start] - SLACK, SLACK)
+        free[start] = True
+        parts = ndimage.label(free, EIGHT_CONNECTED)[0]
+        free = parts == parts[start]
+        joins = np.flatnonzero(joinable & free[cells])
+        ends = list(zip(cells[0][joins], cells[1][joins], strict=True))
         if not ends and ends_at_goal:  # the goal itself may be covered
-            misses = np.linalg.norm(places - points[-1], axis=2)
-            misses[~np.isfinite(costs)] = np.inf
+            misses = np.where(free, np.abs((places - points[-1]) @ (1, 1j)), np.inf)
             if misses.min() < 0.7 * robot.goal_tolerance:
-                ends = [(np.unravel_index(misses.argmin(), misses.shape), len(points) - 1)]
+                joins, ends = np.array([len(points) - 1]), [divmod(misses.argmin(), shape[1])]
         if ends:
-            end, join = ends[0]
-            detour = np.array(search.traceback(end))
-            return raster.centres(*np.vstack([detour[2:-1:2], detour[-1:]]).T), join
-    return None, 0
+            search = MCP_Geometric(np.where(free, spacing / robot.speed_at(gaps), -1))
+            costs = search.find_costs([start], ends)[0][tuple(np.transpose(ends))]
+            costs -= LOYALTY * along[joins] / robot.max_speed
+            obstacles_left = blocked.sum() - np.cumsum(blocked)[joins]
+            best = np.lexsort((costs, obstacles_left))[0]
+            detour = np.array(search.traceback(ends[best]))
+            return raster.centres(*np.vstack([detour[2:-1:2], detour[-1:]]).T), int(joins[best])
+    return None

@@ -15,7 +15,7 @@ from pomdp_planners.motion.path import Path
 from pomdp_planners.motion.planner import LegPlanner
 from pomdp_planners.motion.recovery import move_clear, multi_point_turn
 from pomdp_planners.motion.route import smooth_route
-from pomdp_planners.robot.driving.detours import BEYOND, around_obstacles
+from pomdp_planners.robot.driving.detours import clear_route
 from pomdp_planners.robot.driving.route_planners import Route, RoutePlanner
 from pomdp_planners.robot.signals import PoseBelief
 from pomdp_planners.world.geometry import Pose
@@ -70,11 +70,7 @@ def plan_leg(
         route = Route(np.array([request.start[:2], request.arrival[:2]]), [0, 0], True, 0.0)
         path = planner.turn(request.start, request.arrival, rng)
         return Leg(route, path, True, time.perf_counter() - began, arrives=True)
-    if len(clearance.points):
-        route = route_planner.route(request.position, length + BEYOND, request.stage)
-        route = around_obstacles(route, clearance, robot, length)
-    else:
-        route = route_planner.route(request.position, length, request.stage)
+    route = clear_route(route_planner, request.position, request.stage, length, clearance, robot)
     poses, direction = smooth_route(route.points, clearance, robot), request.direction
     if request.failures % 2 and 0 < planner.corridor(request.start, poses).stroke < math.inf:
         direction = -1  # it may have been stopped for reversing too far, so it sets off forwards

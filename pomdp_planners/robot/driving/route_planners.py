@@ -34,9 +34,10 @@ class Route:
     seconds_to_goal: float
     revision: int = 0
 
-    def stage_near(self, x: float, y: float) -> int:
-        """Return the stage at the route's nearest point."""
-        return self.stages[int(np.hypot(*(self.points - (x, y)).T).argmin())]
+    def stage_near(self, x: float, y: float) -> int | None:
+        """Return the stage at the route's nearest point. A negative one stands for none."""
+        stage = self.stages[int(np.hypot(*(self.points - (x, y)).T).argmin())]
+        return stage if stage >= 0 else None
 
 
 class RoutePlanner(ABC):

@@ -14,7 +14,8 @@ from pomdp_planners.world.live_clearance import LiveClearance
 RANGE = 3.5  # m within which obstacles are noted
 CELL = 0.04  # m: one point is kept in each
 AGAIN = 0.08  # m within which the scan before must have had a return too
-MEMORY = 300.0  # s
+LEAST_MEMORY, MOST_MEMORY = 3.0, 600.0  # s out of sight
+TRUST = 40.0  # s for which a point is kept, for each second over which it was seen
 MAX_POINTS = 5000
 RING_SPACING, RING_PLAY = 0.08, 0.08  # m between a ring's points; m that it may be off
 NOTHING = np.zeros((0, 2))
@@ -39,6 +40,7 @@ class ObstacleMemory:
     def clear(self) -> None:
         """Forget every obstacle."""
         self._points = self._before = self._ring_points = NOTHING
+        self._first: Floats = np.zeros(0)  # when each point was first seen, and last
         self._seen: Floats = np.zeros(0)
         self.rings: Floats = np.zeros((0, 3))
         self._clearance.change(self._clearance.points, NOTHING, NOTHING)
@@ -51,8 +53,9 @@ class ObstacleMemory:
             return
         fresh = fresh[_within(fresh, before, AGAIN)]
         near = np.flatnonzero(np.abs(points - view.laser[:2]).max(axis=1) < 2 * RANGE)
-        self._seen[near[_within(points[near], fresh, AGAIN)]] = view.stamp
-        gone = np.abs(view.stamp - self._seen) > MEMORY
+        self._seen[near[_within(points[near], view.places, AGAIN)]] = view.stamp
+        kept = np.minimum(LEAST_MEMORY + TRUST * (self._seen - self._first), MOST_MEMORY)
+        gone = np.abs(view.stamp - self._seen) > kept
         gone[near] |= view.passes(points[near], CELL)
         gone[: max(0, len(points) - MAX_POINTS)] = True
         self._change(gone, fresh[~_within(fresh, points[near[~gone[near]]], CELL)], view.stamp)
@@ -94,6 +97,7 @@ class ObstacleMemory:
         if gone.any() or len(new):
             new = new[np.unique(new // CELL @ (1, 1j), return_index=True)[1]]
             removed, self._points = self._points[gone], np.vstack([self._points[~gone], new])
+            self._first = np.append(self._first[~gone], np.full(len(new), stamp))
             self._seen = np.append(self._seen[~gone], np.full(len(new), stamp))
             self._clearance.change(removed, new, np.vstack([self._points, self._ring_points]))
 

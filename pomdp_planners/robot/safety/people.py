@@ -142,11 +142,12 @@ class PeopleTracker:
         seen = set(claimed.values())
         self._tracks = [each for each in self._tracks if each in seen or _survives(each, view)]
         moving = np.zeros(len(unexplained), bool)
+        walkers = [each for each in self.people if each.has_walked]
         for segment in segments:
-            if owner := claimed.get(id(segment)):
-                moving[segment.members] = owner.is_plausible and (
-                    owner.has_walked or not owner.stands
-                )
+            owner = claimed.get(id(segment))
+            theirs = owner and owner.is_plausible and (owner.has_walked or not owner.stands)
+            beside = any(abs(segment.centre - each.at(view.stamp)) < STANCE for each in walkers)
+            moving[segment.members] = bool(theirs or (beside and not segment.is_fixed))
         return moving
 
     def lose_faith(self, waited: float) -> None:
