@@ -50,7 +50,7 @@ class TrackerOptions(Options):
     odometry_noise: float = option(0.1, "Position error after 1 m of driving, m", 0, 1)
     heading_noise: float = option(0.1, "Yaw error after 1 m or 1 rad, rad", 0, 1)
     range_noise: float = option(0.04, "Error of a laser return against the map, m", 0.001, 1)
-    map_error: float = option(0.025, "Least error of an imperfect map's walls, each way, m", 0, 1)
+    map_error: float = option(0.022, "Least error of an imperfect map's walls, each way, m", 0, 1)
     scale_error: float = option(0.03, "Steady error of the odometry's distances", 0, 0.5)
     beams: int = option(90, "Returns of a scan that are used", 10, 10_000)
     initial_position_noise: float = option(0.15, "Error of the initial position, m", 0.001, 5)
@@ -92,7 +92,7 @@ class Tracker:
         self._body, self._open_beams = body or RobotSpec().body, OpenBeams()
         self._localisers = Localisers(background or InlineExecutor())
         self._map_error = MapError(self._options.map_error)
-        self._unaided, self._slip = Odometer(), WheelSlip()
+        self._unaided, self._slip = Odometer(), WheelSlip(self._options.odometry_noise)
         self._odometry, self._trigger = PoseLog(), SearchTrigger()
         self._early: deque[Scan] = deque()
         self._rows: Floats | None = None
@@ -191,7 +191,7 @@ class Tracker:
             return None
         rows = self._rows.copy()
         if self._anchor is not None:
-            self._predict(rows, self._anchor.to(self._odometry.at(stamp)))
+            self._predict(rows, self._anchor.to(self._odometry.at(stamp)), self._slip.usual)
         if not self._outside:
             hypotheses.widen(rows, *self._map_error.variances)
         return hypotheses.belief_of(stamp, rows)
