@@ -18,6 +18,8 @@ ARRIVED = 0.004  # metres short of a stop
 DWELL = 0.15  # seconds at rest before a car changes its direction
 FACING, ALIGNED = 0.1, 0.02  # rad short of a turn's end: for a disc that drives on, and otherwise
 SPIN_GAIN = 4.0  # 1/s
+PROMPT, SWING = 0.06, 2.0  # s of latency that do not matter; latencies that steering to lock takes
+CREEPING, STEERED = 0.03, 0.25  # m/s until the wheels are within this share of full lock
 
 Velocity = tuple[float, float]  # m/s and rad/s
 
@@ -32,7 +34,8 @@ class Follower:
     def __init__(self, path: Path, clearance: Clearance, robot: RobotSpec) -> None:
         self._clearance, self._robot = clearance, robot
         self._settling = max(0.6 * robot.turning_radius, 0.4 * robot.max_speed)  # metres
-        self._rested = 0.0
+        self._rested = self._swing = 0.0
+        self._wheels = 0.0  # where a car's wheels should be by now, as a share of full lock
         self.error = Pose()  # the robot, as seen from the path
         self.finished = False
         self.index = self.limit = 0
@@ -43,12 +46,14 @@ class Follower:
         self._adopt(Path(np.concatenate([self.path.poses[self.index : self.limit], leg.poses])))
         self.finished = False
 
-    def step(self, pose: Pose, period: float, sent: Velocity) -> Velocity:
+    def step(self, pose: Pose, period: float, sent: Velocity, latency: float = 0.0) -> Velocity:
         """Return the velocity for the next `period` seconds, within the robot's limits.
 
-        `sent` is what the base was last told, which a guard may have made less than was asked.
+        `sent` is what the base was last told, which a guard may have made less than was asked. A
+        car that obeys `latency` seconds late is taken to be slow to steer too.
         """
         path = self.path
+        self._swing = 0.0 if self._robot.differential or latency < PROMPT else SWING * latency
         end = min([len(path.poses) - 1, *path.cusps[path.cusps > self.index][:1].tolist()])
         stop = min(self.limit, end)
         if path.direction[self.index]:
@@ -72,7 +77,9 @@ class Follower:
             stroke = slice(self.index, end + 1)
             top = robot.max_speed if sign > 0 else robot.reverse_speed
             limits = np.minimum(self._speed_limits[stroke], top)
-            self._profile = Profile(path.along[stroke], path.heading[stroke], limits, robot)
+            self._profile = Profile(
+                path.along[stroke], path.heading[stroke], limits, robot, self._swing
+            )
         profile, driven = self._profile, self._locate(pose, stop)
         left = path.along[stop] - driven
         if left < ARRIVED or self._reached == stop:
@@ -91,6 +98,11 @@ class Follower:
             - 2 * sign * wrap(pose.yaw - before) / self._settling
         )
         curvature = _clip(curvature, 1 / robot.turning_radius)
+        if self._swing:
+            lacking = curvature * robot.turning_radius - self._wheels
+            self._wheels += _clip(lacking, period / self._swing)
+            if abs(lacking) > STEERED and abs(sent[0]) <= CREEPING:
+                speed = min(speed, CREEPING)  # a twist can steer only a base that moves
         speed = sign * min(speed, robot.max_turn_rate / max(abs(curvature), 1e-9))
         return speed, speed * curvature
 

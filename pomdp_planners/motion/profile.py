@@ -22,10 +22,13 @@ class Profile:
     """A `Profile` covers a stroke, given by distance, heading and speed limit (n,) at its poses.
 
     The curvature jumps where two arcs meet, and no base can follow that. So it is averaged over a
-    short stretch, and the speed is held to what the limits on turning then allow.
+    short stretch, and the speed is held to what the limits on turning then allow. A car's
+    wheels take `swing` seconds from straight ahead to full lock.
     """
 
-    def __init__(self, along: Floats, heading: Floats, limits: Floats, robot: RobotSpec) -> None:
+    def __init__(
+        self, along: Floats, heading: Floats, limits: Floats, robot: RobotSpec, swing: float
+    ) -> None:
         count = max(2, math.ceil((along[-1] - along[0]) / SPACING))
         self._along, step = np.linspace(along[0], along[-1], count + 1, retstep=True)
         turns = np.diff(np.interp(self._along, along, heading))
@@ -42,6 +45,7 @@ class Profile:
                 np.interp(self._along, along, limits) ** 2,
                 (STEERING * robot.max_turn_rate / bend) ** 2,
                 angular / change,
+                (swing * robot.turning_radius * change + 1e-9) ** -2,
             ]
         )
         # On an arc, a change of speed changes the turn rate too.

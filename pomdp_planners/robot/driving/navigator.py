@@ -167,7 +167,7 @@ class Navigator(MotionController):
             self._resting_until = now + RETRY_SECONDS
             return Command()
         sent = self._guard.sent if self._guard else self._sent
-        command = Command(*follower.step(pose, self.period, sent.last))
+        command = Command(*follower.step(pose, self.period, sent.last, sent.latency.seconds))
         error = follower.error
         if math.hypot(error.x, error.y) > self._options.max_deviation or abs(error.yaw) > 1:
             self._progress.reset()
