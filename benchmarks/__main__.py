@@ -14,6 +14,7 @@ from benchmarks import (
     navigation,
     online,
     perseus,
+    rooms,
     search,
     tracking,
 )
@@ -21,6 +22,7 @@ from benchmarks import (
 BENCHMARKS = {
     "navigation": navigation,
     "lived_in": lived_in,
+    "rooms": rooms,
     "perseus": perseus,
     "online": online,
     "circulant": circulant,

@@ -141,6 +141,9 @@ def make_parser() -> ArgumentParser:
         reader.add_argument(
             "file", metavar="FILE", help=f"{MODEL_HELP}; a map, a scenario or a policy"
         )
+    check.add_argument(
+        "--labels", type=Path, metavar="PNG", help="write a map's rooms, from 1, as a 16-bit image"
+    )
     plot.add_argument("--out", type=Path, metavar="PNG", help="(default: NAME.plot.png)")
 
     convert = command("convert", "Write a model or a policy in another format.", maps=False)

@@ -14,6 +14,7 @@ from pomdp_planners.formats.policies import StoredPolicy
 from pomdp_planners.models.tabular import TabularModel
 from pomdp_planners.policies.base import describe, size_of
 from pomdp_planners.policies.kinds import Model
+from pomdp_planners.resources import find_map
 
 if TYPE_CHECKING:  # the maps' code is slow to import
     from pomdp_planners.world.floor_plan import FloorPlan
@@ -24,15 +25,29 @@ def run(arguments: Namespace) -> Answer:
     """Open the file as whatever it holds, and say what is in it."""
     by_path = {"scenario": _scenario, "parameter file": _parameters, "bag": _bag}
     if (kind := kind_named(arguments.file)) in by_path:
-        refuse_flags(arguments, f"a {kind}", "model")
+        refuse_flags(arguments, f"a {kind}", "model", "labels")
         return by_path[kind](Path(arguments.file).expanduser())
+    if kind != "map":
+        refuse_flags(arguments, f"a {kind}", "labels")
     opened = open_file(arguments)
     if kind == "policy":
         return _policy(opened, model_for(opened, arguments))
     refuse_flags(arguments, "this file", "model")
     if kind == "model":
         return _model(opened)
+    if arguments.labels:
+        _write_labels(opened.grid, opened.plan, arguments)
     return _map(opened.grid, opened.plan)
+
+
+def _write_labels(grid: OccupancyGrid, plan: FloorPlan, arguments: Namespace) -> None:
+    from pomdp_planners.world.map_files import is_part_of_map
+    from pomdp_planners.world.room_files import save_labels
+
+    out = arguments.labels.expanduser()
+    if is_part_of_map(out, find_map(arguments.file)):
+        raise InputError(f"--labels {out} would overwrite the map")
+    save_labels(plan, grid, out)
 
 
 def _map(grid: OccupancyGrid, plan: FloorPlan) -> Answer:

@@ -59,7 +59,7 @@ def _bounds(grid: OccupancyGrid) -> tuple[Floats, Floats]:
 
 
 def _rooms_of(points: Floats, plan: FloorPlan) -> Ints:
-    """Return each point's room, widening the rooms' raster, which ends half a cell from walls."""
+    """Return each point's room, widening the raster: in older files it stops short of walls."""
     cells = plan.room_labels.cells
     widened = np.where(cells >= 0, cells, ndimage.grey_dilation(cells, 3))
     return replace(plan.room_labels, cells=widened).at(points, outside=-1)

@@ -1,39 +1,25 @@
-"""This module finds a map's rooms and doors, and lets the user name or override them."""
+"""This module makes a map's floor plan: rooms and doors for the user, and pieces for the solver."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field, replace
+import math
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import ndimage
-from skimage.draw import polygon2mask
 
-from pomdp_planners.errors import InputError
-from pomdp_planners.numerics.arrays import Floats, Ints
+from pomdp_planners.numerics.arrays import Floats, Ints, Mask
 from pomdp_planners.world.drivable import EIGHT_CONNECTED, DrivableSpace
-from pomdp_planners.world.grid import Raster
-from pomdp_planners.world.regions import absorb_small, connected, contacts, flood
-from pomdp_planners.world.segmentation import RoomOptions, cut_overlarge, segment
+from pomdp_planners.world.geometry import Pose
+from pomdp_planners.world.grid import OccupancyGrid, Raster
+from pomdp_planners.world.pieces import cut_into_pieces
+from pomdp_planners.world.regions import contacts, resample, run_ends
+from pomdp_planners.world.room_hints import Point as Point
+from pomdp_planners.world.room_hints import RoomHints as RoomHints
+from pomdp_planners.world.room_hints import apply_hints
+from pomdp_planners.world.segmentation import segment, without_pockets
 
-Point = tuple[float, float]
-
-
-@dataclass(frozen=True)
-class NamedRoom:
-    """A `NamedRoom` is a room as the user gives it: by points that lie in it, or by its outline."""
-
-    name: str
-    points: tuple[Point, ...] = ()
-    polygon: tuple[Point, ...] = ()
-
-
-@dataclass(frozen=True)
-class RoomHints:
-    """`RoomHints` hold the content of a rooms file, which `source` names in messages."""
-
-    rooms: tuple[NamedRoom, ...] = ()
-    options: RoomOptions = field(default_factory=RoomOptions)
-    source: str = field(default="the room hints", repr=False)
+SAMPLES = 4000  # of a room's cells are enough to choose its centre from
 
 
 @dataclass(frozen=True)
@@ -57,8 +43,9 @@ class Door:
 class FloorPlan:
     """A `FloorPlan` is a map's rooms and doors, and the pieces that the solver cuts the rooms into.
 
-    `labels` has each cell's piece and `room_labels` its room, as an index or -1. A piece lies in
-    one room, is bounded in area and length, and its drivable cells are connected.
+    `labels` has each drivable cell's piece, on the drivable raster. A piece is connected, lies in
+    one room, and is bounded in area and length. `room_labels` has each of the map's cells' room, up
+    to the walls and whether or not the robot can get there. Both hold an index, or -1.
     """
 
     labels: Raster
@@ -73,75 +60,56 @@ class FloorPlan:
 
 
 def find_rooms(space: DrivableSpace, hints: RoomHints | None = None) -> FloorPlan:
-    """Split the drivable space into rooms, each of which the robot can cross without leaving it."""
+    """Return the map's rooms, with the doors that the robot fits through and the pieces.
+
+    Rooms are numbered along the map's rows by their first drivable cell; those with none come last.
+    """
     hints = hints or RoomHints()
-    raster, options = space.raster, hints.options
-    if not space.mask.any():
-        nothing = replace(raster, cells=np.full(space.mask.shape, -1, np.int32))
-        return FloorPlan(nothing, nothing, (), ())
-    rooms, owner = _apply_hints(segment(space, options), space, hints)
-    rooms = _without_pockets(rooms, owner, options.min_room_area / raster.resolution**2)
-    pieces = cut_overlarge(rooms, raster.resolution, options)
-    room_of_piece = np.zeros(pieces.max() + 1, np.int32)
-    room_of_piece[pieces] = rooms
-    pieces = flood(pieces, raster.cells > 0)
-    floor = room_of_piece[pieces]
-    areas = np.bincount(floor.ravel()) * raster.resolution**2
-    described = []
-    for number, box in enumerate(ndimage.find_objects(rooms), 1):
-        inside = rooms[box] == number
-        named = np.bincount(owner[box][inside]).argmax()
-        name = hints.rooms[named - 1].name if named else f"room {number}"
-        depth = ndimage.distance_transform_edt(np.pad(inside, 1))[1:-1, 1:-1]
-        deep = np.argwhere(depth >= 0.7 * depth.max())
-        row, column = deep[np.hypot(*(deep - np.argwhere(inside).mean(axis=0)).T).argmin()]
-        centre = raster.centres(row + box[0].start, column + box[1].start)
-        described.append(Room(name, _point(centre), round(float(areas[number]), 2)))
-    labels, room_labels = (replace(raster, cells=n.astype(np.int32) - 1) for n in (pieces, floor))
-    return FloorPlan(labels, room_labels, tuple(described), _find_doors(rooms, space))
+    free = _free_space(space.clearance.walls.grid)  # a keep-out zone is no wall
+    spaces, is_room = segment(free.cells > 0, free.resolution, hints.options)
+    spaces, is_room = apply_hints(spaces, is_room, free, hints)
+    floor = replace(free, cells=without_pockets(spaces, is_room, free.resolution))
+    drivable = resample(floor, space.raster, outside=0) * space.mask
 
+    met = np.concatenate([cells.flat[run_ends(cells)[0]] for cells in (drivable, floor.cells)])
+    order = met[np.sort(np.unique(met, return_index=True)[1])]
+    numbers = np.zeros(len(is_room), np.int32)
+    numbers[order] = np.arange(1, len(order) + 1)
+    floor, drivable = replace(floor, cells=numbers[floor.cells]), numbers[drivable]
+    del spaces  # a large floor's rasters are tens of megabytes each
 
-def _apply_hints(rooms: Ints, space: DrivableSpace, hints: RoomHints) -> tuple[Ints, Ints]:
-    """Return the rooms as the user wants them, and each cell's place in `hints.rooms`, from 1."""
-    raster = space.raster
-    seeds, owner = np.zeros_like(rooms), np.zeros_like(rooms)
-    if not hints.rooms:
-        return rooms, owner
-    nearest = ndimage.distance_transform_edt(
-        ~space.mask, return_distances=False, return_indices=True
+    rooms, boxes = [], ndimage.find_objects(floor.cells) if len(order) else []
+    for number, (found, box) in enumerate(zip(order, boxes, strict=True), 1):
+        name = hints.rooms[found - 1].name if found <= len(hints.rooms) else f"room {number}"
+        inside = floor.cells[box] == number
+        area = round(float(free.cells[box][inside].sum()) * free.resolution**2, 2)
+        rooms.append(Room(name, _centre(inside, box, floor, space), area))
+    pieces = cut_into_pieces(replace(space.raster, cells=drivable), hints.options)
+    return FloorPlan(
+        labels=replace(space.raster, cells=pieces - 1),
+        room_labels=replace(floor, cells=floor.cells - 1),
+        rooms=tuple(rooms),
+        doors=_find_doors(drivable, space),
     )
-    for number, room in enumerate(hints.rooms, 1):
-        for point in room.points:
-            if not raster.at(point, outside=0):
-                raise InputError(
-                    f"{hints.source}: {list(point)} of '{room.name}' is not free space"
-                )
-            column, row = raster.to_cells(point).astype(int)
-            seeds[tuple(nearest[:, row, column])] = number
-    for found in np.unique(rooms[seeds > 0]):
-        owner = owner + flood(seeds * (rooms == found), rooms == found)
-    for number, room in enumerate(hints.rooms, 1):
-        if room.polygon:
-            outline = raster.to_cells(room.polygon)[:, ::-1] - 0.5
-            owner[polygon2mask(rooms.shape, outline) & space.mask] = number
-    for number, room in enumerate(hints.rooms, 1):
-        if not (owner == number).any():
-            raise InputError(f"{hints.source}: '{room.name}' has no drivable space of its own")
-    rooms = connected(np.where(owner > 0, rooms.max() + owner, rooms))
-    smallest = hints.options.min_room_area / raster.resolution**2
-    numbers = range(1, len(hints.rooms) + 1)
-    main_pieces = np.array([np.bincount(rooms[owner == number]).argmax() for number in numbers])
-    return connected(absorb_small(rooms, smallest, keep=main_pieces)), owner
 
 
-def _without_pockets(rooms: Ints, owner: Ints, smallest: float) -> Ints:
-    """Drop the small, unnamed spaces that lead nowhere, unless the map has nothing larger."""
-    sizes = np.bincount(rooms.ravel())
-    keep = sizes >= min(smallest, sizes[1:].max())
-    keep[rooms[owner > 0]] = True
-    for side in contacts(rooms):
-        keep[rooms.flat[side]] = True
-    return connected(rooms * keep[rooms])
+def _free_space(grid: OccupancyGrid) -> Raster:
+    """Return the map's free cells, cropped to them and a solid edge."""
+    (rows, columns), *_ = ndimage.find_objects(grid.free.view(np.int8)) or [np.s_[0:1, 0:1]]
+    corner = Pose(*((axis.start - 1) * grid.resolution for axis in (columns, rows)))
+    cells = np.pad(grid.free[rows, columns], 1).view(np.int8)
+    return Raster(cells, grid.resolution, grid.origin.compose(corner))
+
+
+def _centre(inside: Mask, box: tuple[slice, slice], floor: Raster, space: DrivableSpace) -> Point:
+    """Return a point of a room that is well clear of obstacles, and near to its centroid."""
+    cells = np.flatnonzero(inside)
+    rows, columns = np.unravel_index(cells[:: math.ceil(len(cells) / SAMPLES)], inside.shape)
+    points = floor.centres(rows + box[0].start, columns + box[1].start)
+    clearance = space.clearance.of(points)
+    most = clearance.max()
+    clear = points[clearance >= min(most, max(0.7 * most, space.robot.clearance))]
+    return _point(clear[np.hypot(*(clear - points.mean(axis=0)).T).argmin()])
 
 
 def _find_doors(rooms: Ints, space: DrivableSpace) -> tuple[Door, ...]:

@@ -80,6 +80,12 @@ def load_map(path: str | Path, *, keep_unknown: bool = True) -> OccupancyGrid:
     return OccupancyGrid(cells[::-1], resolution, origin)
 
 
+def is_part_of_map(file: Path, path: Path) -> bool:
+    """Say whether a file is the map's YAML file at `path`, or its image."""
+    parts = path, _find_image(path, read_mapping(path).get("image"))
+    return file.exists() and any(file.samefile(part) for part in parts)
+
+
 def _origin(entry: object, path: Path) -> Pose:
     """Read an origin. `map_saver` has written a yaw of NaN for a map with no orientation."""
     if isinstance(entry, list) and len(entry) == 3 and NAN.fullmatch(str(entry[2]).strip()):

@@ -10,6 +10,7 @@ from skimage.measure import label
 from skimage.segmentation import watershed
 
 from pomdp_planners.numerics.arrays import Ints, Mask
+from pomdp_planners.world.grid import Raster
 
 HALF_NEIGHBOURHOOD = ((0, 1), (1, -1), (1, 0), (1, 1))
 
@@ -39,6 +40,26 @@ def contacts(labels: Ints) -> tuple[Ints, Ints]:
     return np.concatenate(firsts), np.concatenate(seconds)
 
 
+def run_ends(labels: Ints) -> tuple[Ints, Ints]:
+    """Return the flat indices of the first and the last cell of each region's runs along rows.
+
+    The first and the last column must be background.
+    """
+    flat = labels.ravel()
+    changes = np.flatnonzero(flat[1:] != flat[:-1])
+    return changes[flat[changes + 1] > 0] + 1, changes[flat[changes] > 0]
+
+
+def resample(labels: Raster, onto: Raster, outside: int) -> Ints:
+    """Return the labels under the cells' centres of another raster, which has the same yaw."""
+    first, scale = labels.to_cells(onto.centres(0, 0))[::-1], onto.resolution / labels.resolution
+    rows, columns = (  # a centre that lies on an edge always goes the same way
+        np.floor(start + scale * np.arange(count) + 1e-3).astype(int).clip(-1, limit) + 1
+        for start, count, limit in zip(first, onto.cells.shape, labels.cells.shape, strict=True)
+    )
+    return np.pad(labels.cells, 1, constant_values=outside).take(rows, 0).take(columns, 1)
+
+
 def absorb_small(labels: Ints, smallest: float, keep: Ints | None = None) -> Ints:
     """Give each region of fewer cells than `smallest` to the neighbour that it touches most.
 
@@ -46,6 +67,8 @@ def absorb_small(labels: Ints, smallest: float, keep: Ints | None = None) -> Int
     """
     flat = labels.ravel()
     sizes = np.bincount(flat)
+    if (sizes[1:] >= smallest).all():
+        return labels
     pairs, counts = np.unique(
         np.stack([flat[i] for i in contacts(labels)]), axis=1, return_counts=True
     )

@@ -1,13 +1,20 @@
-"""This module reads the rooms file, which names a map's rooms or overrides how they are found."""
+"""This module reads the rooms file, which names or overrides rooms, and writes their image."""
 
 from __future__ import annotations
 
 from dataclasses import fields
 from pathlib import Path
 
+import numpy as np
+from PIL import Image
+
 from pomdp_planners.errors import InputError
+from pomdp_planners.formats.disk import replacing
 from pomdp_planners.formats.yaml_files import check_keys, options_from, points, read_mapping
-from pomdp_planners.world.floor_plan import NamedRoom, RoomHints
+from pomdp_planners.world.floor_plan import FloorPlan
+from pomdp_planners.world.grid import OccupancyGrid
+from pomdp_planners.world.regions import resample
+from pomdp_planners.world.room_hints import NamedRoom, RoomHints
 from pomdp_planners.world.segmentation import RoomOptions
 
 
@@ -32,7 +39,20 @@ def load_room_hints(path: str | Path) -> RoomHints:
     if not isinstance(rooms, dict):
         raise InputError(f"{path}: rooms must hold lines of the form 'name: [x, y]'")
     named = tuple(_room(name, entry, f"{path}: room '{name}'") for name, entry in rooms.items())
+    if "max_door_width" in entries:  # alone, it is the limit of every opening
+        entries.setdefault("max_doorway_width", entries["max_door_width"])
     return RoomHints(named, options_from(RoomOptions, entries, str(path)), str(path))
+
+
+def save_labels(plan: FloorPlan, grid: OccupancyGrid, path: Path) -> None:
+    """Write a 16-bit PNG that lies as the map's image does, of each pixel's room from 1, or 0."""
+    if path.suffix.lower() != ".png":
+        raise InputError(f"{path}: the rooms' image is a PNG, so its name must end in .png")
+    if len(plan.rooms) >= 2**16:
+        raise InputError(f"{path}: 16 bits cannot number {len(plan.rooms):,} rooms")
+    labels = resample(plan.room_labels, grid, outside=-1) + 1
+    with replacing(path) as file:
+        Image.fromarray(labels[::-1].astype(np.uint16)).save(file, "PNG")
 
 
 def _room(name: str, entry: object, where: str) -> NamedRoom:

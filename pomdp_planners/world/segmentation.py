@@ -1,7 +1,7 @@
-"""This module finds the rooms of a map, by a watershed of its clearance.
+"""This module finds the rooms of a map, by a watershed of the distance to its walls.
 
-A door is a saddle of the clearance that is narrow, and clearly narrower than the spaces on both its
-sides. Nothing here assumes straight or aligned walls.
+A door is a narrow saddle of that distance, either at the end of a wall or much narrower than the
+spaces on both its sides. Nothing here assumes straight or aligned walls, or knows the robot.
 """
 
 from __future__ import annotations
@@ -9,107 +9,104 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import ndimage
 from scipy.cluster.hierarchy import DisjointSet
-from skimage.measure import regionprops
-from skimage.segmentation import watershed
 
 from pomdp_planners.numerics.arrays import Floats, Ints, Mask
 from pomdp_planners.options import Options, option
-from pomdp_planners.world.drivable import EIGHT_CONNECTED, DrivableSpace
-from pomdp_planners.world.regions import absorb_small, connected, contacts
+from pomdp_planners.world.basins import Saddles, find_basins, find_saddles
+from pomdp_planners.world.distances import distances_within
+from pomdp_planners.world.walls import count_jambs, find_walls
 
-NARROWING = 0.8  # a door's width, as a share of the smaller side's, is below this
+# A door with no jamb is at most this share of the narrower side's width. A corridor has 0.71 of
+# the width of its crossing with another.
+NARROWING = 2 / 3
+OPENING = 0.9  # any door is at most this share of the wider side's
+ONE_JAMB = 0.8  # of the widest doorway, if a wall ends on one side of it only
+MARGIN = 0.2  # m along the walls, which a space's area leaves out
+POCKET_REACH = 0.6  # m: a small space that is closed off joins a room so near
 
 
 @dataclass(frozen=True, kw_only=True)
 class RoomOptions(Options):
-    """These options say what counts as a room. Areas are drivable areas."""
+    """These options say what counts as a room, and how large its pieces may be."""
 
     max_door_width: float = option(1.4, "A wider opening joins two spaces into one room, m", 0, 20)
+    max_doorway_width: float = option(2.5, "The same, between two ends of walls, m", 0, 20)
     min_room_area: float = option(1.5, "A smaller space joins its neighbour, m^2", 0, 1000)
     max_room_area: float = option(30.0, "A larger room is cut into pieces, m^2", 4, 1000)
     max_room_length: float = option(12.0, "A longer room is cut into pieces, m", 3, 100)
     max_clutter_size: float = option(2.0, "A smaller free-standing obstacle is no wall, m", 0, 20)
 
 
-def segment(space: DrivableSpace, options: RoomOptions) -> Ints:
-    """Return room numbers, from 1, on the drivable cells of `space.raster`."""
-    spacing = space.raster.resolution
-    openness = _openness(space.raster.cells > 0, spacing, options.max_clutter_size)
-    peaks = space.mask & (ndimage.maximum_filter(openness * space.mask, 3) == openness)
-    seeds = ndimage.label(peaks, EIGHT_CONNECTED)[0]
-    basins = watershed(-openness, seeds, mask=space.mask, connectivity=2)
-    rooms = _join_basins(basins, openness, options.max_door_width / 2)
-    return connected(absorb_small(rooms, options.min_room_area / spacing**2))
+def segment(free: Mask, spacing: float, options: RoomOptions) -> tuple[Ints, Mask]:
+    """Return each cell's space, from 1, and which spaces are large enough to be rooms.
+
+    Walls are 0, and small furniture belongs to its space. The edge of `free` must be solid.
+    """
+    walls = find_walls(free, spacing, options.max_clutter_size)
+    openness = (distances_within(~walls) - 0.5).clip(0) * spacing  # to a wall's face
+    basins, peaks = find_basins(openness)
+    saddles = find_saddles(basins, openness)
+    areas = np.bincount(basins[openness >= MARGIN], minlength=len(peaks)) * spacing**2
+    spaces = DisjointSet(range(len(peaks)))
+    _join_open(spaces, saddles, peaks, walls, spacing, options)
+    _join_small(spaces, saddles, areas, options.min_room_area)
+    numbers = np.unique(_roots(spaces), return_inverse=True)[1].astype(np.int32)
+    areas = np.bincount(numbers, areas)
+    is_room = (areas > 0) & (areas >= min(options.min_room_area, areas.max()))
+    return numbers[basins], is_room
 
 
-def cut_overlarge(rooms: Ints, spacing: float, options: RoomOptions) -> Ints:
-    """Halve every room that is too large or too long, again and again, where the cut is short."""
-    smallest = min(options.min_room_area, options.max_room_area / 8) / spacing**2
-    rooms = rooms.copy()
-    count = int(rooms.max())
-    waiting = [np.nonzero(rooms == number) for number in range(1, count + 1)]
-    while waiting:
-        rows, columns = waiting.pop()
-        points = np.column_stack([columns, rows]) * spacing
-        if not len(points) or (far_side := _bisect(points, spacing, options)) is None:
-            continue
-        local = (rows - rows.min(), columns - columns.min())
-        halves = np.zeros([axis.max() + 1 for axis in local], np.int32)
-        halves[local] = 1 + far_side
-        pieces = absorb_small(connected(halves), smallest)[local]
-        if len(numbers := np.unique(pieces)) > 1:
-            for piece in numbers:
-                count += 1
-                cells = (rows[pieces == piece], columns[pieces == piece])
-                rooms[cells] = count
-                waiting.append(cells)
-    return connected(rooms)
+def without_pockets(spaces: Ints, is_room: Mask, spacing: float) -> Ints:
+    """Give each space that is no room, as behind a sofa, to a room that is near it, or to none."""
+    hosts = (np.arange(len(is_room)) * is_room).astype(np.int32)
+    rows, columns = np.nonzero(np.append(False, ~is_room[1:])[spaces])
+    pockets, rooms = spaces[rows, columns], hosts.copy()
+    for step in range(round(POCKET_REACH / spacing), 0, -1):  # the nearest is the last
+        for down, right in ((step, 0), (-step, 0), (0, step), (0, -step)):
+            probes = np.ravel_multi_index((rows + down, columns + right), spaces.shape, "clip")
+            found = rooms[spaces.flat[probes]]
+            hosts[pockets[found > 0]] = found[found > 0]
+    return hosts[spaces]
 
 
-def _openness(free: Mask, spacing: float, clutter_size: float) -> Floats:
-    """Return the clearance of the map without its chair legs, small furniture and specks."""
-    obstacles = ndimage.label(~free, EIGHT_CONNECTED)[0]
-    clutter = [
-        blob.label
-        for blob in regionprops(obstacles)
-        if np.hypot(*blob.image.shape) * spacing < clutter_size
-    ]
-    distance = ndimage.distance_transform_edt(free | np.isin(obstacles, clutter)) * spacing
-    return ndimage.gaussian_filter(distance, 1.0)
-
-
-def _join_basins(basins: Ints, openness: Floats, widest: float) -> Ints:
+def _join_open(
+    spaces: DisjointSet,
+    saddles: Saddles,
+    peaks: Floats,
+    walls: Mask,
+    spacing: float,
+    options: RoomOptions,
+) -> None:
     """Merge across every saddle that is no door, the highest first."""
-    first, second = contacts(basins)
-    saddles = np.minimum(openness.flat[first], openness.flat[second])
-    numbers = np.arange(basins.max() + 1)
-    peak = np.asarray(ndimage.maximum(openness, basins, numbers))
-    rooms = DisjointSet(numbers.tolist())
-    for i in np.argsort(-saddles, kind="stable"):
-        a, b = rooms[int(basins.flat[first[i]])], rooms[int(basins.flat[second[i]])]
-        if a != b and saddles[i] > min(widest, NARROWING * min(peak[a], peak[b])):
-            rooms.merge(a, b)
-            peak[a] = peak[b] = max(peak[a], peak[b])
-    return np.array([rooms[number] for number in numbers.tolist()], np.int32)[basins]
+    plain, framed = options.max_door_width, options.max_doorway_width
+    widest = np.maximum(plain, [0, ONE_JAMB * framed, framed]).tolist()  # by the number of jambs
+    widths = (2 * peaks).tolist()
+    for pair, width, cell in zip(
+        saddles.basins.tolist(), (2 * saddles.heights).tolist(), saddles.cells, strict=True
+    ):
+        if (a := spaces[pair[0]]) == (b := spaces[pair[1]]):
+            continue
+        narrower, wider = sorted((widths[a], widths[b]))
+        is_door = width < narrower and width <= min(OPENING * wider, widest[2])
+        if is_door and width > min(plain, NARROWING * narrower):
+            jambs = count_jambs(walls, cell, width, spacing) if width > 2 * MARGIN else 0
+            is_door = jambs > 0 and width <= widest[jambs]
+        if not is_door:
+            spaces.merge(a, b)
+            widths[a] = widths[b] = wider
 
 
-def _bisect(points: Floats, spacing: float, options: RoomOptions) -> Mask | None:
-    """Return the points beyond the shortest straight cut near the middle, if a cut is needed."""
-    angles = np.arange(24) * np.pi / 24
-    along = points @ np.array([np.cos(angles), np.sin(angles)])
-    lengths = np.ptp(along, axis=0)
-    area = len(points) * spacing**2
-    if area <= options.max_room_area and max(lengths) <= options.max_room_length:
-        return None
-    best, far_side = np.inf, None
-    for position in along.T[lengths > 0.6 * max(lengths)]:
-        bins = ((position - position.min()) / spacing + 0.25).astype(int)
-        counts = np.bincount(bins)
-        imbalance = np.abs(np.cumsum(counts) / len(points) - 0.5)
-        widths = ndimage.uniform_filter1d(counts.astype(float), 5)
-        costs = np.where(imbalance <= max(0.2, imbalance.min()), widths * (1 + imbalance), np.inf)
-        if costs.min() < best:
-            best, far_side = costs.min(), bins > costs.argmin()
-    return far_side
+def _join_small(spaces: DisjointSet, saddles: Saddles, areas: Floats, smallest: float) -> None:
+    """Merge each small space with the neighbour to which it is most open."""
+    roots = _roots(spaces)
+    totals, pairs = np.bincount(roots, areas, len(areas)), roots[saddles.basins]
+    for one, other in pairs[pairs[:, 0] != pairs[:, 1]].tolist():
+        a, b = spaces[one], spaces[other]
+        if a != b and min(totals[a], totals[b]) < max(smallest, 1e-9):
+            spaces.merge(a, b)
+            totals[a] = totals[b] = totals[a] + totals[b]
+
+
+def _roots(spaces: DisjointSet) -> Ints:
+    return np.array([spaces[basin] for basin in spaces])

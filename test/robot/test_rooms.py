@@ -10,6 +10,7 @@ from pomdp_planners.resources import find_map
 from pomdp_planners.world.floor_plan import find_rooms
 from pomdp_planners.world.geometry import Pose
 from pomdp_planners.world.map_files import load_map
+from pomdp_planners.world.regions import resample
 from pomdp_planners.world.room_files import load_room_hints, rooms_file_for
 
 
@@ -46,7 +47,7 @@ def test_clutter_makes_no_rooms():
 
 def test_an_open_hall_and_a_long_corridor_are_one_room_of_several_pieces():
     hall = find_rooms(space_of(draw([(0, 0, 14, 10)], size=(14, 10))))
-    assert all(10 < area < 36 for area in np.bincount(hall.labels.cells.ravel() + 1)[1:] * 0.05**2)
+    assert all(10 < area <= 30 for area in np.bincount(hall.labels.cells.ravel() + 1)[1:] * 0.05**2)
     corridor = find_rooms(space_of(draw([(0, 0, 30, 1)], size=(30, 1))))
     assert corridor.labels.cells.max() + 1 == 4
     assert all((len(plan.rooms), len(plan.doors)) == (1, 0) for plan in (hall, corridor))
@@ -78,9 +79,10 @@ def test_every_real_piece_is_connected_and_bounded(data):
         assert plan.rooms, path
         assert all(plan.room_at(*room.centre) is room for room in plan.rooms)
         pieces = (plan.labels.cells + 1) * space.mask
+        rooms = resample(plan.room_labels, plan.labels, outside=-1)
         for number, box in enumerate(ndimage.find_objects(pieces), 1):
             drivable = pieces[box] == number
-            assert len(np.unique(plan.room_labels.cells[box][drivable])) == 1, path
+            assert len(np.unique(rooms[box][drivable])) == 1, path
             assert ndimage.label(drivable, np.ones((3, 3)))[1] == 1, path
             assert drivable.sum() * 0.05**2 <= 30, path
 

@@ -30,7 +30,7 @@ from pomdp_planners.world.robot_spec import RobotSpec
 
 logger = logging.getLogger(__name__)
 
-REVISION = 3  # part of the cache key: raise it when the rooms, the lattice or the model change
+REVISION = 4  # part of the cache key: raise it when the rooms, the lattice or the model change
 POOL_WORTHY = 2e6  # states squared, summed over subtasks: less is done before a pool has started
 
 

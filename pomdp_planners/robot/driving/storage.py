@@ -91,10 +91,11 @@ def _plan(header: dict[str, Any], fields: Fields) -> FloorPlan:
         if not all(isinstance(room, int) and 0 <= room < len(rooms) for room in (one, other)):
             raise InputError("a door leads to no room")
         doors.append(Door((one, other), (_point(start), _point(end))))
-    labels = Raster(fields.ints("labels", "H W", len(rooms), -1), *_placement(header["labels"]))
+    cells = fields.within("").ints("labels", "H W", len(rooms), -1)
+    labels = Raster(cells, *_placement(header["labels"]))
     pieces = labels  # in a file without them, each room is one piece
     if "pieces" in header:
-        cells = fields.ints("pieces", "H W", labels.cells.size, -1)
+        cells = fields.ints("pieces", "H W", 2**31, -1)
         pieces = Raster(cells, *_placement(header["pieces"]))
     return FloorPlan(pieces, labels, rooms, tuple(doors))
 

@@ -17,6 +17,7 @@ from pomdp_planners.robot.driving.lattice import Lattice
 from pomdp_planners.robot.driving.squares import components
 from pomdp_planners.world.drivable import DrivableSpace
 from pomdp_planners.world.floor_plan import FloorPlan, Point
+from pomdp_planners.world.regions import resample
 
 LEFT_OVER = 0.02  # the least probability that the rooms share which a prior leaves out
 
@@ -117,7 +118,9 @@ def floor_around(
     points = lattice.points[kept]
     pieces = plan.labels.at(points, outside=-1)
     _, firsts, piece = np.unique(pieces, return_index=True, return_inverse=True)
-    names = tuple(plan.rooms[room].name for room in plan.room_labels.at(points[firsts], outside=-1))
+    rooms = replace(plan.labels, cells=resample(plan.room_labels, plan.labels, outside=-1))
+    indices = rooms.at(points[firsts], outside=-1)
+    names = tuple(plan.rooms[index].name if index >= 0 else "no room" for index in indices)
     others = dict.fromkeys(other.name for other in plan.rooms if other.name not in names)
     return ReachableFloor(points, piece, graph, names, tuple(others))
 

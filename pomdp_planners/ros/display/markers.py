@@ -15,7 +15,7 @@ from pomdp_planners.world.floor_plan import FloorPlan
 from pomdp_planners.world.footprint import Footprint
 from pomdp_planners.world.geometry import ellipse
 
-TILE = 4  # cells of the floor plan along one coloured tile
+TILE = 0.2  # m along one coloured tile of a room
 DEVIATIONS_95 = 5.991**0.5  # in two dimensions
 
 
@@ -27,8 +27,9 @@ def clear_markers(frame: str) -> MarkerArray:
 def room_markers(plan: FloorPlan, frame: str) -> MarkerArray:
     """Draw each room as coloured tiles with its name, and the doors."""
     array, labels = clear_markers(frame), plan.room_labels
-    tiles = labels.cells[TILE // 2 :: TILE, TILE // 2 :: TILE]
-    side = TILE * labels.resolution
+    stride = max(round(TILE / labels.resolution), 1)
+    tiles = labels.cells[stride // 2 :: stride, stride // 2 :: stride]
+    side = stride * labels.resolution
     for index, (room, colour) in enumerate(
         zip(plan.rooms, palette.room_colours(plan), strict=True)
     ):
