@@ -22,10 +22,10 @@ def draw_lived_in(
     for axes in figure.axes:
         unnamed = dict(NAMES)
         for kind, outlines in changes:
-            style = {"fc": "white", "ls": ":"} if kind == "vacated" else {"fc": CHANGES[kind]}
+            face, line = ("white", ":") if kind == "vacated" else (CHANGES[kind], "-")
             for outline in outlines:
                 order, name = 2 if kind == "vacated" else 2.5, unnamed.pop(kind, None)
-                axes.fill(*outline.T, ec=CHANGES[kind], lw=1.5, zorder=order, label=name, **style)
+                axes.fill(*outline.T, fc=face, ec=CHANGES[kind], ls=line, zorder=order, label=name)
         for number, rows in enumerate(people):
             name = None if number else "people"
             axes.plot(*rows.T[1:], "o-", markevery=[-1], color=WALKER, lw=1, ms=8, label=name)

@@ -49,6 +49,11 @@ class SimOptions(Options):
     changed: bool = option(False, "The world differs from its map, as `changes` say", 0, 1)
     people: int = option(0, "How many solid people walk about", 0, 100)
 
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.laser_min_range >= self.laser_range:
+            raise InputError(f"laser_min_range must be less than laser_range, {self.laser_range:g}")
+
 
 class Base(ABC):
     """A base's `pose` is the truth. Its `odometry` and `velocity` are what the wheels report.

@@ -109,7 +109,7 @@ class _Mover:
         frames = frames[(self._space.clearance.of(frames) < 0.1).all(axis=1)]
         for ends in frames[self._by_nearness(frames.mean(axis=1))][: count + TRIES]:
             x, y = ends[1] - ends[0]
-            leaf = Pose(*ends.mean(axis=0), math.atan2(y, x))
+            leaf = _pose(ends.mean(axis=0), math.atan2(y, x))
             outline = leaf.apply(SQUARE * (math.hypot(x, y) + 0.25, 0.06))
             if count and self._try(Change("shut", [outline])):
                 count -= 1
@@ -139,7 +139,7 @@ class _Mover:
                 place = rng.choice(self._floor)
             else:
                 place = rng.choice(self._way) + rng.normal(0, 0.15 if on_trip else NEAR_TRIP / 2, 2)
-            pose = Pose(*place, rng.uniform(0, math.pi))
+            pose = _pose(place, rng.uniform(0, math.pi))
             if rng.random() < 0.5:
                 outlines = [whole := SQUARE * rng.uniform(0.25, 0.6, 2)]
             else:
@@ -173,7 +173,7 @@ class _Mover:
         self._cells[tuple(cells.T)] = FREE
         for _ in range(TRIES):
             shift = Pose(yaw=rng.uniform(0, math.tau)).apply((rng.uniform(0.3, 1.0), 0))
-            pose, shape = Pose(*(centre + shift), rng.normal(0, 0.4)), outline - centre
+            pose, shape = _pose(centre + shift, rng.normal(0, 0.4)), outline - centre
             if self._has_room(shape, pose) and self._try(Change("moved", [pose.apply(shape)])):
                 self.changes.append(Change("vacated", [outline]))
                 return True
@@ -226,3 +226,7 @@ class _Mover:
             return self._rng.permutation(len(places))
         distances = np.linalg.norm(places[:, None] - self._way[::2], axis=2).min(axis=1)
         return np.argsort(np.digitize(distances, [0.6, NEAR_TRIP]) + self._rng.random(len(places)))
+
+
+def _pose(place: Floats, yaw: float) -> Pose:
+    return Pose(float(place[0]), float(place[1]), yaw)

@@ -11,6 +11,7 @@ from pomdp_planners.errors import InputError
 from pomdp_planners.robot.driving.map_solver import MapSolver
 from pomdp_planners.robot.driving.navigator import Navigator
 from pomdp_planners.sim.base import Base
+from pomdp_planners.sim.bodies import gaps_to_people, overlaps
 from pomdp_planners.world.clearance import Clearance
 from pomdp_planners.world.drivable import DrivableSpace
 from pomdp_planners.world.floor_plan import Point
@@ -18,6 +19,7 @@ from pomdp_planners.world.geometry import Pose, arc_lengths
 from pomdp_planners.world.grid import OCCUPIED, OccupancyGrid
 
 BOX = 0.4  # m along a side
+TRIES = 100
 AHEAD = (0.8, 1.6)  # m along the robot's own path at which a box lands
 
 
@@ -69,8 +71,15 @@ class FaultInjector:
     def _elsewhere(self, pose: Pose) -> Pose:
         floor = self._maps.floor_around(pose[:2])
         others = floor.points[floor.room != floor.room_at(*pose[:2])]
-        x, y = self._rng.choice(others if len(others) else floor.points).tolist()
-        return Pose(x, y, self._rng.uniform(-math.pi, math.pi))
+        base, body = self._base, self._base.robot.body
+        people = np.reshape([person.position for person in base.people if person.present], (-1, 2))
+        for _ in range(TRIES):  # the world may hold what the map does not
+            x, y = self._rng.choice(others if len(others) else floor.points).tolist()
+            there = Pose(x, y, self._rng.uniform(-math.pi, math.pi))
+            crowded = (gaps_to_people(body, there, people) < AHEAD[0]).any()
+            if not crowded and not overlaps(base.world, body, there):
+                return there
+        return pose
 
     def _drop(self, navigator: Navigator) -> bool:
         base, path = self._base, navigator.path_ahead

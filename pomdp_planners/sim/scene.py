@@ -290,6 +290,6 @@ def draw_places(
         (x, y), (goal_x, goal_y) = space.raster.centres(rows[chosen], columns[chosen]).tolist()
         first, last = start or Pose(x, y, rng.uniform(-math.pi, math.pi)), goal or (goal_x, goal_y)
         fits = start or body_clearance(clearance, robot, first) >= robot.clearance - 1e-3
-        if fits and has_room(clearance, robot, *last, heading):
+        if fits and has_room(clearance, robot, last[0], last[1], heading):
             return first, last
     raise InputError(f"none of {DRAWS} random starts and goals has room for the robot's footprint")

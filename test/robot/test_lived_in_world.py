@@ -19,6 +19,7 @@ from pomdp_planners.ros.conversions import scan_message
 from pomdp_planners.ros.display.world import world_markers
 from pomdp_planners.sim.base import STEP, SimOptions, SimulatedBase
 from pomdp_planners.sim.bodies import ScriptedPerson
+from pomdp_planners.sim.faults import FaultInjector, with_box
 from pomdp_planners.sim.home import Home
 from pomdp_planners.sim.measures import closest_person, covered, judge
 from pomdp_planners.sim.search import SearchScene
@@ -74,6 +75,11 @@ def test_the_laser_has_a_field_of_view_a_least_range_and_a_rate():
     assert np.degrees(scan.angles) == pytest.approx(np.arange(-90, 91))
     assert (np.isneginf(scan.ranges) == (np.cos(scan.angles) > 0.3 / 0.4)).all()
     assert sum(bool(base.step(Command()) or base.scan()) for _ in range(60)) == 21
+
+
+def test_a_laser_that_could_measure_nothing_is_refused():
+    with pytest.raises(InputError, match="laser_min_range must be less than laser_range"):
+        SimOptions(laser_min_range=2, laser_range=1)
 
 
 def test_a_scan_and_its_message_say_what_the_laser_can_do():
@@ -227,6 +233,15 @@ def test_a_warp_alone_displaces_the_map_smoothly_by_its_size():
     assert true - mapped == pytest.approx(home.warp.at(true), abs=0.014)
     assert np.sqrt(np.mean((true - mapped) ** 2)) == pytest.approx(0.025, rel=0.25)
     assert np.abs(home.warp.at(true + 0.1) - home.warp.at(true)).max() < 0.01
+
+
+def test_nobody_is_carried_into_what_the_map_lacks(flat):
+    base = SimulatedBase(flat.grid, flat.robot, Pose(*WEST), np.random.default_rng(0))
+    base.world = with_box(flat.grid, 4.7, 1.6, 3.1)  # which fills the middle room
+    for rng in np.random.default_rng(0).spawn(8):
+        base.carry(Pose(*WEST))
+        FaultInjector(flat, base, WEST, rng, carry=True, boxes=0).step(None)
+        assert base.pose.x > 6.3
 
 
 def test_one_seed_gives_one_home():

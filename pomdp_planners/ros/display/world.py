@@ -29,6 +29,6 @@ def world_markers(changes: Sequence[Change], people: Sequence[Person], frame: st
         size = 2 * BODY, 2 * BODY, HEIGHT
         column = plain(frame, "people", Marker.CYLINDER, size, palette.WALKER)
         column.id, column.color.a = number, 0.5
-        column.pose.position = point_message(*person.position.tolist(), HEIGHT / 2)
+        column.pose.position = point_message(*np.append(person.position, HEIGHT / 2))
         array.markers.append(column)
     return array
