@@ -1,9 +1,6 @@
-"""This program compiles every kernel anew into Numba's cache, by using each once."""
+"""This program compiles every kernel that Numba's cache lacks, by using each once."""
 
 from __future__ import annotations
-
-from contextlib import suppress
-from pathlib import Path
 
 import numpy as np
 
@@ -45,13 +42,6 @@ from pomdp_planners.world.rays import cast_beams
 from pomdp_planners.world.robot_spec import RobotSpec
 
 
-def forget_kernels() -> None:
-    """Delete the cache, which would miss a change in a kernel that another file's kernel calls."""
-    for cached in Path(__file__).parents[1].rglob("*.nb[ic]"):
-        with suppress(OSError):  # another user's installation
-            cached.unlink()
-
-
 def warm_up() -> None:
     """Run each solver, tracker and sensor once, on a tiny problem."""
     cells = np.zeros((40, 80), np.int8)
@@ -87,5 +77,4 @@ def warm_up() -> None:
 
 
 if __name__ == "__main__":
-    forget_kernels()
     warm_up()

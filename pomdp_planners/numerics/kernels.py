@@ -10,7 +10,9 @@ from typing import Any, TypeVar
 
 import numpy as np
 from numba import njit
+from numba.extending import is_jitted
 
+from pomdp_planners.numerics.kernel_cache import KernelCache
 from pomdp_planners.numerics.parallel import core_count
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -25,11 +27,13 @@ uint64: Callable[[Any], Any] = np.uint64
 
 def compiled(function: Callable[..., Any], **options: Any) -> Any:
     """Compile a function on its first call, and keep the result on disk if there is a place."""
+    dispatcher = njit(**options)(function)
     try:
-        return njit(cache=True, **options)(function)
+        if is_jitted(dispatcher):  # NUMBA_DISABLE_JIT leaves the function as it is
+            dispatcher._cache = KernelCache(dispatcher)
     except RuntimeError:  # neither the package's folder nor the user's cache can be written
         _warn_of_no_cache()
-        return njit(**options)(function)
+    return dispatcher
 
 
 @cache
