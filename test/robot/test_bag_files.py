@@ -190,3 +190,8 @@ def test_without_metadata_anothers_bag_is_replaced_only_if_it_has_no_message(tmp
     with pytest.raises(InputError, match="holds other files"):
         BagWriter(tmp_path / "full")
     assert content(tmp_path / "full") == (STORED, True)
+
+
+def test_rosbag2s_own_sample_has_all_its_messages(data):
+    found, damaged = content(data / "bags/rosbag2_talker_mcap")
+    assert (len(found), damaged) == (20, False)
