@@ -32,10 +32,11 @@ class Executor(PlannerNode):
         self._server.close()
 
     def _examine(self) -> dict[str, Finding]:
-        server = self._server
+        server, topic = self._server, self.parameters["map_topic"] or "map"
+        no_map = error(f"no usable map has come on the topic {topic}")
         return self._base.examine() | {
             "clock": server.clock.examine(),
-            "map": fine() if server.context else error("no usable map has come on the topic map"),
+            "map": fine() if server.context else no_map,
             "solver": fine() if server.solver.ready else error("solver_server is not running"),
         }
 
