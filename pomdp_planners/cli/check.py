@@ -63,6 +63,7 @@ def _map(grid: OccupancyGrid, plan: FloorPlan) -> Answer:
         "free": int(grid.free.sum()),
         "occupied": int((grid.cells >= BLOCKING).sum()),
         "unknown": int((grid.cells < 0).sum()),
+        "keepout": 0 if grid.keepout is None else int(grid.keepout.sum()),
         "rooms": len(plan.rooms),
         "doors": len(plan.doors),
         "room_list": [vars(room) for room in plan.rooms],
@@ -77,6 +78,8 @@ def _map(grid: OccupancyGrid, plan: FloorPlan) -> Answer:
             for room in plan.rooms
         ),
     ]
+    if grid.keepout is not None:
+        lines.insert(1, f"{data['keepout']} of the free cells are in keep-out zones.")
     return Answer(data, "\n".join(lines))
 
 

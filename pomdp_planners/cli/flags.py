@@ -63,6 +63,7 @@ def add_map_flags(parser: ArgumentParser) -> None:
     group.add_argument(
         "--rooms", type=Path, metavar="YAML", help="a rooms file (default: MAP.rooms.yaml)"
     )
+    group.add_argument("--keepout", type=Path, metavar="YAML", help="a keep-out mask, as Nav2's")
     switch: dict[str, Any] = {"action": Override, "nargs": 0, "default": False}
     group.add_argument(
         "--trust-free-thresh", dest="keep_unknown", const=False, help=TRUST_HELP, **switch

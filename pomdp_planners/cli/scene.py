@@ -106,7 +106,10 @@ def _node_parameters(map_file: Path, arguments: Namespace) -> dict[str, Paramete
 
 def _from_flags(map_file: Path, arguments: Namespace) -> dict[str, Any]:
     rooms = arguments.rooms or rooms_file_for(map_file)
-    return arguments.overrides | ({"rooms": str(rooms.absolute())} if rooms else {})
+    files = {"rooms": rooms, "keepout": arguments.keepout and arguments.keepout.expanduser()}
+    return arguments.overrides | {
+        name: str(file.absolute()) for name, file in files.items() if file
+    }
 
 
 def _flags_of(scene: type[Scene]) -> dict[str, Flag]:

@@ -13,7 +13,7 @@ from pomdp_planners.errors import InputError
 from pomdp_planners.formats.archive import Arrays, Fields, note
 from pomdp_planners.models.regions import RegionModel
 from pomdp_planners.policies.alpha_vectors import AlphaVectorPolicy
-from pomdp_planners.policies.two_level import Subtask, TwoLevelPolicy
+from pomdp_planners.policies.two_level import Deferred, Subtask, TwoLevelPolicy
 
 PARTS = ("states", "targets", "vectors", "actions", "seconds", "outcomes")
 
@@ -42,10 +42,12 @@ def read_subtasks(entries: list[Any], fields: Fields, model: RegionModel) -> dic
         shape = len(model.entrances(region)), len(model.exits(region)) + 1
         return model.states_around(region), shape
 
-    subtasks, gates = {}, model.gates
+    subtasks, gates, last_region = {}, model.gates, model.region.max()
     parts = _parts(entries, fields.within("subtasks."), model)
     for entry, part in zip(entries, parts, strict=True):
         index, region = note(entry, "index", int), note(entry, "region", int)
+        if not 0 <= region <= last_region:
+            raise InputError(f"subtask {index} does not fit its room and doors")
         (states, shape), targets = expected(region), part["targets"]
         if 0 <= index < len(gates):
             aimed = gates[index].source == region and np.array_equal(targets, gates[index].states)
@@ -68,7 +70,10 @@ def read_subtasks(entries: list[Any], fields: Fields, model: RegionModel) -> dic
 
 
 def read_levels(
-    subtasks: Mapping[int, Subtask], last: Subtask | None, fields: Fields, model: RegionModel
+    subtasks: Mapping[int, Subtask | Deferred],
+    last: Subtask | None,
+    fields: Fields,
+    model: RegionModel,
 ) -> TwoLevelPolicy:
     """Read the top level, and join it with the gates' subtasks and the `last`, the goal's."""
     count = len(model.gates)
@@ -85,10 +90,10 @@ def read_levels(
 
 def _parts(entries: list[Any], fields: Fields, model: RegionModel) -> list[Arrays]:
     joined = {
-        "states": fields.ints("states", "S", model.flat.states),
-        "targets": fields.ints("targets", "T", model.flat.states),
+        "states": fields.ints("states", "S", len(model.region)),
+        "targets": fields.ints("targets", "T", len(model.region)),
         "vectors": fields.floats("vectors", "V"),
-        "actions": fields.ints("actions", "A", model.flat.actions),
+        "actions": fields.ints("actions", "A", model.among(np.arange(1)).actions),
         "seconds": fields.floats("seconds", "E", 0),
         "outcomes": fields.floats("outcomes", "X", 0, 1),
     }

@@ -5,8 +5,9 @@ A `RegionModel` does so for a tabular model, and a `PartitionedModel` for a gene
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -36,46 +37,66 @@ class RegionModel:
     `region` (S,) numbers each state's region. Every state that one step can reach from a region,
     and that lies outside it, belongs to exactly one of that region's gates. If the sensors let
     uncertainty build up, `blind_steps` says over how many steps.
+
+    `among` returns the POMDP over some states (n,), in rising order, in which a move to any other
+    stays. So a large model need never be whole.
     """
 
-    flat: TabularModel
+    among: Callable[[Ints], TabularModel]
     region: Ints
     gates: tuple[Gate, ...]
     blind_steps: int = 0
 
+    @cached_property
+    def flat(self) -> TabularModel:
+        """This is the POMDP over all states."""
+        return self.among(np.arange(len(self.region)))
+
     def exits(self, region: int) -> list[int]:
         """Return the indices of the gates that lead out of a region."""
-        return [index for index, gate in enumerate(self.gates) if gate.source == region]
+        return self._exits[region]
 
     def entrances(self, region: int) -> list[int]:
         """Return the indices of the gates that lead into a region."""
-        return [index for index, gate in enumerate(self.gates) if gate.destination == region]
+        return self._entrances[region]
 
     def states_around(self, region: int) -> Ints:
         """Return the region's states and those of its exits, in rising order."""
         beyond = [self.gates[index].states for index in self.exits(region)]
-        return np.sort(np.concatenate([np.flatnonzero(self.region == region), *beyond]))
+        return np.sort(np.concatenate([self._members[region], *beyond]))
 
     def subtask(self, region: int, targets: Ints) -> TabularModel:
         """Return the POMDP over `states_around(region)` of reaching any of `targets` soonest."""
         states = self.states_around(region)
         inside, going = self.region[states] == region, ~np.isin(states, targets)
-        transition = []
-        for table in self.flat.transition:
-            moves = sparse.csr_array(table[states][:, states].multiply(going[:, None]))
-            stays = np.round(1 - moves.sum(axis=1), 12)  # at a target, or at the subtask's edge
-            transition.append(moves + sparse.diags(stays))
-        distinct = {id(table): table for table in self.flat.observation}
-        rows = {key: table[states] for key, table in distinct.items()}
-        seen = np.unique(np.concatenate([table.indices for table in rows.values()]))
-        observation = {key: table[:, seen] for key, table in rows.items()}
+        part = self.among(states)
+        moving, staying = sparse.diags(1.0 * going), sparse.diags(1.0 - going)
         return TabularModel(
-            transition=transition,
-            observation=[observation[id(table)] for table in self.flat.observation],
-            reward=(self.flat.reward[states] - STRAY_COST * ~inside[:, None]) * going[:, None],
-            discount=self.flat.discount,
+            transition=[moving @ table + staying for table in part.transition],
+            observation=part.observation,
+            reward=(part.reward - STRAY_COST * ~inside[:, None]) * going[:, None],
+            discount=part.discount,
             start=inside / inside.sum(),
         )
+
+    @cached_property
+    def _members(self) -> list[Ints]:
+        order = np.argsort(self.region, kind="stable")
+        return np.split(order, np.bincount(self.region).cumsum()[:-1])
+
+    @cached_property
+    def _exits(self) -> list[list[int]]:
+        return self._by_region([gate.source for gate in self.gates])
+
+    @cached_property
+    def _entrances(self) -> list[list[int]]:
+        return self._by_region([gate.destination for gate in self.gates])
+
+    def _by_region(self, regions: list[int]) -> list[list[int]]:
+        gates: list[list[int]] = [[] for _ in self._members]
+        for index, region in enumerate(regions):
+            gates[region].append(index)
+        return gates
 
 
 class Way(NamedTuple):

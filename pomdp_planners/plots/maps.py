@@ -8,15 +8,17 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import to_rgba_array
 from matplotlib.figure import Figure
+from matplotlib.image import AxesImage
 from matplotlib.patheffects import withStroke
 from matplotlib.transforms import Affine2D
 from scipy import ndimage
 
-from pomdp_planners.numerics.arrays import Floats, Ints
-from pomdp_planners.plots.palette import DOOR, INK, SOLID, room_colours
+from pomdp_planners.numerics.arrays import Floats, Ints, Mask
+from pomdp_planners.plots.palette import DOOR, GOAL, INK, SOLID, room_colours
 from pomdp_planners.world.floor_plan import FloorPlan
 from pomdp_planners.world.grid import BLOCKING, OccupancyGrid
 
+KEEPOUT_ALPHA = 0.4
 MAX_LABELS = 40
 
 
@@ -40,17 +42,26 @@ def draw_grid(axes: Axes, grid: OccupancyGrid, plan: FloorPlan | None) -> None:
     tints = room_colours(plan) if plan else []
     colours = (255 * to_rgba_array([*tints, SOLID, INK, "white"])).astype(np.uint8)
     x, y, yaw = grid.origin
-    axes.imshow(
+    image = axes.imshow(
         colours[shades],
         origin="lower",
         extent=(0, shades.shape[1], 0, shades.shape[0]),
         transform=Affine2D().scale(grid.resolution).rotate(yaw).translate(x, y) + axes.transData,
         interpolation="nearest",
     )
+    if grid.keepout is not None:
+        _draw_keepout(axes, grid.keepout, image)
     if plan:
         _name_rooms(axes, plan)
     axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), xlabel="x (m)", ylabel="y (m)")
     axes.set_aspect("equal")
+
+
+def _draw_keepout(axes: Axes, zones: Mask, under: AxesImage) -> None:
+    shade = (255 * to_rgba_array(["none", GOAL], [0, KEEPOUT_ALPHA])).astype(np.uint8)
+    placed = {"extent": under.get_extent(), "transform": under.get_transform()}
+    axes.imshow(shade[zones.view(np.uint8)], origin="lower", interpolation="nearest", **placed)
+    axes.fill([], [], color=GOAL, alpha=KEEPOUT_ALPHA, label="keep out")
 
 
 def _bounds(grid: OccupancyGrid) -> tuple[Floats, Floats]:

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from concurrent.futures import Executor
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 
 from pomdp_planners.motion.planner import LegPlanner
+from pomdp_planners.numerics.parallel import InlineExecutor
 from pomdp_planners.robot.control import NavigatorOptions
 from pomdp_planners.robot.driving.map_solver import MapSolver
 from pomdp_planners.robot.driving.navigator import Navigator
@@ -34,11 +35,17 @@ class Context:
     background: Executor  # runs one job at a time, beside the control loop
     rng: np.random.Generator
     guard: Guard | None = None  # of the running task
+    preparing: Executor = field(default_factory=InlineExecutor)  # for what no leg should wait for
 
     @cached_property
     def options(self) -> NavigatorOptions:
         """These are the control loop's rate and time-outs."""
         return self.parameters.options("navigator", NavigatorOptions)
+
+    def use_map(self, maps: MapSolver) -> None:
+        """Take a new map. Paths keep clear of it from now on, and the running task goes on."""
+        self.planner.clearance.use_map(maps.space.clearance)
+        self.maps = maps
 
     def navigator(self, route_planner: RoutePlanner, goal: Point | None = None) -> Navigator:
         """Return the controller that drives along a route planner's routes on this robot."""
@@ -49,4 +56,4 @@ class Context:
 
     def follow(self, policy: NavigationPolicy, goal: Point) -> Navigator:
         """Return the controller that drives to a goal by its navigation policy."""
-        return self.navigator(PolicyRoutePlanner(policy, self.planner.clearance), goal)
+        return self.navigator(PolicyRoutePlanner(policy, self.planner.clearance, goal), goal)

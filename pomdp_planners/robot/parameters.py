@@ -15,6 +15,7 @@ from pomdp_planners.robot.driving.model import NavigationNoise
 from pomdp_planners.solvers.subtasks import Subtasks
 from pomdp_planners.world.floor_plan import RoomHints
 from pomdp_planners.world.grid import OccupancyGrid
+from pomdp_planners.world.keepout import load_keepout, with_keepout
 from pomdp_planners.world.robot_spec import RobotSpec
 from pomdp_planners.world.room_files import load_room_hints
 
@@ -55,10 +56,15 @@ class Parameters(dict[str, Any]):
         name = self.get("rooms")
         return load_room_hints(Path(name).expanduser()) if name else RoomHints()
 
+    @cached_property
+    def keepout(self) -> OccupancyGrid | None:
+        """This is the keep-out mask of the file, which is read once."""
+        return load_keepout(self["keepout"]) if self.get("keepout") else None
+
     def map_solver(self, grid: OccupancyGrid, subtasks: Subtasks | None = None) -> MapSolver:
         """Return the solver of navigation on a map, as `solver_server` has it."""
         return MapSolver(
-            grid,
+            with_keepout(grid, self.keepout),
             robot=self.robot,
             hints=self.rooms,
             noise=self.options("noise", NavigationNoise),

@@ -69,6 +69,10 @@ class Job:
         """Solve the map's subtasks, and return how many were not in the cache."""
         return self.maps.solve_subtasks(progress=self.progress, cancel=self.cancel)
 
+    def prepare(self) -> int:
+        """Do the same, unless there are so many that drives will solve them as they need them."""
+        return self.maps.prepare(progress=self.progress, cancel=self.cancel)
+
     def check_canceled(self) -> None:
         """Raise if the job was canceled, since the robot must not drive by half a policy."""
         if self.cancel():

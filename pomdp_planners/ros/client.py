@@ -20,7 +20,7 @@ from unique_identifier_msgs.msg import UUID
 from pomdp_planners.errors import ErrorCode, InputError, PlannerError, suggest
 from pomdp_planners.ros.conversions import pose_at
 from pomdp_planners.ros.goals import action_type, result_of
-from pomdp_planners.tasks import solving_kinds, task_kinds
+from pomdp_planners.tasks import problem_classes, task_kinds
 
 __all__ = ["ActionError", "Client", "DeadlineError", "Goal"]
 
@@ -106,7 +106,7 @@ class Client:
     ) -> None:
         """`connect_timeout` is how long a server may take to appear. `domain` is a ROS domain."""
         self._connect_timeout, self._open = connect_timeout, list[Goal]()
-        context, solving = rclpy.Context(), [kind.solve_action for kind in solving_kinds()]
+        context, solving = rclpy.Context(), list(problem_classes())
         with ExitStack() as held:
             rclpy.init(
                 args=["--ros-args", "--disable-external-lib-logs"],

@@ -9,6 +9,7 @@ from rclpy.action import ActionClient
 
 from pomdp_planners.ros.base_port import BasePort
 from pomdp_planners.ros.diagnostics import Diagnostics, Finding, error, fine
+from pomdp_planners.ros.map_link import MapLink
 from pomdp_planners.ros.node import PlannerNode
 from pomdp_planners.ros.task_server import TaskServer
 from pomdp_planners_msgs.action import Navigate
@@ -24,7 +25,7 @@ class Executor(PlannerNode):
         sys.setswitchinterval(SWITCH_SECONDS)
         self._base = BasePort(self, Diagnostics(self, self._examine))
         self._server = TaskServer(self, self._base)
-        self.on_new_map(self._server.use_map)
+        MapLink(self, self._server.maps.offer)
         self._own_client = ActionClient(self, Navigate, "navigate")
         self.create_subscription(PoseStamped, "goal_pose", self._on_goal_pose, 1)
 

@@ -13,6 +13,7 @@ from rclpy.task import Future
 from pomdp_planners.errors import ErrorCode, PlannerError
 from pomdp_planners_msgs import action as actions
 
+ALIASES = {"solve_drive": "solve_navigation"}  # actions that have the type of another
 RESULT_SECONDS = 60  # how long a result can be fetched; rclpy's 15 minutes let memory grow
 
 
@@ -53,6 +54,7 @@ class OpenGoal:
 
 def action_type(name: str) -> Any:
     """Return an action's class: `SolveDock` for `solve_dock`."""
+    name = ALIASES.get(name, name)
     return getattr(actions, name.title().replace("_", ""))
 
 

@@ -42,8 +42,14 @@ class JobQueue:
     def __init__(self, node: Node) -> None:
         self._node, self._worker, self._queue = node, Worker(), ThreadPoolExecutor(1)
         self._closing = threading.Event()
+        self._open: set[Future[Any]] = set()
         self._scratch = tempfile.TemporaryDirectory(prefix="pomdp_planners_")
         self._files = cycle(Path(self._scratch.name, f"policy_{n}.npz") for n in range(KEPT_FILES))
+
+    @property
+    def idle(self) -> bool:
+        """This says whether no job is running or waiting."""
+        return not self._open
 
     def close(self) -> None:
         """Cancel every job, and end the worker."""
@@ -65,6 +71,8 @@ class JobQueue:
             partial(in_node, progress),
             lambda: canceled.is_set() or self._closing.is_set(),
         )
+        self._open.add(future)
+        future.add_done_callback(self._open.discard)
         future.add_done_callback(partial(in_node, finish))
 
         def cancel() -> None:

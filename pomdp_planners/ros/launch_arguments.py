@@ -49,6 +49,8 @@ def stack_nodes(given: Given, *, simulated: bool) -> dict[str, Values]:
     topics = checked({name: given[name] for name in TOPICS if given[name]})
     for node, parameters in nodes.items():
         parameters |= {name: topics[name] for name in topics if name in parameters_of(node)}
+        if given["keepout"] and "keepout" in parameters_of(node):
+            parameters["keepout"] = str(Path(given["keepout"]).expanduser().absolute())
         if given["sensors"]:
             parameters["robot.minimal_sensors"] = given["sensors"] == "minimal"
     if simulated and given["scenario"]:

@@ -37,6 +37,7 @@ def describe_launch(*, simulated: bool) -> LaunchDescription:
             else ("", "A map's YAML file; if empty, another map server publishes the map")
         ),
         "rooms": ("", "A rooms file; by default MAP.rooms.yaml, if there is one"),
+        "keepout": ("", "A keep-out mask's YAML file, as Nav2's"),
         "use_sim_time": (str(simulated).lower(), "Take the time from /clock"),
         "rviz": (str(simulated).lower(), "Start RViz"),
         "sensors": ("", "lidar or minimal; if empty, as params_file has it"),

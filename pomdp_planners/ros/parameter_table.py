@@ -77,6 +77,7 @@ SINGLE = {
     "map": (Parameter("", "A map's YAML file: to serve, or the true world"), (TRACKER, BASE)),
     "keep_unknown": (Parameter(True, "Grey 205 stays unknown in any case"), (TRACKER, BASE)),
     "rooms": (Parameter("", "A file that names or overrides rooms"), (TRACKER, SOLVER, BASE)),
+    "keepout": (Parameter("", "A keep-out mask's YAML file, as Nav2's"), (EXECUTOR, SOLVER)),
     "initial_pose": (Parameter(None, "Where it starts, roughly", parts="x, y, yaw"), (TRACKER,)),
     "pose_topic": (Parameter("", "An outside localiser's, such as amcl_pose"), (TRACKER,)),
     "clock_timeout": (

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from concurrent.futures import Executor, Future
 from dataclasses import replace
 from pathlib import Path
@@ -10,29 +11,28 @@ from typing import Any
 from rclpy.action import ActionClient
 from rclpy.node import Node
 
-from pomdp_planners.errors import ErrorCode, PlannerError
+from pomdp_planners.errors import ErrorCode, InputError, PlannerError
 from pomdp_planners.robot.driving.map_solver import MapSolver
 from pomdp_planners.robot.solving import PolicyFuture, Problem, Solved
 from pomdp_planners.ros.goals import action_type, result_of
 from pomdp_planners.ros.records import read_progress, write_fields
-from pomdp_planners.tasks import solving_kinds
+from pomdp_planners.tasks import problem_classes
 
 SILENCE = 10.0  # seconds without a word from the server after which it counts as dead
+# A policy that does not fit is asked for again, since a new map may reach the two nodes apart.
+ATTEMPTS, RETRY_SECONDS = 3, 0.5
 
 
 class SolverClient:
-    """This has one problem at a time solved. `step` completes its future, or raises its fault."""
+    """This has one problem at a time solved. `step` completes its future, or gives it its fault."""
 
     def __init__(self, node: Node, background: Executor, patience: float) -> None:
         """Policies are read on `background`. An absent server is waited for `patience` seconds."""
         self._background, self._patience = background, patience
         self._actions: dict[type[Problem], tuple[ActionClient, Any]] = {}
-        for kind in solving_kinds():
-            action = action_type(kind.solve_action)
-            self._actions[kind.problem_class] = (
-                ActionClient(node, action, kind.solve_action),
-                action,
-            )
+        for name, kind in problem_classes().items():
+            action = action_type(name)
+            self._actions[kind] = ActionClient(node, action, name), action
         self._request: _Request | None = None
 
     @property
@@ -48,14 +48,23 @@ class SolverClient:
         return self._request.future
 
     def step(self, now: float, maps: MapSolver) -> None:
-        """Move the open problem on. Its policy must fit `maps`."""
-        if (request := self._request) is None:
+        """Move the open problem on. Its policy must fit `maps` as they are when it is sent."""
+        if (request := self._request) is None or now < request.resting_until:
             return
-        if request.loading is None and (result := request.poll(now, self._patience)):
-            request.loading = self._background.submit(_load, request.problem, result, maps)
-        if request.loading and request.loading.done():
-            self._request = None
-            request.future.set_result(request.loading.result())
+        request.maps = request.maps or maps
+        try:
+            if request.loading is None and (result := request.poll(now, self._patience)):
+                arguments = request.problem, result, request.maps
+                request.loading = self._background.submit(_load, *arguments)
+            if request.loading and request.loading.done():
+                request.future.set_result(request.loading.result())
+                self._request = None
+        except PlannerError as error:
+            if request.loading and isinstance(error, InputError) and request.attempts < ATTEMPTS:
+                request.begin_again(now + RETRY_SECONDS)
+            else:
+                request.future.set_exception(error)
+                self.cancel()
 
     def cancel(self) -> None:
         """Cancel the open problem, if there is one."""
@@ -69,8 +78,13 @@ class _Request:
 
     def __init__(self, client: ActionClient, goal: Any, problem: Problem) -> None:
         self.problem, self.future = problem, PolicyFuture()
+        self._client, self._goal, self.attempts = client, goal, 0
+        self.begin_again(-math.inf)
+
+    def begin_again(self, time: float) -> None:
+        self.resting_until, self.attempts = time, self.attempts + 1
+        self.maps: MapSolver | None = None
         self.loading: Future[Solved] | None = None
-        self._client, self._goal = client, goal
         self._accepted: Any = None
         self._ended: Any = None
         self._heard_at: float | None = None  # None until the next step dates the newest word
@@ -101,7 +115,8 @@ class _Request:
             if accepted.result().accepted:
                 accepted.result().cancel_goal_async()
 
-        if self._accepted is not None and self.loading is None:
+        self.future.cancel()
+        if self._accepted is not None and not (self._ended and self._ended.done()):
             self._accepted.add_done_callback(send)
 
     def _send(self, overdue: bool) -> None:

@@ -98,6 +98,6 @@ def find_rooms(parameters: Parameters, grid: OccupancyGrid, *_: Any) -> FloorPla
 
 def _solver_for(parameters: Parameters, grid: OccupancyGrid) -> MapSolver:
     if grid.fingerprint not in _solvers:
-        _solvers.clear()
-        _solvers[grid.fingerprint] = parameters.map_solver(grid)
+        before = _solvers.popitem()[1] if _solvers else None
+        _solvers[grid.fingerprint] = before.updated(grid) if before else parameters.map_solver(grid)
     return _solvers[grid.fingerprint]

@@ -8,15 +8,16 @@ from functools import partial
 
 from visualization_msgs.msg import MarkerArray
 
-from pomdp_planners.errors import ErrorCode
+from pomdp_planners.errors import ErrorCode, InputError
 from pomdp_planners.robot.solving import Problem
 from pomdp_planners.ros.display.markers import room_markers
 from pomdp_planners.ros.goals import OpenGoal, serve
 from pomdp_planners.ros.job_queue import JobQueue
+from pomdp_planners.ros.map_link import MapLink
 from pomdp_planners.ros.node import LATCHED, PlannerNode
 from pomdp_planners.ros.records import read_record
 from pomdp_planners.ros.solver_jobs import ModelProblem, find_rooms, solve
-from pomdp_planners.tasks import solving_kinds
+from pomdp_planners.tasks import problem_classes
 from pomdp_planners.world.floor_plan import FloorPlan
 from pomdp_planners.world.grid import OccupancyGrid
 
@@ -33,22 +34,34 @@ class SolverServer(PlannerNode):
         super().__init__("solver_server")
         self.parameters.rooms  # noqa: B018  (a bad rooms file is refused at the start)
         self._grid: OccupancyGrid | None = None
+        self._unseen: OccupancyGrid | None = None  # whose rooms are still to be found
+        self._missing = f"no map has come on {self.resolve_topic_name('map')}"
         self._unshown: FloorPlan | None = None
         self._queue, self._model_queue = JobQueue(self), JobQueue(self)
         self._markers = self.create_publisher(MarkerArray, "markers/rooms", LATCHED)
         self.create_timer(1.0, self._show_rooms)
-        self.on_new_map(self._use_map)
-        problems = {kind.solve_action: kind.problem_class for kind in solving_kinds()}
+        self.create_timer(0.5, self._find_rooms)
+        MapLink(self, self._use_map)
         self._servers = [
             serve(self, name, partial(self._begin, name, problem))
-            for name, problem in (problems | {"solve_model": ModelProblem}).items()
+            for name, problem in (problem_classes() | {"solve_model": ModelProblem}).items()
         ]
 
     def close(self) -> None:
         self._queue.close()
         self._model_queue.close()
 
-    def _use_map(self, grid: OccupancyGrid) -> None:
+    def _use_map(self, grid: OccupancyGrid | InputError) -> None:
+        if isinstance(grid, InputError):
+            self._grid, self._missing = None, str(grid)
+            self.get_logger().error(self._missing)
+        else:
+            self._grid = self._unseen = grid
+            self._find_rooms()
+
+    def _find_rooms(self) -> None:
+        """Prepare the newest map while there is nothing else to do, so that maps never queue."""
+
         def prepared(future: Future[FloorPlan]) -> None:
             if future.cancelled():
                 return
@@ -60,8 +73,9 @@ class SolverServer(PlannerNode):
                     f"the map has {len(plan.rooms)} rooms, {len(plan.doors)} doors"
                 )
 
-        self._grid = grid
-        self._queue.submit(partial(find_rooms, self.parameters, grid), prepared)
+        if self._unseen and self._queue.idle:
+            self._queue.submit(partial(find_rooms, self.parameters, self._unseen), prepared)
+            self._unseen = None
 
     def _show_rooms(self) -> None:
         if self._unshown and self._markers.get_subscription_count():
@@ -89,7 +103,7 @@ class SolverServer(PlannerNode):
                 return
             self.destroy_timer(timer)
             if self._grid is None:
-                goal.end(ErrorCode.NO_MAP, f"no map has come on {self.resolve_topic_name('map')}")
+                goal.end(ErrorCode.NO_MAP, self._missing)
             elif not goal.ended.done():
                 begin()
 

@@ -18,6 +18,7 @@ from pomdp_planners.motion.planner import LegPlanner, PlannerOptions
 from pomdp_planners.robot.context import Context
 from pomdp_planners.robot.control import NavigatorOptions, Outcome
 from pomdp_planners.robot.driving.map_solver import MapSolver
+from pomdp_planners.robot.map_feed import MapFeed
 from pomdp_planners.ros import conversions as convert
 from pomdp_planners.ros.base_port import BasePort
 from pomdp_planners.ros.clock_watch import ClockWatch
@@ -30,7 +31,6 @@ from pomdp_planners.ros.solver_client import SolverClient
 from pomdp_planners.ros.tasks import TaskTopics, topics_of
 from pomdp_planners.tasks import task_kinds
 from pomdp_planners.world.floor_plan import Point
-from pomdp_planners.world.grid import OccupancyGrid
 
 FEEDBACK_SECONDS = 0.25
 
@@ -42,6 +42,7 @@ class _Running:
     name: str
     handle: OpenGoal
     goal: Any
+    maps_before: int  # how many maps had come before it
     topics: TaskTopics | None = None
     began: float = 0.0
     reported: float = 0.0
@@ -55,10 +56,12 @@ class TaskServer:
         self._robot = node.parameters.robot
         self._planning = node.parameters.options("planner", PlannerOptions)
         self._options = node.parameters.options("navigator", NavigatorOptions)
-        self._background = ThreadPoolExecutor(1)
+        self._background, self._preparing = ThreadPoolExecutor(1), ThreadPoolExecutor(2)
         self._rng = np.random.default_rng(node.parameters.seed)
-        self.solver = SolverClient(node, self._background, self._options.patience)
+        self.solver = SolverClient(node, self._preparing, self._options.patience)
         self.context: Context | None = None
+        self.maps = MapFeed(self._robot, self._preparing)
+        self.no_map = "no usable map has come on the topic map"  # why there is no context
         self._running: _Running | None = None
         self._tasks = {name: kind.task_class for name, kind in task_kinds().items()}
         self._markers = {
@@ -72,13 +75,29 @@ class TaskServer:
         node.create_timer(1 / self._options.control_rate, self._tick)
         self._servers = [serve(node, name, partial(self._begin, name)) for name in self._tasks]
 
-    def use_map(self, grid: OccupancyGrid) -> None:
-        """Take a new map. A task that runs on the one before ends."""
-        if self.context:
-            self._end(Outcome(ErrorCode.NO_MAP, "the map changed during the task"))
-        self.context = None  # if the new map is refused, the old one is still outdated
-        maps = MapSolver(grid, robot=self._robot)
-        self.context = Context(
+    def close(self) -> None:
+        """End the running task, since the node is shutting down."""
+        self._end(Outcome(ErrorCode.CANCELED, "the executor is shutting down"))
+        self._background.shutdown(cancel_futures=True)
+        self._preparing.shutdown(cancel_futures=True)
+
+    def _take_map(self) -> None:
+        """Swap in a map that has become ready. One that is refused leaves the old one outdated."""
+        try:
+            maps = self.maps.take()
+        except PlannerError as error:
+            self.context, self.no_map = None, f"no usable map: {error}"
+            self._node.get_logger().error(f"cannot use the map: {error}")
+            if self._running and self._running.topics:
+                self._end(Outcome(ErrorCode.NO_MAP, self.no_map))
+        else:
+            if maps and self.context:
+                self.context.use_map(maps)
+            elif maps:
+                self.context = self._context_for(maps)
+
+    def _context_for(self, maps: MapSolver) -> Context:
+        return Context(
             parameters=self._node.parameters,
             maps=maps,
             planner=LegPlanner(maps.space.clearance, self._robot, self._planning),
@@ -86,12 +105,8 @@ class TaskServer:
             mark_goal=self._mark_goal,
             background=self._background,
             rng=self._rng,
+            preparing=self._preparing,
         )
-
-    def close(self) -> None:
-        """End the running task, since the node is shutting down."""
-        self._end(Outcome(ErrorCode.CANCELED, "the executor is shutting down"))
-        self._background.shutdown(cancel_futures=True)
 
     def _begin(self, name: str, handle: OpenGoal) -> None:
         if self._robot.minimal_sensors and task_kinds()[name].needs_laser:
@@ -101,7 +116,7 @@ class TaskServer:
         self._base.bring_into_map(handle.request)
         self.clock.begin_waiting()
         goal = read_record(self._tasks[name].Goal, handle.request)
-        self._running = _Running(name, handle, goal)
+        self._running = _Running(name, handle, goal, self.maps.offered)
         handle.on_cancel = partial(self._cancel, handle)
 
     def _cancel(self, handle: OpenGoal) -> None:
@@ -115,6 +130,7 @@ class TaskServer:
             self._base.stop()  # it may be a real one, whose time goes on
 
     def _tick(self) -> None:
+        self._take_map()
         if (running := self._running) is None:
             self._base.idle()
             return
@@ -130,9 +146,12 @@ class TaskServer:
 
     def _step(self, running: _Running, now: float) -> Outcome | None:
         running.began = running.began or now  # simulated time is 0 until /clock has come
+        if self.maps.taken < running.maps_before:
+            return None  # the goal may be meant for a map that is still being prepared
         if (context := self.context) is None:
             late = now - running.began > self._options.patience
-            return Outcome(ErrorCode.NO_MAP, "no map has come on the topic map") if late else None
+            hopeless = late and self.maps.taken == self.maps.offered
+            return Outcome(ErrorCode.NO_MAP, self.no_map) if hopeless else None
         if running.topics is None:
             task = self._tasks[running.name](running.goal, context, now)
             running.topics = topics_of(running.name)(self._node, self._base.transforms, task)

@@ -9,14 +9,14 @@ from typing import Any
 
 import numpy as np
 
-from pomdp_planners.errors import ErrorCode, InputError
+from pomdp_planners.errors import ErrorCode, InputError, PlannerError
 from pomdp_planners.numerics.parallel import InlineExecutor, core_count, process_pool, run_jobs
 from pomdp_planners.robot.context import Context
 from pomdp_planners.robot.control import Outcome
 from pomdp_planners.robot.localisation.touch_tracker import TouchOptions, TouchTracker
 from pomdp_planners.robot.localisation.tracker import Tracker, TrackerOptions
 from pomdp_planners.robot.signals import Command, PoseBelief
-from pomdp_planners.robot.solving import PolicyFuture, Problem
+from pomdp_planners.robot.solving import Job, PolicyFuture, Problem
 from pomdp_planners.sim.base import rough_guess
 from pomdp_planners.sim.bodies import Person
 from pomdp_planners.sim.home import Home
@@ -26,6 +26,8 @@ from pomdp_planners.sim.scene import Scene, Trial, Truth
 from pomdp_planners.sim.trip import Trip, belief_row
 from pomdp_planners.solvers.base import Report
 from pomdp_planners.world.floor_plan import Point
+from pomdp_planners.world.grid import OccupancyGrid
+from pomdp_planners.world.keepout import with_keepout
 from pomdp_planners.world.minimal_sensors import MinimalSpec
 
 _worker = threading.local()  # holds its scene; a cluster's worker may have several threads
@@ -52,7 +54,7 @@ class Episode:
             options = tracking.options("tracker", TrackerOptions)
             self.tracker = Tracker(maps.space.clearance.walls, options, body=maps.robot.body)
         self.tracker.reset(rough_guess(truth.start, rng))
-        context = Context(
+        self.context = context = Context(
             parameters=scene.parameters["executor"],
             maps=maps,
             planner=scene.planner,
@@ -68,6 +70,15 @@ class Episode:
         self._beliefs: list[tuple[float, ...]] = []
         self._rows = [(self.base.time, *self.base.pose)]
         self._period, self._ticks, self._command = 1 / context.options.control_rate, 0, Command()
+
+    def use_map(self, grid: OccupancyGrid) -> None:
+        """Give the robot a new map, as the topic `map` does. The true world stays as it is."""
+        maps, mask = self.context.maps, self.scene.parameters["solver_server"].keepout
+        maps = (maps.branched() if maps is self.scene.maps else maps).updated(
+            with_keepout(grid, mask)
+        )
+        self.tracker.use_map(maps.space.clearance.walls)
+        self.context.use_map(maps)
 
     def step(self) -> None:
         """Take one step of the base. As between the nodes, the task's belief is a step late."""
@@ -121,7 +132,14 @@ class Episode:
         return self.truth.trial(trip, result, self.time_limit, **self.truth.measures(self))
 
     def _solve(self, problem: Problem) -> PolicyFuture:
-        return PolicyFuture.of(self.scene.solve(problem))
+        future, maps = PolicyFuture(), self.context.maps
+        job = Job(self.scene.parameters["solver_server"], maps)
+        try:
+            first = maps is self.scene.maps
+            future.set_result(self.scene.solve(problem) if first else problem.solve(job))
+        except PlannerError as error:
+            future.set_exception(error)
+        return future
 
     def _mark_goal(self, goal: Point) -> None:
         if self.sensors:

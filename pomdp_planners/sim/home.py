@@ -20,6 +20,7 @@ from pomdp_planners.world.clearance import Clearance
 from pomdp_planners.world.drivable import DrivableSpace
 from pomdp_planners.world.floor_plan import Point
 from pomdp_planners.world.geometry import Pose, arc_lengths
+from pomdp_planners.world.specks import without_specks
 
 WAITING = 40.0  # s that an episode may last longer, for each walker
 SLOWNESS = 5  # a detour may take this many times as long as at top speed
@@ -36,6 +37,8 @@ class Home:
         self, maps: MapSolver, parameters: Parameters, start: Pose, goal: Point | None, seed: int
     ) -> None:
         self.options = options = parameters.options("sim", SimOptions)
+        if (grid := without_specks(maps.grid, maps.robot.body, start)) is not maps.grid:
+            maps = maps.branched().updated(grid)  # the robot stands there, so nothing else does
         self._maps, self._start = maps, start
         changing, self._walking = np.random.default_rng([seed, 1]).spawn(2)
         self.world, self.reachable, self._detour = maps.grid, True, 0.0

@@ -150,7 +150,9 @@ class NavigateScene(GoalScene):
         from pomdp_planners.plots.navigation import drive_figure
 
         # The server has cached the subtasks, and one seed gives one policy: the one it gave.
-        policy = self.maps.policy_for(*self.maps.space.goal_point(*truth.place, truth.start[:2]))
+        end = self.maps.space.goal_point(*truth.place, truth.start[:2])
+        policy = self.maps.policy_for(*end, whole=False)
+        policy.solve_along(trip.trajectory[:, 1:3])
         return drive_figure(policy, trip.trajectory, truth.place, title, trip.senses)
 
     @property

@@ -31,6 +31,7 @@ from pomdp_planners.world.body_clearance import body_clearance
 from pomdp_planners.world.drivable import DrivableSpace
 from pomdp_planners.world.floor_plan import Point
 from pomdp_planners.world.geometry import Pose
+from pomdp_planners.world.specks import without_specks
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -192,7 +193,7 @@ class Scene(ABC):
 
     def prepare(self, progress: Report | None = None) -> None:
         """Solve what all episodes share, before the scene is copied to the workers."""
-        self.maps.solve_subtasks(progress=progress)
+        self.maps.prepare(progress=progress)
 
     def solve(self, problem: Problem, progress: Report | None = None) -> Solved:
         """Solve a task's problem here, as `solver_server` would, unless it was solved lately."""
@@ -274,7 +275,7 @@ def draw_places(
         check_room(space.clearance, space.robot, *goal, heading)
     if start:
         part = space.parts_near(start.x, start.y)[0]
-        check_start(space.grid, space.robot, start)
+        check_start(without_specks(space.grid, space.robot.body, start), space.robot, start)
         if goal:
             space.goal_point(*goal, start[:2])
             return start, goal

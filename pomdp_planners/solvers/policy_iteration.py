@@ -26,8 +26,9 @@ def fastest_policy(
     outcomes = sparse.vstack([outcomes, sparse.csr_array((1, count))], format="csr")
     seconds = np.append(seconds, GIVING_UP)
     choice, times = np.full(count, -1), np.full(count, GIVING_UP)
+    ahead = _spread(times, state_of, outcomes[:-1], seconds[:-1])
     while len(state_of):
-        expected = (seconds + outcomes @ times)[:-1]
+        expected = (seconds + outcomes @ ahead)[:-1]
         order = np.lexsort((expected, state_of))
         best = order[np.unique(state_of[order], return_index=True)[1]]
         better = best[expected[best] < times[state_of[best]] * (1 - 1e-10)]
@@ -35,4 +36,19 @@ def fastest_policy(
             break
         choice[state_of[better]] = better
         times = spsolve((sparse.identity(count) - outcomes[choice]).tocsc(), seconds[choice])
+        ahead = times
     return choice, np.where(choice < 0, np.inf, times)
+
+
+def _spread(times: Floats, state_of: Ints, outcomes: sparse.csr_array, seconds: Floats) -> Floats:
+    """Iterate values for as long as that finds ways from more states.
+
+    Each sweep spares a round of policy iteration, and a policy that is greedy for the result ends.
+    """
+    order = np.argsort(state_of, kind="stable")
+    states, firsts = np.unique(state_of[order], return_index=True)
+    times, outcomes, seconds, found = times.copy(), outcomes[order], seconds[order], -1
+    while len(states) and found < (found := np.count_nonzero(times < GIVING_UP / 2)):
+        least = np.minimum.reduceat(seconds + outcomes @ times, firsts)
+        times[states] = np.minimum(times[states], least)
+    return times

@@ -7,7 +7,7 @@ too. Each pair is still simulated on its own. The top level counts time, which t
 
 from __future__ import annotations
 
-from collections.abc import Callable, Container, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import Executor
 from contextlib import suppress
 from dataclasses import dataclass
@@ -24,7 +24,7 @@ from pomdp_planners.numerics.parallel import InlineExecutor, run_jobs
 from pomdp_planners.options import option
 from pomdp_planners.policies.alpha_vectors import AlphaVectorPolicy
 from pomdp_planners.policies.simulation import simulate
-from pomdp_planners.policies.two_level import Subtask, TwoLevelPolicy
+from pomdp_planners.policies.two_level import Deferred, Subtask, TwoLevelPolicy
 from pomdp_planners.solvers.base import Cancel, Progress, Report, Solution, Solver, Stopwatch, never
 from pomdp_planners.solvers.mcvi.solver import vectors_by_mcvi
 from pomdp_planners.solvers.perseus.fixed_beliefs import solve_everywhere
@@ -49,7 +49,7 @@ class _Problem(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True)
 class Subtasks(Solver[RegionModel, dict[int, Subtask]]):
-    """This solves what all goals share: a subtask for each gate. `for_goal` then makes a policy.
+    """This solves what all goals share: a subtask for each gate. `for_goal` adds the last.
 
     `solve` also takes an `executor`, and the subtasks already `solved`; the result depends on
     neither. It gives them to `keep` as they come, and if it is stopped returns those it finished.
@@ -95,13 +95,15 @@ class Subtasks(Solver[RegionModel, dict[int, Subtask]]):
                 progress(Progress(len(done), len(model.gates)))
         return Solution(done, None, watch.seconds, len(done) == len(model.gates))
 
-    def for_goal(
-        self, model: RegionModel, subtasks: Mapping[int, Subtask], goal: int, *, seed: int = 0
-    ) -> TwoLevelPolicy:
-        """Solve the goal state's region, then the top level (Grady et al. 2015, Algorithm 2)."""
+    def for_gate(self, model: RegionModel, index: int, *, seed: int = 0) -> Subtask:
+        """Solve one gate's subtask, just as `solve` would."""
+        gate = model.gates[index]
+        return self._solve_one(_problem(model, gate.source, gate.states), (seed, index))
+
+    def for_goal(self, model: RegionModel, goal: int, *, seed: int = 0) -> Subtask:
+        """Solve the way across its region to the goal state."""
         problem = _problem(model, int(model.region[goal]), np.array([goal]))
-        last = self._solve_one(problem, (seed, len(model.gates)), GOAL_THREADS)
-        return top_level(model, (*(subtasks[index] for index in range(len(model.gates))), last))
+        return self._solve_one(problem, (seed, len(model.gates)), GOAL_THREADS)
 
     def _solve_one(
         self, problem: _Problem, seed: tuple[int, int], threads: int = 1, stop: Cancel = never
@@ -141,7 +143,9 @@ class Subtasks(Solver[RegionModel, dict[int, Subtask]]):
 
 
 def top_level(
-    model: RegionModel, subtasks: tuple[Subtask, ...], cut: Container[tuple[int, int]] = ()
+    model: RegionModel,
+    subtasks: tuple[Subtask | Deferred, ...],
+    cut: Iterable[tuple[int, int]] = (),
 ) -> TwoLevelPolicy:
     """Solve the MDP over gates. The last subtask leads to the goal.
 
@@ -149,23 +153,25 @@ def top_level(
     """
     if not model.gates:
         return TwoLevelPolicy(model.region, subtasks, np.zeros(0, int), np.zeros(0))
-    chosen: list[int] = []
-    state_of, seconds, rows, columns, chances = [], [], [], [], []
+    chosen, state_of, rows, columns, chances, count = [], [], [], [], [], 0
     for index, subtask in enumerate(subtasks):
-        exits = model.exits(subtask.region)
-        for row, entrance in enumerate(model.entrances(subtask.region)):
-            if (entrance, index) in cut:
-                continue
-            outcome = subtask.outcomes[row]
-            rows += [len(chosen)] * (len(exits) + 1)
-            columns += [*exits, entrance]
-            chances += [*outcome[:-1], max(0, 1 - outcome.sum())]  # after a time-out, try again
-            state_of.append(entrance)
-            chosen.append(index)
-            seconds.append(max(subtask.seconds[row], SHORTEST))
-    outcomes = sparse.csr_array((chances, (rows, columns)), (len(chosen), len(model.gates)))
-    choice, times = fastest_policy(np.array(state_of), outcomes, np.array(seconds))
-    return TwoLevelPolicy(model.region, subtasks, np.append(chosen, -1)[choice], times)
+        entrances, exits = model.entrances(subtask.region), model.exits(subtask.region)
+        row, column = np.nonzero(subtask.outcomes[:, :-1])
+        rows.append(count + row)
+        columns.append(np.array(exits, int)[column])
+        chances.append(subtask.outcomes[row, column])
+        chosen += [index] * len(entrances)
+        state_of += entrances
+        count += len(entrances)
+    indices, gates, size = np.array(chosen, int), np.array(state_of, int), len(model.gates)
+    timed_out = np.maximum(1 - np.concatenate([s.outcomes.sum(axis=1) for s in subtasks]), 0)
+    places = np.concatenate([*rows, np.arange(count)]), np.concatenate([*columns, gates])
+    outcomes = sparse.csr_array((np.concatenate([*chances, timed_out]), places), (count, size))
+    outcomes.eliminate_zeros()  # what is left of the time-outs tries again
+    seconds = np.maximum(np.concatenate([subtask.seconds for subtask in subtasks]), SHORTEST)
+    kept = np.flatnonzero(~np.isin(indices * size + gates, [i * size + gate for gate, i in cut]))
+    choice, times = fastest_policy(gates[kept], outcomes[kept], seconds[kept])
+    return TwoLevelPolicy(model.region, subtasks, np.append(indices[kept], -1)[choice], times)
 
 
 def _problem(model: RegionModel, region: int, targets: Ints) -> _Problem:

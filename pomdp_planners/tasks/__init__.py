@@ -51,6 +51,9 @@ def task_kinds() -> dict[str, TaskKind]:
     return {name: import_module(f"{__name__}.{name}").KIND for name in names}
 
 
-def solving_kinds() -> list[TaskKind]:
-    """Return the kinds that have a problem of their own, and so an action of `solver_server`."""
-    return [kind for kind in task_kinds().values() if kind.problem]
+def problem_classes() -> dict[str, type[Problem]]:
+    """Return the tasks' problems, by the actions of `solver_server` that solve them."""
+    from pomdp_planners.robot.driving.solving import DriveProblem
+
+    kinds = [kind for kind in task_kinds().values() if kind.problem]
+    return {kind.solve_action: kind.problem_class for kind in kinds} | {"solve_drive": DriveProblem}

@@ -8,12 +8,15 @@ from typing import Any, ClassVar, Generic, TypeVar
 from pomdp_planners.errors import InputError, PlannerError
 from pomdp_planners.robot.context import Context
 from pomdp_planners.robot.control import MotionController, Outcome
+from pomdp_planners.robot.departure import Departure
 from pomdp_planners.robot.driving.navigator import Navigator
+from pomdp_planners.robot.renewal import LOST_GOAL, Renewal
 from pomdp_planners.robot.safety.guard import TouchGuard
 from pomdp_planners.robot.safety.laser_guard import LaserGuard
 from pomdp_planners.robot.signals import Command, PoseBelief
 from pomdp_planners.robot.solving import PolicyFuture, Problem, Solved
 from pomdp_planners.solvers.base import Progress
+from pomdp_planners.world.drivable import DrivableSpace
 
 GoalType = TypeVar("GoalType")
 ControllerType = TypeVar("ControllerType", bound=MotionController)
@@ -33,6 +36,7 @@ class Task(ABC, Generic[GoalType, ControllerType]):
 
     def __init__(self, goal: GoalType, context: Context, now: float) -> None:
         self.goal, self.context, robot = goal, context, context.maps.robot
+        self._departure, self._renewal, self._held = Departure(context), Renewal(context), False
         kind = TouchGuard if robot.minimal_sensors else LaserGuard
         self.guard = context.guard = kind(context.planner.clearance, robot, context.options, now)
         self.controller: ControllerType | None = None
@@ -47,8 +51,8 @@ class Task(ABC, Generic[GoalType, ControllerType]):
         command = Command()
         try:
             belief = self.guard.check(now)
-            if not self.outcome and (controller := self.controller or self._prepare(now, belief)):
-                command = self._control(controller, now, belief)
+            if not self.outcome:
+                command = self._advance(now, belief)
         except PlannerError as error:
             self.outcome = self.outcome or Outcome(error.code, str(error))
         return self.guard.limit(now, command)
@@ -61,6 +65,8 @@ class Task(ABC, Generic[GoalType, ControllerType]):
     @property
     def waiting_for(self) -> str:
         """This says what holds the robot up, or is empty."""
+        if self._held:
+            return "a way on the changed map"
         return self.guard.waiting_for or (self.navigator.waiting_for if self.navigator else "")
 
     @property
@@ -87,6 +93,33 @@ class Task(ABC, Generic[GoalType, ControllerType]):
     def overdue(self) -> Outcome | None:
         """Return the ending of a task whose time limit has run out, or else None."""
         return None
+
+    @property
+    def _may_renew(self) -> bool:
+        """This is false while asking for a new navigation policy would cancel another problem."""
+        return True
+
+    def _lose_goal(self, error: PlannerError) -> None:
+        """Deal with a changed map that rules out the navigator's goal."""
+        raise error
+
+    def _advance(self, now: float, belief: PoseBelief | None) -> Command:
+        if (leaving := self._departure.step(now, belief, self.guard.senses)) is not None:
+            if self.controller:
+                self._control(self.controller, now, None)
+            return leaving
+        if (controller := self.controller or self._prepare(now, belief)) is None:
+            return Command()
+        self._held = False
+        if belief and (navigator := self.navigator):
+            try:
+                self._renewal.renew(navigator, belief, self._may_renew)
+                self._held = self._renewal.must_stand(navigator, belief)
+            except PlannerError as error:
+                if error.code not in LOST_GOAL:
+                    raise
+                self._lose_goal(error)
+        return self._control(controller, now, None if self._held else belief)
 
     def _prepare(self, now: float, belief: PoseBelief | None) -> ControllerType | None:
         if self._future is None:
@@ -118,7 +151,11 @@ class TaskController(MotionController):
     navigator: Navigator | None = None
 
     def __init__(self, context: Context) -> None:
-        self._context, self._space, self._robot = context, context.maps.space, context.maps.robot
+        self._context, self._robot = context, context.maps.robot
+
+    @property
+    def _space(self) -> DrivableSpace:
+        return self._context.maps.space
 
     def _navigate(self, now: float, belief: PoseBelief) -> Command:
         """Step the navigator, and end as it does."""

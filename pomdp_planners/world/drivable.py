@@ -82,9 +82,8 @@ class DrivableSpace:
         self._check_free("goal", x, y, ErrorCode.GOAL_OUTSIDE_MAP, ErrorCode.GOAL_OCCUPIED)
         points, parts = self._nearby(x, y, 0.8 * self.robot.goal_tolerance)
         gap = self.clearance.at(x, y)
-        if (gap <= 0 or not len(points)) and gap < self.clearance.walls.at(x, y) - 1e-3:
-            message = f"the goal ({x:.2f}, {y:.2f}) is {'too near' if gap > 0 else 'in'}"
-            raise InputError(f"{message} a keep-out zone", ErrorCode.GOAL_OCCUPIED)
+        if gap <= 0 or not len(points):
+            self._blame_keepout(x, y, gap)
         if not len(points):
             raise InputError(
                 f"the goal ({x:.2f}, {y:.2f}) is too near obstacles: nowhere within the goal "
@@ -133,6 +132,16 @@ class DrivableSpace:
                 ErrorCode.START_OCCUPIED,
             )
         return parts
+
+    def _blame_keepout(self, x: float, y: float, gap: float) -> None:
+        """Raise `InputError` if a goal is in a keep-out zone, or would be usable without one."""
+        if (walls := self.clearance.walls) is self.clearance:
+            return
+        ticks = np.linspace(-1, 1, 9) * 0.55 * self.robot.goal_tolerance
+        around = np.stack(np.meshgrid(x + ticks, y + ticks), axis=-1)
+        if gap < walls.at(x, y) - 1e-3 or walls.of(around).max() >= self.robot.clearance:
+            message = f"the goal ({x:.2f}, {y:.2f}) is {'too near' if gap > 0 else 'in'}"
+            raise InputError(f"{message} a keep-out zone", ErrorCode.GOAL_OCCUPIED)
 
     def _nearby(self, x: float, y: float, reach: float, covered: float = 0) -> tuple[Floats, Ints]:
         """Return the drivable points in sight and in reach, nearest first, and their parts.

@@ -33,6 +33,10 @@ class ShortestPaths:
         """Return the index of the node that is nearest to a world point."""
         return int(np.count_nonzero(self._mask.ravel()[: self._cell_near(point)]))
 
+    def point_near(self, point: ArrayLike) -> Floats:
+        """Return that node's position (2,)."""
+        return self._centres(np.array(self._cell_near(point)))
+
     def towards(self, point: ArrayLike) -> tuple[Floats, Ints]:
         """Return each node's distance (N,) to a point, and its next node there, or a negative."""
         _, lengths, before = self._search(point, np.zeros(self._mask.shape, bool))

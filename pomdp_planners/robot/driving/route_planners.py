@@ -10,15 +10,21 @@ import numpy as np
 
 from pomdp_planners.errors import ErrorCode, PlannerError
 from pomdp_planners.models.mixture.gaussians import Mixture
-from pomdp_planners.numerics.arrays import Floats
+from pomdp_planners.models.tabular import TabularModel
+from pomdp_planners.numerics.arrays import Floats, Ints
+from pomdp_planners.policies.two_level import Deferred
 from pomdp_planners.robot.driving.blocked_edges import BlockedEdges
-from pomdp_planners.robot.driving.policy import NavigationPolicy
+from pomdp_planners.robot.driving.policy import NavigationPolicy, SolvedMap
 from pomdp_planners.solvers.subtasks import top_level
 from pomdp_planners.world.floor_plan import Point
+from pomdp_planners.world.footprint import Footprint
+from pomdp_planners.world.geometry import Pose
 from pomdp_planners.world.live_clearance import LiveClearance
 from pomdp_planners.world.shortest import ShortestPaths
+from pomdp_planners.world.specks import OVERHANG, specks_under
 
 HYSTERESIS = 1.0  # s by which another subtask must beat the running one
+WINDOW_SLACK = 4.0  # m by which a window of the model is wider than one route needs
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +50,7 @@ class RoutePlanner(ABC):
     """A route planner decides where the robot goes, and TRRT then decides how."""
 
     policy: NavigationPolicy | None = None  # if it follows one
+    outdated = False  # it goes by an earlier map, until it has been renewed
 
     @property
     @abstractmethod
@@ -58,26 +65,40 @@ class RoutePlanner(ABC):
 class PolicyRoutePlanner(RoutePlanner):
     """This runs the policy as if every move succeeded and gave its likeliest observation.
 
-    When obstacles cut a way across a room, the top level is solved again without it.
+    When obstacles cut a way across a room, the top level is solved again without it. It is also
+    solved again when a deferred subtask turns out slower than its estimate.
     """
 
-    def __init__(self, policy: NavigationPolicy, obstacles: LiveClearance | None = None) -> None:
+    def __init__(
+        self,
+        policy: NavigationPolicy,
+        obstacles: LiveClearance | None = None,
+        target: Point | None = None,
+    ) -> None:
+        """`target` is the goal as it was given, near which the policy's own lies."""
         self.policy: NavigationPolicy = policy
-        self._lattice, self._obstacles = policy.solved.lattice, obstacles
-        self._levels, self._revision = policy.levels, 0
-        self._cut: frozenset[tuple[int, int]] = frozenset()
-        self._model = policy.solved.model.flat
+        self.target = target or self.destination
+        self._obstacles, self._revision, self._seconds = obstacles, 0, math.inf
+        self._first_stage = 0  # each policy numbers its stages after those of the one before
+        self._begin(policy)
 
     @property
     def destination(self) -> Point:
         return self.policy.goal[0], self.policy.goal[1]
 
     def route(self, position: Mixture, length: float, stage: int | None) -> Route:
-        lattice, model, mean = self._lattice, self._model, position.means[0]
+        """Roll the policy out. `policy` may be set at any time, also from another thread."""
+        if (policy := self.policy) is not self._policy:
+            self._first_stage += len(self._policy.levels.subtasks)
+            self._begin(policy)
+        lattice, mean, first = policy.solved.lattice, position.means[0], self._first_stage
         belief = self._belief(position)
-        stage = self._open_stage(belief, mean, stage)
-        run = self._levels.start(model, belief, stage)
-        state, seconds = int(run.belief.argmax()), run.seconds_to_goal
+        stage = self._open_stage(
+            belief, mean, None if stage is None or stage < first else stage - first
+        )
+        states, model = self._window(lattice.points[belief > 0], length)
+        run = self._levels.start(model, belief[states], stage, states)
+        state, seconds = run.state, run.seconds_to_goal
         points, stages, covered = [mean], [run.subtask], 0.0
         for _ in range(math.ceil(4 * length / lattice.step)):
             if run.done or covered >= length:
@@ -88,44 +109,86 @@ class PolicyRoutePlanner(RoutePlanner):
                 covered += math.dist(points[-1], lattice.points[state])
                 points.append(lattice.points[state])
                 stages.append(run.subtask)
-            table = model.observation[action]
-            row = slice(*table.indptr[state : state + 2])
+            table, position_in_window = model.observation[action], states.searchsorted(state)
+            row = slice(*table.indptr[position_in_window : position_in_window + 2])
             run.observe(action, table.indices[row][table.data[row].argmax()])
         if run.done:  # the goal itself stands in for its state's point
             kept = max(1, len(points) - 1)
-            points, stages = [*points[:kept], self.policy.goal], [*stages[:kept], run.subtask]
+            points, stages = [*points[:kept], policy.goal], [*stages[:kept], run.subtask]
+        self._revision += self._renewed and seconds > self._seconds
+        self._renewed, self._seconds = self._learn(set(stages)), seconds
+        stages = [first + each for each in stages]
         return Route(np.array(points), stages, run.done, seconds, self._revision)
+
+    def _begin(self, policy: NavigationPolicy) -> None:
+        self._policy, self._levels, self._renewed = policy, policy.levels, True
+        self._cut: frozenset[tuple[int, int]] = frozenset()
+        self._box = np.full(2, np.inf), np.full(2, -np.inf)
+
+    def _window(self, places: Floats, length: float) -> tuple[Ints, TabularModel]:
+        """Return the states that a route from these places (n, 2) may meet, and their model."""
+        solved = self._policy.solved
+        points, reach = solved.lattice.points, length + 8 * solved.lattice.step
+        low, high = places.min(axis=0) - reach, places.max(axis=0) + reach
+        if (low < self._box[0]).any() or (high > self._box[1]).any():
+            self._box = low, high = low - WINDOW_SLACK, high + WINDOW_SLACK
+            states = np.flatnonzero(((points >= low) & (points <= high)).all(axis=1))
+            if 2 * len(states) > len(points):
+                self._box = low - np.inf, high + np.inf
+                self._part = np.arange(len(points)), solved.model.flat
+            else:
+                self._part = states, solved.model.among(states)
+        return self._part
+
+    def _learn(self, used: set[int]) -> bool:
+        """Put simulated times in the place of too hopeful estimates. Return whether any were."""
+        chain, learnt = list(self._levels.subtasks), False
+        for index in used:
+            estimate = chain[index]
+            if not isinstance(estimate, Deferred):
+                continue
+            if (estimate.solve().seconds > estimate.seconds + HYSTERESIS).any():
+                chain[index], learnt = estimate.solve(), True
+        if learnt:
+            self._levels = top_level(self._policy.solved.model, tuple(chain), self._cut)
+        return learnt
 
     def _open_stage(self, belief: Floats, mean: Floats, stage: int | None) -> int | None:
         if self._obstacles is None or not (len(self._obstacles.points) or self._cut):
             return stage
-        blocked, chain = BlockedEdges(self.policy, self._obstacles), self._levels.subtasks
+        blocked, levels = BlockedEdges(self._policy, self._obstacles), self._levels
         if blocked.cut != self._cut:
             self._cut, self._revision = blocked.cut, self._revision + 1
-            self._levels = top_level(self.policy.solved.model, chain, blocked.cut)
-        seconds = {
-            index: self._levels.seconds_to_goal(index, belief) - HYSTERESIS * (index == stage)
-            for index, subtask in enumerate(chain)
-            if subtask.region == self._levels.region[belief.argmax()]
-            and blocked.is_open(index, mean)
-        }
-        if not np.isfinite(min(seconds.values(), default=np.inf)):
+            levels = self._levels = top_level(self._policy.solved.model, levels.subtasks, self._cut)
+        ways = [
+            i for i in levels.across(levels.region[belief.argmax()]) if blocked.is_open(i, mean)
+        ]
+        if (best := levels.quickest(ways, belief, stage, HYSTERESIS)) is None:
             message = "obstacles that the map lacks shut every way to the goal from"
             raise PlannerError(f"{message} ({mean[0]:.2f}, {mean[1]:.2f})", ErrorCode.BLOCKED)
-        return min(seconds, key=seconds.__getitem__)
+        return best
 
     def _belief(self, position: Mixture) -> Floats:
         parts = list(zip(position.weights, position.means, position.covariances, strict=True))
+        solved, robot = self._policy.solved, self._policy.solved.robot
         # Within the safety margin, the nearest state may be a pocket among furniture: look wider.
-        for blur in (0.0, self.policy.solved.robot.safety_margin):
+        # A speck under the robot may cut a corridor in two, and then it is on both sides.
+        for blur in (0.0, robot.safety_margin, (robot.clearance + OVERHANG) / 2):
+            if blur > robot.safety_margin and not _on_speck(solved, position.means[0]):
+                break
             wider = blur**2 * np.eye(2)
-            beliefs = [w * self._lattice.belief(mean, own + wider) for w, mean, own in parts]
-            belief = np.sum(beliefs, axis=0) * self.policy.reaches_goal
+            beliefs = [w * solved.lattice.belief(mean, own + wider) for w, mean, own in parts]
+            belief = np.sum(beliefs, axis=0) * self._policy.reaches_goal
             if belief.any():
                 return belief / belief.sum()
         x, y = position.means[0]
         message = f"the goal is out of reach from ({x:.2f}, {y:.2f})"
         raise PlannerError(message, ErrorCode.GOAL_UNREACHABLE)
+
+
+def _on_speck(solved: SolvedMap, place: Floats) -> bool:
+    disc = Footprint([(0, 0)], solved.robot.radius)
+    return bool(len(specks_under(solved.grid, disc, Pose(*place))[0]))
 
 
 class ShortestRoutePlanner(RoutePlanner):

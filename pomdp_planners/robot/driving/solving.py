@@ -1,4 +1,4 @@
-"""This module defines the problem of driving to a point, which most tasks submit."""
+"""This module defines the problem of driving to a point."""
 
 from __future__ import annotations
 
@@ -14,7 +14,7 @@ from pomdp_planners.world.floor_plan import Point
 
 @dataclass(frozen=True)
 class NavigationProblem(Problem):
-    """This asks for a `NavigationPolicy`, or for nothing but the ways between doors."""
+    """This asks for a whole `NavigationPolicy`, or for nothing but the ways between doors."""
 
     goal: Point
     subtasks_only: bool = False
@@ -32,5 +32,23 @@ class NavigationProblem(Problem):
     def load(self, path: Path, maps: MapSolver) -> Solved:
         policy = load_navigation(path)
         assert isinstance(policy, NavigationPolicy)
-        policy.check_fits(maps.grid, maps.robot, "solver_server's policy")
+        maps.adopt(policy)
         return Solved(policy)
+
+
+@dataclass(frozen=True)
+class DriveProblem(NavigationProblem):
+    """This asks for a policy to set off by soon. On a large floor it defers the ways between doors.
+
+    It is what most tasks submit.
+    """
+
+    def _solve(self, job: Job) -> Solved:
+        maps = job.maps
+        if self.subtasks_only:
+            return Solved(maps.solved, figures={"subtasks_solved": job.prepare()})
+        maps.space.goal_point(*self.goal)
+        count, before = job.prepare(), set(maps.solved.to_goal)
+        policy = maps.policy_for(*self.goal, whole=False)
+        count += len(set(maps.solved.to_goal) - before)
+        return Solved(policy, figures={"subtasks_solved": count})

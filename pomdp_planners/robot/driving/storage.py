@@ -12,10 +12,13 @@ from pomdp_planners.errors import InputError
 from pomdp_planners.formats.archive import Fields, note, write_archive
 from pomdp_planners.formats.policy_kinds import Kind, load_kind
 from pomdp_planners.formats.subtasks import read_levels, read_subtasks, subtask_arrays
+from pomdp_planners.policies.two_level import Subtask
+from pomdp_planners.robot.driving.deferred import Recipe, defer_subtasks
 from pomdp_planners.robot.driving.lattice import Lattice
 from pomdp_planners.robot.driving.model import NavigationNoise
 from pomdp_planners.robot.driving.policy import NavigationPolicy, SolvedMap
 from pomdp_planners.robot.driving.squares import MOVES
+from pomdp_planners.solvers.subtasks import Subtasks
 from pomdp_planners.world.floor_plan import Door, FloorPlan, Point, Room
 from pomdp_planners.world.geometry import Pose
 from pomdp_planners.world.grid import OCCUPIED, UNKNOWN, OccupancyGrid, Raster
@@ -50,8 +53,14 @@ def save_navigation(policy: NavigationPolicy | SolvedMap, path: str | Path) -> N
     for name, raster in rasters.items():
         header[name] = {"resolution": raster.resolution, "origin": list(raster.origin)}
         arrays[name] = raster.cells
+    if solved.grid.keepout is not None:
+        header["keepout"], arrays["keepout"] = True, solved.grid.keepout
     if isinstance(policy, NavigationPolicy):
-        subtasks = dict(enumerate(policy.levels.subtasks))
+        last = policy.levels.subtasks[-1]
+        assert isinstance(last, Subtask)
+        subtasks = dict(sorted(subtasks.items())) | {len(solved.model.gates): last}
+        if recipe := policy.recipe:
+            header["deferred"] = {"solver": asdict(recipe.solver), "seed": recipe.seed}
         header["goal"] = policy.goal.tolist()
         arrays["following"] = policy.levels.following
         arrays["seconds_after"] = policy.levels.seconds_after
@@ -66,7 +75,8 @@ def load_navigation(path: str | Path) -> NavigationPolicy | SolvedMap:
 
 def _assemble(header: dict[str, Any], fields: Fields) -> NavigationPolicy | SolvedMap:
     cells = fields.within("").ints("map", "H W", OCCUPIED + 1, UNKNOWN)
-    grid = OccupancyGrid(cells, *_placement(header["map"]))
+    zones = fields.within("").ints("keepout", "H W", 2) > 0 if "keepout" in header else None
+    grid = OccupancyGrid(cells, *_placement(header["map"]), zones)
     if grid.fingerprint != header["fingerprint"]:
         raise InputError("its map does not match its fingerprint")
     robot, noise = RobotSpec(**header["robot"]), NavigationNoise(**header["noise"])
@@ -76,8 +86,12 @@ def _assemble(header: dict[str, Any], fields: Fields) -> NavigationPolicy | Solv
     solved.subtasks.update(subtasks)
     if last is None and header["goal"] is None:
         return solved
-    levels = read_levels(subtasks, last, fields, solved.model)
-    return NavigationPolicy(solved, np.array(_point(header["goal"])), levels)
+    goal = np.array(_point(header["goal"]))
+    if (entry := header.get("deferred")) is None:
+        return NavigationPolicy(solved, goal, read_levels(subtasks, last, fields, solved.model))
+    recipe = Recipe(Subtasks(**entry["solver"]), note(entry, "seed", int))
+    deferred = dict(enumerate(defer_subtasks(solved, recipe)))
+    return NavigationPolicy(solved, goal, read_levels(deferred, last, fields, solved.model), recipe)
 
 
 def _plan(header: dict[str, Any], fields: Fields) -> FloorPlan:

@@ -41,7 +41,7 @@ class Effect(NamedTuple):
 
 def patches_around(maps: MapSolver, start: Point) -> Patches:
     """Return the patches of the floor that a robot can reach from `start`."""
-    return Patches(maps.floor_around(start), maps.solved.lattice, maps.space.clearance)
+    return Patches(maps.floor_around(start), maps.solved.lattice, maps.space.clearance.walls)
 
 
 class TargetTracker:

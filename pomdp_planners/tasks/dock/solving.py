@@ -63,7 +63,7 @@ class DockProblem(Problem):
         if math.dist(pose[:2], self.goal) > FARTHEST:
             message = f"docking begins within {FARTHEST:g} m of its goal; navigate there first"
             raise InputError(message)
-        field = SmoothField(space.clearance, np.array([self.goal, pose[:2]], float))
+        field = SmoothField(space.clearance.walls, np.array([self.goal, pose[:2]], float))
         sensors = job.parameters.options("minimal", MinimalSpec)
         model = Docking(field, space.robot, sensors, self.start, self.goal, STEPS[name])
         solution = SOLVERS[name].solve(model, **job.controls)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from pomdp_planners.robot.context import Context
-from pomdp_planners.robot.driving.solving import NavigationProblem
+from pomdp_planners.robot.driving.solving import DriveProblem
 from pomdp_planners.robot.signals import PoseBelief
 from pomdp_planners.robot.solving import Solved
 from pomdp_planners.tasks.base import Task
@@ -56,14 +56,18 @@ class DockTask(Task[DockGoal, DockingController]):
         check_dock(context.maps.space, self._target)  # a bad goal need not wait for a belief
         context.mark_goal(self._target)
 
-    def problem(self, belief: PoseBelief) -> NavigationProblem:
+    def problem(self, belief: PoseBelief) -> DriveProblem:
         x, y = check_dock(self.context.maps.space, self._target, belief.pose[:2]).tolist()
-        return NavigationProblem((x, y))
+        return DriveProblem((x, y))
 
     def start(self, solved: Solved) -> DockingController:
         navigator = self.context.follow(solved.policy, self._target)
         policy = dock_policy(self.goal.policy)
         return DockingController(self.context, navigator, self._target, policy)
+
+    @property
+    def _may_renew(self) -> bool:
+        return self.controller is None or self.controller.docking_since is None
 
     def feedback(self) -> DockFeedback:
         if (controller := self.controller) is None:

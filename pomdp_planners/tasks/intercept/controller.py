@@ -40,7 +40,7 @@ class PursuitController(TaskController, RoutePlanner):
         self, context: Context, floor: ReachableFloor, policy: MixturePolicy | None
     ) -> None:
         super().__init__(context)
-        self._floor, self._tree, self._policy = floor, KDTree(floor.points), policy
+        self._ground, self._policy = (floor, KDTree(floor.points)), policy
         self._reach = context.parameters.options("target", TargetOptions).reach
         self.navigator: Navigator = context.navigator(self)
         self.target: Target | None = None
@@ -57,20 +57,25 @@ class PursuitController(TaskController, RoutePlanner):
         x, y = self.aim.way[-1].tolist()
         return x, y
 
+    def use_floor(self, floor: ReachableFloor) -> None:
+        """Go on over a changed map's floor."""
+        if floor is not self._ground[0]:
+            self._ground = floor, KDTree(floor.points)
+
     def _note(self, now: float, command: Command) -> None:
         self._direction = int(np.sign(command.speed)) or self._direction
 
     def route(self, position: Mixture, length: float, stage: int | None) -> Route:
         assert self.aim is not None
-        mean = position.means[0]
-        seconds, onwards = self._floor.paths_from(self.aim.point)
-        way = [first := int(self._tree.query(mean)[1])]
+        mean, (floor, tree) = position.means[0], self._ground
+        seconds, onwards = floor.paths_from(int(tree.query(self.destination)[1]))
+        way = [first := int(tree.query(mean)[1])]
         enough = length / self._robot.max_speed
         while onwards[way[-1]] >= 0 and (
             len(way) < 3 or seconds[first] - seconds[way[-1]] < enough
         ):
             way.append(onwards[way[-1]])
-        points = np.vstack([mean, self._floor.points[way[1:] or way]])
+        points = np.vstack([mean, floor.points[way[1:] or way]])
         return Route(points, [0] * len(points), onwards[way[-1]] < 0, float(seconds[first]))
 
     def _control(self, now: float, belief: PoseBelief) -> Command:
@@ -88,7 +93,7 @@ class PursuitController(TaskController, RoutePlanner):
 
     def _consider(self, now: float, belief: PoseBelief, target: Target) -> None:
         view = UnfoldedBelief(
-            self._floor, self._tree, self._robot, belief.pose, self._direction, target.mixture
+            *self._ground, self._robot, belief.pose, self._direction, target.mixture
         )
         self.within_reach, (x, y) = view.within(self._reach)
         if self.within_reach >= SURE:

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 from pomdp_planners.errors import ErrorCode
 from pomdp_planners.robot.control import Outcome
+from pomdp_planners.robot.driving.map_solver import MapSolver
 from pomdp_planners.robot.people.detections import Sighting
 from pomdp_planners.robot.people.reachable_floor import ReachableFloor
 from pomdp_planners.robot.people.target_tracker import Target
@@ -57,10 +58,10 @@ class InterceptTask(Task[InterceptGoal, PursuitController]):
     Goal, Feedback, Result = InterceptGoal, InterceptFeedback, InterceptResult
     target: Target | None = None
     _floor: Future[ReachableFloor]
+    _maps: MapSolver  # on which that floor is
 
     def problem(self, belief: PoseBelief) -> PursuitProblem | None:
-        context = self.context  # finding the rooms takes seconds, so it begins now
-        self._floor = context.background.submit(context.maps.floor_around, belief.pose[:2])
+        self._find_floor(belief)  # finding the rooms takes seconds, so it begins now
         return PursuitProblem() if pursuit_policy(self.goal.policy) == "vb" else None
 
     def start(self, solved: Solved) -> PursuitController | None:
@@ -83,8 +84,19 @@ class InterceptTask(Task[InterceptGoal, PursuitController]):
         seen = self.controller.sighting if self.controller else None
         return InterceptResult(self.solve_seconds, self.seconds, seen)
 
+    def _find_floor(self, belief: PoseBelief) -> None:
+        self._maps = self.context.maps
+        self._floor = self.context.preparing.submit(self._maps.floor_around, belief.pose[:2])
+
     def _control(
         self, controller: PursuitController, now: float, belief: PoseBelief | None
     ) -> Command:
-        controller.target = self.target
+        controller.target, controller.outdated = self.target, True
+        if self._floor.done():
+            if not self._floor.exception():  # or the new map covers the robot, and the next may not
+                controller.use_floor(self._floor.result())
+            if self._maps is self.context.maps:
+                controller.outdated = False
+            elif belief:
+                self._find_floor(belief)
         return super()._control(controller, now, belief)

@@ -3,20 +3,22 @@
 from __future__ import annotations
 
 import math
-from functools import cached_property
 
 import numpy as np
 
 from pomdp_planners.errors import ErrorCode, PlannerError
 from pomdp_planners.models.mixture.gaussians import Mixture
+from pomdp_planners.numerics.arrays import Floats
 from pomdp_planners.robot.context import Context
 from pomdp_planners.robot.control import Outcome
 from pomdp_planners.robot.driving.navigator import Navigator
 from pomdp_planners.robot.driving.route_planners import Route, RoutePlanner, ShortestRoutePlanner
+from pomdp_planners.robot.renewal import goal_on
 from pomdp_planners.robot.signals import Command, PoseBelief
 from pomdp_planners.tasks.base import TaskController
 from pomdp_planners.tasks.mission.course import Course
 from pomdp_planners.tasks.mission.scenario import RANGES
+from pomdp_planners.world.drivable import DrivableSpace
 from pomdp_planners.world.floor_plan import Point
 from pomdp_planners.world.shortest import ShortestPaths
 
@@ -45,9 +47,12 @@ class MissionController(TaskController, RoutePlanner):
         self.navigator: Navigator = context.navigator(self)
         scenario = course.model.terrain.scenario
         self._needed = {"site_range": scenario.present > 0, "goal_range": scenario.task == "rescue"}
+        self._placed: tuple[DrivableSpace, Floats, Point] | None = None  # a route's end on a map
 
     @property
     def destination(self) -> Point:
+        if (placed := self._placed) and placed[1] is self.course.route:
+            return placed[2]
         x, y = self.course.route[-1, :2].tolist()
         return x, y
 
@@ -60,9 +65,21 @@ class MissionController(TaskController, RoutePlanner):
             return shortest.route(position, math.inf, stage)
         return Route(line, [0] * len(line), True, math.dist(line[0], end) / robot.max_speed)
 
-    @cached_property
+    @property
     def _paths(self) -> ShortestPaths:
         return ShortestPaths(self._space.raster, self._space.mask)
+
+    def _place_waypoint(self, belief: PoseBelief) -> None:
+        """On a changed map, move a covered waypoint aside. Raise if the course cannot go on."""
+        space, route = self._space, self.course.route
+        if space.grid.fingerprint == self.course.model.terrain.space.grid.fingerprint:
+            self._placed = None
+        elif not (self._placed and self._placed[0] is space and self._placed[1] is route):
+            x, y = route[-1, :2].tolist()
+            if not self.course.final and space.clearance.at(x, y) < self._robot.clearance:
+                space.check_not_empty()
+                x, y = self._paths.point_near((x, y))
+            self._placed = space, route, goal_on(space, (x, y), belief)
 
     def _control(self, now: float, belief: PoseBelief) -> Command:
         readings = self._ranges.newest
@@ -70,6 +87,7 @@ class MissionController(TaskController, RoutePlanner):
             if self._needed[name] and abs(now - stamp) > STALE:
                 fault = PlannerError(f"{name} is silent", ErrorCode.NO_DETECTIONS)
                 return self._wait(now, stamp, fault)
+        self._place_waypoint(belief)
         x, y = self.destination
         if math.dist(belief.pose[:2], (x, y)) < REACHED:
             if self.course.final:
@@ -77,5 +95,6 @@ class MissionController(TaskController, RoutePlanner):
                 return Command()
             metres = [readings[name][1] if self._needed[name] else 0.0 for name in RANGES]
             self.course.report(np.array(metres))
+            self._place_waypoint(belief)
             self.navigator.revise()
         return self._navigate(now, belief)

@@ -61,7 +61,7 @@ class Terrain:
         for goal in scenario.goals:
             space.goal_point(*goal)
         for x, y in scenario.sites:
-            if not space.clearance.at(x, y) > 0:
+            if not space.clearance.walls.at(x, y) > 0:
                 what = TASKS[scenario.task]
                 raise InputError(f"({x:g}, {y:g}) of the {what} is not in the map's free space")
         raster, cases = space.raster, scenario.cases

@@ -10,7 +10,7 @@ from pomdp_planners.motion.arrival import Heading, check_room
 from pomdp_planners.robot.context import Context
 from pomdp_planners.robot.driving.final_heading import FinalHeading
 from pomdp_planners.robot.driving.navigator import Navigator
-from pomdp_planners.robot.driving.solving import NavigationProblem
+from pomdp_planners.robot.driving.solving import DriveProblem
 from pomdp_planners.robot.localisation.certainty import chance_within, deviation
 from pomdp_planners.robot.signals import Command, PoseBelief
 from pomdp_planners.robot.solving import Solved
@@ -87,9 +87,9 @@ class NavigateTask(Task[NavigateGoal, Navigator]):
     def navigator(self) -> Navigator | None:
         return self.controller
 
-    def problem(self, belief: PoseBelief) -> NavigationProblem | None:
+    def problem(self, belief: PoseBelief) -> DriveProblem | None:
         x, y = self.context.maps.space.goal_point(*self._target, belief.pose[:2]).tolist()
-        return NavigationProblem((x, y))
+        return DriveProblem((x, y))
 
     def start(self, solved: Solved) -> Navigator:
         return self.drive_by(self.context.follow(solved.policy, self._target))

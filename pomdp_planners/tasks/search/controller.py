@@ -12,8 +12,9 @@ from pomdp_planners.numerics.arrays import Floats
 from pomdp_planners.robot.context import Context
 from pomdp_planners.robot.control import Outcome
 from pomdp_planners.robot.driving.navigator import Navigator
-from pomdp_planners.robot.driving.solving import NavigationProblem
+from pomdp_planners.robot.driving.solving import DriveProblem
 from pomdp_planners.robot.people.detections import SILENCE, SILENT, FrameQueue, Sighting
+from pomdp_planners.robot.renewal import LOST_GOAL, goal_on
 from pomdp_planners.robot.signals import Command, PoseBelief
 from pomdp_planners.robot.solving import PolicyFuture
 from pomdp_planners.tasks.base import TaskController
@@ -48,7 +49,7 @@ class SearchController(TaskController):
         self._postponed: Visit | None = None  # for the sake of an unconfirmed sighting
         self._next: tuple[Point, PolicyFuture] | None = None  # a viewpoint, and the way to it
         self._heard = self._standing_at = -math.inf
-        self._failures = 0
+        self._failures, self._skipping = 0, False
 
     @property
     def visited_rooms(self) -> tuple[str, ...]:
@@ -60,6 +61,10 @@ class SearchController(TaskController):
         """Return the name of the room in which the person was seen."""
         return self._floor.names[self._floor.room_at(seen.x, seen.y)]
 
+    def skip_view(self) -> None:
+        """Give up the viewpoint that the robot is driving to."""
+        self._skipping = True
+
     def _control(self, now: float, belief: PoseBelief) -> Command:
         self._watch(now, belief)
         if now - self._heard > SILENCE:
@@ -69,14 +74,26 @@ class SearchController(TaskController):
             self._conclude()
         if self.outcome:
             return Command()
+        if self._skipping:
+            self._skipping = False
+            return self._halt(now)
         if self.navigator:
             return self._drive(self.navigator, now, belief)
+        try:
+            self._begin_drive(now, belief)
+        except PlannerError as error:  # a changed map may rule out a viewpoint
+            if error.code not in LOST_GOAL:
+                raise
+        return Command()
+
+    def _begin_drive(self, now: float, belief: PoseBelief) -> None:
         if self._next is None and now >= self._standing_at and (view := self._next_view(belief)):
-            self._next = view, self._context.submit(NavigationProblem(view))
+            changed = self._space.grid.fingerprint != self.plan.map_fingerprint
+            goal = goal_on(self._space, view, belief) if changed else view
+            self._next = view, self._context.submit(DriveProblem(goal))
         if self._next and self._next[1].done():
             (view, future), self._next = self._next, None
             self.navigator = self._context.follow(future.result().policy, view)
-        return Command()
 
     def _watch(self, now: float, belief: PoseBelief) -> None:
         """Take in each frame, once the robot's pose at its time is known."""

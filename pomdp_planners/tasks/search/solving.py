@@ -57,7 +57,7 @@ class SearchProblem(Problem):
             policy = solution.policy
             expected = -visits.time_scale * math.log(max(solution.value, 1e-9))
         job.check_canceled()
-        job.solve_subtasks()
+        job.prepare()
         map_key, seconds = job.maps.grid.fingerprint, visits.seconds
         plan = SearchPlan(map_key, visibility, options, prior, seconds, name, policy, expected)
         return Solved(plan, figures={"expected_seconds": expected})
@@ -66,7 +66,7 @@ class SearchProblem(Problem):
         save_search(solved.policy, path)
 
     def load(self, path: Path, maps: MapSolver) -> Solved:
-        if (plan := load_search(path)).map_fingerprint != maps.grid.fingerprint:
+        if not maps.knows((plan := load_search(path)).map_fingerprint):
             raise InputError("solver_server's search was solved for another map")
         return Solved(plan)
 

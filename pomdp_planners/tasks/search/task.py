@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 
-from pomdp_planners.errors import ErrorCode
+from pomdp_planners.errors import ErrorCode, PlannerError
 from pomdp_planners.robot.context import Context
 from pomdp_planners.robot.control import Outcome
 from pomdp_planners.robot.people.detections import FrameQueue, Sighting
@@ -83,6 +83,10 @@ class SearchTask(Task[SearchGoal, SearchController]):
         if self.goal.patrol:
             return Outcome(ErrorCode.NONE, f"the patrol made its rounds in its {limit:g} s")
         return Outcome(ErrorCode.NOT_FOUND, f"nobody was found in its {limit:g} s")
+
+    def _lose_goal(self, error: PlannerError) -> None:
+        assert self.controller is not None
+        self.controller.skip_view()
 
     def feedback(self) -> SearchFeedback:
         solving = SearchFeedback(SOLVING, self.progress.done, self.progress.total or 0)
