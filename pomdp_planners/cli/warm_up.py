@@ -13,6 +13,7 @@ from pomdp_planners.motion.corridor import Corridor
 from pomdp_planners.motion.manoeuvres import COARSE, find_manoeuvre
 from pomdp_planners.policies.evaluation import evaluate
 from pomdp_planners.policies.graph import graph_of
+from pomdp_planners.robot.driving.deferred import Recipe, defer_subtasks
 from pomdp_planners.robot.driving.map_solver import MapSolver
 from pomdp_planners.robot.parameters import Parameters
 from pomdp_planners.robot.people.detections import Frame
@@ -29,6 +30,7 @@ from pomdp_planners.solvers.mcvi import MCVI
 from pomdp_planners.solvers.mixtures import VBPOMDP
 from pomdp_planners.solvers.online import DESPOT
 from pomdp_planners.solvers.perseus import Perseus
+from pomdp_planners.solvers.subtasks import Subtasks
 from pomdp_planners.tasks.dock.solving import DockProblem
 from pomdp_planners.tasks.mission.course import Course
 from pomdp_planners.tasks.mission.model import MissionModel
@@ -48,6 +50,7 @@ def warm_up() -> None:
     cells[:12, 40] = cells[28:, 40] = OCCUPIED
     solver = MapSolver(OccupancyGrid(cells, 0.05, Pose()))
     with_keepout(solver.grid, solver.grid)
+    defer_subtasks(solver.solved, Recipe(Subtasks(), 0))
     start = Pose(1.0, 1.0)
     run_episodes(NavigateScene(maps=solver, start=start, goal=(3.0, 1.0), carry=True, boxes=1), 1)
     cast_beams(solver.grid, np.ones((1, 2)), np.zeros(1), 1.0)
