@@ -15,6 +15,7 @@ from pomdp_planners.catalog import SOLVERS, solver_class
 from pomdp_planners.domains.indoors import PLANS, IndoorModel
 from pomdp_planners.policies.kinds import MODELS, kind_of_model
 from pomdp_planners.robot.driving.map_solver import MapSolver
+from pomdp_planners.solvers.subtasks import top_level
 
 LITTLE_WORK = {  # each solver takes those that it has
     "max_stages": 3,
@@ -121,7 +122,8 @@ def test_it_reports_its_progress_and_gives_a_policy_that_runs(name, kind):
     if solution.value is not None and solution.upper_bound is not None:
         assert solution.value <= solution.upper_bound
     if kind == "map":
-        run = solver.for_goal(model, solution.policy, goal=0).start(model.flat)
+        ways = (solution.policy[gate] for gate in range(len(model.gates)))
+        run = top_level(model, (*ways, solver.for_goal(model, 0))).start(model.flat)
         assert 0 <= run.action() < model.flat.actions
     else:
         check_runs(solution.policy, kind)
