@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -59,7 +60,7 @@ def draw_grid(axes: Axes, grid: OccupancyGrid, plan: FloorPlan | None) -> None:
 
 def _draw_keepout(axes: Axes, zones: Mask, under: AxesImage) -> None:
     shade = (255 * to_rgba_array(["none", GOAL], [0, KEEPOUT_ALPHA])).astype(np.uint8)
-    placed = {"extent": under.get_extent(), "transform": under.get_transform()}
+    placed: dict[str, Any] = {"extent": under.get_extent(), "transform": under.get_transform()}
     axes.imshow(shade[zones.view(np.uint8)], origin="lower", interpolation="nearest", **placed)
     axes.fill([], [], color=GOAL, alpha=KEEPOUT_ALPHA, label="keep out")
 

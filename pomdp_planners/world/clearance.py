@@ -70,7 +70,7 @@ class Clearance:
         Its cells are centred on the map's cell corners, or so that one is on the point `through`.
         """
         samples, (*_, sample_spacing) = self.field
-        first = np.zeros(2)
+        first: Floats = np.zeros(2)
         if through is not None:
             first = (self._corner.inverse().apply(through) / spacing).round(6) % 1 * spacing
         shape = [int((n - 1) * sample_spacing / spacing) + 1 for n in samples.shape]

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from pomdp_planners.models.regions import STRAY_COST
-from pomdp_planners.numerics.arrays import Floats, Ints
+from pomdp_planners.numerics.arrays import Floats, Ints, Mask
 from pomdp_planners.numerics.kernels import kernel
 from pomdp_planners.policies.two_level import Deferred, Subtask
 from pomdp_planners.robot.driving.model import expected_seconds, local_neighbours
@@ -37,27 +37,24 @@ def defer_subtasks(solved: SolvedMap, recipe: Recipe) -> list[Deferred]:
     # A veer gains about half a move. That is a little pessimistic, which keeps a solved way ahead
     # quicker than an estimated way back.
     headway = 1 - noise.stall - noise.veer
+    # From middle to middle: by their nearest ends, hopping along a border would seem a short cut.
+    middles = np.array([_middle(lattice.points, gate.states) for gate in model.gates], int)
     for region in sorted({gate.source for gate in model.gates}):
         states, exits = model.states_around(region), model.exits(region)
         neighbours = local_neighbours(lattice, states)
         costs = expected_seconds(lattice, noise, states)
         costs += STRAY_COST * (model.region[states] != region)[:, None]
-        least = np.full((len(exits), len(states)), FAR)
-        for times, index in zip(least, exits, strict=True):
-            times[states.searchsorted(model.gates[index].states)] = 0
-            _relax(neighbours, costs, times)
-        entrances = [states.searchsorted(model.gates[i].states) for i in model.entrances(region)]
-        seconds = np.reshape([least[:, at].mean(axis=1) for at in entrances], (-1, len(exits)))
+        entrances = states.searchsorted(middles[model.entrances(region)])
         for column, index in enumerate(exits):
             outcomes = np.zeros((len(entrances), len(exits) + 1))
-            outcomes[:, column] = 1
+            outcomes[:, column], targets = 1, model.gates[index].states
             found[index] = Deferred(
                 region,
                 states,
-                model.gates[index].states,
-                seconds[:, column] / headway,
+                targets,
+                _times(neighbours, costs, states == middles[index])[entrances] / headway,
                 outcomes,
-                least[column].astype(np.float32),
+                _times(neighbours, costs, states.searchsorted(targets)).astype(np.float32),
                 partial(_solve, solved, recipe, index),
             )
     return [found[index] for index in range(len(model.gates))]
@@ -68,6 +65,17 @@ def _solve(solved: SolvedMap, recipe: Recipe, index: int) -> Subtask:
         subtask = recipe.solver.for_gate(solved.model, index, seed=recipe.seed)
         solved.on_demand[index] = subtask
     return subtask
+
+
+def _middle(points: Floats, states: Ints) -> int:
+    return int(states[np.abs(points[states] - points[states].mean(axis=0)).sum(axis=1).argmin()])
+
+
+def _times(neighbours: Ints, costs: Floats, targets: Ints | Mask) -> Floats:
+    times = np.full(len(costs), FAR)
+    times[targets] = 0
+    _relax(neighbours, costs, times)
+    return times
 
 
 @kernel

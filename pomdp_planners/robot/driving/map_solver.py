@@ -128,7 +128,7 @@ class MapSolver:
             return cached
         self.space.check_not_empty()
         earlier = self.history.used if self._changed else None
-        lattice = build_lattice(self.space, self.plan, earlier and earlier.lattice)
+        lattice = build_lattice(self.space, self.plan, earlier.lattice if earlier else None)
         solved = SolvedMap(self.grid, self.robot, self._noise, self.plan, lattice, {})
         if earlier:
             inherit(solved, earlier)

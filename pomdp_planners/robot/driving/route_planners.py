@@ -80,6 +80,7 @@ class PolicyRoutePlanner(RoutePlanner):
         self.target = target or self.destination
         self._obstacles, self._revision, self._seconds = obstacles, 0, math.inf
         self._first_stage = 0  # each policy numbers its stages after those of the one before
+        self._renewed = False  # the top level is another than that of the last route
         self._begin(policy)
 
     @property
@@ -91,6 +92,7 @@ class PolicyRoutePlanner(RoutePlanner):
         if (policy := self.policy) is not self._policy:
             self._first_stage += len(self._policy.levels.subtasks)
             self._begin(policy)
+            self._renewed = True
         lattice, mean, first = policy.solved.lattice, position.means[0], self._first_stage
         belief = self._belief(position)
         stage = self._open_stage(
@@ -115,13 +117,14 @@ class PolicyRoutePlanner(RoutePlanner):
         if run.done:  # the goal itself stands in for its state's point
             kept = max(1, len(points) - 1)
             points, stages = [*points[:kept], policy.goal], [*stages[:kept], run.subtask]
-        self._revision += self._renewed and seconds > self._seconds
+        if self._renewed and seconds > self._seconds:  # or a live map would hide all progress
+            self._revision += 1
         self._renewed, self._seconds = self._learn(set(stages)), seconds
         stages = [first + each for each in stages]
         return Route(np.array(points), stages, run.done, seconds, self._revision)
 
     def _begin(self, policy: NavigationPolicy) -> None:
-        self._policy, self._levels, self._renewed = policy, policy.levels, True
+        self._policy, self._levels = policy, policy.levels
         self._cut: frozenset[tuple[int, int]] = frozenset()
         self._box = np.full(2, np.inf), np.full(2, -np.inf)
 
