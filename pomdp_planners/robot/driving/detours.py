@@ -6,15 +6,13 @@ import math
 from dataclasses import replace
 
 import numpy as np
-from scipy import ndimage
 
 from pomdp_planners.errors import ErrorCode, PlannerError
 from pomdp_planners.models.mixture.gaussians import Mixture
 from pomdp_planners.numerics.arrays import Floats, Mask
 from pomdp_planners.robot.driving.route_planners import PolicyRoutePlanner, Route, RoutePlanner
-from pomdp_planners.world.drivable import EIGHT_CONNECTED
-from pomdp_planners.world.geometry import Pose, arc_lengths
-from pomdp_planners.world.grid import Raster
+from pomdp_planners.robot.driving.window import SLACK, Window
+from pomdp_planners.world.geometry import arc_lengths
 from pomdp_planners.world.live_clearance import LiveClearance
 from pomdp_planners.world.robot_spec import RobotSpec
 
@@ -24,7 +22,6 @@ PAST = 0.8  # m behind an obstacle at which to rejoin
 APPROACH = 0.5  # m of free route that are worth driving towards what shuts it
 ASIDE = (1.5, 6.0)  # m that a detour may lead away: first try, and second
 LOYALTY = 0.7  # the weight of time on the route against time off it, so that a detour is short
-SLACK = 0.01  # m of the safety margin that a detour may use
 
 
 def clear_route(
@@ -97,35 +94,23 @@ def _detour(
     robot: RobotSpec,
 ) -> tuple[Floats, int] | None:
     """Return the quickest detour from one point to a `joinable` one, and that one's index."""
-    from skimage.graph import MCP_Geometric
-
-    spacing, along = min(robot.radius / 3, 0.1), arc_lengths(points)
+    along = arc_lengths(points)
     for aside in ASIDE:
-        low, high = points[leave:].min(axis=0) - aside, points[leave:].max(axis=0) + aside
-        shape = np.ceil((high - low) / spacing).astype(int)[::-1]
-        raster = Raster(np.zeros(shape, np.int8), spacing, Pose(*low))
-        places = raster.centres(*np.indices(shape))
-        gaps = clearance.of(places)
-        cells = tuple(raster.to_cells(points).clip(0, shape[::-1] - 1).astype(int).T[::-1])
-        start = cells[0][leave], cells[1][leave]
-        free, reach = gaps >= robot.clearance - SLACK, math.ceil(2 * robot.clearance / spacing)
-        leaving = tuple(slice(max(middle - reach, 0), middle + reach + 1) for middle in start)
-        free[leaving] |= gaps[leaving] >= max(gaps[start] - SLACK, SLACK)
-        free[start] = True
-        parts = ndimage.label(free, EIGHT_CONNECTED)[0]
-        free = parts == parts[start]
-        joins = np.flatnonzero(joinable & free[cells])
-        ends = list(zip(cells[0][joins], cells[1][joins], strict=True))
+        ahead = points[leave:]
+        window = Window(ahead.min(axis=0) - aside, ahead.max(axis=0) + aside, clearance, robot)
+        start, (rows, columns) = window.cells(points[leave]), window.cells(points)
+        free = window.reachable(start)
+        joins = np.flatnonzero(joinable & free[rows, columns])
+        ends = list(zip(rows[joins], columns[joins], strict=True))
         if not ends and ends_at_goal:  # the goal itself may be covered
-            misses = np.where(free, np.abs((places - points[-1]) @ (1, 1j)), np.inf)
+            misses = np.where(free, np.abs((window.places - points[-1]) @ (1, 1j)), np.inf)
             if misses.min() < 0.7 * robot.goal_tolerance:
-                joins, ends = np.array([len(points) - 1]), [divmod(misses.argmin(), shape[1])]
+                joins, ends = np.array([len(points) - 1]), [divmod(misses.argmin(), free.shape[1])]
         if ends:
-            search = MCP_Geometric(np.where(free, spacing / robot.speed_at(gaps), -1))
+            search = window.search(free)
             costs = search.find_costs([start], ends)[0][tuple(np.transpose(ends))]
             costs -= LOYALTY * along[joins] / robot.max_speed
             obstacles_left = blocked.sum() - np.cumsum(blocked)[joins]
             best = np.lexsort((costs, obstacles_left))[0]
-            detour = np.array(search.traceback(ends[best]))
-            return raster.centres(*np.vstack([detour[2:-1:2], detour[-1:]]).T), int(joins[best])
+            return window.way(search, ends[best]), int(joins[best])
     return None

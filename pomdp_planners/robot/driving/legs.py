@@ -15,7 +15,9 @@ from pomdp_planners.motion.path import Path
 from pomdp_planners.motion.planner import LegPlanner
 from pomdp_planners.motion.recovery import move_clear, multi_point_turn
 from pomdp_planners.motion.route import smooth_route
+from pomdp_planners.numerics.arrays import Floats
 from pomdp_planners.robot.driving.detours import clear_route
+from pomdp_planners.robot.driving.lay_bys import route_to_lay_by
 from pomdp_planners.robot.driving.route_planners import Route, RoutePlanner
 from pomdp_planners.robot.signals import PoseBelief
 from pomdp_planners.world.geometry import Pose
@@ -35,6 +37,7 @@ class Request:
     failures: int = 0  # of the requests just before
     arrival: Arrival | None = None  # how the drive is to end, if it has a goal
     there: bool = False  # it stands at the goal, and lacks only the heading
+    make_way: Floats | None = None  # for the people at these places (n, 2), before going on
 
 
 def position_at(start: Pose, belief: PoseBelief) -> Mixture:
@@ -66,6 +69,8 @@ def plan_leg(
     began = time.perf_counter()
     length = LOOKAHEAD * planner.leg_length
     clearance, robot = planner.clearance, planner.robot
+    if request.make_way is not None:
+        return _to_lay_by(planner, request, request.make_way, rng)
     if request.there and request.arrival:
         route = Route(np.array([request.start[:2], request.arrival[:2]]), [0, 0], True, 0.0)
         path = planner.turn(request.start, request.arrival, rng)
@@ -90,6 +95,18 @@ def plan_leg(
         path = path or move_clear(corridor, rng)
     seconds = time.perf_counter() - began
     return Leg(route, path, on_route, seconds, on_route and planner.arrives, _obstacle(planner))
+
+
+def _to_lay_by(
+    planner: LegPlanner, request: Request, people: Floats, rng: np.random.Generator
+) -> Leg:
+    """Return a leg towards where people can pass. It has no path if there is nowhere better."""
+    began, place, path = time.perf_counter(), np.array(request.start[:2]), None
+    if route := route_to_lay_by(place, people, planner.clearance, planner.robot):
+        poses = smooth_route(route.points, planner.clearance, planner.robot)
+        path = planner.plan(request.start, poses, rng, ends_at_goal=True)
+    route = route or Route(place[None], [-1], True, 0.0)
+    return Leg(route, path, True, time.perf_counter() - began, arrives=True)
 
 
 def _obstacle(planner: LegPlanner) -> str:

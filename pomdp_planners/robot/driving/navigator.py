@@ -36,6 +36,7 @@ HANDOVER = 0.7  # the share of a leg that is driven before the next takes over
 PLAN_AHEAD_SECONDS = 1.5  # how long before that the next is asked for
 REVISION_SECONDS = 0.8
 RETRY_SECONDS = 0.7
+LAY_BY_SECONDS = 4.0  # in which people can come by
 HELD_SECONDS = 0.5  # by the guard, after which the path is given up
 IN_TIME = 1.2  # m: a blocked path can be left without a stop from this far before the obstacle
 GUARD_MARGIN = 0.25  # the share of the safety margin at which the robot stops and plans again
@@ -77,6 +78,7 @@ class Navigator(MotionController):
         self._progress, self._selector = ProgressChecker(), HypothesisSelector()
         self._resting_until = -math.inf
         self._guard = guard
+        self._aside = self._has_moved_aside = False  # the newest leg leads to a lay-by; one did
         self._waiting = Waiting(guard and guard.surroundings, self._robot, self._options)
 
     @property
@@ -107,6 +109,8 @@ class Navigator(MotionController):
     def revise(self) -> None:
         """Leave the path as soon as the next can be ready, because the route has changed."""
         if (follower := self._follower) and not self._pending and self.leg and self.leg.on_route:
+            if self._aside:
+                return
             path = follower.path
             turned = path.along[path.cusps].max(initial=0) + self._robot.radius
             soon = path.along[follower.index] + REVISION_SECONDS * self._robot.max_speed
@@ -125,6 +129,9 @@ class Navigator(MotionController):
     def _control(self, now: float, belief: PoseBelief) -> Command:
         selected = self._selector.select(belief)
         pose = (self._guard.sent if self._guard else self._sent).pose_ahead(now, selected)
+        self._waiting.watch(now, pose)
+        if self._waiting.starts_making_way(now):
+            self._halt(now)
         self._collect_leg(now, pose, belief)
         command = self._follow(now, pose, selected) if self._follower else Command()
         if self._follower is None and self._pending is None and now >= self._resting_until:
@@ -134,7 +141,10 @@ class Navigator(MotionController):
                 self._arrive(belief, miss)
             else:
                 position = position_at(pose, selected)
-                self._submit(Request(pose, position, failures=self._failures, there=there))
+                request = Request(pose, position, failures=self._failures, there=there)
+                if self._waiting.is_making_way(now):
+                    request = Request(pose, position, make_way=self._waiting.people_at(now))
+                self._submit(request)
         self._check_progress(now, pose, belief)
         return command
 
@@ -149,7 +159,8 @@ class Navigator(MotionController):
 
     def _check_progress(self, now: float, pose: Pose, belief: PoseBelief) -> None:
         timeout = self._options.progress_timeout
-        if self._waiting.cause or (self._guard and self._guard.held_for(now, Hold.PERSON)):
+        held = self._guard and self._guard.held_for(now, Hold.PERSON)
+        if held or self._aside or self._waiting.cause:
             self._progress.excuse(self.period)
             self._began += self.period
         if self.outcome is None and now - max(self._progress.last_progress, self._began) > timeout:
@@ -214,7 +225,7 @@ class Navigator(MotionController):
         return bool(distance <= IN_TIME)
 
     def _submit(self, request: Request) -> None:
-        self._handover = None
+        self._handover, self._aside = None, request.make_way is not None
         self._planner.blind_reverse = self._guard.blind_reverse if self._guard else math.inf
         if self._goal:
             reach = NEAR * self._robot.goal_tolerance
@@ -235,6 +246,14 @@ class Navigator(MotionController):
             self._waiting.without_route(now, error)
             self._retry_later(now)
             return
+        if self._aside:
+            self._make_way(now, leg)
+            return
+        if not leg.on_route and not self._follower and self._waiting.is_hemmed_in(pose):
+            error = PlannerError(f"no path leads on from {_place(pose)}", ErrorCode.BLOCKED)
+            self._waiting.without_route(now, error)
+            self._retry_later(now)
+            return
         if self._goal and self.leg and self._waiting.is_quicker(now, self.leg.route, leg.route):
             self._retry_later(now)
             return
@@ -250,6 +269,17 @@ class Navigator(MotionController):
             self._fail(pose)
         if leg.path is not None:
             self._drive(leg, leg.path)
+
+    def _make_way(self, now: float, leg: Leg) -> None:
+        self._progress.reset()
+        if leg.path is not None:
+            self._drive(leg, leg.path)
+        elif len(leg.route.points) > 1:
+            self._retry_later(now)
+        else:
+            self._waiting.has_made_way()
+            self._resting_until = now + LAY_BY_SECONDS * self._has_moved_aside
+        self._has_moved_aside = leg.path is not None
 
     def _retry_later(self, now: float) -> None:
         self._halt(now)

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from pomdp_planners.numerics.arrays import Floats
-from pomdp_planners.robot.safety.people import RADIUS, Person
+from pomdp_planners.robot.safety.people import RADIUS, SPREAD_UNKNOWN, Person
 from pomdp_planners.robot.signals import Command
 from pomdp_planners.world.geometry import Pose
 from pomdp_planners.world.robot_spec import RobotSpec
@@ -18,6 +18,7 @@ GAP = 0.5  # the share of the safety margin that is kept from what the laser see
 PROBES = 24
 SHARES = np.array([1.0, 0.85, 0.7, 0.55, 0.4, 0.3, 0.2])
 FORESIGHT = np.linspace(0.25, 2.0, 8)  # s over which the robot gives way to those who walk
+STAYING = 8.0  # s after which the robot may creep away from someone who stands near it
 ROOM = 0.15  # m beyond the least gap that it then leaves them
 
 
@@ -56,15 +57,15 @@ def share_among_people(
     safe, polite = np.ones((2, len(SHARES)), bool)
     turn, origin = np.exp(-1j * pose.yaw), complex(pose.x, pose.y)
     for person in people:
-        reach = FORESIGHT[-1] * (abs(command.speed) + abs(person.velocity) + person.spread)
+        reach = FORESIGHT[-1] * (abs(command.speed) + abs(person.velocity) + SPREAD_UNKNOWN)
         if abs(person.at(now) - origin) > robot.body.outer + RADIUS + gap + reach:
             continue
         gaps = _gaps(robot, command, driven, (person.at(now + times) - origin) * turn) - RADIUS
         doubt = person.doubt(now, times)
-        if person.stands:  # the robot may always creep away from someone who stands beside it
+        if person.still_for > STAYING:  # or someone who stands beside the robot would pin it
             leaving = (gaps[:, -1] >= gaps[:, 0]) & (SHARES * abs(command.speed) < 0.2)
-            doubt[leaving] = person.error / 2
-        elif person.has_walked:
+            doubt[leaving] = person.error
+        elif person.has_walked and not person.stands:
             ahead = (person.at(now + FORESIGHT) - origin) * turn
             later = _gaps(robot, command, shares * FORESIGHT, ahead) - RADIUS
             polite &= later.min(axis=1) > gap + ROOM

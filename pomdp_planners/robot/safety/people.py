@@ -29,7 +29,9 @@ LOST_WALKING, LOST_STANDING = 1.2, 20.0  # s out of sight
 LOOK_AGAIN = 2.0  # s that the robot waits for someone whom it cannot see
 EARLIER = (0.25, 0.9)  # s: the ages of the views that show what is new
 # How fast the place where someone may be grows about the prediction, m/s.
-SPREAD_UNKNOWN, SPREAD_WALKING, SPREAD_STANDING = 1.1, 0.5, 0.2
+SPREAD_UNKNOWN, SPREAD = 1.1, 0.5
+SETTING_OFF = 1.0  # m/s^2
+STIRRED = 0.07  # m by which a foot of someone who stands must move, if it leaves its print
 # What stands still through so long a wait is taken for furniture, s: by how many of two signs it
 # has shown, that it came walking and that it has two legs.
 DOUBTS = (8.0, 45.0, math.inf)
@@ -72,13 +74,6 @@ class Person:
             return True
         return self._girth / self._weight > (THINNEST if self.has_walked else LEG)
 
-    @property
-    def spread(self) -> float:
-        """This is the speed at which it may stray from its prediction."""
-        if self.stands:
-            return SPREAD_STANDING
-        return SPREAD_UNKNOWN if self.seen - self._born < 0.3 else SPREAD_WALKING
-
     def settle(self) -> None:
         """Take it to have stood there for a while."""
         self._arrived = self._born = self.seen - SETTLED
@@ -89,8 +84,11 @@ class Person:
 
     def doubt(self, now: float, ahead: Floats | float) -> Floats:
         """Return how far it may be from there, so many seconds from now."""
-        age = min(now - self.seen, 0.3) if self.stands else now - self.seen
-        return self.error + 0.03 + self.spread * (age + np.asarray(ahead))
+        seconds, least = now - self.seen + np.asarray(ahead), self.error + 0.03
+        if self.stands:  # they may set off at any time, and their first steps are hard to see
+            seconds = np.minimum(seconds, 0.3 + np.asarray(ahead))
+            return least + SETTING_OFF / 2 * seconds * (seconds + 0.2)
+        return least + seconds * (SPREAD_UNKNOWN if self.seen - self._born < 0.3 else SPREAD)
 
     def see(self, view: View, parts: list[Segment]) -> None:
         """Update by one or two segments of a view."""
@@ -105,10 +103,11 @@ class Person:
         self.velocity *= min(1.0, FASTEST / max(abs(self.velocity), 1e-9))
         self._variances = pp - pp * pp / total, pv - pp * pv / total, vv - pv * pv / total
         self.feet, self.misses = [part.centre for part in parts], 0
-        if abs(place - self._spot) > STILL:
+        lifted = max(min(abs(foot - each) for each in self._prints) for foot in self.feet)
+        if abs(place - self._spot) > STILL or (self.stands and lifted > STIRRED):
             # A fixed thing seems to shift as the view of it does, so the floor must have changed.
             moved = (
-                any(part.is_new for part in parts) or view.passes(_rows(self._prints), BOTH).any()
+                any(part.is_new for part in parts) or view.passes(_rows(self._prints), 0.02).any()
             )
             if moved or not self.stands:
                 self._spot, self._prints, self._arrived, self.pairs = place, self.feet, stamp, 0
@@ -223,8 +222,13 @@ def _survives(person: Person, view: View) -> bool:
     return person.misses < 2 and unseen < kept
 
 
+def places_of(people: list[Person], now: float) -> Floats:
+    """Return where (n, 2) some people are expected."""
+    return _rows([each.at(now) for each in people])
+
+
 def _rows(places: list[complex]) -> Floats:
-    return np.array([(place.real, place.imag) for place in places])
+    return np.array([(place.real, place.imag) for place in places]).reshape(-1, 2)
 
 
 def _are_legs(own: list[Segment], other: Segment) -> bool:

@@ -16,7 +16,7 @@ from pomdp_planners.world.live_clearance import LiveClearance
 from pomdp_planners.world.rays import cast_rays
 from pomdp_planners.world.robot_spec import RobotSpec
 
-CREEPING = 0.35  # s that a creeping base needs to stop, which sizes the berth of those who stand
+CREEPING = 0.33  # s that a creeping base needs to stop, which sizes the berth of those who stand
 SECTOR = 0.5  # rad to each side of the way ahead, or behind
 SEEING = 0.25  # the share of that sector's beams that must show something
 SURELY = 4.0  # m within which a laser must see the map's walls, if it reaches well beyond

@@ -1,0 +1,39 @@
+"""This module finds where a robot that stands in a narrow place can make way for people."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from pomdp_planners.numerics.arrays import Floats
+from pomdp_planners.robot.driving.route_planners import Route
+from pomdp_planners.robot.driving.window import Window
+from pomdp_planners.robot.safety.people import RADIUS
+from pomdp_planners.world.live_clearance import LiveClearance
+from pomdp_planners.world.robot_spec import RobotSpec
+
+REACH = 4.0  # m that the robot goes back, at most
+PASSING = 2 * RADIUS + 0.1  # m beside the body, in which someone gets by
+BERTH = 2 * RADIUS  # m from a person's centre to the body, that the way there keeps
+WORTH = 0.3  # m: a shorter way is not worth driving
+
+
+def route_to_lay_by(
+    place: Floats, people: Floats, clearance: LiveClearance, robot: RobotSpec
+) -> Route | None:
+    """Return the route to the nearest place with room to pass, which meets none of the people.
+
+    If there is none, it leads to the roomiest. It is None if the robot stands there already.
+    """
+    window = Window(place - REACH, place + REACH, clearance, robot)
+    away = np.abs((window.places[:, :, None] - people) @ (1, 1j)).min(axis=2, initial=np.inf)
+    start = window.cells(place)
+    berth = min(robot.body.outer + BERTH, float(away[start]) - 0.05)
+    search = window.search(window.reachable(start, away >= berth))
+    seconds = search.find_costs([start])[0]
+    wanted = robot.body.outer + PASSING
+    lack = np.maximum(wanted - np.minimum(window.gaps, away - BERTH), 0)
+    end = divmod(int((seconds + 100 * lack).argmin()), seconds.shape[1])
+    points = np.vstack([place, window.way(search, end)])
+    if seconds[end] * robot.max_speed < WORTH:
+        return None
+    return Route(points, [-1] * len(points), True, float(seconds[end]))
