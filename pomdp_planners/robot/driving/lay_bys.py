@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from pomdp_planners.numerics.arrays import Floats
 from pomdp_planners.robot.driving.route_planners import Route
@@ -13,16 +14,18 @@ from pomdp_planners.world.robot_spec import RobotSpec
 
 REACH = 4.0  # m that the robot goes back, at most
 PASSING = 2 * RADIUS + 0.1  # m beside the body, in which someone gets by
+NOOK = 0.1  # m that people stray from the way
 BERTH = 2 * RADIUS  # m from a person's centre to the body, that the way there keeps
 WORTH = 0.3  # m: a shorter way is not worth driving
 
 
 def route_to_lay_by(
-    place: Floats, people: Floats, clearance: LiveClearance, robot: RobotSpec
+    place: Floats, people: Floats, way: Floats, clearance: LiveClearance, robot: RobotSpec
 ) -> Route | None:
     """Return the route to the nearest place with room to pass, which meets none of the people.
 
-    If there is none, it leads to the roomiest. It is None if the robot stands there already.
+    That is a roomy place, or a nook beside the `way` (n, 2) that the robot has come and would go,
+    which is taken to be the people's too. If there is none, it leads to the best. It is None if the robot stands there already.
     """
     window = Window(place - REACH, place + REACH, clearance, robot)
     away = np.abs((window.places[:, :, None] - people) @ (1, 1j)).min(axis=2, initial=np.inf)
@@ -30,9 +33,11 @@ def route_to_lay_by(
     berth = min(robot.body.outer + BERTH, float(away[start]) - 0.05)
     search = window.search(window.reachable(start, away >= berth))
     seconds = search.find_costs([start])[0]
-    wanted = robot.body.outer + PASSING
-    lack = np.maximum(wanted - np.minimum(window.gaps, away - BERTH), 0)
-    end = divmod(int((seconds + 100 * lack).argmin()), seconds.shape[1])
+    near = way[np.abs(way - place).max(axis=1) < REACH + 1]
+    off = KDTree(np.vstack([near, place])).query(window.places, distance_upper_bound=2 * REACH)[0]
+    room = np.maximum(window.gaps - PASSING, off - PASSING / 2 - NOOK)
+    lack = np.maximum(robot.body.outer - np.minimum(room, away - 1.5 * BERTH), 0)
+    end = divmod(int((seconds + 60 * lack).argmin()), seconds.shape[1])
     points = np.vstack([place, window.way(search, end)])
     if seconds[end] * robot.max_speed < WORTH:
         return None

@@ -37,7 +37,7 @@ class Request:
     failures: int = 0  # of the requests just before
     arrival: Arrival | None = None  # how the drive is to end, if it has a goal
     there: bool = False  # it stands at the goal, and lacks only the heading
-    make_way: Floats | None = None  # for the people at these places (n, 2), before going on
+    make_way: tuple[Floats, Floats] | None = None  # for people at these places, on this way
 
 
 def position_at(start: Pose, belief: PoseBelief) -> Mixture:
@@ -70,7 +70,7 @@ def plan_leg(
     length = LOOKAHEAD * planner.leg_length
     clearance, robot = planner.clearance, planner.robot
     if request.make_way is not None:
-        return _to_lay_by(planner, request, request.make_way, rng)
+        return _to_lay_by(planner, request, *request.make_way, rng)
     if request.there and request.arrival:
         route = Route(np.array([request.start[:2], request.arrival[:2]]), [0, 0], True, 0.0)
         path = planner.turn(request.start, request.arrival, rng)
@@ -98,11 +98,11 @@ def plan_leg(
 
 
 def _to_lay_by(
-    planner: LegPlanner, request: Request, people: Floats, rng: np.random.Generator
+    planner: LegPlanner, request: Request, people: Floats, way: Floats, rng: np.random.Generator
 ) -> Leg:
     """Return a leg towards where people can pass. It has no path if there is nowhere better."""
     began, place, path = time.perf_counter(), np.array(request.start[:2]), None
-    if route := route_to_lay_by(place, people, planner.clearance, planner.robot):
+    if route := route_to_lay_by(place, people, way, planner.clearance, planner.robot):
         poses = smooth_route(route.points, planner.clearance, planner.robot)
         path = planner.plan(request.start, poses, rng, ends_at_goal=True)
     route = route or Route(place[None], [-1], True, 0.0)

@@ -36,7 +36,6 @@ HANDOVER = 0.7  # the share of a leg that is driven before the next takes over
 PLAN_AHEAD_SECONDS = 1.5  # how long before that the next is asked for
 REVISION_SECONDS = 0.8
 RETRY_SECONDS = 0.7
-LAY_BY_SECONDS = 4.0  # in which people can come by
 HELD_SECONDS = 0.5  # by the guard, after which the path is given up
 IN_TIME = 1.2  # m: a blocked path can be left without a stop from this far before the obstacle
 GUARD_MARGIN = 0.25  # the share of the safety margin at which the robot stops and plans again
@@ -78,7 +77,7 @@ class Navigator(MotionController):
         self._progress, self._selector = ProgressChecker(), HypothesisSelector()
         self._resting_until = -math.inf
         self._guard = guard
-        self._aside = self._has_moved_aside = False  # the newest leg leads to a lay-by; one did
+        self._aside = False  # the newest leg leads to a lay-by
         self._waiting = Waiting(guard and guard.surroundings, self._robot, self._options)
 
     @property
@@ -134,7 +133,9 @@ class Navigator(MotionController):
             self._halt(now)
         self._collect_leg(now, pose, belief)
         command = self._follow(now, pose, selected) if self._follower else Command()
-        if self._follower is None and self._pending is None and now >= self._resting_until:
+        idle = self._follower is None and self._pending is None and now >= self._resting_until
+        route = self.leg.route if self.leg else None
+        if idle and not self._waiting.lets_pass(now, route):
             miss = math.dist(pose[:2], self._goal) if self._goal else math.inf
             there = self._is_there(miss)
             if there and self.heading.is_settled(pose):
@@ -143,7 +144,7 @@ class Navigator(MotionController):
                 position = position_at(pose, selected)
                 request = Request(pose, position, failures=self._failures, there=there)
                 if self._waiting.is_making_way(now):
-                    request = Request(pose, position, make_way=self._waiting.people_at(now))
+                    request = Request(pose, position, make_way=self._waiting.traffic(now, route))
                 self._submit(request)
         self._check_progress(now, pose, belief)
         return command
@@ -277,9 +278,7 @@ class Navigator(MotionController):
         elif len(leg.route.points) > 1:
             self._retry_later(now)
         else:
-            self._waiting.has_made_way()
-            self._resting_until = now + LAY_BY_SECONDS * self._has_moved_aside
-        self._has_moved_aside = leg.path is not None
+            self._waiting.has_made_way(now)
 
     def _retry_later(self, now: float) -> None:
         self._halt(now)

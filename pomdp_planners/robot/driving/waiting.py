@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections import deque
 
 import numpy as np
 
@@ -20,7 +21,8 @@ from pomdp_planners.world.robot_spec import RobotSpec
 LIKELY_WAIT = 6.0  # s that someone who has just stopped is expected to stand
 LOOK_AFTER = 3.0  # s with no way, after which what is out of sight may have gone
 CROWDING, BARRING = 0.3, 6.0  # people who come within so many m, over so many s, are barred
-MOVED_ON = 0.5  # m
+MOVED_ON, TRAIL_SPACING = 0.5, 0.15  # m
+LAY_BY = (3.0, 15.0)  # s that the robot stays there, at least and at most
 MAKING_WAY = 25.0  # s at most
 LOOKS = 2  # how often the robot goes to see whether it has
 
@@ -39,6 +41,8 @@ class Waiting:
         self._since, self._person_seen, self._looks = math.inf, -math.inf, 0
         self.cause = ""
         self._stood_at, self._making_way_until = Pose(math.inf), -math.inf
+        self._trail: deque[tuple[float, ...]] = deque(maxlen=100)
+        self._made_way = -math.inf
         self._crowded: list[float] = []  # the seconds in which someone was up against the robot
 
     def end(self) -> None:
@@ -47,6 +51,9 @@ class Waiting:
 
     def watch(self, now: float, pose: Pose) -> None:
         """Note whether people keep coming up to the robot where it stands, as if it barred them."""
+        far = not self._trail or math.dist(pose[:2], self._trail[-1]) > TRAIL_SPACING
+        if far and not self.is_making_way(now):
+            self._trail.append(pose[:2])
         if math.dist(pose[:2], self._stood_at[:2]) > MOVED_ON:
             self._stood_at, self._crowded = pose, []
         if not self._crowded or now - self._crowded[-1] > 1:
@@ -67,13 +74,23 @@ class Waiting:
         """Return whether the robot is on its way to a lay-by."""
         return now < self._making_way_until
 
-    def has_made_way(self) -> None:
+    def has_made_way(self, now: float) -> None:
         """Note that the robot is in the lay-by, or can get to none."""
+        self._made_way = now
         self._making_way_until, self._crowded = -math.inf, []
 
-    def people_at(self, now: float) -> Floats:
-        """Return where (n, 2) the people are."""
-        return places_of(self._people(), now)
+    def traffic(self, now: float, route: Route | None) -> tuple[Floats, Floats]:
+        """Return where (n, 2) the people are, and the way (m, 2) behind the robot and ahead."""
+        ahead = route.points if route else np.zeros((0, 2))
+        return places_of(self._people(), now), np.vstack([*self._trail, ahead])
+
+    def lets_pass(self, now: float, route: Route | None) -> bool:
+        """Return whether to stay in the lay-by, since people have yet to come by."""
+        if (waited := now - self._made_way) > LAY_BY[1] or not route or self.is_making_way(now):
+            return False
+        walkers = places_of([each for each in self._people() if each.has_walked], now)
+        coming = (distance_to_route(route.points, x, y) < 2 * RADIUS for x, y in walkers.tolist())
+        return waited < LAY_BY[0] or any(coming)
 
     def is_hemmed_in(self, pose: Pose) -> bool:
         """Return whether someone stands so near that they may be why no path was found."""

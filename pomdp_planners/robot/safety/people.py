@@ -13,7 +13,13 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from pomdp_planners.numerics.arrays import Floats, Mask
-from pomdp_planners.robot.safety.segments import THICKEST, THINNEST, Segment, find_segments
+from pomdp_planners.robot.safety.segments import (
+    THICKEST,
+    THINNEST,
+    TOGETHER,
+    Segment,
+    find_segments,
+)
 from pomdp_planners.robot.safety.view import View
 
 RADIUS = 0.25  # m: a body, which overhangs its legs
@@ -34,6 +40,7 @@ SETTING_OFF = 1.0  # m/s^2
 STIRRED = 0.07  # m by which a foot of someone who stands must move, if it leaves its print
 # What stands still through so long a wait is taken for furniture, s: by how many of two signs it
 # has shown, that it came walking and that it has two legs.
+PAIRS = 5  # views that must show two legs
 DOUBTS = (8.0, 45.0, math.inf)
 
 
@@ -115,7 +122,9 @@ class Person:
                 self._steps += moved
             if self._steps > 1 and abs(place - self._first) > MOVED:
                 self.has_walked, self.is_furniture = True, False
-        self.pairs += sum(part.is_leg for part in parts) == 2
+        if len(parts) == 2 and any(part.is_leg for part in parts):
+            self.pairs += 1
+            self.is_furniture &= self.pairs != PAIRS
         widest = max(parts, key=lambda part: part.width)
         self._weight += (weight := 1 / max(widest.distance, 0.5) ** 2)
         self._girth += weight * widest.width * (widest.is_leg or self.has_walked)
@@ -152,9 +161,13 @@ class PeopleTracker:
     def lose_faith(self, waited: float) -> None:
         """After so long a wait, forget who is out of sight, and take what stays for furniture."""
         now = self._views[-1].stamp if self._views else 0.0
-        self._tracks = [each for each in self._tracks if min(waited, now - each.seen) < LOOK_AGAIN]
+        self._tracks = [
+            each
+            for each in self._tracks
+            if each.is_furniture or min(waited, now - each.seen) < LOOK_AGAIN
+        ]
         for each in self._tracks:
-            signs = each.has_walked + (each.pairs > 2)
+            signs = each.has_walked + (each.pairs >= PAIRS)
             each.is_furniture |= min(waited, each.still_for) > DOUBTS[signs]
 
     def _earlier(self, view: View) -> list[View]:
@@ -184,6 +197,10 @@ class PeopleTracker:
             if id(segment) not in owners and (not own or _are_legs(own, segment)):
                 owners[id(segment)], parts[person] = person, [*own, segment]
         for person, own in parts.items():
+            for other in segments if len(own) == 1 and own[0].is_leg else ():
+                beside = abs(other.centre - own[0].centre) < TOGETHER
+                if beside and id(other) not in owners and _are_legs(own, other):
+                    owners[id(other)], own = person, [*own, other]
             person.see(view, own)
         return owners
 
@@ -219,7 +236,7 @@ def _survives(person: Person, view: View) -> bool:
     if not (person.stands or person.has_walked):
         return unseen < 0.5 and not person.misses
     kept = min(LOST_WALKING + 3 * person.still_for * person.stands, LOST_STANDING)
-    return person.misses < 2 and unseen < kept
+    return person.misses < 2 and (unseen < kept or person.is_furniture)
 
 
 def places_of(people: list[Person], now: float) -> Floats:

@@ -11,8 +11,9 @@ from pomdp_planners.numerics.arrays import Floats, Ints, Mask
 from pomdp_planners.robot.safety.view import View
 
 RANGE = 4.5  # m within which people are sought
-JUMP = 0.08  # m between two returns, beside the beams' own spacing, at which a segment ends
+JUMP = 0.05  # m between two returns, beside the beams' own spacing, at which a segment ends
 THINNEST, THICKEST = 0.08, 0.22  # m across a leg
+TOGETHER = 0.3  # m within which one leg may hide the other in part
 WIDEST = 0.7  # m across a body
 MOST = 0.6  # the share of a segment's returns that must be new, or unexplained, for it to be so
 
@@ -40,7 +41,7 @@ def find_segments(
     places, ranges, count = view.places @ (1, 1j), view.ranges, len(view.ranges)
     before = np.arange(count) - 1  # the first return follows the last, on a laser that sees round
     skipped = (view.beams - view.beams[before]) % len(view.scan.ranges)
-    begins = (np.abs(places - places[before]) > JUMP + 2 * view.spacing * ranges) | (skipped > 2)
+    begins = (np.abs(places - places[before]) > JUMP + 1.5 * view.spacing * ranges) | (skipped > 2)
     begins[0] |= not begins.any()
     firsts = np.flatnonzero(begins)
     sizes = np.diff(firsts, append=firsts[0] + count)
@@ -59,7 +60,7 @@ def find_segments(
     after = (lasts + 1) % count
     hidden = (skipped[firsts] <= 2) & (ranges[firsts - 1] < ranges[firsts])
     hidden |= (skipped[after] <= 2) & (ranges[after] < ranges[lasts])
-    is_leg = (across > THINNEST) & (widths < THICKEST) & (sizes > 1) & ~hidden
+    is_leg = (across > THINNEST) & (across < THICKEST) & (widths < TOGETHER) & (sizes > 1) & ~hidden
     found = []
     for i in np.flatnonzero(small):
         members, width = (firsts[i] + np.arange(sizes[i])) % count, float(across[i])
