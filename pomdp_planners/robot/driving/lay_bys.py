@@ -25,7 +25,8 @@ def route_to_lay_by(
     """Return the route to the nearest place with room to pass, which meets none of the people.
 
     That is a roomy place, or a nook beside the `way` (n, 2) that the robot has come and would go,
-    which is taken to be the people's too. If there is none, it leads to the best. It is None if the robot stands there already.
+    which is taken to be the people's too. If there is none, it leads to the best. There is no
+    route if the robot stands there already.
     """
     window = Window(place - REACH, place + REACH, clearance, robot)
     away = np.abs((window.places[:, :, None] - people) @ (1, 1j)).min(axis=2, initial=np.inf)
