@@ -33,11 +33,10 @@ class Executor(PlannerNode):
         self._server.close()
 
     def _examine(self) -> dict[str, Finding]:
-        server, topic = self._server, self.parameters["map_topic"] or "map"
-        no_map = error(f"no usable map has come on the topic {topic}")
+        server = self._server
         return self._base.examine() | {
             "clock": server.clock.examine(),
-            "map": fine() if server.context else no_map,
+            "map": fine() if server.context else error(server.no_map),
             "solver": fine() if server.solver.ready else error("solver_server is not running"),
         }
 

@@ -61,7 +61,8 @@ class TaskServer:
         self.solver = SolverClient(node, self._preparing, self._options.patience)
         self.context: Context | None = None
         self.maps = MapFeed(self._robot, self._preparing)
-        self.no_map = "no usable map has come on the topic map"  # why there is no context
+        topic = node.parameters["map_topic"] or "map"
+        self.no_map = f"no usable map has come on the topic {topic}"  # why there is no context
         self._running: _Running | None = None
         self._tasks = {name: kind.task_class for name, kind in task_kinds().items()}
         self._markers = {
