@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import ctypes
 import math
 import mmap
 import resource
@@ -23,6 +24,8 @@ VERSION_1 = ("memory.limit_in_bytes", "memory.usage_in_bytes", "total_inactive_f
 VERSION_2 = ("memory.max", "memory.current", "inactive_file")
 # How a thread or a library fails that finds no address space.
 NO_ROOM = ("can't start new thread", "failed to map segment", "Cannot allocate memory")
+LARGE_BLOCK = 4_000_000  # bytes
+M_TRIM_THRESHOLD, M_MMAP_THRESHOLD = -1, -3  # from malloc.h
 
 
 class NoMemoryError(InputError):
@@ -114,3 +117,14 @@ def _left_in_groups() -> Iterator[int]:
 
 def _amount(count: float) -> str:
     return f"{count / 1e9:,.2f} GB" if count >= 1e9 else f"{count / 1e6:.0f} MB"
+
+
+def return_large_blocks() -> None:
+    """Have glibc give each large array back to the system once it is freed.
+
+    It would otherwise keep those of up to 32 MB, which a large map's rasters are, in every thread.
+    """
+    with suppress(AttributeError, OSError):  # another C library
+        mallopt = ctypes.CDLL(None).mallopt
+        mallopt(M_MMAP_THRESHOLD, LARGE_BLOCK)
+        mallopt(M_TRIM_THRESHOLD, 2 * LARGE_BLOCK)

@@ -22,6 +22,7 @@ from rclpy.qos import DurabilityPolicy, QoSProfile
 from rclpy.signals import SignalHandlerOptions
 
 from pomdp_planners.errors import InputError
+from pomdp_planners.numerics.memory import return_large_blocks
 from pomdp_planners.resources import find_map
 from pomdp_planners.robot.parameters import Parameters
 from pomdp_planners.robot.readings import pose_from
@@ -136,6 +137,7 @@ def _start_ros() -> None:
 
 def run_node(make: Callable[[], PlannerNode]) -> int:
     """Spin a node until a signal comes, or until the process that ran the whole stack has gone."""
+    return_large_blocks()
     signals: list[int] = []
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         signal.signal(number, lambda received, _: signals.append(received))

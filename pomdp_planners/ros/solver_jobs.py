@@ -5,13 +5,14 @@ from __future__ import annotations
 import math
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, ClassVar
 
 from pomdp_planners.catalog import make_solver, open_model
 from pomdp_planners.errors import InputError
 from pomdp_planners.formats.policies import check_writable
+from pomdp_planners.numerics.memory import return_large_blocks
 from pomdp_planners.policies.base import size_of
 from pomdp_planners.policies.kinds import kind_of_model
 from pomdp_planners.robot.driving.map_solver import MapSolver
@@ -93,11 +94,13 @@ def find_rooms(parameters: Parameters, grid: OccupancyGrid, *_: Any) -> FloorPla
     """Return a map's rooms. That also readies the worker for the goals on this map."""
     maps = _solver_for(parameters, grid)
     maps.space.check_not_empty()
-    return maps.solved.plan
+    plan = maps.solved.plan
+    return replace(plan, labels=plan.room_labels)  # the node shows no pieces, and they are large
 
 
 def _solver_for(parameters: Parameters, grid: OccupancyGrid) -> MapSolver:
     if grid.fingerprint not in _solvers:
+        return_large_blocks()
         before = _solvers.popitem()[1] if _solvers else None
         _solvers[grid.fingerprint] = before.updated(grid) if before else parameters.map_solver(grid)
     return _solvers[grid.fingerprint]

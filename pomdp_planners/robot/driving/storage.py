@@ -50,6 +50,8 @@ def save_navigation(policy: NavigationPolicy | SolvedMap, path: str | Path) -> N
         "pieces": solved.plan.labels,
         "state_at": solved.lattice.state_at,
     }
+    if isinstance(policy, NavigationPolicy) and policy.recipe:
+        del rasters["pieces"]  # a drive needs none, and a large floor's are large
     for name, raster in rasters.items():
         header[name] = {"resolution": raster.resolution, "origin": list(raster.origin)}
         arrays[name] = raster.cells
