@@ -10,7 +10,7 @@ from numba import njit
 
 from pomdp_planners.numerics.arrays import Floats, Ints
 from pomdp_planners.numerics.kernels import uint32
-from pomdp_planners.robot.localisation.hypotheses import returns_of
+from pomdp_planners.robot.localisation.correction import returns_of
 from pomdp_planners.robot.localisation.symmetric import Triple
 from pomdp_planners.robot.localisation.tracker import TrackerOptions
 from pomdp_planners.robot.signals import Scan

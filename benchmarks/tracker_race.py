@@ -48,9 +48,9 @@ class _Listener(Tracker):
         super().__init__(clearance)
         self.heard: list[tuple[Pose, Scan]] = []
 
-    def _correct(self, scan: Scan, clearance: Clearance) -> None:
+    def _correct(self, scan: Scan) -> bool:
         self.heard.append((self._odometry.at(scan.stamp), scan))
-        super()._correct(scan, clearance)
+        return super()._correct(scan)
 
 
 class Recording:

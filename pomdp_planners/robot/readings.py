@@ -6,7 +6,7 @@ A message is anything with ROS's fields, so one from `rclpy` does as well as one
 from __future__ import annotations
 
 import math
-from itertools import pairwise
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -16,6 +16,8 @@ from pomdp_planners.robot.signals import Scan
 from pomdp_planners.world.geometry import Pose
 from pomdp_planners.world.rotations import Quaternion, rigid_transform, yaw_of
 
+Link = tuple[str, tuple[float, float, float], Quaternion]  # a frame's parent, and its place in that
+
 BASES = ("base_link", "base_footprint")
 LONGEST_SWEEP = 0.5  # s; an RPLIDAR's first scan claims the 1.5 s in which its motor started
 
@@ -24,7 +26,7 @@ class TransformTree:
     """A `TransformTree` is enough of tf to find a sensor: each frame's newest transform."""
 
     def __init__(self) -> None:
-        self._links: dict[str, tuple[str, tuple[float, float, float], Quaternion]] = {}
+        self._links: dict[str, Link] = {}
 
     def add(
         self, parent: str, child: str, at: tuple[float, float, float], turn: Quaternion
@@ -34,11 +36,11 @@ class TransformTree:
 
     def find(self, target: str, source: str) -> Floats | None:
         """Return the matrix that takes points of `source` into `target`, if they are joined."""
-        from_target = self._ancestors(target)
-        for frame, from_source in self._ancestors(source).items():
-            if frame in from_target:
-                return np.linalg.solve(from_target[frame], from_source)
-        return None
+        chains = self.lineage(target), self.lineage(source)
+        if (common := next((frame for frame in chains[1] if frame in chains[0]), None)) is None:
+            return None
+        below = (chain[: chain.index(common)] for chain in chains)
+        return _between(*(tuple(self._links[frame] for frame in frames) for frames in below))
 
     def lineage(self, frame: str) -> list[str]:
         """Return a frame, its parent, and so on up to the root."""
@@ -47,12 +49,17 @@ class TransformTree:
             chain.append(self._links[chain[-1]][0])
         return chain
 
-    def _ancestors(self, frame: str) -> dict[str, Floats]:
-        chain, matrix = self.lineage(frame), np.eye(4)
-        found: dict[str, Floats] = {chain[0]: matrix}
-        for child, parent in pairwise(chain):
-            found[parent] = matrix = rigid_transform(*self._links[child][1:]) @ matrix
-        return found
+
+@lru_cache(32)  # the same sensor is looked for at every message
+def _between(target: tuple[Link, ...], source: tuple[Link, ...]) -> Floats:
+    """Return the read-only matrix between two frames, by each one's links up to their ancestor."""
+    matrices = [np.eye(4), np.eye(4)]
+    for side, links in enumerate((target, source)):
+        for _, at, turn in links:
+            matrices[side] = rigid_transform(at, turn) @ matrices[side]
+    matrix = np.linalg.solve(*matrices) if target else matrices[1]
+    matrix.flags.writeable = False
+    return matrix
 
 
 def seconds(stamp: Any) -> float:

@@ -2,6 +2,7 @@
 
 import math
 from copy import deepcopy
+from dataclasses import replace
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -19,6 +20,7 @@ from pomdp_planners.robot.people.target_belief import TargetBelief
 from pomdp_planners.robot.people.target_options import TargetOptions
 from pomdp_planners.robot.people.target_tracker import patches_around
 from pomdp_planners.robot.signals import Hypothesis, PoseBelief
+from pomdp_planners.sim.dock import DockScene
 from pomdp_planners.sim.episode import Episode
 from pomdp_planners.sim.navigate import NavigateScene
 from pomdp_planners.world.detector import DetectorSpec
@@ -105,6 +107,17 @@ def test_an_arrival_in_a_bare_corridor_says_that_it_is_unsure():
     assert trial.honest_success
     assert (0.3 < result.deviation < 0.7, 0.2 < result.arrival_chance < 0.6) == (True, True)
     assert f"{result.arrival_chance:.0%}" in trial.trip.outcome.message
+
+
+def test_a_docking_by_laser_does_not_try_to_learn_the_maps_own_error():
+    scene = DockScene(maps=MapSolver(three_rooms()), start=Pose(*WEST), goal=(2.6, 0.8))
+    episode = Episode(scene, scene.draw(np.random.default_rng(0)))
+    tracked = episode.tracker.belief
+    wide = np.diag([0.03, 0.03, 0.0]) ** 2
+    episode.tracker.belief = lambda: (b := tracked()) and replace(b, covariance=b.covariance + wide)
+    trial = episode.trial()
+    assert (trial.success, trial.trip.contacts) == (True, 0)
+    assert len(episode.task.controller.plans) <= 2
 
 
 def test_a_targets_belief_moves_to_another_map():

@@ -86,9 +86,7 @@ class Tracker:
         self._options, self._outside = options or TrackerOptions(), outside
         self.on_scan: Callable[[float], None] = lambda stamp: None
         self.scans_used, self.sweep = 0, SweepOrder()
-        self.blindness = (
-            ""  # what is wrong with the newest scan, if it shows nothing that it should
-        )
+        self.blindness = ""  # what is wrong, if the newest scan shows nothing that it should
         self._body, self._open_beams = body or RobotSpec().body, OpenBeams()
         self._localisers = Localisers(background or InlineExecutor())
         self._map_error = MapError(self._options.map_error)
@@ -275,7 +273,7 @@ class Tracker:
     def _candidates(self, scan: Scan, rows: Floats | None) -> Floats:
         """Return new rows: wherever the scan may fit, and for a slip of the heaviest."""
         assert self.clearance is not None
-        born = np.zeros((0, hypotheses.COLUMNS))
+        born: Floats = np.zeros((0, hypotheses.COLUMNS))
         if localiser := self._localisers.of(self.clearance):
             poses = localiser.candidates(scan)
             born = hypotheses.new_rows(poses, localiser.covariance, hypotheses.BIRTH_WEIGHT)
