@@ -131,12 +131,12 @@ def test_a_refusal_names_its_cause_and_stops_a_moving_base(ros, commands, goal, 
     assert_stopped(ros, commands)
 
 
-def test_a_goal_in_another_frame_is_refused(ros):
+def test_a_goal_in_an_unknown_frame_is_refused(ros):
     _, result = ending(
-        ros, ros.start("navigate", pose=PoseStamped(header=convert.header(0, "odom")))
+        ros, ros.start("navigate", pose=PoseStamped(header=convert.header(0, "moon")))
     )
     assert result.error_code == ErrorCode.INVALID_INPUT
-    assert "'odom'" in result.error_msg
+    assert "'moon'" in result.error_msg
 
 
 def test_rvizs_goal_starts_a_navigation(ros):
