@@ -17,9 +17,10 @@ from pomdp_planners.world.basins import Saddles, find_basins, find_saddles
 from pomdp_planners.world.distances import distances_within
 from pomdp_planners.world.walls import count_jambs, find_walls
 
-# A door with no jamb is at most this share of the narrower side's width. A corridor has 0.71 of
-# the width of its crossing with another.
-NARROWING = 2 / 3
+# A door with no jamb has at most a share of the narrower side's width. The share is less for a gap
+# as wide as a corridor, which has 0.71 of the width of its crossing with another.
+NARROWING, CORRIDOR_NARROWING = 3 / 4, 2 / 3
+CORRIDOR_WIDTH = 1.0  # m, at least
 OPENING = 0.9  # any door is at most this share of the wider side's
 ONE_JAMB = 0.8  # of the widest doorway, if a wall ends on one side of it only
 MARGIN = 0.2  # m along the walls, which a space's area leaves out
@@ -89,7 +90,8 @@ def _join_open(
             continue
         narrower, wider = sorted((widths[a], widths[b]))
         is_door = width < narrower and width <= min(OPENING * wider, widest[2])
-        if is_door and width > min(plain, NARROWING * narrower):
+        share = NARROWING if width < CORRIDOR_WIDTH else CORRIDOR_NARROWING
+        if is_door and width > min(plain, share * narrower):
             jambs = count_jambs(walls, cell, width, spacing) if width > 2 * MARGIN else 0
             is_door = jambs > 0 and width <= widest[jambs]
         if not is_door:
