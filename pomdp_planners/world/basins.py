@@ -1,7 +1,7 @@
 """This module splits a height map into basins, one round each peak, and finds their saddles.
 
 Each cell follows its steepest ascent. That is a watershed without a priority queue, so it takes
-linear time: a tenth of scikit-image's on a large floor.
+linear time, which a large floor needs.
 """
 
 from __future__ import annotations

@@ -34,7 +34,7 @@ from pomdp_planners.world.grid import BLOCKING, UNKNOWN, OccupancyGrid
 from pomdp_planners.world.minimal_sensors import door_frames
 from pomdp_planners.world.robot_spec import RobotSpec
 
-REVISION = 5  # part of the cache key: raise it when the rooms, the lattice or the model change
+REVISION = 6  # part of the cache key: raise it when the rooms, the lattice or the model change
 POOL_WORTHY = 2e6  # states squared, summed over subtasks: less is done before a pool has started
 # With more subtasks missing, a drive defers them: at first, and after the map has changed.
 MOST_AT_ONCE, MOST_AGAIN = 150, 24
