@@ -94,7 +94,7 @@ class Drawing:
             matrix = np.array([[np.cos(turn), -np.sin(turn)], [np.sin(turn), np.cos(turn)]])
             matrix = np.array([[1, shear], [0, 1]]) @ matrix
             shape = (np.abs(np.linalg.inv(matrix)) @ free.shape).astype(int) + 8
-            places = np.tensordot(matrix, np.indices(shape) - shape[:, None, None] / 2, 1)
+            places = np.tensordot(matrix, np.indices(shape.tolist()) - shape[:, None, None] / 2, 1)
             places += 2 * np.sin(places[::-1] / 60) + np.array(free.shape)[:, None, None] / 2
             free, truth = (ndimage.map_coordinates(n, places, order=0) for n in (free, truth))
             edge = ndimage.binary_dilation(~free) & free

@@ -53,8 +53,8 @@ def segment(free: Mask, spacing: float, options: RoomOptions) -> tuple[Ints, Mas
     _join_open(spaces, saddles, peaks, walls, spacing, options)
     _join_small(spaces, saddles, areas, options.min_room_area)
     numbers = np.unique(_roots(spaces), return_inverse=True)[1].astype(np.int32)
-    areas = np.bincount(numbers, areas)
-    is_room = (areas > 0) & (areas >= min(options.min_room_area, areas.max()))
+    totals = np.bincount(numbers, areas)
+    is_room = (totals > 0) & (totals >= min(options.min_room_area, totals.max()))
     return numbers[basins], is_room
 
 
