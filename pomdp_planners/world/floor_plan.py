@@ -65,7 +65,7 @@ def find_rooms(space: DrivableSpace, hints: RoomHints | None = None) -> FloorPla
     Rooms are numbered along the map's rows by their first drivable cell; those with none come last.
     """
     hints = hints or RoomHints()
-    free = _free_space(space.clearance.walls.grid)  # a keep-out zone is no wall
+    free = _free_space(space.grid)
     spaces, is_room = segment(free.cells > 0, free.resolution, hints.options)
     spaces, is_room = apply_hints(spaces, is_room, free, hints)
     floor = replace(free, cells=without_pockets(spaces, is_room, free.resolution))

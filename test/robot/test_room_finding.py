@@ -93,9 +93,9 @@ def test_the_rooms_do_not_depend_on_the_robot(flat, radius):
 def test_a_keep_out_zone_makes_no_rooms():
     grid = draw([(0.1, 0.1, 10, 5.9)], size=(10.1, 6))
     mask = draw([(0, 0, 11, 6)], [(5, 0, 5.2, 2.5), (5, 3.5, 5.2, 6)], size=(10.1, 6))
-    plan = MapSolver(with_keepout(grid, mask)).plan
-    assert (len(plan.rooms), len(plan.doors)) == (1, 0)
-    assert plan.labels.at((5.1, 1), outside=0) == -1
+    solver = MapSolver(with_keepout(grid, mask))
+    assert solver.space.clearance.at(5.1, 1) < 0
+    assert (len(solver.plan.rooms), len(solver.plan.doors)) == (1, 0)
 
 
 def test_each_cell_is_in_the_basin_of_its_steepest_ascent():
