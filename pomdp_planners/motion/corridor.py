@@ -28,15 +28,16 @@ LAST_RESORT = 6.0  # the same for a base that can turn on the spot, or must not 
 STRAYING = 0.3  # and of driving away from the route
 SLOWER = 2.0  # a car that reverses so many times slower plans forwards first
 STROKE_SHARE = 0.9  # of a limit on reversing, which leaves some for overshooting
+TAIL_SWING = 0.35  # the share of its spare gap that a polygon may use to leave a wall
 SPIN_STEP = 0.02  # rad between two poses of a turn on the spot
 
 
 class Corridor:
     """A `Corridor` is the free space and the costs round `route` (n, 3), for a robot at `start`.
 
-    One stroke may reverse `stroke` metres: none for a disc that turns on the spot.
-    A turn moves no part of the body by more than `lever`
-    metres a radian, beyond the motion of its origin.
+    One stroke may reverse `stroke` metres: none for a disc that turns on the spot. A turn moves no
+    part of the body by more than `lever` metres a radian, beyond the motion of its origin. A
+    polygon is `grazing` if it starts within its safety margin.
     """
 
     def __init__(
@@ -59,8 +60,11 @@ class Corridor:
         self.needed = robot.radius + (PATH_MARGIN if disc else POLYGON_MARGIN) * robot.safety_margin
         # A robot that is already too near an obstacle may leave, but not get nearer.
         at_start = float(body_clearance(clearance, robot, start))
-        self.needed_at_start = min(self.needed, at_start - (1e-3 if disc else 4e-3))
-        self.leaving = max(self.turning_radius, 2 * self.lever)  # m from the start
+        self.grazing, swing = not disc and at_start < robot.clearance, 1e-3
+        if self.grazing:  # or only a little, since a polygon's tail swings out as it turns away
+            swing = max(2e-3, TAIL_SWING * (at_start - robot.radius - robot.safety_margin / 4))
+        self.needed_at_start = min(self.needed, at_start - swing)
+        self.leaving = max(self.turning_radius, 4 * self.lever * self.grazing)  # m from the start
 
     def spare(self, x: float, y: float, yaw: float) -> float:
         """Return the body's clearance at a pose, less what a path needs there."""

@@ -16,8 +16,8 @@ from pomdp_planners.world.robot_spec import RobotSpec
 
 ARRIVED = 0.004  # metres short of a stop
 DWELL = 0.15  # seconds at rest before a car changes its direction
-FACING, ALIGNED = 0.1, 0.02  # rad short of a turn's end: for a disc that drives on, and otherwise
-SPIN_GAIN = 4.0  # 1/s
+FACING, ALIGNED = 0.1, 0.01  # rad short of a turn's end: for a disc that drives on, and otherwise
+SPIN_GAIN, SLOWEST_SPIN = 4.0, 0.1  # 1/s; and rad/s, under which real wheels may stick
 PROMPT, SWING = 0.06, 2.0  # s of latency that do not matter; latencies that steering to lock takes
 CREEPING, STEERED = 0.03, 0.25  # m/s until the wheels are within this share of full lock
 
@@ -117,7 +117,7 @@ class Follower:
             self._reached = stop
             return None
         rate = min(
-            SPIN_GAIN * abs(left),
+            max(SPIN_GAIN * abs(left), SLOWEST_SPIN),
             math.sqrt(BRAKING * robot.max_turn_acceleration * abs(left)),
             SPINNING * robot.max_turn_rate,
         )

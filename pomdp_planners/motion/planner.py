@@ -99,9 +99,9 @@ class LegPlanner:
         there = math.dist(start[:2], arrival[:2]) < 0.8 * arrival.reach
         end = (*(start if there else arrival)[:2], arrival.heading.yaw)
         corridor = self.corridor(start, np.array([(*start[:2], end[2]), end]))
-        if (spin := corridor.spin(start, arrival.heading.yaw)) is not None:
-            return Path(spin)
-        return self._to_heading(corridor, arrival, 0, rng)
+        spin = corridor.spin(start, arrival.heading.yaw)
+        path = self._to_heading(corridor, arrival, 0, rng) if spin is None else Path(spin)
+        return path if path and len(path.direction) else None
 
     def _ends(self, route: Floats, ends_at_goal: bool) -> list[int]:
         """Return the poses of the route at which the leg may end, the best first."""

@@ -83,6 +83,10 @@ def test_a_body_of_one_metre_by_eighty_centimetres_passes_a_door_of_one_metre(ro
     assert Drive(DOOR, start, goal, **robot).arrived
 
 
+def test_a_body_that_is_parked_along_a_wall_peels_off_it():
+    assert Drive(DOOR, (1.6, 0.535, 0), (2.5, 2.5), footprint=BOX).arrived
+
+
 def test_a_corner_that_a_long_body_cannot_take_is_named():
     outcome = Drive(CORNER, (1.3, 1.45, 0), (3.55, 3.9), footprint=LONG).outcome
     assert outcome.code == ErrorCode.NO_PATH

@@ -91,7 +91,7 @@ def plan_leg(
     on_route = path is not None
     if request.failures and not on_route:
         corridor = planner.corridor(request.start, poses)
-        path = multi_point_turn(corridor) if request.failures % 2 else None
+        path = multi_point_turn(corridor) if request.failures % 2 and not corridor.grazing else None
         path = path or move_clear(corridor, rng)
     seconds = time.perf_counter() - began
     return Leg(route, path, on_route, seconds, on_route and planner.arrives, _obstacle(planner))
