@@ -15,7 +15,7 @@ from pomdp_planners.world.geometry import Pose, wrap
 from pomdp_planners.world.robot_spec import RobotSpec
 
 ARRIVED = 0.004  # metres short of a stop
-DWELL = 0.15  # seconds at rest before a car changes its direction
+DWELL = 0.1  # seconds at rest before a car changes its direction
 FACING, ALIGNED = 0.1, 0.01  # rad short of a turn's end: for a disc that drives on, and otherwise
 SPIN_GAIN, SLOWEST_SPIN = 4.0, 0.1  # 1/s; and rad/s, under which real wheels may stick
 PROMPT, SWING = 0.06, 2.0  # s of latency that do not matter; latencies that steering to lock takes
@@ -33,10 +33,10 @@ class Follower:
 
     def __init__(self, path: Path, clearance: Clearance, robot: RobotSpec) -> None:
         self._clearance, self._robot = clearance, robot
-        self._settling = max(0.6 * robot.turning_radius, 0.4 * robot.max_speed)  # metres
         self._rested = self._swing = 0.0
         self._wheels = 0.0  # where a car's wheels should be by now, as a share of full lock
         self.error = Pose()  # the robot, as seen from the path
+        self._profile: Profile | None = None  # of the stroke that is being driven
         self.finished = False
         self.index = self.limit = 0
         self._adopt(path)
@@ -90,12 +90,13 @@ class Follower:
             left / max(2 * period, 0.1),
             max(sign * sent[0], 0) + profile.acceleration(driven) * period,
         )
+        settling = max(0.5 * robot.turning_radius, 0.35 * speed, 0.1)  # metres
         stride = max(speed * period, 1e-3)
         before, after = profile.heading(driven), profile.heading(driven + stride)
         curvature = (
             sign * (after - before) / stride
-            - self.error.y / self._settling**2
-            - 2 * sign * wrap(pose.yaw - before) / self._settling
+            - self.error.y / settling**2
+            - 2 * sign * wrap(pose.yaw - before) / settling
         )
         curvature = _clip(curvature, 1 / robot.turning_radius)
         if self._swing:
@@ -148,7 +149,7 @@ class Follower:
         self.path: Path = path
         self.index, self.limit = 0, len(path.poses) - 1
         self._reached = -1  # a stop counts as reached for good, or noise would make it dither
-        self._profile: Profile | None = None
+        self._profile = None
         room = body_clearance(self._clearance, self._robot, path.poses)
         self._speed_limits: Floats = self._robot.speed_at(room)
 

@@ -14,7 +14,8 @@ SPACING = 0.01  # m
 BRAKING = 0.8  # the share of an acceleration limit that planned slowing uses
 STEERING = 0.85  # and of the limits on turning, which leaves some for corrections
 SPINNING = 0.85  # the share of the turn rate's limit on the spot
-EASING_ERROR = 0.005  # m by which easing the steering may move the path
+CORNERING = 1.5  # sideways acceleration, in limits on acceleration, beyond which tyres slip
+EASING_ERROR = 0.003  # m by which easing the steering may move the path
 LONGEST_EASING = 0.25  # m
 
 
@@ -45,6 +46,7 @@ class Profile:
                 np.interp(self._along, along, limits) ** 2,
                 (STEERING * robot.max_turn_rate / bend) ** 2,
                 angular / change,
+                CORNERING * robot.max_acceleration / bend,
                 (swing * robot.turning_radius * change + 1e-9) ** -2,
             ]
         )
