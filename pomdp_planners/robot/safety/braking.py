@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pomdp_planners.numerics.arrays import Floats
+from pomdp_planners.numerics.arrays import Floats, Mask
 from pomdp_planners.robot.safety.people import RADIUS, SPREAD_UNKNOWN, Person
 from pomdp_planners.robot.signals import Command
 from pomdp_planners.world.geometry import Pose
@@ -15,6 +15,7 @@ from pomdp_planners.world.robot_spec import RobotSpec
 
 REACTION = 0.2  # s from a command to its effect
 GAP = 0.5  # the share of the safety margin that is kept from what the laser sees
+WALL_GAP = 0.25  # and from the map's walls, which paths pass so near that noise would stop them
 PROBES = 24
 SHARES = np.array([1.0, 0.85, 0.7, 0.55, 0.4, 0.3, 0.2])
 FORESIGHT = np.linspace(0.25, 2.0, 8)  # s over which the robot gives way to those who walk
@@ -22,19 +23,25 @@ STAYING = 8.0  # s after which the robot may creep away from someone who stands 
 ROOM = 0.15  # m beyond the least gap that it then leaves them
 
 
-def share_before_points(robot: RobotSpec, command: Command, points: Floats) -> tuple[float, Floats]:
+def share_before_points(
+    robot: RobotSpec, command: Command, points: Floats, walls: Mask | None = None
+) -> tuple[float, Floats]:
     """Return the share that stops short of points (n, 2) in the base's frame, and those in the way.
 
-    A point that is too near already only forbids getting nearer.
+    A point that is too near already only forbids getting nearer. `walls` marks those of the first
+    points that the map explains.
     """
-    body, needed, braking = robot.body, GAP * robot.safety_margin, _braking_seconds(robot, command)
+    body, braking = robot.body, _braking_seconds(robot, command)
+    needed = np.full(len(points), GAP * robot.safety_margin)
+    if walls is not None:
+        needed[: len(walls)][walls] = WALL_GAP * robot.safety_margin
     longest = REACTION + braking / 2  # in seconds of driving at the command
     near = np.hypot(*points.T) < body.outer + needed + abs(command.speed) * longest
     if not near.any() or (body.is_disc and not command.speed):
         return 1.0, points[:0]
     points, times = points[near], longest * np.arange(1, PROBES + 1) / PROBES
     gaps = _gaps(robot, command, times[:, None], points @ (1, 1j))
-    touching = gaps < np.minimum(needed, body.gaps(points) - 0.003)
+    touching = gaps < np.minimum(needed[near], body.gaps(points) - 0.003)
     if not touching.any():
         return 1.0, points[:0]
     free = longest * int(touching.any(axis=1).argmax()) / PROBES

@@ -115,7 +115,7 @@ class LaserGuard(Guard):
         points = since.apply(view.points)
         if len(unseen := around.out_of_view(pose)):
             points = np.vstack([points, unseen])
-        before_things, in_the_way = share_before_points(robot, command, points)
+        before_things, in_the_way = share_before_points(robot, command, points, around.walls)
         people = around.tracker.people + around.reported
         gap = self._options.person_gap + RESTART * (self._hold is Hold.PERSON)
         share, cause = min(

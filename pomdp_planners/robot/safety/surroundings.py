@@ -35,6 +35,7 @@ class Surroundings:
         self.obstacles, self.tracker = ObstacleMemory(clearance), PeopleTracker()
         self.view: View | None = None
         self.too_near: Floats = NOTHING
+        self.walls: Mask | None = None  # the view's returns that the map explains
         self.sees = {1: True, -1: True}
         self.misses_walls = False  # the scan is empty where the map says that it cannot be
         self.reported: list[Person] = []
@@ -46,13 +47,14 @@ class Surroundings:
 
     def see(self, view: View, *, localised: bool) -> None:
         """Take in a view. Unless the robot is `localised`, nothing is placed on the map."""
-        self.view = view
+        self.view, self.walls = view, None
         self.too_near = too_near(view.scan, view.pose, self._robot.body, self._clearance)
         self.sees = {sign: self._shows(view, sign) for sign in (1, -1)}
         self.misses_walls = not len(view.ranges) and self._expects_walls(view)
         if not localised:
             return
         strange = unexplained(self._clearance, view)
+        self.walls = ~strange
         moving = self.tracker.see(view, strange, self.obstacles.holds(view, strange))
         self.obstacles.see(view, strange & ~moving)
         people = self.tracker.people
