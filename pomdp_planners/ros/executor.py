@@ -37,6 +37,7 @@ class Executor(PlannerNode):
         return self._base.examine() | {
             "clock": server.clock.examine(),
             "map": fine() if server.context else error(server.no_map),
+            "task": server.examine(),
             "solver": fine() if server.solver.ready else error("solver_server is not running"),
         }
 

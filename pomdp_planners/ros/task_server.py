@@ -19,9 +19,11 @@ from pomdp_planners.robot.context import Context
 from pomdp_planners.robot.control import NavigatorOptions, Outcome
 from pomdp_planners.robot.driving.map_solver import MapSolver
 from pomdp_planners.robot.map_feed import MapFeed
+from pomdp_planners.robot.safety.guard import Hold
 from pomdp_planners.ros import conversions as convert
 from pomdp_planners.ros.base_port import BasePort
 from pomdp_planners.ros.clock_watch import ClockWatch
+from pomdp_planners.ros.diagnostics import Finding, error, fine, warning
 from pomdp_planners.ros.display.drive import DriveDisplay
 from pomdp_planners.ros.display.markers import clear_markers
 from pomdp_planners.ros.goals import OpenGoal, serve
@@ -33,6 +35,15 @@ from pomdp_planners.tasks import task_kinds
 from pomdp_planners.world.floor_plan import Point
 
 FEEDBACK_SECONDS = 0.25
+# The endings that show something wrong with the robot, and stay in the diagnostics.
+FAULTS = (
+    ErrorCode.NO_BELIEF,
+    ErrorCode.NO_DETECTIONS,
+    ErrorCode.NO_SCANS,
+    ErrorCode.LOST,
+    ErrorCode.BLOCKED,
+    ErrorCode.STALLED,
+)
 
 
 @dataclass
@@ -64,6 +75,7 @@ class TaskServer:
         topic = node.parameters["map_topic"] or "map"
         self.no_map = f"no usable map has come on the topic {topic}"  # why there is no context
         self._running: _Running | None = None
+        self._fault = ""
         self._tasks = {name: kind.task_class for name, kind in task_kinds().items()}
         self._markers = {
             name: node.create_publisher(MarkerArray, f"markers/{name}", 1)
@@ -76,6 +88,15 @@ class TaskServer:
         node.create_timer(1 / self._options.control_rate, self._tick)
         self._servers = [serve(node, name, partial(self._begin, name)) for name in self._tasks]
 
+    def examine(self) -> Finding:
+        """Return what holds the running task up, or else the fault that ended the last one."""
+        if (running := self._running) is None:
+            return error(f"the last task ended: {self._fault}") if self._fault else fine("idle")
+        cause = running.topics.task.waiting_for if running.topics else ""
+        if cause == Hold.PERSON.value:  # which is no fault
+            return fine(f"{running.name} waits: {cause}")
+        return warning(f"{running.name} waits: {cause}") if cause else fine(f"{running.name} runs")
+
     def close(self) -> None:
         """End the running task, since the node is shutting down."""
         self._end(Outcome(ErrorCode.CANCELED, "the executor is shutting down"))
@@ -86,9 +107,9 @@ class TaskServer:
         """Swap in a map that has become ready. One that is refused leaves the old one outdated."""
         try:
             maps = self.maps.take()
-        except PlannerError as error:
-            self.context, self.no_map = None, f"no usable map: {error}"
-            self._node.get_logger().error(f"cannot use the map: {error}")
+        except PlannerError as fault:
+            self.context, self.no_map = None, f"no usable map: {fault}"
+            self._node.get_logger().error(f"cannot use the map: {fault}")
             if self._running and self._running.topics:
                 self._end(Outcome(ErrorCode.NO_MAP, self.no_map))
         else:
@@ -188,6 +209,7 @@ class TaskServer:
         except Exception:  # a task that has failed may have no result, and its goal must still end
             self._node.get_logger().error(traceback.format_exc())
         running.handle.end(outcome.code, message, caveat=outcome.caveat)
+        self._fault = message if outcome.code in FAULTS else ""
         self._display.clear(self._node.now())
         for publisher in self._markers.values():
             publisher.publish(clear_markers(self._frame))

@@ -19,7 +19,8 @@ from pomdp_planners.world.robot_spec import RobotSpec
 BEYOND = 4.0  # m of route, past what is asked for, in which to rejoin it
 FAR = 25.0  # m of route in which to rejoin it as a last resort
 PAST = 0.8  # m behind an obstacle at which to rejoin
-APPROACH = 0.5  # m of free route that are worth driving towards what shuts it
+LOOKING = 1.0  # m from what shuts the way at which the robot waits, to see it well
+APPROACH, LOOKED_AT = 0.4, 5.0  # m that are worth driving to get there, at least and at most
 ASIDE = (1.5, 6.0)  # m that a detour may lead away: first try, and second
 LOYALTY = 0.7  # the weight of time on the route against time off it, so that a detour is short
 
@@ -48,13 +49,13 @@ def clear_route(
     bare = PolicyRoutePlanner(planner.policy) if planner.policy else planner
     route = bare.route(position, FAR, None)
     route = replace(route, stages=[-1] * len(route.stages), revision=-1)
-    return _around_obstacles(route, clearance, robot, math.inf, approach=not planner.policy)
+    return _around_obstacles(route, clearance, robot, math.inf, LOOKING if planner.policy else 0.25)
 
 
 def _around_obstacles(
-    route: Route, clearance: LiveClearance, robot: RobotSpec, length: float, approach: bool = False
+    route: Route, clearance: LiveClearance, robot: RobotSpec, length: float, short: float = math.inf
 ) -> Route:
-    """With `approach`, a route that is shut ends short of what shuts it, which may be its aim."""
+    """A route that is shut nearby ends so far `short` of what shuts it, if that is some way off."""
     points, stages, free_until = route.points, route.stages, 1
     while True:
         along, blocked = arc_lengths(points), clearance.blocks(points, robot.clearance - SLACK)
@@ -71,9 +72,9 @@ def _around_obstacles(
         if blocked[-1] and length == math.inf and route.ends_at_goal:
             joinable[:] = False  # a way that ends before a covered goal is none
         found = _detour(points, leave, joinable, blocked, route.ends_at_goal, clearance, robot)
-        if found is None and approach and along[first] > APPROACH:
-            end = int(np.searchsorted(along, along[first] - APPROACH / 2)) + 1
-            return replace(route, points=points[:end], stages=stages[:end], ends_at_goal=False)
+        if found is None and APPROACH < along[first] - short < LOOKED_AT:
+            end = int(np.searchsorted(along, along[first] - short)) + 1
+            return replace(route, points=points[:end], stages=stages[:end], is_shut=True)
         if found is None:
             x, y = points[first]
             message = f"obstacles that the map lacks shut the way at ({x:.2f}, {y:.2f})"

@@ -16,7 +16,7 @@ REACH = 4.0  # m that the robot goes back, at most
 PASSING = 2 * RADIUS + 0.1  # m beside the body, in which someone gets by
 NOOK = 0.1  # m that people stray from the way
 BERTH = 2 * RADIUS  # m from a person's centre to the body, that the way there keeps
-WORTH = 0.3  # m: a shorter way is not worth driving
+WORTH, GAIN = 0.3, 0.05  # m: a shorter way is not worth driving, nor one that gains less room
 
 
 def route_to_lay_by(
@@ -35,11 +35,13 @@ def route_to_lay_by(
     search = window.search(window.reachable(start, away >= berth))
     seconds = search.find_costs([start])[0]
     near = way[np.abs(way - place).max(axis=1) < REACH + 1]
-    off = KDTree(np.vstack([near, place])).query(window.places, distance_upper_bound=2 * REACH)[0]
+    off = KDTree(near if len(near) else place[None]).query(
+        window.places, distance_upper_bound=2 * REACH
+    )[0]
     room = np.maximum(window.gaps - PASSING, off - PASSING / 2 - NOOK)
     lack = np.maximum(robot.body.outer - np.minimum(room, away - 1.5 * BERTH), 0)
     end = divmod(int((seconds + 60 * lack).argmin()), seconds.shape[1])
     points = np.vstack([place, window.way(search, end)])
-    if seconds[end] * robot.max_speed < WORTH:
+    if seconds[end] * robot.max_speed < WORTH or lack[start] < lack[end] + GAIN:
         return None
     return Route(points, [-1] * len(points), True, float(seconds[end]))

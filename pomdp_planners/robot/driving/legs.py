@@ -84,8 +84,8 @@ def plan_leg(
         poses,
         rng,
         direction=direction,
-        arrival=request.arrival,
-        ends_at_goal=route.ends_at_goal,
+        arrival=None if route.is_shut else request.arrival,
+        ends_at_goal=route.ends_at_goal or route.is_shut,
         effort=RECOVERY_EFFORT if request.failures else 1,
     )
     on_route = path is not None

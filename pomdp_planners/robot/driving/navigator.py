@@ -78,7 +78,7 @@ class Navigator(MotionController):
         self._resting_until = -math.inf
         self._guard = guard
         self._aside = False  # the newest leg leads to a lay-by
-        self._waiting = Waiting(guard and guard.surroundings, self._robot, self._options)
+        self._waiting = Waiting(guard.surroundings if guard else None, self._robot, self._options)
 
     @property
     def waiting_for(self) -> str:
@@ -175,7 +175,7 @@ class Navigator(MotionController):
         assert follower is not None
         if self._guard and self._guard.held_for(now, Hold.OBSTACLE, Hold.UNSEEN) > HELD_SECONDS:
             self._halt(now)
-            self._fail(pose)
+            self._fail(pose, self._guard.waiting_for)
             self._resting_until = now + RETRY_SECONDS
             return Command()
         sent = self._guard.sent if self._guard else self._sent
@@ -251,8 +251,8 @@ class Navigator(MotionController):
             self._make_way(now, leg)
             return
         if not leg.on_route and not self._follower and self._waiting.is_hemmed_in(pose):
-            error = PlannerError(f"no path leads on from {_place(pose)}", ErrorCode.BLOCKED)
-            self._waiting.without_route(now, error)
+            hemmed_in = PlannerError(f"no path leads on from {_place(pose)}", ErrorCode.BLOCKED)
+            self._waiting.without_route(now, hemmed_in)
             self._retry_later(now)
             return
         if self._goal and self.leg and self._waiting.is_quicker(now, self.leg.route, leg.route):
@@ -267,7 +267,7 @@ class Navigator(MotionController):
         if progress.update(now, left) if self._goal else progress.update_by_pose(now, pose):
             self._failures = 0  # not for any path on the route: backing off always yields one
         if not leg.on_route:
-            self._fail(pose)
+            self._fail(pose, leg.obstacle)
         if leg.path is not None:
             self._drive(leg, leg.path)
 
@@ -284,13 +284,12 @@ class Navigator(MotionController):
         self._halt(now)
         self._resting_until = now + RETRY_SECONDS
 
-    def _fail(self, pose: Pose) -> None:
+    def _fail(self, pose: Pose, cause: str) -> None:
         if self._follower:  # drive the old leg to its end, and try again from there
             self._follower.limit = len(self._follower.path.poses) - 1
         elif self._failures >= self._options.max_recoveries:
             message = f"TRRT found no path from {_place(pose)}, also after {self._failures}"
-            cause = f": {self.leg.obstacle}" if self.leg and self.leg.obstacle else ""
-            raise PlannerError(f"{message} recoveries{cause}", ErrorCode.NO_PATH)
+            raise PlannerError(f"{message} recoveries{cause and ': '}{cause}", ErrorCode.NO_PATH)
         else:
             self._failures += 1
             if self._failures > 1:

@@ -39,6 +39,7 @@ class Route:
     ends_at_goal: bool
     seconds_to_goal: float
     revision: int = 0
+    is_shut: bool = False  # it ends short of what blocks it
 
     def stage_near(self, x: float, y: float) -> int | None:
         """Return the stage at the route's nearest point. A negative one stands for none."""

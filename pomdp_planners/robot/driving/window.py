@@ -43,7 +43,7 @@ class Window:
         needed, gaps = self._robot.clearance, self.gaps
         free, reach = gaps >= needed - SLACK, math.ceil(2 * needed / self._spacing)
         leaving = tuple(slice(max(middle - reach, 0), middle + reach + 1) for middle in start)
-        free[leaving] |= gaps[leaving] >= max(gaps[start] - SLACK, SLACK)
+        free[leaving] |= gaps[leaving] >= max(float(gaps[start]) - SLACK, SLACK)
         free &= allowed
         free[start] = True
         parts = ndimage.label(free, EIGHT_CONNECTED)[0]

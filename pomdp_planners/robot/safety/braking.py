@@ -6,6 +6,7 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from pomdp_planners.numerics.arrays import Floats, Mask
 from pomdp_planners.robot.safety.people import RADIUS, SPREAD_UNKNOWN, Person
@@ -68,7 +69,8 @@ def share_among_people(
         if abs(person.at(now) - origin) > robot.body.outer + RADIUS + gap + reach:
             continue
         gaps = _gaps(robot, command, driven, (person.at(now + times) - origin) * turn) - RADIUS
-        doubt = person.doubt(now, times)
+        stopped = _gaps(robot, command, driven, (person.at(now) - origin) * turn) - RADIUS
+        gaps, doubt = np.minimum(gaps, stopped), person.doubt(now, times)  # nor on their going on
         if person.still_for > STAYING:  # or someone who stands beside the robot would pin it
             leaving = (gaps[:, -1] >= gaps[:, 0]) & (SHARES * abs(command.speed) < 0.2)
             doubt[leaving] = person.error
@@ -89,11 +91,11 @@ def _braking_seconds(robot: RobotSpec, command: Command) -> float:
     )
 
 
-def _gaps(robot: RobotSpec, command: Command, times: Floats, points: Floats | complex) -> Floats:
+def _gaps(robot: RobotSpec, command: Command, times: Floats, points: ArrayLike) -> Floats:
     """Return the gaps from the body, after so long at the command, to points given as x + iy."""
-    half = times * command.turn_rate / 2
+    places, half = np.asarray(points), times * command.turn_rate / 2
     centres = times * command.speed * np.sinc(half / np.pi) * np.exp(1j * half)
     if robot.body.is_disc:
-        return np.abs(points - centres) - robot.body.rounding
-    local = (points - centres) * np.exp(-2j * half)
+        return np.abs(places - centres) - robot.body.rounding
+    local = (places - centres) * np.exp(-2j * half)
     return robot.body.gaps(np.stack([local.real, local.imag], axis=-1))

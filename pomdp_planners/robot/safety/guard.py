@@ -55,7 +55,7 @@ class Guard(ABC):
         self.sent = CommandLog(math.ceil(2 * OLDEST * options.control_rate))
         self._last, self._stepped, self._fine, self._heard = Command(), now, now, -math.inf
         self._faulty: PlannerError | None = PlannerError("", ErrorCode.NO_BELIEF)
-        self._stalls = StallDetector()
+        self._stalls = StallDetector(by_touch=robot.minimal_sensors)
         self._hold: Hold | None = None
         self._last_hold: Hold | None = None
         self._freed = 0.0  # metres since it began

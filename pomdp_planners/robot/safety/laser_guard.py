@@ -92,12 +92,13 @@ class LaserGuard(Guard):
             return fault
         if abs(now - self._scanned) > OLDEST:
             return PlannerError("the scans' stamps disagree with the clock", ErrorCode.NO_SCANS)
+        view = self.surroundings.view
+        if belief.status == "lost" and view and not len(view.ranges):
+            message = "the laser is blind: it has no returns, where the map has walls in its reach"
+            return PlannerError(message, ErrorCode.NO_SCANS)
         if belief.status == "lost":
             message = "the scans fit no place on the map; give the robot's pose on initialpose"
             return PlannerError(message, ErrorCode.LOST)
-        if self.surroundings.misses_walls:
-            message = "the laser is blind: it has no returns, where the map has walls in its reach"
-            return PlannerError(message, ErrorCode.NO_SCANS)
         return None
 
     def _use_scan(self, scan: Scan) -> None:
@@ -116,7 +117,7 @@ class LaserGuard(Guard):
         if len(unseen := around.out_of_view(pose)):
             points = np.vstack([points, unseen])
         before_things, in_the_way = share_before_points(robot, command, points, around.walls)
-        people = around.tracker.people + around.reported
+        people = around.tracker.people
         gap = self._options.person_gap + RESTART * (self._hold is Hold.PERSON)
         share, cause = min(
             (share_among_people(robot, command, pose, now, people, gap), Hold.PERSON),

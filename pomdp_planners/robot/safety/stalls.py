@@ -12,13 +12,16 @@ from pomdp_planners.world.geometry import Pose, wrap
 WINDOWS = (1.5, 5.0)  # s; the longer one is for creeping
 LATENCY = 0.2  # s that a command is given to take effect
 LEAST_DISTANCE, LEAST_TURN = 0.12, 0.5  # m and rad that must have been commanded within a window
-SHARE = 0.3  # of that, under which the base has stalled
+# The share of that under which the base has stalled: with a laser; and with none, where the belief
+# may be held back by its own corrections, and only wheels that stand can be told.
+SHARE, SHARE_BY_TOUCH = 0.3, 0.05
 
 
 class StallDetector:
     """This detector compares the commands with the belief, which spinning wheels do not fool."""
 
-    def __init__(self) -> None:
+    def __init__(self, *, by_touch: bool) -> None:
+        self._share = SHARE_BY_TOUCH if by_touch else SHARE
         self._rows: deque[tuple[float, Pose, Pose]] = deque()  # a time, by commands, by the belief
         self._commanded = Pose()
 
@@ -48,10 +51,13 @@ class StallDetector:
             distance, turn = math.dist(commanded[:2], due[:2]), abs(wrap(due.yaw - commanded.yaw))
             if distance > LEAST_DISTANCE:
                 moved = max(math.dist(first[:2], row[2][:2]) for row in recent)
-                stalled, told = moved < SHARE * distance, f"drive {distance:.2f} m"
+                stalled, told = moved < self._share * distance, f"drive {distance:.2f} m"
             else:
                 moved = max(abs(wrap(row[2].yaw - first.yaw)) for row in recent)
-                stalled, told = turn > LEAST_TURN and moved < SHARE * turn, f"turn {turn:.2f} rad"
+                stalled, told = (
+                    turn > LEAST_TURN and moved < self._share * turn,
+                    f"turn {turn:.2f} rad",
+                )
             if stalled:
                 raise PlannerError(
                     f"the base has stalled at ({belief.pose.x:.2f}, {belief.pose.y:.2f}): it was "

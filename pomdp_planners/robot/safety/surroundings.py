@@ -6,10 +6,10 @@ import math
 
 import numpy as np
 
-from pomdp_planners.numerics.arrays import Floats, Mask
+from pomdp_planners.numerics.arrays import Floats
 from pomdp_planners.robot.safety.obstacles import NOTHING, ObstacleMemory, unexplained
 from pomdp_planners.robot.safety.own_parts import too_near
-from pomdp_planners.robot.safety.people import RADIUS, PeopleTracker, Person
+from pomdp_planners.robot.safety.people import RADIUS, PeopleTracker
 from pomdp_planners.robot.safety.view import View
 from pomdp_planners.world.geometry import Pose
 from pomdp_planners.world.live_clearance import LiveClearance
@@ -26,8 +26,8 @@ class Surroundings:
     """`Surroundings` are what the scans have shown. Obstacles go into `clearance`, for planning.
 
     `view` is the newest scan, and `too_near` (n, 2) is in its base's frame. `sees` says, for the
-    directions 1 and -1, whether it shows the floor ahead and behind. A task may add the people
-    whom another sensor has `reported`.
+    directions 1 and -1, whether it shows the floor ahead and behind. A task may set
+    `reported` to circles (x, y, radius) about people whom another sensor has seen.
     """
 
     def __init__(self, clearance: LiveClearance, robot: RobotSpec, person_gap: float) -> None:
@@ -37,8 +37,7 @@ class Surroundings:
         self.too_near: Floats = NOTHING
         self.walls: Mask | None = None  # the view's returns that the map explains
         self.sees = {1: True, -1: True}
-        self.misses_walls = False  # the scan is empty where the map says that it cannot be
-        self.reported: list[Person] = []
+        self.reported: list[tuple[float, float, float]] = []
 
     def forget(self) -> None:
         """Drop the obstacles and the people, which were placed by a wrong pose."""
@@ -50,16 +49,18 @@ class Surroundings:
         self.view, self.walls = view, None
         self.too_near = too_near(view.scan, view.pose, self._robot.body, self._clearance)
         self.sees = {sign: self._shows(view, sign) for sign in (1, -1)}
-        self.misses_walls = not len(view.ranges) and self._expects_walls(view)
         if not localised:
             return
         strange = unexplained(self._clearance, view)
         self.walls = ~strange
         moving = self.tracker.see(view, strange, self.obstacles.holds(view, strange))
         self.obstacles.see(view, strange & ~moving)
-        people = self.tracker.people
-        rings = [self._ring(person, view) for person in people if person.stands]
-        self.obstacles.keep_out_of(np.reshape(rings, (-1, 3)))
+        rings = [
+            (each.place.real, each.place.imag, RADIUS + self._gap + each.doubt(math.inf, CREEPING))
+            for each in self.tracker.people
+            if each.stands
+        ]
+        self.obstacles.keep_out_of(self._leaving_room(np.reshape(rings + self.reported, (-1, 3))))
 
     def out_of_view(self, pose: Pose) -> Floats:
         """Return the remembered obstacles (n, 2) near a pose that the scan cannot show, from it."""
@@ -71,12 +72,12 @@ class Surroundings:
             return NOTHING
         return pose.inverse().apply(places[~self.view.covers(places)])
 
-    def _ring(self, person: Person, view: View) -> tuple[float, float, float]:
-        """Return the circle that a path must stay out of. It leaves the robot's own place free."""
-        wanted = RADIUS + self._gap + float(person.doubt(math.inf, CREEPING))
-        distance = abs(person.place - complex(*view.pose[:2]))
-        left = distance - self._robot.body.outer - self._robot.safety_margin
-        return person.place.real, person.place.imag, max(min(wanted, left), RADIUS)
+    def _leaving_room(self, rings: Floats) -> Floats:
+        """Return circles (k, 3) that are shrunk until the robot's own place is free."""
+        assert self.view is not None
+        gaps = self._robot.body.gaps(self.view.pose.inverse().apply(rings[:, :2]))
+        rings[:, 2] = np.minimum(rings[:, 2], np.maximum(gaps - self._robot.safety_margin, RADIUS))
+        return rings
 
     def _shows(self, view: View, sign: int) -> bool:
         """Return whether the scan shows the sector ahead or behind.
@@ -88,13 +89,6 @@ class Surroundings:
         unknown, enough = inside & np.isnan(scan.ranges), SEEING * 2 * SECTOR / view.spacing
         if (shown := inside.sum() - unknown.sum()) >= enough:
             return True
-        return bool(shown + (~self._meet_walls(view, unknown)).sum() >= enough)
-
-    def _expects_walls(self, view: View) -> bool:
-        empty = view.scan.ranges == math.inf
-        return bool(self._meet_walls(view, empty).sum() > SEEING * len(empty))
-
-    def _meet_walls(self, view: View, beams: Mask) -> Mask:
-        """Return which of some beams should, by the map, have met a wall well within reach."""
-        reach, angles = min(0.8 * view.scan.reach, SURELY), view.laser.yaw + view.scan.angles[beams]
-        return np.isfinite(cast_rays(self._clearance.walls.grid, view.laser[:2], angles, reach)[0])
+        reach, angles = min(0.8 * scan.reach, SURELY), view.laser.yaw + scan.angles[unknown]
+        expected = cast_rays(self._clearance.walls.grid, view.laser[:2], angles, reach)
+        return bool(np.isfinite(expected).sum() < enough <= inside.sum())

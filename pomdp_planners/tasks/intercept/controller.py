@@ -19,14 +19,18 @@ from pomdp_planners.robot.people.detections import SILENCE, Sighting
 from pomdp_planners.robot.people.reachable_floor import ReachableFloor
 from pomdp_planners.robot.people.target_options import TargetOptions
 from pomdp_planners.robot.people.target_tracker import Target
+from pomdp_planners.robot.safety.guard import Hold
+from pomdp_planners.robot.safety.people import RADIUS
 from pomdp_planners.robot.signals import Command, PoseBelief
 from pomdp_planners.tasks.base import TaskController
 from pomdp_planners.tasks.intercept.aiming import Aim, UnfoldedBelief
+from pomdp_planners.tasks.intercept.standoff import Standoff
 from pomdp_planners.world.floor_plan import Point
 from pomdp_planners.world.geometry import arc_lengths
 
 SURE = 0.9  # the chance of being within reach at which the target counts as intercepted
 AIMING_SECONDS = 0.6
+BERTH = 0.6  # m beyond the least gap at which the guard may hold the robot
 PROBE, STRAYED = 2.0, 0.6  # m: a route is revised if the new way, so far on, is so far off it
 
 
@@ -42,6 +46,9 @@ class PursuitController(TaskController, RoutePlanner):
         super().__init__(context)
         self._ground, self._policy = (floor, KDTree(floor.points)), policy
         self._reach = context.parameters.options("target", TargetOptions).reach
+        gap = context.options.person_gap
+        self._standoff = Standoff(self._robot, gap, self._reach)
+        self._nearest = max(self._reach, self._robot.body.outer + RADIUS + gap + BERTH)
         self.navigator: Navigator = context.navigator(self)
         self.target: Target | None = None
         self.sighting: Sighting | None = None
@@ -89,13 +96,21 @@ class PursuitController(TaskController, RoutePlanner):
         if target is not self._used:
             self._used = target
             self._consider(now, belief, target)
-        return Command() if self.outcome else self._navigate(now, belief)
+        if self.outcome:
+            return Command()
+        return self._standoff.limit(belief.pose, self._navigate(now, belief))
 
     def _consider(self, now: float, belief: PoseBelief, target: Target) -> None:
         view = UnfoldedBelief(
             *self._ground, self._robot, belief.pose, self._direction, target.mixture
         )
-        self.within_reach, (x, y) = view.within(self._reach)
+        guard, reach = self._context.guard, self._reach
+        self._standoff.update(now, target.mixture)
+        if guard and guard.surroundings:
+            guard.surroundings.reported = self._standoff.rings(now)
+            if Hold.PERSON.value in (guard.waiting_for, self.navigator.waiting_for):
+                reach = self._nearest  # the robot may come no nearer
+        self.within_reach, (x, y) = view.within(reach)
         if self.within_reach >= SURE:
             self.sighting = Sighting(target.stamp, float(x), float(y))
             self.outcome = Outcome(ErrorCode.NONE, f"reached the target at ({x:.2f}, {y:.2f})")
