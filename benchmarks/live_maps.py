@@ -35,6 +35,7 @@ START = Pose(1.5, 2.5, 1.57)  # in an office
 MOVING = 0.02  # m/s
 DRIVING_SECONDS, MAP_SECONDS = 20.0, 4.0
 AHEAD = 30.0  # m of route, for which subtasks are counted
+ALL_NODES = ("All nodes, MB", "Summed resident sets")
 TABLES = ("nodes", "simulate", "changes")
 
 
@@ -51,7 +52,7 @@ def run(arguments: Namespace) -> None:
         if "nodes" in arguments.tables:
             print_table(
                 f"{title}, through the nodes",
-                ["Trip", "Sets off, s from launch", "From the goal", "All nodes, MB", *STACK],
+                ["Trip", "Sets off, s from launch", "From the goal", *ALL_NODES, *STACK],
                 ([name, *_setting_off(path, goal)] for name, goal in goals.items()),
             )
         if "simulate" in arguments.tables:
@@ -67,25 +68,26 @@ def run(arguments: Namespace) -> None:
             }
             print_table(
                 f"One more cell changes every {MAP_SECONDS:g} s, through the nodes",
-                ["Map", "Maps", "Stops", "All nodes, MB", "Subtasks", "Solved again for one cell"],
+                ["Map", "Maps", "Stops", *ALL_NODES, "Subtasks", "Solved again for one cell"],
                 ([name, *_changing(*trip), *_solved_again(*trip)] for name, trip in trips.items()),
             )
 
 
 class _Peaks:
-    """The peaks of each node's resident set, with its workers', and of their sum."""
+    """The peaks of all nodes' proportional and resident sets, and of each node's resident set."""
 
     def __init__(self, ros: Observer) -> None:
         self._nodes = [psutil.Process(ros.stack.processes[name].pid) for name in STACK]
-        self.megabytes, self._due = np.zeros(len(STACK) + 1, int), 0.0
+        self.megabytes = np.zeros(len(STACK) + 2, int)
 
     def note(self) -> None:
-        if time.monotonic() > self._due:
-            self._due = time.monotonic() + 0.1
-            with suppress(psutil.Error):
-                families = [[node, *node.children(recursive=True)] for node in self._nodes]
-                sizes = [sum(each.memory_info().rss for each in family) for family in families]
-                self.megabytes = np.maximum(self.megabytes, np.array([sum(sizes), *sizes]) // 10**6)
+        with suppress(psutil.Error):
+            families = [[node, *node.children(recursive=True)] for node in self._nodes]
+            sets = [[each.memory_full_info() for each in family] for family in families]
+            sizes = [sum(each.rss for each in family) for family in sets]
+            proportional = sum(each.pss for family in sets for each in family)
+            now = np.array([proportional, sum(sizes), *sizes]) // 10**6
+            self.megabytes = np.maximum(self.megabytes, now)
 
 
 @contextmanager
@@ -114,7 +116,7 @@ def _driving(
     launched = time.monotonic()
     with _empty_cache() as folder, LocalStack(nodes, folder) as stack, Observer(stack) as ros:
         peaks = _Peaks(ros)
-        ros.node.create_timer(0.1, peaks.note)
+        ros.node.create_timer(0.3, peaks.note)
         ros.wait_until_ready()
         asked, handle = time.monotonic(), ros.start("navigate", None, pose=pose_at(goal))
         ros.wait(lambda: abs(ros.speed) > MOVING or handle.result, "the robot to set off")
@@ -160,7 +162,7 @@ def _changing(path: Path, start: Pose, goal: Point) -> list[object]:
     return [
         count,
         np.count_nonzero(np.diff(standing, prepend=False) & standing),
-        peaks.megabytes[0],
+        *peaks.megabytes[:2],
     ]
 
 

@@ -33,6 +33,11 @@ class Renewal:
         self._checked: MapSolver | None = None
         self._asked: tuple[PolicyRoutePlanner, PolicyFuture] | None = None
 
+    @property
+    def needed(self) -> bool:
+        """This says whether the map has ever changed."""
+        return len(self._context.maps.history.fingerprints) > 1
+
     def renew(self, navigator: Navigator, belief: PoseBelief, may_ask: bool) -> None:
         """Ask for a policy for the new map, or swap it in. Raise if that map rules the goal out."""
         maps, planner = self._context.maps, navigator.route_planner
@@ -54,8 +59,6 @@ class Renewal:
 
     def must_stand(self, navigator: Navigator, belief: PoseBelief) -> bool:
         """Return whether a new wall is just ahead, or leaves the old policy with no way."""
-        if len(self._context.maps.history.fingerprints) < 2:
-            return False
         robot, mapped = self._robot, self._context.planner.clearance.mapped
         if not len(ahead := navigator.path_ahead[:, :2]):
             leg, outdated = navigator.leg, navigator.route_planner.outdated

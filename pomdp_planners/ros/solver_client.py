@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from concurrent.futures import Executor, Future
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -131,4 +132,7 @@ class _Request:
 
 
 def _load(problem: Problem, result: Any, maps: MapSolver) -> Solved:
-    return replace(problem.load(Path(result.policy_file), maps), seconds=result.solve_seconds)
+    solved = problem.load(path := Path(result.policy_file), maps)
+    with suppress(OSError):  # nobody else knows of it, and a large floor's is 100 MB
+        path.unlink()
+    return replace(solved, seconds=result.solve_seconds)

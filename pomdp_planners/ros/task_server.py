@@ -146,6 +146,7 @@ class TaskServer:
             self._end(Outcome(ErrorCode.CANCELED, "canceled"))
 
     def _on_pause(self) -> None:
+        self._take_map()
         if self._running and self.clock.has_waited(self._node.parameters["clock_timeout"]):
             self._end(Outcome(ErrorCode.NO_CLOCK, self.clock.fault))
         elif self._running:

@@ -111,7 +111,7 @@ class Task(ABC, Generic[GoalType, ControllerType]):
         if (controller := self.controller or self._prepare(now, belief)) is None:
             return Command()
         self._held = False
-        if belief and (navigator := self.navigator):
+        if belief and self._renewal.needed and (navigator := self.navigator):
             try:
                 self._renewal.renew(navigator, belief, self._may_renew)
                 self._held = self._renewal.must_stand(navigator, belief)

@@ -49,7 +49,8 @@ class DrivableSpace:
     @cached_property
     def parts(self) -> Ints:
         """Return each drivable cell's connected component, from 1, and 0 for other cells."""
-        return ndimage.label(self.mask, EIGHT_CONNECTED)[0]
+        parts, count = ndimage.label(self.mask, EIGHT_CONNECTED)
+        return parts.astype(np.min_scalar_type(-count - 1))
 
     def without_keepout(self) -> DrivableSpace:
         """Return the space on the same raster, as if there were no keep-out zones."""

@@ -137,14 +137,10 @@ def test_a_goal_that_the_new_map_rules_out_ends_with_the_cause(flat, box, code, 
     assert trip.seconds < 3
 
 
-@pytest.mark.parametrize("task", ["search", "intercept", "dock", "mission"])
-def test_every_task_goes_on(flat, task, tmp_path):
+@pytest.mark.parametrize("task", ["search", "intercept", "dock"])
+def test_the_other_tasks_go_on(flat, task):
     place = {"maps": flat, "start": Pose(*START)}
-    if task == "mission":
-        (path := tmp_path / "s.yaml").write_text("task: exposure\ngoals: [[4.6, 1.5]]\n")
-        given = {"solver_server": {"mission.descents": 2}}
-        scene = MissionScene(scenario=str(path), given=given, **place)
-    elif task == "dock":
+    if task == "dock":
         scene = DockScene(goal=(4.6, 0.4), policy="straight", **place)
     elif task == "search":
         scene = SearchScene(person=EAST, policy="greedy", **place)
@@ -162,6 +158,22 @@ def test_a_search_leaves_out_a_room_that_is_shut_meanwhile(flat):
     episode = episode_of(scene)
     trip = run_with_maps(episode, [painted(flat.grid, SECOND_DOOR)], period=0.5, delay=0.2)
     assert episode.task.result().found, trip.outcome
+
+
+def test_a_mission_passes_a_waypoint_that_the_new_map_covers(flat, tmp_path):
+    (path := tmp_path / "s.yaml").write_text("task: exposure\ngoals: [[4.6, 1.5]]\n")
+    given = {"solver_server": {"mission.descents": 2}}
+    episode = episode_of(
+        MissionScene(maps=flat, start=Pose(*START), scenario=str(path), given=given)
+    )
+    while episode.task.controller is None:
+        episode.step()
+    covered = episode.task.controller.destination
+    episode.use_map(with_cell(flat.grid, *covered))
+    episode.step()
+    assert episode.context.maps.space.clearance.at(*episode.task.controller.destination) > 0.19
+    trip = run_with_maps(episode, flickering(flat.grid), period=3.0)
+    assert trip.succeeded(MIDDLE, 0.25), trip.outcome
 
 
 def test_a_burst_of_maps_is_two_jobs_and_a_refused_map_names_its_cause():

@@ -208,7 +208,7 @@ class MapSolver:
         if len(solved.subtasks) == len(model.gates):
             recipe, ways = None, [solved.subtasks[index] for index in range(len(model.gates))]
         else:
-            ways = defer_subtasks(solved, recipe := Recipe(self._solver, self._seed))
+            recipe, ways = Recipe(self._solver, self._seed), self._deferred
         return NavigationPolicy(solved, goal, top_level(model, (*ways, last)), recipe)
 
     def adopt(self, policy: NavigationPolicy) -> None:
@@ -223,6 +223,10 @@ class MapSolver:
     def floor_around(self, start: Point) -> ReachableFloor:
         """Return the part of the map that the robot can reach from there."""
         return floor_around(self.space, self.solved.plan, self.solved.lattice, start)
+
+    @cached_property
+    def _deferred(self) -> list[Deferred]:
+        return defer_subtasks(self.solved, Recipe(self._solver, self._seed))
 
     def _save(self) -> None:
         self._unsaved = False
