@@ -15,6 +15,7 @@ from pomdp_planners.world.robot_spec import RobotSpec
 REACH = 4.0  # m that the robot goes back, at most
 PASSING = 2 * RADIUS + 0.1  # m beside the body, in which someone gets by
 NOOK = 0.1  # m that people stray from the way
+IN_LINE = 0.25  # what it counts, where there is room, that people must step round the robot
 BERTH = 2 * RADIUS  # m from a person's centre to the body, that the way there keeps
 WORTH, GAIN = 0.3, 0.05  # m: a shorter way is not worth driving, nor one that gains less room
 
@@ -38,8 +39,9 @@ def route_to_lay_by(
     off = KDTree(near if len(near) else place[None]).query(
         window.places, distance_upper_bound=2 * REACH
     )[0]
-    room = np.maximum(window.gaps - PASSING, off - PASSING / 2 - NOOK)
-    lack = np.maximum(robot.body.outer - np.minimum(room, away - 1.5 * BERTH), 0)
+    outer, beside = robot.body.outer, off - PASSING / 2 - NOOK
+    room = np.minimum(np.maximum(window.gaps - PASSING, beside), away - 1.5 * BERTH)
+    lack = np.maximum(outer - room, 0) + IN_LINE * np.maximum(outer - beside, 0)
     end = divmod(int((seconds + 60 * lack).argmin()), seconds.shape[1])
     points = np.vstack([place, window.way(search, end)])
     if seconds[end] * robot.max_speed < WORTH or lack[start] < lack[end] + GAIN:

@@ -19,6 +19,7 @@ from pomdp_planners.world.geometry import Pose, arc_lengths
 from pomdp_planners.world.robot_spec import RobotSpec
 
 LIKELY_WAIT = 6.0  # s that someone who has just stopped is expected to stand
+JUST_LEFT = 1.5  # s for which a route may still go round someone who has left
 LOOK_AFTER = 3.0  # s with no way, after which what is out of sight may have gone
 CROWDING, BARRING = 0.3, 6.0  # people who come within so many m, over so many s, are barred
 MOVED_ON, TRAIL_SPACING = 0.5, 0.15  # m
@@ -42,7 +43,7 @@ class Waiting:
         self.cause = ""
         self._stood_at, self._making_way_until = Pose(math.inf), -math.inf
         self._trail: deque[tuple[float, ...]] = deque(maxlen=100)
-        self._made_way = -math.inf
+        self._made_way = self._taken_at = -math.inf
         self._crowded: list[float] = []  # the seconds in which someone was up against the robot
 
     def end(self) -> None:
@@ -100,7 +101,9 @@ class Waiting:
 
     def is_quicker(self, now: float, before: Route, way_round: Route) -> bool:
         """Return whether to wait for someone who stands on the route, and not take the new one."""
-        if self._around is None or not self._is_taken(before):
+        if self._around and self._is_taken(before):
+            self._taken_at = now
+        if self._around is None or now - self._taken_at > JUST_LEFT:
             return False
         passed = int(np.hypot(*(before.points - way_round.points[0]).T).argmin())
         direct = before.seconds_to_goal - arc_lengths(before.points)[passed] / self._robot.max_speed

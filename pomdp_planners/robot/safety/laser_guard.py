@@ -46,6 +46,7 @@ class LaserGuard(Guard):
         self._own_parts, self._poses = OwnParts(robot.body), PoseLog()
         self._unplaced: deque[Scan] = deque(maxlen=5)
         self._scanned = -math.inf
+        self._is_placed = False  # the belief has not jumped since the newest view
         self._stroke = 0.0  # signed metres, since the direction last changed
         self._unseen = {1: 0.0, -1: 0.0}  # metres driven blind, by direction
 
@@ -65,7 +66,7 @@ class LaserGuard(Guard):
             return
         if belief.status == "lost" or (before and self._jumps(before, belief)):
             self.surroundings.forget()
-            self._poses = PoseLog()
+            self._poses, self._is_placed = PoseLog(), False
         self._newest = belief
         self._poses.add(belief.stamp, belief.pose)
 
@@ -102,9 +103,15 @@ class LaserGuard(Guard):
         return None
 
     def _use_scan(self, scan: Scan) -> None:
-        self._scanned = scan.stamp
-        still = deskewed(self._own_parts.without(scan), self._poses)
-        view = View(still, self._poses.at(still.stamp), scan.times)
+        self._scanned, self._is_placed = scan.stamp, True
+        poses, latency = self._poses, self.sent.latency.seconds
+        if (newest := poses.stamps[-1]) < scan.ended:  # waiting for the belief would cost time
+            poses = PoseLog()
+            poses.stamps, poses.poses = self._poses.stamps.copy(), self._poses.poses.copy()
+            since = self.sent.motion(newest - latency, scan.ended - latency)
+            poses.add(scan.ended, poses.poses[-1].compose(since))
+        still = deskewed(self._own_parts.without(scan), poses)
+        view = View(still, poses.at(still.stamp), scan.times)
         self.surroundings.see(view, localised=bool(self._newest and self._newest.status != "lost"))
 
     def _safe_share(self, now: float, command: Command) -> tuple[float, Hold | None]:
@@ -112,7 +119,8 @@ class LaserGuard(Guard):
         if (view := around.view) is None or belief is None:
             return 0.0, None
         pose = self.sent.pose_at(now, belief)
-        since = self._poses.at(view.stamp).to(pose).inverse()
+        then = view.pose if self._is_placed else self._poses.at(view.stamp)
+        since = then.to(pose).inverse()
         points = since.apply(view.points)
         if len(unseen := around.out_of_view(pose)):
             points = np.vstack([points, unseen])

@@ -122,7 +122,7 @@ class Person:
                 self._steps += moved
             if self._steps > 1 and abs(place - self._first) > MOVED:
                 self.has_walked, self.is_furniture = True, False
-        if len(parts) == 2 and any(part.is_leg for part in parts):
+        if abs(self.feet[0] - self.feet[-1]) > STEP_ASIDE and any(part.is_leg for part in parts):
             self.pairs += 1
             self.is_furniture &= self.pairs != PAIRS
         widest = max(parts, key=lambda part: part.width)
