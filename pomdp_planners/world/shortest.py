@@ -14,7 +14,7 @@ from pomdp_planners.world.grid import Raster
 
 REACH = 3  # cells of the longest step along an axis
 # There are 32 directions: a straight line comes out at most 1.4% too long.
-STEPS = np.array([(r, c) for r in range(-3, 4) for c in range(-3, 4) if math.gcd(r, c) == 1])
+STEPS: Ints = np.array([(r, c) for r in range(-3, 4) for c in range(-3, 4) if math.gcd(r, c) == 1])
 BUCKETS = 5  # more than the longest step is long, and one
 
 
@@ -80,7 +80,7 @@ class ShortestPaths:
         size, offsets = self._mask.size, STEPS @ (self._mask.shape[1], 1)
         lengths, before = np.full(size, np.inf), np.zeros(size, np.int32)
         queue = np.empty((BUCKETS, size), np.int32), np.zeros(BUCKETS, np.int64)
-        graph = self._mask.ravel(), offsets, np.hypot(*STEPS.T)
+        graph = self._mask.ravel(), offsets, np.hypot(STEPS[:, 0], STEPS[:, 1])
         return (
             _dial(graph, self._cell_near(start), ends.ravel(), lengths, before, *queue),
             lengths,
