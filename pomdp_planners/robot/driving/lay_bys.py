@@ -8,7 +8,7 @@ from scipy.spatial import KDTree
 from pomdp_planners.numerics.arrays import Floats
 from pomdp_planners.robot.driving.route_planners import Route
 from pomdp_planners.robot.driving.window import Window
-from pomdp_planners.robot.safety.people import RADIUS
+from pomdp_planners.robot.safety.person import RADIUS
 from pomdp_planners.world.live_clearance import LiveClearance
 from pomdp_planners.world.robot_spec import RobotSpec
 

@@ -13,7 +13,7 @@ from pomdp_planners.numerics.arrays import Floats
 from pomdp_planners.robot.control import NavigatorOptions
 from pomdp_planners.robot.driving.route_planners import Route
 from pomdp_planners.robot.safety.guard import Hold
-from pomdp_planners.robot.safety.people import RADIUS, Person, places_of
+from pomdp_planners.robot.safety.person import RADIUS, Person, places_of
 from pomdp_planners.robot.safety.surroundings import Surroundings
 from pomdp_planners.world.geometry import Pose, arc_lengths
 from pomdp_planners.world.robot_spec import RobotSpec

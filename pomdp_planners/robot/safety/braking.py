@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pomdp_planners.numerics.arrays import Floats, Mask
-from pomdp_planners.robot.safety.people import RADIUS, SPREAD_UNKNOWN, Person
+from pomdp_planners.robot.safety.person import RADIUS, SPREAD_UNKNOWN, Person
 from pomdp_planners.robot.signals import Command
 from pomdp_planners.world.geometry import Pose
 from pomdp_planners.world.robot_spec import RobotSpec

@@ -22,8 +22,8 @@ NOTHING = np.zeros((0, 2))
 
 
 def unexplained(clearance: LiveClearance, view: View) -> Mask:
-    """Return which of a view's returns lie clear of the map's walls."""
-    return clearance.walls.of(view.places) > 0.06 + 0.02 * view.ranges
+    """Return which of a view's returns lie off the map's walls, before or behind them."""
+    return np.abs(clearance.walls.of(view.places)) > 0.06 + 0.02 * view.ranges
 
 
 class ObstacleMemory:

@@ -11,6 +11,7 @@ from pomdp_planners.numerics.arrays import Floats, Ints, Mask
 from pomdp_planners.robot.safety.view import View
 
 RANGE = 4.5  # m within which people are sought
+MAPPED_RANGE = 2.0  # m: and also where the map has something, which may have been taken away
 JUMP = 0.05  # m between two returns, beside the beams' own spacing, at which a segment ends
 THINNEST, THICKEST = 0.08, 0.22  # m across a leg
 TOGETHER = 0.3  # m within which one leg may hide the other in part
@@ -19,7 +20,7 @@ MOST = 0.6  # the share of a segment's returns that must be new, or unexplained,
 
 
 class Segment(NamedTuple):
-    """A `Segment` is a small thing that the map lacks. `members` index the view's returns."""
+    """A `Segment` is a small thing. `members` index the view's returns."""
 
     centre: complex  # in the map
     stamp: float
@@ -28,14 +29,16 @@ class Segment(NamedTuple):
     members: Ints
     is_leg: bool  # by its width, with both its edges in sight
     is_new: bool  # it stands where beams passed a moment ago
-    is_fixed: bool  # it is among the obstacles that are remembered
+    is_fixed: bool  # it is on the map, or among the obstacles that are remembered
+    is_mapped: bool
+    is_hidden: bool  # in part, by something nearer
 
 
 def find_segments(
     view: View, unexplained: Mask, remembered: Mask, earlier: Iterable[View]
 ) -> list[Segment]:
-    """Return the small segments among a view's `unexplained` returns, of which some are known."""
-    candidates = unexplained & (view.ranges < RANGE)
+    """Return a view's small segments. The map lacks the `unexplained` returns; some are known."""
+    candidates = view.ranges < np.where(unexplained, RANGE, MAPPED_RANGE)
     if not candidates.any():
         return []
     places, ranges, count = view.places @ (1, 1j), view.ranges, len(view.ranges)
@@ -48,6 +51,9 @@ def find_segments(
     lasts, owner = (firsts + sizes - 1) % count, (np.cumsum(begins) - 1) % len(firsts)
     widths = np.abs(places[lasts] - places[firsts]) + view.spacing * ranges[firsts]
     small = (widths < WIDEST) & (np.bincount(owner, candidates) > MOST * sizes)
+    across = sizes * view.spacing * np.bincount(owner, ranges) / sizes  # unbiased, unlike a chord
+    is_mapped = np.bincount(owner, unexplained) <= MOST * sizes
+    small &= ~is_mapped | (across > THINNEST)
     if not small.any():
         return []
 
@@ -55,8 +61,7 @@ def find_segments(
     for other in earlier:
         new[tested] |= other.passes(view.places[tested], 0.05 + 0.015 * ranges[tested].max())
     is_new = (np.bincount(owner, new) > MOST * sizes) & (sizes > 1)
-    is_fixed = (np.bincount(owner, remembered) > sizes / 2) & ~is_new
-    across = sizes * view.spacing * np.bincount(owner, ranges) / sizes  # unbiased, unlike a chord
+    is_fixed = (is_mapped | (np.bincount(owner, remembered) > sizes / 2)) & ~is_new
     after = (lasts + 1) % count
     hidden = (skipped[firsts] <= 2) & (ranges[firsts - 1] < ranges[firsts])
     hidden |= (skipped[after] <= 2) & (ranges[after] < ranges[lasts])
@@ -66,7 +71,7 @@ def find_segments(
         members, width = (firsts[i] + np.arange(sizes[i])) % count, float(across[i])
         centre = _centre(places[members], complex(*view.laser[:2]), width)
         measures = float(view.times[members[0]]), width, float(ranges[members[0]])
-        kind = bool(is_leg[i]), bool(is_new[i]), bool(is_fixed[i])
+        kind = (bool(each[i]) for each in (is_leg, is_new, is_fixed, is_mapped, hidden))
         found.append(Segment(centre, *measures, members, *kind))
     return found
 

@@ -6,10 +6,11 @@ import math
 
 import numpy as np
 
-from pomdp_planners.numerics.arrays import Floats
+from pomdp_planners.numerics.arrays import Floats, Mask
 from pomdp_planners.robot.safety.obstacles import NOTHING, ObstacleMemory, unexplained
 from pomdp_planners.robot.safety.own_parts import too_near
-from pomdp_planners.robot.safety.people import RADIUS, PeopleTracker
+from pomdp_planners.robot.safety.people import PeopleTracker
+from pomdp_planners.robot.safety.person import RADIUS
 from pomdp_planners.robot.safety.view import View
 from pomdp_planners.world.geometry import Pose
 from pomdp_planners.world.live_clearance import LiveClearance
@@ -87,7 +88,7 @@ class Surroundings:
         scan = view.scan
         inside = sign * np.cos(scan.angles + scan.mount.yaw) > math.cos(SECTOR)
         unknown, enough = inside & np.isnan(scan.ranges), SEEING * 2 * SECTOR / view.spacing
-        if (shown := inside.sum() - unknown.sum()) >= enough:
+        if inside.sum() - unknown.sum() >= enough:
             return True
         reach, angles = min(0.8 * scan.reach, SURELY), view.laser.yaw + scan.angles[unknown]
         expected = cast_rays(self._clearance.walls.grid, view.laser[:2], angles, reach)

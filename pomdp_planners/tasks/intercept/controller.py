@@ -20,7 +20,7 @@ from pomdp_planners.robot.people.reachable_floor import ReachableFloor
 from pomdp_planners.robot.people.target_options import TargetOptions
 from pomdp_planners.robot.people.target_tracker import Target
 from pomdp_planners.robot.safety.guard import Hold
-from pomdp_planners.robot.safety.people import RADIUS
+from pomdp_planners.robot.safety.person import RADIUS
 from pomdp_planners.robot.signals import Command, PoseBelief
 from pomdp_planners.tasks.base import TaskController
 from pomdp_planners.tasks.intercept.aiming import Aim, UnfoldedBelief

@@ -9,7 +9,7 @@ import numpy as np
 
 from pomdp_planners.models.mixture.gaussians import Mixture
 from pomdp_planners.robot.safety.braking import REACTION
-from pomdp_planners.robot.safety.people import RADIUS
+from pomdp_planners.robot.safety.person import RADIUS
 from pomdp_planners.robot.signals import Command
 from pomdp_planners.world.geometry import Pose
 from pomdp_planners.world.robot_spec import RobotSpec
