@@ -21,7 +21,7 @@ from pomdp_planners.world.robot_spec import RobotSpec
 LIKELY_WAIT = 6.0  # s that someone who has just stopped is expected to stand
 JUST_LEFT = 1.5  # s for which a route may still go round someone who has left
 LOOK_AFTER = 3.0  # s with no way, after which what is out of sight may have gone
-CROWDING, BARRING = 0.3, 6.0  # people who come within so many m, over so many s, are barred
+CROWDING, BARRING = 0.3, 10.0  # people who come within so many m, over so many s, are barred
 MOVED_ON, TRAIL_SPACING = 0.5, 0.15  # m
 LAY_BY = (3.0, 15.0)  # s that the robot stays there, at least and at most
 MAKING_WAY = 25.0  # s at most
@@ -58,7 +58,7 @@ class Waiting:
         if math.dist(pose[:2], self._stood_at[:2]) > MOVED_ON:
             self._stood_at, self._crowded = pose, []
         if not self._crowded or now - self._crowded[-1] > 1:
-            walkers = [each for each in self._people() if each.has_walked]
+            walkers = [each for each in self._people() if each.moves]
             places = pose.inverse().apply(places_of(walkers, now))
             if (self._robot.body.gaps(places) < RADIUS + CROWDING).any():
                 self._crowded.append(now)
@@ -89,7 +89,7 @@ class Waiting:
         """Return whether to stay in the lay-by, since people have yet to come by."""
         if (waited := now - self._made_way) > LAY_BY[1] or not route or self.is_making_way(now):
             return False
-        walkers = places_of([each for each in self._people() if each.has_walked], now)
+        walkers = places_of([each for each in self._people() if each.moves], now)
         coming = (distance_to_route(route.points, x, y) < 2 * RADIUS for x, y in walkers.tolist())
         return waited < LAY_BY[0] or any(coming)
 

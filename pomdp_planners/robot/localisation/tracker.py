@@ -50,7 +50,7 @@ class TrackerOptions(Options):
     odometry_noise: float = option(0.1, "Position error after 1 m of driving, m", 0, 1)
     heading_noise: float = option(0.1, "Yaw error after 1 m or 1 rad, rad", 0, 1)
     range_noise: float = option(0.04, "Error of a laser return against the map, m", 0.001, 1)
-    map_error: float = option(0.022, "Least error of an imperfect map's walls, each way, m", 0, 1)
+    map_error: float = option(0.02, "Least error of an imperfect map's walls, each way, m", 0, 1)
     scale_error: float = option(0.03, "Steady error of the odometry's distances", 0, 0.5)
     beams: int = option(90, "Returns of a scan that are used", 10, 10_000)
     initial_position_noise: float = option(0.15, "Error of the initial position, m", 0.001, 5)

@@ -70,11 +70,13 @@ class ObstacleMemory:
         self._change(gone := self._seen < unseen_since, NOTHING, unseen_since)
         return bool(gone.any())
 
-    def holds(self, view: View, chosen: Mask) -> Mask:
-        """Return which of a view's `chosen` returns lie on an obstacle that is remembered."""
-        known = chosen.copy()
-        known[chosen] = _within(view.places[chosen], self.near(*view.laser[:2], 2 * RANGE), AGAIN)
-        return known
+    def first_seen(self, view: View, chosen: Mask) -> Floats:
+        """Return since when something has been remembered at a view's `chosen` returns, or inf."""
+        since = np.full(len(chosen), np.inf)
+        if len(self._points) and chosen.any():
+            nearest = KDTree(self._points).query(view.places[chosen], distance_upper_bound=AGAIN)[1]
+            since[chosen] = np.append(self._first, np.inf)[nearest]
+        return since
 
     def near(self, x: float, y: float, reach: float) -> Floats:
         """Return the points (n, 2) of fixed things in a square about a place."""

@@ -10,17 +10,24 @@ from collections import deque
 
 import numpy as np
 
-from pomdp_planners.numerics.arrays import Mask
-from pomdp_planners.robot.safety.person import BOTH, RADIUS, Person, rows_of
-from pomdp_planners.robot.safety.segments import THICKEST, TOGETHER, Segment, find_segments
+from pomdp_planners.numerics.arrays import Floats, Mask
+from pomdp_planners.robot.safety.person import BOTH, PAUSING, RADIUS, Person, rows_of
+from pomdp_planners.robot.safety.segments import (
+    THICKEST,
+    THINNEST,
+    TOGETHER,
+    Segment,
+    find_segments,
+)
 from pomdp_planners.robot.safety.view import View
 
 STRIDE, STANCE = 0.8, 0.45  # m between two legs at most: walking, and standing
 STEP_ASIDE = 0.12  # m by which a foot that stays put may seem to shift
-LOST_WALKING, LOST_STANDING = 1.2, 20.0  # s out of sight
+LOST_WALKING, LOST_PAUSING, LOST_STANDING = 1.2, 4.0, 20.0  # s out of sight
 LOOK_AGAIN = 2.0  # s that the robot waits before it doubts its tracks
 EARLIER = (0.25, 0.9)  # s: the ages of the views that show what is new
 OLD_VIEWS, OLD_PERIOD = 80, 0.75  # so many views, so many s apart, show what floor was free
+SUDDEN = 1.5  # m within which someone who comes round a corner leaves no time for a second look
 CLOSE_LOOK = 0.04  # m between two beams at most, or they could have missed a chair's leg
 
 
@@ -29,6 +36,7 @@ class PeopleTracker:
 
     def __init__(self) -> None:
         self._tracks: list[Person] = []
+        self._inhabited = False  # someone has been seen to walk
         self._views: deque[View] = deque()
         self._old_views: deque[View] = deque(maxlen=OLD_VIEWS)
 
@@ -37,24 +45,31 @@ class PeopleTracker:
         """These are the tracks that are not known to be furniture."""
         return [each for each in self._tracks if each.is_plausible and not each.is_furniture]
 
-    def see(self, view: View, unexplained: Mask, remembered: Mask) -> Mask:
-        """Take in a view. Return which of its returns are of something that moves, or may."""
-        segments = find_segments(view, unexplained, remembered, self._earlier(view))
+    def see(self, view: View, unexplained: Mask, since: Floats) -> Mask:
+        """Take in a view. Return which of its returns are of something that moves, or may.
+
+        `since` says for each return when an obstacle was first seen there.
+        """
+        segments = find_segments(view, unexplained, since, self._earlier(view))
         claimed = self._associate(view, segments)
         self._give_birth([each for each in segments if id(each) not in claimed], claimed)
         seen = set(claimed.values())
+        for person in set(self._tracks) - seen:
+            if person.has_walked and view.stamp - person.seen > EARLIER[0]:
+                there = np.abs(view.places @ (1, 1j) - person.place) < RADIUS
+                if (there & unexplained & (since > person.arrived - 1)).sum() > 2:
+                    person.linger(view.stamp)
         self._tracks = [each for each in self._tracks if each in seen or _survives(each, view)]
         for person in seen:
             if person.stands and person.has_come is None:
                 parts = [each for each in segments if claimed.get(id(each)) is person]
-                slim = person.has_walked or max(part.width for part in parts) < THICKEST
-                person.has_come = slim and self._was_free(person)
-                person.has_walked |= person.has_come
+                legs = [part for part in parts if part.is_leg or person.has_walked]
+                person.has_come = any(x.width > THINNEST for x in legs) and self._was_free(person)
         moving = np.zeros(len(unexplained), bool)
-        walkers = [each for each in self.people if each.has_walked]
+        walkers = [each for each in self.people if each.moves]
         for segment in segments:
             owner = claimed.get(id(segment))
-            theirs = owner and owner.is_plausible and (owner.has_walked or not owner.stands)
+            theirs = owner and owner.is_plausible and (owner.moves or not owner.stands)
             beside = any(abs(segment.centre - each.at(view.stamp)) < STANCE for each in walkers)
             moving[segment.members] = bool(theirs or (beside and not segment.is_fixed))
         return moving
@@ -62,7 +77,7 @@ class PeopleTracker:
     def lose_faith(self, waited: float) -> None:
         """After so long a wait, forget who is out of sight, and take what stays for furniture."""
         if waited >= LOOK_AGAIN and self._views:
-            since = self._views[-1].stamp - LOOK_AGAIN
+            since = self._views[-1].stamp - LOST_PAUSING
             self._tracks = [each for each in self._tracks if each.is_furniture or each.seen > since]
             for each in self._tracks:
                 each.is_furniture = each.is_doubtful
@@ -117,7 +132,14 @@ class PeopleTracker:
         return owners
 
     def _give_birth(self, left: list[Segment], owners: dict[int, Person]) -> None:
-        left = [each for each in left if each.is_new or (each.is_leg and not each.is_mapped)]
+        self._inhabited = self._inhabited or any(each.has_walked for each in self._tracks)
+        left = [
+            each
+            for each in left
+            if each.is_new
+            or (each.is_leg and not each.is_mapped)
+            or (self._inhabited and _may_be_emerging(each))
+        ]
         while left:
             parts = [left.pop()]
             other = min(left, key=lambda each: abs(each.centre - parts[0].centre), default=None)
@@ -128,13 +150,20 @@ class PeopleTracker:
             owners.update(dict.fromkeys(map(id, parts), person))
 
 
+def _may_be_emerging(segment: Segment) -> bool:
+    """Return whether a segment may be the first sight of a leg that comes round a corner."""
+    unknown = segment.is_hidden and not segment.is_fixed and len(segment.members) > 1
+    return unknown and segment.distance < SUDDEN and segment.width < THICKEST
+
+
 def _may_step_to(person: Person, segment: Segment) -> bool:
     """Return whether a segment that is not where the person's feet were can be theirs."""
     if person.stands and not person.has_walked:  # it may be a chair, which must not take a walker
         return segment.is_leg and abs(segment.centre - person.place) < (
             0.3 if segment.is_new else STANCE
         )
-    return segment.is_new or (segment.is_leg and not segment.is_fixed)
+    likely = segment.is_leg or abs(segment.centre - person.at(segment.stamp)) < TOGETHER
+    return segment.is_new or (likely and not segment.is_fixed)
 
 
 def _survives(person: Person, view: View) -> bool:
@@ -145,7 +174,8 @@ def _survives(person: Person, view: View) -> bool:
     person.misses += bool(view.passes(rows_of(places), aside).all())
     if not (person.stands or person.has_walked):
         return unseen < 0.5 and not person.misses
-    kept = min(LOST_WALKING + 3 * person.still_for * person.stands, LOST_STANDING)
+    least = LOST_WALKING if abs(person.velocity) > PAUSING else LOST_PAUSING
+    kept = min(least + 3 * person.still_for * person.stands, LOST_STANDING)
     return person.misses < 2 and (unseen < kept or person.is_furniture)
 
 

@@ -15,7 +15,7 @@ LEG = (0.095, 0.165)  # m: the mean width of the leg of someone who has not been
 APART = 0.12  # m between two legs' centres, at least
 BOTH, ONE = 0.05, 0.14  # m: the error of a position that comes from both legs, and from one
 AGILITY = 1.0  # m^2/s^3: the density of the acceleration's noise
-WALKING, FASTEST = 1.0, 2.5  # m/s
+PAUSING, WALKING, FASTEST = 0.4, 1.0, 2.5  # m/s
 MOVED, STILL = 0.3, 0.15  # m from its first place at which it has walked; and from where it stands
 STIRRED = 0.07  # m by which a foot of someone who stands must move, if it leaves its print
 SETTLED = 0.8  # s in one place after which it stands
@@ -45,7 +45,7 @@ class Person:
         self._girth, self._weight = parts[0].width * 1e-3, 1e-3  # sums for a leg's mean width
         self._arrive(self.place)
         if all(part.is_fixed for part in parts):
-            self.arrived = self._born = self.seen - SETTLED
+            self.arrived = self._born = min(self.seen - SETTLED, max(x.since for x in parts))
 
     @property
     def still_for(self) -> float:
@@ -56,6 +56,11 @@ class Person:
     def stands(self) -> bool:
         """This says whether it has stayed in one place for a while."""
         return self.still_for >= SETTLED
+
+    @property
+    def moves(self) -> bool:
+        """This says whether it is known to have moved, in sight or out of it."""
+        return self.has_walked or bool(self.has_come)
 
     @property
     def is_plausible(self) -> bool:
@@ -69,9 +74,9 @@ class Person:
     @property
     def is_doubtful(self) -> bool:
         """This says whether it has stood for so long, with so few signs, that it may be a thing."""
-        if self.has_come or self._whole_pairs >= max(PAIRS, self._looks / 3):
+        if (self.has_come and self.has_walked) or self._whole_pairs >= max(PAIRS, self._looks / 3):
             return False
-        more = self.has_walked or self._pairs >= max(PAIRS, self._looks / 2)
+        more = self.moves or self._pairs >= max(PAIRS, self._looks / 2)
         return self.still_for > (DOUBT_MORE if more else DOUBT_ONE)
 
     def at(self, times: Floats | float) -> Any:
@@ -84,6 +89,8 @@ class Person:
         if self.stands:  # they may set off at any time, and their first steps are hard to see
             seconds = np.minimum(seconds, 0.3 + np.asarray(ahead))
             return least + SETTING_OFF / 2 * seconds * (seconds + 0.2)
+        if self.has_walked and abs(self.velocity) < PAUSING:  # and may be hidden for a while
+            seconds = np.minimum(seconds, 0.6 + np.asarray(ahead))
         return least + seconds * (SPREAD_UNKNOWN if self.seen - self._born < 0.3 else SPREAD)
 
     def see(self, view: View, parts: list[Segment]) -> None:
@@ -101,6 +108,10 @@ class Person:
             if moved and self._steps > 1 and abs(place - self._first) > MOVED:
                 self.has_walked, self.is_furniture = True, False
         self._note_shape(parts)
+
+    def linger(self, stamp: float) -> None:
+        """Take it to be where it was, although its legs cannot be told from what is beside them."""
+        self.seen, self.velocity, self.error = stamp, 0j, ONE
 
     def _arrive(self, place: complex) -> None:
         self._spot, self._prints, self.arrived = place, self.feet, self.seen

@@ -26,6 +26,7 @@ class Segment(NamedTuple):
     stamp: float
     width: float
     distance: float  # from the laser
+    since: float  # when an obstacle was first seen there, or infinity
     members: Ints
     is_leg: bool  # by its width, with both its edges in sight
     is_new: bool  # it stands where beams passed a moment ago
@@ -35,9 +36,9 @@ class Segment(NamedTuple):
 
 
 def find_segments(
-    view: View, unexplained: Mask, remembered: Mask, earlier: Iterable[View]
+    view: View, unexplained: Mask, since: Floats, earlier: Iterable[View]
 ) -> list[Segment]:
-    """Return a view's small segments. The map lacks the `unexplained` returns; some are known."""
+    """Return a view's small segments. The map lacks the `unexplained` returns."""
     candidates = view.ranges < np.where(unexplained, RANGE, MAPPED_RANGE)
     if not candidates.any():
         return []
@@ -61,7 +62,7 @@ def find_segments(
     for other in earlier:
         new[tested] |= other.passes(view.places[tested], 0.05 + 0.015 * ranges[tested].max())
     is_new = (np.bincount(owner, new) > MOST * sizes) & (sizes > 1)
-    is_fixed = (is_mapped | (np.bincount(owner, remembered) > sizes / 2)) & ~is_new
+    is_fixed = (is_mapped | (np.bincount(owner, np.isfinite(since)) > sizes / 2)) & ~is_new
     after = (lasts + 1) % count
     hidden = (skipped[firsts] <= 2) & (ranges[firsts - 1] < ranges[firsts])
     hidden |= (skipped[after] <= 2) & (ranges[after] < ranges[lasts])
@@ -70,7 +71,8 @@ def find_segments(
     for i in np.flatnonzero(small):
         members, width = (firsts[i] + np.arange(sizes[i])) % count, float(across[i])
         centre = _centre(places[members], complex(*view.laser[:2]), width)
-        measures = float(view.times[members[0]]), width, float(ranges[members[0]])
+        first, known = members[0], float(since[members].min())
+        measures = float(view.times[first]), width, float(ranges[first]), known
         kind = (bool(each[i]) for each in (is_leg, is_new, is_fixed, is_mapped, hidden))
         found.append(Segment(centre, *measures, members, *kind))
     return found

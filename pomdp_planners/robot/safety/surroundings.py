@@ -54,7 +54,7 @@ class Surroundings:
             return
         strange = unexplained(self._clearance, view)
         self.walls = ~strange
-        moving = self.tracker.see(view, strange, self.obstacles.holds(view, strange))
+        moving = self.tracker.see(view, strange, self.obstacles.first_seen(view, strange))
         self.obstacles.see(view, strange & ~moving)
         rings = [
             (each.place.real, each.place.imag, RADIUS + self._gap + each.doubt(math.inf, CREEPING))
