@@ -24,6 +24,7 @@ from pomdp_planners.robot.control import MotionController, NavigatorOptions, Out
 from pomdp_planners.robot.driving.final_heading import FinalHeading
 from pomdp_planners.robot.driving.hypothesis_selector import HypothesisSelector
 from pomdp_planners.robot.driving.legs import Leg, Request, plan_leg, position_at
+from pomdp_planners.robot.driving.making_way import MakingWay
 from pomdp_planners.robot.driving.progress_checker import ProgressChecker
 from pomdp_planners.robot.driving.route_planners import RoutePlanner
 from pomdp_planners.robot.driving.waiting import Waiting
@@ -78,12 +79,14 @@ class Navigator(MotionController):
         self._resting_until = -math.inf
         self._guard = guard
         self._aside = False  # the newest leg leads to a lay-by
-        self._waiting = Waiting(guard.surroundings if guard else None, self._robot, self._options)
+        around = guard.surroundings if guard else None
+        self._waiting = Waiting(around, self._robot, self._options)
+        self._making_way = MakingWay(around, self._robot)
 
     @property
     def waiting_for(self) -> str:
         """Return why there is no way at present, or an empty text."""
-        return self._waiting.cause
+        return Hold.PERSON.value if self._aside else self._waiting.cause
 
     @property
     def path_ahead(self) -> Floats:
@@ -128,14 +131,14 @@ class Navigator(MotionController):
     def _control(self, now: float, belief: PoseBelief) -> Command:
         selected = self._selector.select(belief)
         pose = (self._guard.sent if self._guard else self._sent).pose_ahead(now, selected)
-        self._waiting.watch(now, pose)
-        if self._waiting.starts_making_way(now):
+        if self._making_way.watch(now, pose):
             self._halt(now)
         self._collect_leg(now, pose, belief)
         command = self._follow(now, pose, selected) if self._follower else Command()
         idle = self._follower is None and self._pending is None and now >= self._resting_until
         route = self.leg.route if self.leg else None
-        if idle and not self._waiting.lets_pass(now, route):
+        staying = self._making_way.stays(now, route)
+        if idle and not staying:
             miss = math.dist(pose[:2], self._goal) if self._goal else math.inf
             there = self._is_there(miss)
             if there and self.heading.is_settled(pose):
@@ -143,8 +146,8 @@ class Navigator(MotionController):
             else:
                 position = position_at(pose, selected)
                 request = Request(pose, position, failures=self._failures, there=there)
-                if self._waiting.is_making_way(now):
-                    request = Request(pose, position, make_way=self._waiting.traffic(now, route))
+                if self._making_way.active:
+                    request = Request(pose, position, make_way=self._making_way.traffic(now, route))
                 self._submit(request)
         self._check_progress(now, pose, belief)
         return command
@@ -278,7 +281,7 @@ class Navigator(MotionController):
         elif len(leg.route.points) > 1:
             self._retry_later(now)
         else:
-            self._waiting.has_made_way(now)
+            self._making_way.arrive(now)
 
     def _retry_later(self, now: float) -> None:
         self._halt(now)

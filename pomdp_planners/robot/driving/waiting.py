@@ -3,17 +3,14 @@
 from __future__ import annotations
 
 import math
-from collections import deque
 
 import numpy as np
 
 from pomdp_planners.errors import ErrorCode, PlannerError
 from pomdp_planners.motion.route import distance_to_route
-from pomdp_planners.numerics.arrays import Floats
 from pomdp_planners.robot.control import NavigatorOptions
 from pomdp_planners.robot.driving.route_planners import Route
 from pomdp_planners.robot.safety.guard import Hold
-from pomdp_planners.robot.safety.person import RADIUS, Person, places_of
 from pomdp_planners.robot.safety.surroundings import Surroundings
 from pomdp_planners.world.geometry import Pose, arc_lengths
 from pomdp_planners.world.robot_spec import RobotSpec
@@ -21,10 +18,6 @@ from pomdp_planners.world.robot_spec import RobotSpec
 LIKELY_WAIT = 6.0  # s that someone who has just stopped is expected to stand
 JUST_LEFT = 1.5  # s for which a route may still go round someone who has left
 LOOK_AFTER = 3.0  # s with no way, after which what is out of sight may have gone
-CROWDING, BARRING = 0.3, 10.0  # people who come within so many m, over so many s, are barred
-MOVED_ON, TRAIL_SPACING = 0.5, 0.15  # m
-LAY_BY = (3.0, 15.0)  # s that the robot stays there, at least and at most
-MAKING_WAY = 25.0  # s at most
 LOOKS = 2  # how often the robot goes to see whether it has
 
 
@@ -41,57 +34,11 @@ class Waiting:
         self._around, self._robot, self._options = around, robot, options
         self._since, self._person_seen, self._looks = math.inf, -math.inf, 0
         self.cause = ""
-        self._stood_at, self._making_way_until = Pose(math.inf), -math.inf
-        self._trail: deque[tuple[float, ...]] = deque(maxlen=100)
-        self._made_way = self._taken_at = -math.inf
-        self._crowded: list[float] = []  # the seconds in which someone was up against the robot
+        self._taken_at = -math.inf
 
     def end(self) -> None:
         """Note that the way is free."""
         self._since, self.cause = math.inf, ""
-
-    def watch(self, now: float, pose: Pose) -> None:
-        """Note whether people keep coming up to the robot where it stands, as if it barred them."""
-        far = not self._trail or math.dist(pose[:2], self._trail[-1]) > TRAIL_SPACING
-        if far and not self.is_making_way(now):
-            self._trail.append(pose[:2])
-        if math.dist(pose[:2], self._stood_at[:2]) > MOVED_ON:
-            self._stood_at, self._crowded = pose, []
-        if not self._crowded or now - self._crowded[-1] > 1:
-            walkers = [each for each in self._people() if each.moves]
-            places = pose.inverse().apply(places_of(walkers, now))
-            if (self._robot.body.gaps(places) < RADIUS + CROWDING).any():
-                self._crowded.append(now)
-
-    def starts_making_way(self, now: float) -> bool:
-        """Return whether to leave a place in which people have long tried to get by."""
-        crowded = self._crowded
-        if self.is_making_way(now) or len(crowded) < 3 or crowded[-1] - crowded[0] < BARRING:
-            return False
-        self._crowded, self._making_way_until = [], now + MAKING_WAY
-        return True
-
-    def is_making_way(self, now: float) -> bool:
-        """Return whether the robot is on its way to a lay-by."""
-        return now < self._making_way_until
-
-    def has_made_way(self, now: float) -> None:
-        """Note that the robot is in the lay-by, or can get to none."""
-        self._made_way = now
-        self._making_way_until, self._crowded = -math.inf, []
-
-    def traffic(self, now: float, route: Route | None) -> tuple[Floats, Floats]:
-        """Return where (n, 2) the people are, and the way (m, 2) behind the robot and ahead."""
-        ahead = route.points if route else np.zeros((0, 2))
-        return places_of(self._people(), now), np.vstack([*self._trail, ahead])
-
-    def lets_pass(self, now: float, route: Route | None) -> bool:
-        """Return whether to stay in the lay-by, since people have yet to come by."""
-        if (waited := now - self._made_way) > LAY_BY[1] or not route or self.is_making_way(now):
-            return False
-        walkers = places_of([each for each in self._people() if each.moves], now)
-        coming = (distance_to_route(route.points, x, y) < 2 * RADIUS for x, y in walkers.tolist())
-        return waited < LAY_BY[0] or any(coming)
 
     def is_hemmed_in(self, pose: Pose) -> bool:
         """Return whether someone stands so near that they may be why no path was found."""
@@ -133,9 +80,6 @@ class Waiting:
                 patience = max(patience, options.person_patience)
         if waited > patience:
             raise PlannerError(f"{error}, also after {waited:.0f} s", error.code)
-
-    def _people(self) -> list[Person]:
-        return self._around.tracker.people if self._around else []
 
     def _is_taken(self, route: Route) -> bool:
         assert self._around is not None

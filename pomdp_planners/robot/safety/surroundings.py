@@ -63,6 +63,12 @@ class Surroundings:
         ]
         self.obstacles.keep_out_of(self._leaving_room(np.reshape(rings + self.reported, (-1, 3))))
 
+    def room_at(self, places: Floats) -> Floats:
+        """Return the distance (n,) from some near places (n, 2) to walls and fixed obstacles."""
+        things = self.obstacles.near(*places.mean(axis=0), np.ptp(places, axis=0).max() + 1)
+        nearest = np.abs((places[:, None] - things) @ (1, 1j)).min(axis=1, initial=np.inf)
+        return np.minimum(self._clearance.walls.of(places), nearest)
+
     def out_of_view(self, pose: Pose) -> Floats:
         """Return the remembered obstacles (n, 2) near a pose that the scan cannot show, from it."""
         robot = self._robot
