@@ -58,7 +58,7 @@ class Waiting:
         if way_round.seconds_to_goal - direct <= LIKELY_WAIT + waited:
             return False
         self._since, self.cause = min(self._since, now), Hold.PERSON.value
-        self._around.tracker.lose_faith(waited)
+        self._around.tracker.look_again(waited)
         return waited < self._options.person_patience
 
     def without_route(self, now: float, error: PlannerError) -> None:
@@ -67,7 +67,7 @@ class Waiting:
         self._since = min(self._since, now)
         waited, patience, self.cause = now - self._since, options.patience, str(error)
         if around and error.code == ErrorCode.BLOCKED:
-            around.tracker.lose_faith(waited)
+            around.tracker.look_again(waited)
             patience = max(patience, options.obstacle_patience)
             if len(rings := around.obstacles.rings):
                 self.cause, self._person_seen = Hold.PERSON.value, now

@@ -142,7 +142,7 @@ class Guard(ABC):
         options, waited = self._options, now - self._held_since
         patience = {Hold.PERSON: options.person_patience, Hold.OBSTACLE: options.obstacle_patience}
         if self._hold is Hold.PERSON and self.surroundings:
-            self.surroundings.tracker.lose_faith(waited)
+            self.surroundings.tracker.look_again(waited)
         if waited > max(options.patience, patience.get(self._hold, 0.0)):
             code = ErrorCode.NO_SCANS if self._hold is Hold.UNSEEN else ErrorCode.BLOCKED
             raise PlannerError(f"{self._hold.value}, also after {waited:.0f} s", code)

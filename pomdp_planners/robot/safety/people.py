@@ -24,7 +24,7 @@ from pomdp_planners.robot.safety.view import View
 STRIDE, STANCE = 0.8, 0.45  # m between two legs at most: walking, and standing
 STEP_ASIDE = 0.12  # m by which a foot that stays put may seem to shift
 LOST_WALKING, LOST_PAUSING, LOST_STANDING = 1.2, 4.0, 20.0  # s out of sight
-LOOK_AGAIN = 2.0  # s that the robot waits before it doubts its tracks
+LOOK_AGAIN = 2.0  # s that the robot waits before it drops the tracks that it cannot see
 EARLIER = (0.25, 0.9)  # s: the ages of the views that show what is new
 OLD_VIEWS, OLD_PERIOD = 80, 0.75  # so many views, so many s apart, show what floor was free
 SUDDEN = 1.5  # m within which someone who comes round a corner leaves no time for a second look
@@ -55,16 +55,18 @@ class PeopleTracker:
         self._give_birth([each for each in segments if id(each) not in claimed], claimed)
         seen = set(claimed.values())
         for person in set(self._tracks) - seen:
-            if person.has_walked and view.stamp - person.seen > EARLIER[0]:
-                there = np.abs(view.places @ (1, 1j) - person.place) < RADIUS
-                if (there & unexplained & (since > person.arrived - 1)).sum() > 2:
-                    person.linger(view.stamp)
+            missed = person.has_walked and view.stamp - person.seen > EARLIER[0]
+            strange = unexplained & (since > person.arrived - 1)
+            if missed and self._is_still_there(person, view, strange):
+                person.linger(view.stamp)
         self._tracks = [each for each in self._tracks if each in seen or _survives(each, view)]
         for person in seen:
             if person.stands and person.has_come is None:
                 parts = [each for each in segments if claimed.get(id(each)) is person]
                 legs = [part for part in parts if part.is_leg or person.has_walked]
-                person.has_come = any(x.width > THINNEST for x in legs) and self._was_free(person)
+                person.has_come = any(x.width > THINNEST for x in legs) and self._was_free(
+                    rows_of(person.feet), person.arrived
+                )
         moving = np.zeros(len(unexplained), bool)
         walkers = [each for each in self.people if each.moves]
         for segment in segments:
@@ -74,20 +76,26 @@ class PeopleTracker:
             moving[segment.members] = bool(theirs or (beside and not segment.is_fixed))
         return moving
 
-    def lose_faith(self, waited: float) -> None:
-        """After so long a wait, forget who is out of sight, and take what stays for furniture."""
+    def look_again(self, waited: float) -> None:
+        """After so long a wait, forget who is out of sight, so that the robot goes and looks."""
         if waited >= LOOK_AGAIN and self._views:
             since = self._views[-1].stamp - LOST_PAUSING
             self._tracks = [each for each in self._tracks if each.is_furniture or each.seen > since]
-            for each in self._tracks:
-                each.is_furniture = each.is_doubtful
 
-    def _was_free(self, person: Person) -> bool:
-        """Return whether two views in a row have shown bare floor where a track's feet now are."""
-        feet, before = rows_of(person.feet), False
+    def _is_still_there(self, person: Person, view: View, strange: Mask) -> bool:
+        """Return whether a walker's place shows something `strange`, or on floor that was free."""
+        there = np.abs(view.places @ (1, 1j) - person.place) < RADIUS
+        if there.sum() < 3:
+            return False
+        middle = np.median(view.places[there], axis=0)[None]
+        return (there & strange).sum() > 2 or self._was_free(middle, person.arrived)
+
+    def _was_free(self, places: Floats, until: float) -> bool:
+        """Return whether two old views in a row have shown bare floor at some places (n, 2)."""
+        before = False
         for view in self._old_views:
-            near = math.dist(view.laser[:2], feet[0]) * view.spacing < CLOSE_LOOK
-            free = near and view.stamp < person.arrived and view.passes(feet, BOTH).all()
+            near = math.dist(view.laser[:2], places[0]) * view.spacing < CLOSE_LOOK
+            free = near and view.stamp < until and view.passes(places, BOTH).all()
             if free and before:
                 return True
             before = bool(free)

@@ -23,7 +23,7 @@ SETTLED = 0.8  # s in one place after which it stands
 SPREAD_UNKNOWN, SPREAD = 1.1, 0.5
 SETTING_OFF = 1.0  # m/s^2
 PAIRS = 5  # views that must show two legs
-# What stands in the way for so long is taken for furniture, s: if it shows one leg; or if it has
+# What stands still for so long is taken for furniture, s: if it shows one leg; or if it has
 # come walking, or shows the edge of a second leg. Two whole legs are never doubted.
 DOUBT_ONE, DOUBT_MORE = 10.0, 25.0
 
@@ -37,7 +37,7 @@ class Person:
     def __init__(self, parts: list[Segment]) -> None:
         self.place, self.seen, self.error = _measure(parts)
         self.velocity = 0j
-        self.has_walked = self.is_furniture = False
+        self.has_walked = False
         self.misses = self._steps = 0
         self.feet = [part.centre for part in parts]
         self._first, self._born = self.place, self.seen
@@ -72,8 +72,10 @@ class Person:
         return girth > THINNEST if self.has_walked else LEG[0] < girth < LEG[1]
 
     @property
-    def is_doubtful(self) -> bool:
-        """This says whether it has stood for so long, with so few signs, that it may be a thing."""
+    def is_furniture(self) -> bool:
+        """This says whether it has stood for so long, with so few signs, that it must be a thing."""
+        if self.still_for < DOUBT_ONE:
+            return False
         if (self.has_come and self.has_walked) or self._whole_pairs >= max(PAIRS, self._looks / 3):
             return False
         more = self.moves or self._pairs >= max(PAIRS, self._looks / 2)
@@ -106,7 +108,7 @@ class Person:
                 self._arrive(place)
                 self._steps += bool(moved)
             if moved and self._steps > 1 and abs(place - self._first) > MOVED:
-                self.has_walked, self.is_furniture = True, False
+                self.has_walked = True
         self._note_shape(parts)
 
     def linger(self, stamp: float) -> None:
@@ -136,7 +138,6 @@ class Person:
         if legs and abs(self.feet[0] - self.feet[-1]) > APART:
             self._pairs += 1
             self._whole_pairs += sum(part.width < LEG[1] for part in legs) == 2
-        self.is_furniture &= self.is_doubtful
         widest = max(legs or parts, key=lambda part: part.width)
         if legs or not widest.is_hidden:
             weight = 1 / max(widest.distance, 0.5) ** 2
