@@ -25,12 +25,12 @@ from pomdp_planners.robot.driving.final_heading import FinalHeading
 from pomdp_planners.robot.driving.hypothesis_selector import HypothesisSelector
 from pomdp_planners.robot.driving.legs import Leg, Request, plan_leg, position_at
 from pomdp_planners.robot.driving.making_way import MakingWay
+from pomdp_planners.robot.driving.path_checks import first_blocked, would_graze
 from pomdp_planners.robot.driving.progress_checker import ProgressChecker
 from pomdp_planners.robot.driving.route_planners import RoutePlanner
 from pomdp_planners.robot.driving.waiting import Waiting
 from pomdp_planners.robot.safety.guard import Guard, Hold
 from pomdp_planners.robot.signals import Command, PoseBelief
-from pomdp_planners.world.body_clearance import body_blocked, body_clearance
 from pomdp_planners.world.geometry import Pose
 
 HANDOVER = 0.7  # the share of a leg that is driven before the next takes over
@@ -39,7 +39,6 @@ REVISION_SECONDS = 0.8
 RETRY_SECONDS = 0.7
 HELD_SECONDS = 0.5  # by the guard, after which the path is given up
 IN_TIME = 1.2  # m: a blocked path can be left without a stop from this far before the obstacle
-GUARD_MARGIN = 0.25  # the share of the safety margin at which the robot stops and plans again
 
 
 class Navigator(MotionController):
@@ -63,7 +62,6 @@ class Navigator(MotionController):
         self.route_planner, self._planner = route_planner, planner
         self._goal, self._rng = goal, rng
         self._robot, self._options = planner.robot, options or NavigatorOptions()
-        self._least_clearance = self._robot.radius + GUARD_MARGIN * self._robot.safety_margin
         self._background = background or InlineExecutor()
         self.period = 1 / self._options.control_rate
         self.leg: Leg | None = None  # the newest
@@ -187,7 +185,8 @@ class Navigator(MotionController):
         if math.hypot(error.x, error.y) > self._options.max_deviation or abs(error.yaw) > 1:
             self._progress.reset()
             return self._halt(now)
-        if self._would_graze(pose, command) or self._must_stop_short(follower, pose):
+        grazes = would_graze(self._planner.clearance, self._robot, pose, command, self.period)
+        if grazes or self._must_stop_short(follower, pose):
             self._resting_until = now + abs(command.speed) / self._robot.max_acceleration
             return self._halt(now)
         path, handover = follower.path, self._handover
@@ -202,28 +201,12 @@ class Navigator(MotionController):
             self._halt(now)
         return command
 
-    def _would_graze(self, pose: Pose, command: Command) -> bool:
-        """Return whether braking after this command would end too near an obstacle, and nearer."""
-        robot, (speed, rate) = self._robot, command
-        braking = max(abs(speed) / robot.max_acceleration, abs(rate) / robot.max_turn_acceleration)
-        seconds = self.period + braking / 2
-        poses = [pose, pose.advance(speed * seconds, rate * seconds)]
-        here, after = body_clearance(self._planner.clearance, robot, poses).tolist()
-        return bool(after < min(self._least_clearance, here - 1e-3))
-
     def _must_stop_short(self, follower: Follower, pose: Pose) -> bool:
         """Return whether a new obstacle is on the path, too near to plan round while driving."""
-        clearance = self._planner.clearance
-        if not len(clearance.points):
+        ahead = first_blocked(self._planner.clearance, self._robot, pose, self.path_ahead)
+        if ahead is None or (follower.index + ahead > follower.limit and self._pending):
             return False
-        least = min(
-            self._least_clearance, float(body_clearance(clearance, self._robot, pose)) - 0.01
-        )
-        ahead = body_blocked(clearance, self._robot, self.path_ahead, least)
-        blocked = follower.index + np.flatnonzero(ahead)
-        if not len(blocked) or (blocked[0] > follower.limit and self._pending):
-            return False
-        distance = follower.path.along[blocked[0]] - follower.path.along[follower.index]
+        distance = follower.path.along[follower.index + ahead] - follower.path.along[follower.index]
         if distance > IN_TIME:
             self.revise()
         return bool(distance <= IN_TIME)

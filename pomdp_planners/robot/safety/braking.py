@@ -32,7 +32,7 @@ def share_before_points(
     A point that is too near already only forbids getting nearer. `walls` marks those of the first
     points that the map explains.
     """
-    body, braking = robot.body, _braking_seconds(robot, command)
+    body, braking = robot.body, braking_seconds(robot, command)
     needed = np.full(len(points), GAP * robot.safety_margin)
     if walls is not None:
         needed[: len(walls)][walls] = WALL_GAP * robot.safety_margin
@@ -58,7 +58,7 @@ def share_among_people(
     This is passive safety (Bouraine, Fraichard and Salhi 2012): the robot does not count on being
     dodged. Where it can, it also slows so as to let a walker cross in front of it.
     """
-    braking, shares = _braking_seconds(robot, command), SHARES[:, None]
+    braking, shares = braking_seconds(robot, command), SHARES[:, None]
     times = (REACTION + shares * braking) * np.linspace(0, 1, 6)
     slowing = np.maximum(times - REACTION, 0)
     driven = shares * times - slowing**2 / (2 * braking)
@@ -84,7 +84,8 @@ def share_among_people(
     return float(SHARES[safe][-1]) if safe.any() else 0.0
 
 
-def _braking_seconds(robot: RobotSpec, command: Command) -> float:
+def braking_seconds(robot: RobotSpec, command: Command) -> float:
+    """Return how long the base takes to come to rest from a command."""
     return max(
         abs(command.speed) / robot.max_acceleration,
         abs(command.turn_rate) / robot.max_turn_acceleration,

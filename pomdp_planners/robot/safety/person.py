@@ -73,7 +73,7 @@ class Person:
 
     @property
     def is_furniture(self) -> bool:
-        """This says whether it has stood for so long, with so few signs, that it must be a thing."""
+        """This says whether it has stood for so long, with so few signs, that it is a thing."""
         if self.still_for < DOUBT_ONE:
             return False
         if (self.has_come and self.has_walked) or self._whole_pairs >= max(PAIRS, self._looks / 3):
