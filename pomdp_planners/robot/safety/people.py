@@ -133,7 +133,7 @@ class PeopleTracker:
                 owners[id(segment)], parts[person] = person, [*own, segment]
         for person, own in parts.items():
             for other in segments if len(own) == 1 and own[0].is_leg else ():
-                beside = abs(other.centre - own[0].centre) < TOGETHER
+                beside = abs(other.centre - own[0].centre) < TOGETHER and person.is_plausible
                 if beside and id(other) not in owners and _are_legs(own, other):
                     owners[id(other)], own = person, [*own, other]
             person.see(view, own)
@@ -166,10 +166,10 @@ def _may_be_emerging(segment: Segment) -> bool:
 
 def _may_step_to(person: Person, segment: Segment) -> bool:
     """Return whether a segment that is not where the person's feet were can be theirs."""
-    if person.stands and not person.has_walked:  # it may be a chair, which must not take a walker
-        return segment.is_leg and abs(segment.centre - person.place) < (
-            0.3 if segment.is_new else STANCE
-        )
+    if person.is_furniture or not person.is_plausible:  # a chair must not take a walker's leg
+        return False
+    if person.stands and not person.has_walked:
+        return segment.is_leg and abs(segment.centre - person.place) < TOGETHER
     likely = segment.is_leg or abs(segment.centre - person.at(segment.stamp)) < TOGETHER
     return segment.is_new or (likely and not segment.is_fixed)
 

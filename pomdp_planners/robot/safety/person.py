@@ -23,9 +23,9 @@ SETTLED = 0.8  # s in one place after which it stands
 SPREAD_UNKNOWN, SPREAD = 1.1, 0.5
 SETTING_OFF = 1.0  # m/s^2
 PAIRS = 5  # views that must show two legs
-# What stands still for so long is taken for furniture, s: if it shows one leg; or if it has
-# come walking, or shows the edge of a second leg. Two whole legs are never doubted.
-DOUBT_ONE, DOUBT_MORE = 10.0, 25.0
+# What stands still for so long is taken for furniture, s: if it shows one leg; if it has moved, or
+# shows the edge of a second leg; if it has walked on to free floor, or shows two whole legs.
+DOUBT_ONE, DOUBT_MORE, DOUBT_MOST = 10.0, 25.0, 60.0
 
 
 class Person:
@@ -76,8 +76,9 @@ class Person:
         """This says whether it has stood for so long, with so few signs, that it is a thing."""
         if self.still_for < DOUBT_ONE:
             return False
-        if (self.has_come and self.has_walked) or self._whole_pairs >= max(PAIRS, self._looks / 3):
-            return False
+        two_legs = self._whole_pairs >= max(PAIRS, self._looks / 3)
+        if two_legs or (self.has_come and self.has_walked):
+            return self.still_for > DOUBT_MOST and not (two_legs and self.moves)
         more = self.moves or self._pairs >= max(PAIRS, self._looks / 2)
         return self.still_for > (DOUBT_MORE if more else DOUBT_ONE)
 
@@ -137,7 +138,7 @@ class Person:
         legs = [part for part in parts if part.is_leg]
         if legs and abs(self.feet[0] - self.feet[-1]) > APART:
             self._pairs += 1
-            self._whole_pairs += sum(part.width < LEG[1] for part in legs) == 2
+            self._whole_pairs += sum(x.width < LEG[1] and not x.is_mapped for x in legs) == 2
         widest = max(legs or parts, key=lambda part: part.width)
         if legs or not widest.is_hidden:
             weight = 1 / max(widest.distance, 0.5) ** 2
