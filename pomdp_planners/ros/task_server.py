@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import gc
+import time
 import traceback
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
@@ -35,7 +36,9 @@ from pomdp_planners.tasks import task_kinds
 from pomdp_planners.world.floor_plan import Point
 
 FEEDBACK_SECONDS = 0.25
-# The endings that show something wrong with the robot, and stay in the diagnostics.
+# The endings that show something wrong with the robot, and how long they stay in the diagnostics:
+# not for good, since a client may wait for all to be well before it sends another goal.
+FAULT_SECONDS = 5.0
 FAULTS = (
     ErrorCode.NO_BELIEF,
     ErrorCode.NO_DETECTIONS,
@@ -75,7 +78,7 @@ class TaskServer:
         topic = node.parameters["map_topic"] or "map"
         self.no_map = f"no usable map has come on the topic {topic}"  # why there is no context
         self._running: _Running | None = None
-        self._fault = ""
+        self._fault, self._ended = "", 0.0
         self._tasks = {name: kind.task_class for name, kind in task_kinds().items()}
         self._markers = {
             name: node.create_publisher(MarkerArray, f"markers/{name}", 1)
@@ -91,7 +94,8 @@ class TaskServer:
     def examine(self) -> Finding:
         """Return what holds the running task up, or else the fault that ended the last one."""
         if (running := self._running) is None:
-            return error(f"the last task ended: {self._fault}") if self._fault else fine("idle")
+            recent = self._fault and time.monotonic() - self._ended < FAULT_SECONDS
+            return error(f"the last task ended: {self._fault}") if recent else fine("idle")
         cause = running.topics.task.waiting_for if running.topics else ""
         if cause == Hold.PERSON.value:  # which is no fault
             return fine(f"{running.name} waits: {cause}")
@@ -210,7 +214,7 @@ class TaskServer:
         except Exception:  # a task that has failed may have no result, and its goal must still end
             self._node.get_logger().error(traceback.format_exc())
         running.handle.end(outcome.code, message, caveat=outcome.caveat)
-        self._fault = message if outcome.code in FAULTS else ""
+        self._fault, self._ended = message if outcome.code in FAULTS else "", time.monotonic()
         self._display.clear(self._node.now())
         for publisher in self._markers.values():
             publisher.publish(clear_markers(self._frame))

@@ -15,7 +15,7 @@ def test_a_stall_is_named_in_the_result_and_the_diagnostics(tmp_path):
         listening(ros, Twist, "cmd_vel") as commands,
         listening(ros, DiagnosticArray, "/diagnostics") as reports,
     ):
-        ros.wait_until_ready()
+        ros.wait_until_ready("cmd_vel")
         result = ending(ros, ros.send(EAST))[1]
         assert (result.error_code, "stalled" in result.error_msg) == (ErrorCode.STALLED, True)
         assert any(command.linear.x for command in commands)
