@@ -63,10 +63,8 @@ class PeopleTracker:
         for person in seen:
             if person.stands and person.has_come is None:
                 parts = [each for each in segments if claimed.get(id(each)) is person]
-                legs = [part for part in parts if part.is_leg or person.has_walked]
-                person.has_come = any(x.width > THINNEST for x in legs) and self._was_free(
-                    rows_of(person.feet), person.arrived
-                )
+                slim = any(x.width > THINNEST and (x.is_leg or person.has_walked) for x in parts)
+                person.has_come = slim and self._was_free(rows_of(person.feet), person.arrived)
         moving = np.zeros(len(unexplained), bool)
         walkers = [each for each in self.people if each.moves]
         for segment in segments:
@@ -131,12 +129,17 @@ class PeopleTracker:
             own = parts.get(person, [])
             if id(segment) not in owners and (not own or _are_legs(own, segment)):
                 owners[id(segment)], parts[person] = person, [*own, segment]
-        for person, own in parts.items():
-            for other in segments if len(own) == 1 and own[0].is_leg else ():
-                beside = abs(other.centre - own[0].centre) < TOGETHER and person.is_plausible
-                if beside and id(other) not in owners and _are_legs(own, other):
-                    owners[id(other)], own = person, [*own, other]
-            person.see(view, own)
+        for person in [each for each in self._tracks if each in parts]:  # the oldest first
+            if own := parts.pop(person, []):
+                for other in segments if len(own) == 1 and own[0].is_leg else ():
+                    # Two legs that were first seen apart have a track each, until one takes both.
+                    owner = owners.get(id(other))
+                    free = not owner or (len(parts.get(owner, ())) == 1 and not owner.has_walked)
+                    beside = abs(other.centre - own[0].centre) < TOGETHER and person.is_plausible
+                    if free and beside and _are_legs(own, other):
+                        parts = {each: its for each, its in parts.items() if each is not owner}
+                        owners[id(other)], own = person, [*own, other]
+                person.see(view, own)
         return owners
 
     def _give_birth(self, left: list[Segment], owners: dict[int, Person]) -> None:
@@ -179,7 +182,10 @@ def _survives(person: Person, view: View) -> bool:
     unseen = view.stamp - person.seen
     places = person.feet if person.stands else [person.at(view.stamp)]
     aside = BOTH if person.stands else RADIUS
-    person.misses += bool(view.passes(rows_of(places), aside).all())
+    # What has never walked, and now shows as part of something larger, was never a leg.
+    merged = (np.abs(view.places @ (1, 1j) - places[0]) < STEP_ASIDE).sum() > 1
+    gone = view.passes(rows_of(places), aside).all()
+    person.misses += bool(gone or (merged and not person.has_walked and not person.is_furniture))
     if not (person.stands or person.has_walked):
         return unseen < 0.5 and not person.misses
     least = LOST_WALKING if abs(person.velocity) > PAUSING else LOST_PAUSING

@@ -22,6 +22,7 @@ SETTLED = 0.8  # s in one place after which it stands
 # How fast the place where someone may be grows about the prediction: when new, and later, m/s.
 SPREAD_UNKNOWN, SPREAD = 1.1, 0.5
 SETTING_OFF = 1.0  # m/s^2
+GLIMPSE = 0.35  # s
 PAIRS = 5  # views that must show two legs
 # What stands still for so long is taken for furniture, s: if it shows one leg; if it has moved, or
 # shows the edge of a second leg; if it has walked on to free floor, or shows two whole legs.
@@ -40,7 +41,7 @@ class Person:
         self.has_walked = False
         self.misses = self._steps = 0
         self.feet = [part.centre for part in parts]
-        self._first, self._born = self.place, self.seen
+        self._first, self._born, self._sighted = self.place, self.seen, self.seen
         self._variances = self.error**2, 0.0, WALKING**2  # of the place, across, of the velocity
         self._girth, self._weight = parts[0].width * 1e-3, 1e-3  # sums for a leg's mean width
         self._arrive(self.place)
@@ -65,6 +66,8 @@ class Person:
     @property
     def is_plausible(self) -> bool:
         """This says whether it walks or has come, is too young to tell, or is as thick as a leg."""
+        if self._born < self._sighted and self.seen - self._sighted < GLIMPSE:
+            return False  # a remembered obstacle may look like a leg in one scan or two
         young = self.seen - self._born < 2 * SETTLED
         if self.has_come or (not self.stands and (self.has_walked or young)):
             return True

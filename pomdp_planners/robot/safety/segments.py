@@ -15,6 +15,7 @@ MAPPED_RANGE = 2.0  # m: and also where the map has something, which may have be
 JUMP = 0.05  # m between two returns, beside the beams' own spacing, at which a segment ends
 THINNEST, THICKEST = 0.08, 0.22  # m across a leg
 TOGETHER = 0.3  # m within which one leg may hide the other in part
+ATTACHED = 0.1  # m
 WIDEST = 0.7  # m across a body
 MOST = 0.6  # the share of a segment's returns that must be new, or unexplained, for it to be so
 
@@ -67,6 +68,10 @@ def find_segments(
     hidden = (skipped[firsts] <= 2) & (ranges[firsts - 1] < ranges[firsts])
     hidden |= (skipped[after] <= 2) & (ranges[after] < ranges[lasts])
     is_leg = (across > THINNEST) & (across < THICKEST) & (widths < TOGETHER) & (sizes > 1) & ~hidden
+    # A piece of something larger, such as the side of a box seen at a slant, is no leg.
+    wide = widths > TOGETHER
+    for ends, neighbours in ((firsts, firsts - 1), (lasts, after)):
+        is_leg &= ~wide[owner[neighbours]] | (np.abs(places[ends] - places[neighbours]) > ATTACHED)
     found = []
     for i in np.flatnonzero(small):
         members, width = (firsts[i] + np.arange(sizes[i])) % count, float(across[i])
