@@ -48,7 +48,7 @@ def _spread(times: Floats, state_of: Ints, outcomes: sparse.csr_array, seconds: 
     order = np.argsort(state_of, kind="stable")
     states, firsts = np.unique(state_of[order], return_index=True)
     times, outcomes, seconds, found = times.copy(), outcomes[order], seconds[order], -1
-    while len(states) and found < (found := np.count_nonzero(times < GIVING_UP / 2)):
+    while len(states) and found < (found := int(np.count_nonzero(times < GIVING_UP / 2))):
         least = np.minimum.reduceat(seconds + outcomes @ times, firsts)
         times[states] = np.minimum(times[states], least)
     return times

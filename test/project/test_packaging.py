@@ -34,8 +34,8 @@ LIBRARIES = {
     "transforms3d": ("transforms3d", "python3-transforms3d"),
     "yaml": ("pyyaml", "python3-yaml"),
 }
-# Numba and rosbags bring the first two; the third is an extra.
-INDIRECT = {"llvmlite", "lz4", "distributed"}
+# Numba and rosbags bring the first two; the others are extras.
+INDIRECT = {"llvmlite", "lz4", "distributed", "mujoco"}
 
 
 def run_python(code, folder, **variables):

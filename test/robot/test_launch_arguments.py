@@ -8,7 +8,9 @@ from pomdp_planners.ros.parameter_files import warn_of_skipped_sections
 from pomdp_planners.ros.parameter_values import checked
 
 ARGUMENTS = dict.fromkeys(["map", "rooms", "sensors", "start", "scenario", "namespace"], "")
-ARGUMENTS |= dict.fromkeys(["scan_topic", "odom_topic", "cmd_vel_topic", "map_topic"], "")
+ARGUMENTS |= dict.fromkeys(
+    ["scan_topic", "odom_topic", "cmd_vel_topic", "map_topic", "keepout"], ""
+)
 SIMULATED = {"simulated": True, "map": "house", "start": "1 1 0"}
 
 

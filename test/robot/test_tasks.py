@@ -97,7 +97,7 @@ def test_the_bundled_parameter_file_changes_nothing(cli):
     ("node", "values", "line", "cause"),
     [
         ("executor", "navigator: {progress_timeout: 1.0}", f"{DRIVE} --max-speed 0.05", "for 1 s"),
-        ("sim_base", "sim: {laser_dropout: 1.0}", DRIVE, "the laser is silent, or blind"),
+        ("sim_base", "sim: {laser_dropout: 1.0}", DRIVE, "the laser is blind"),
         ("sim_base", "person: {present: false}", SEARCH, "nobody was found"),
     ],
 )

@@ -29,7 +29,7 @@ class Window:
         self._robot, self._spacing = robot, min(robot.radius / 3, 0.1)
         shape = np.ceil((high - low) / self._spacing).astype(int)[::-1]
         self._raster = Raster(np.zeros(shape, np.int8), self._spacing, Pose(*low))
-        self.places = self._raster.centres(*np.indices(shape))
+        self.places = self._raster.centres(*np.indices(shape.tolist()))
         self.gaps = clearance.of(self.places)
 
     def cells(self, points: Floats) -> Cell:

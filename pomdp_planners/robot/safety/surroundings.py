@@ -61,11 +61,13 @@ class Surroundings:
             for each in self.tracker.people
             if each.stands
         ]
-        self.obstacles.keep_out_of(self._leaving_room(np.reshape(rings + self.reported, (-1, 3))))
+        circles = np.array([*rings, *self.reported], float).reshape(-1, 3)
+        self.obstacles.keep_out_of(self._leaving_room(circles))
 
     def room_at(self, places: Floats) -> Floats:
         """Return the distance (n,) from some near places (n, 2) to walls and fixed obstacles."""
-        things = self.obstacles.near(*places.mean(axis=0), np.ptp(places, axis=0).max() + 1)
+        x, y = places.mean(axis=0)
+        things = self.obstacles.near(x, y, np.ptp(places, axis=0).max() + 1)
         nearest = np.abs((places[:, None] - things) @ (1, 1j)).min(axis=1, initial=np.inf)
         return np.minimum(self._clearance.walls.of(places), nearest)
 
