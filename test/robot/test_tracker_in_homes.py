@@ -270,3 +270,18 @@ def test_the_belief_never_waits_for_the_global_localiser():
     assert len(background.jobs) == 1
     background.finish()
     assert rig.drive(0.2).misses[-1] < 0.03
+
+
+@pytest.mark.parametrize("steps", [10, 16])
+def test_a_belief_that_something_moving_has_led_astray_returns_to_the_odometry(steps):
+    def corridor(*trolleys):
+        floor = [(0.5, 1, 19.5, 2.6), (11, 2.5, 11.8, 3.5)]
+        return draw(floor, [(x, 1, x + 0.3, 1.3) for x in trolleys], size=(20, 4))
+
+    rig = Rig(corridor(9.5), Pose(7, 1.8, 0), reach=3.5).drive(3, 0.5)
+    for step in range(1, steps + 1):  # the trolley on the map is pushed on, at the robot's pace
+        rig.world = corridor(9.5 + 0.05 * step)
+        rig.drive(PERIOD, 0.5)
+    rig.world = corridor()
+    assert max(rig.misses) > 0.3
+    assert rig.drive(3.5 - steps * PERIOD, 0.5).misses[-1] < 0.05

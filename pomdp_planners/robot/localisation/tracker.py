@@ -17,8 +17,16 @@ from pomdp_planners.numerics.parallel import InlineExecutor
 from pomdp_planners.options import Options, option
 from pomdp_planners.robot.localisation import hypotheses
 from pomdp_planners.robot.localisation.correction import correct, returns_of
+from pomdp_planners.robot.localisation.dead_reckoning import DeadReckoning
 from pomdp_planners.robot.localisation.evidence import NEUTRAL, cells_of
-from pomdp_planners.robot.localisation.hypotheses import ALLOWANCE, FIT, LOCKED, MISFIT, WEIGHT
+from pomdp_planners.robot.localisation.hypotheses import (
+    ALLOWANCE,
+    FIT,
+    GOOD_FIT,
+    LOCKED,
+    MISFIT,
+    WEIGHT,
+)
 from pomdp_planners.robot.localisation.map_error import MapError
 from pomdp_planners.robot.localisation.odometer import Odometer
 from pomdp_planners.robot.localisation.open_beams import CLOSED, FEWEST_RETURNS, OpenBeams
@@ -92,6 +100,7 @@ class Tracker:
         self._map_error = MapError(self._options.map_error)
         self._unaided, self._slip = Odometer(), WheelSlip(self._options.odometry_noise)
         self._odometry, self._trigger = PoseLog(), SearchTrigger()
+        self._dead_reckoning = DeadReckoning()
         self._early: deque[Scan] = deque()
         self._rows: Floats | None = None
         self._first: Floats | None = None  # the start, if it was given before any odometry
@@ -251,15 +260,20 @@ class Tracker:
             before = _place(rows)
             trusted = len(rows) == 1 or rows.item(0, LOCKED)  # a wrong pose can stick to walls too
             step = self._anchor.to(odometry)
-            self._predict(rows, step, self._slip.factor if trusted else 1.0)
+            self._predict(rows[:1], step, self._slip.factor if trusted else 1.0)
+            self._predict(rows[1:], step)
             predicted = _place(rows)
             correct(rows, *seen, math.hypot(*step))
             self._slip.add(before, predicted, _place(rows))
+            if dispute := self._dead_reckoning.disputes(rows, odometry):
+                self._predict(*dispute)
+                correct(dispute[0], *seen, 0.0)
+                rows = np.vstack([rows, dispute[0]])
             rows = hypotheses.pruned(rows)
         if not empty and (rows is None or self._trigger.is_due(rows)):
             born = self._candidates(scan, rows)
             correct(born, *seen, 0.0)
-            if rows is not None and born.item(-1, FIT) > rows.item(0, FIT) + BETTER:
+            if rows is not None and born.item(-1, FIT) > max(rows.item(0, FIT) + BETTER, GOOD_FIT):
                 rows[0, ALLOWANCE] = 0  # a slip explains its beams better than a painted zone
             if len(born):
                 rows = hypotheses.pruned(born if rows is None else np.vstack([rows, born]))
