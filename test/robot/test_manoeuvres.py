@@ -94,6 +94,16 @@ def test_a_corner_that_a_long_body_cannot_take_is_named():
     assert math.dist([float(x) for x in place.rstrip(")").split(",")], (3.55, 1.45)) < 1
 
 
+@pytest.mark.parametrize("differential", [False, True])
+def test_a_long_body_takes_the_wide_way_round_a_corner_that_it_cannot_take(differential):
+    wide = [(0.1, 0.1, 2.9, 14), (0.1, 11, 8.5, 14), (5.5, 5, 8.5, 14)]
+    floor = draw([(0.1, 1, 7.5, 1.9), (6.6, 1, 7.5, 5), *wide], size=(8.7, 14.2))
+    drive = Drive(floor, (4.6, 1.45, 0), (7.05, 6), footprint=LONG, differential=differential)
+    x = drive.trip.trajectory[:, 1]
+    assert drive.arrived
+    assert (x.min() < 2.9, drive.task.navigator.recoveries > 1) == (True, True)
+
+
 def test_a_body_that_cannot_turn_in_a_dead_end_backs_out_of_it():
     drive = Drive(DEAD_END, (4.5, 1.45, 0), (1.5, 1.5), footprint=LONG, differential=True)
     assert drive.arrived

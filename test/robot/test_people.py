@@ -1,6 +1,7 @@
 """People: tracking them by laser, keeping a gap, waiting, going round and making way."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -9,7 +10,10 @@ from scenes import EAST, WEST, draw
 
 from pomdp_planners.errors import ErrorCode
 from pomdp_planners.robot.driving.lay_bys import route_to_lay_by
+from pomdp_planners.robot.driving.making_way import STALEMATE, MakingWay
 from pomdp_planners.robot.driving.map_solver import MapSolver
+from pomdp_planners.robot.driving.route_planners import Route
+from pomdp_planners.robot.safety.corners import blind_corners
 from pomdp_planners.robot.safety.surroundings import Surroundings
 from pomdp_planners.robot.safety.view import View
 from pomdp_planners.robot.signals import Command
@@ -143,6 +147,69 @@ def test_it_takes_another_door_only_when_the_wait_grows_long(ring, until, goes_r
     trip = among(ring, (1, 1), (6, 1), stander)
     assert trip.succeeded((6, 1), 0.25)
     assert (trip.trajectory[:, 2].max() > 3.1) == goes_round
+
+
+def test_it_passes_a_blind_corner_slowly_once_it_has_seen_someone_walk():
+    maps = MapSolver(draw([(0.1, 0.1, 6, 3.9), (5.9, 1.6, 6.3, 2.4), (6.2, 0.1, 11, 3.9)]))
+    speeds = []
+    for people in ([], [ScriptedPerson((0.6, 0.6), (0.6, 3.4), until=3)]):
+        rows = among(maps, (2.5, 2), (10, 2), *people).trajectory
+        steps = np.hypot(*np.diff(rows[:, 1:3], axis=0).T) / 0.05
+        speeds.append(steps[np.abs(rows[1:, 1] - 5.8) < 0.1].mean())
+    assert speeds[1] < 0.7 * speeds[0]
+
+
+def test_a_corner_is_the_edge_of_something_that_could_hide_a_person():
+    world = with_box(with_box(HALL, 3, 2, 0.6), 1.025, 3.025, 0.05)
+    corners = blind_corners(watch(0.2, world=world)[0].view)
+    assert corners[corners[:, 1].argsort()] == pytest.approx(
+        np.array([(0.7, -0.3), (0.7, 0.3)]), abs=0.06
+    )
+
+
+def test_someone_beside_the_robot_still_holds_it_when_the_belief_jumps(hall):
+    episode = drive(hall, (2, 2), (10, 2))
+    episode.base.people.append(ScriptedPerson((2.1, 3.7), (2.1, 2.5), speed=1.2))
+    episode.base.step = lambda command, step=episode.base.step: step(Command())
+    episode.run(1.5)
+    guard, jump = episode.task.guard, Pose(1, -0.5, 0.4)
+    (person,) = guard.surroundings.tracker.people
+    before = guard.belief.pose.inverse().apply([person.place.real, person.place.imag])
+    guard.add_belief(moved := replace(guard.belief, pose=jump.compose(guard.belief.pose)))
+    (person,) = guard.surroundings.tracker.people
+    after = moved.pose.inverse().apply([person.place.real, person.place.imag])
+    assert after == pytest.approx(before, abs=0.02)
+    assert guard.limit(episode.base.time, Command(0.5, 0)) == Command()
+    assert guard.waiting_for == "a person is in the way"
+
+
+def test_a_post_is_waited_for_once_and_someone_in_its_place_is_a_person_again():
+    around, base = watch(11, world=(post := with_box(HALL, 3.5, 2, 0.12)))
+
+    def look(seconds, world):
+        base.world, until, counts = world, base.time + seconds, []
+        while base.time < until:
+            if scan := base.scan():
+                around.see(View(scan, base.pose, scan.times), localised=True)
+                counts.append(len(around.tracker.people))
+            base.step(Command())
+        return counts
+
+    around.tracker._tracks.clear()  # as when a passer-by has taken its track
+    around.obstacles.clear()
+    assert not any(look(4, post)[15:])
+    look(1, HALL)
+    assert all(look(4, post)[5:])
+
+
+def test_it_finishes_a_drive_rather_than_make_way_if_nobody_is_before_it():
+    around, base = watch(3, ScriptedPerson((0.8, 0.6), (0.8, 2), speed=0.8))
+    stays = Route(np.array([(2, 2), (2, 9)], float), [0, 0], True, 14)
+    ends = Route(np.array([(2, 2), (4, 2)], float), [0, 0], True, 4)
+    for route, makes_way in ((stays, True), (ends, False)):
+        making_way = MakingWay(around, ROBOT)
+        assert not making_way.watch(base.time, base.pose, route)  # there is room to step round it
+        assert making_way.watch(base.time + STALEMATE + 1, base.pose, route) == makes_way
 
 
 def test_a_lay_by_is_beside_the_way_and_not_past_the_person():

@@ -60,6 +60,7 @@ class Leg:
     computing_seconds: float
     arrives: bool = False
     obstacle: str = ""
+    stuck_at: Pose | None = None  # the furthest pose of a search that failed
 
 
 def plan_leg(
@@ -94,7 +95,8 @@ def plan_leg(
         path = multi_point_turn(corridor) if request.failures % 2 and not corridor.grazing else None
         path = path or move_clear(corridor, rng)
     seconds = time.perf_counter() - began
-    return Leg(route, path, on_route, seconds, on_route and planner.arrives, _obstacle(planner))
+    arrives = on_route and planner.arrives
+    return Leg(route, path, on_route, seconds, arrives, _obstacle(planner), planner.stuck_at)
 
 
 def _to_lay_by(

@@ -21,6 +21,7 @@ from pomdp_planners.numerics.arrays import Floats
 from pomdp_planners.numerics.parallel import InlineExecutor
 from pomdp_planners.robot.command_log import CommandLog
 from pomdp_planners.robot.control import MotionController, NavigatorOptions, Outcome
+from pomdp_planners.robot.driving.barriers import Barriers
 from pomdp_planners.robot.driving.final_heading import FinalHeading
 from pomdp_planners.robot.driving.hypothesis_selector import HypothesisSelector
 from pomdp_planners.robot.driving.legs import Leg, Request, plan_leg, position_at
@@ -80,6 +81,7 @@ class Navigator(MotionController):
         around = guard.surroundings if guard else None
         self._waiting = Waiting(around, self._robot, self._options)
         self._making_way = MakingWay(around, self._robot)
+        self._barriers = Barriers(around, planner.clearance, self._robot)
 
     @property
     def waiting_for(self) -> str:
@@ -129,7 +131,7 @@ class Navigator(MotionController):
     def _control(self, now: float, belief: PoseBelief) -> Command:
         selected = self._selector.select(belief)
         pose = (self._guard.sent if self._guard else self._sent).pose_ahead(now, selected)
-        if self._making_way.watch(now, pose):
+        if self._making_way.watch(now, pose, self.leg.route if self.leg else None):
             self._halt(now)
         self._collect_leg(now, pose, belief)
         command = self._follow(now, pose, selected) if self._follower else Command()
@@ -229,12 +231,19 @@ class Navigator(MotionController):
         try:
             leg = pending.result()
         except PlannerError as error:
+            if self._barriers.lift():
+                return
             self._selector.reject(belief)
             self._waiting.without_route(now, error)
             self._retry_later(now)
             return
         if self._aside:
             self._make_way(now, leg)
+            return
+        if leg.route.is_shut and self._barriers.lift():
+            return
+        if self._goal and self._barriers.shuts(leg):
+            self._halt(now)
             return
         if not leg.on_route and not self._follower and self._waiting.is_hemmed_in(pose):
             hemmed_in = PlannerError(f"no path leads on from {_place(pose)}", ErrorCode.BLOCKED)
@@ -260,6 +269,7 @@ class Navigator(MotionController):
     def _make_way(self, now: float, leg: Leg) -> None:
         self._progress.reset()
         if leg.path is not None:
+            self._waiting.end()
             self._drive(leg, leg.path)
         elif len(leg.route.points) > 1:
             self._retry_later(now)

@@ -76,6 +76,8 @@ class Waiting:
                 )
             elif waited > LOOK_AFTER and self._looks < LOOKS:
                 self._looks += around.obstacles.forget(now - LOOK_AFTER)
+            if any(each.moves for each in around.tracker.people):
+                self._person_seen = now  # further off, others may look like things
             if now - self._person_seen < options.obstacle_patience:
                 patience = max(patience, options.person_patience)
         if waited > patience:

@@ -62,7 +62,7 @@ def share_among_people(
     times = (REACTION + shares * braking) * np.linspace(0, 1, 6)
     slowing = np.maximum(times - REACTION, 0)
     driven = shares * times - slowing**2 / (2 * braking)
-    safe, polite = np.ones((2, len(SHARES)), bool)
+    safe, room = np.ones(len(SHARES), bool), np.full(len(SHARES), gap + ROOM)
     turn, origin = np.exp(-1j * pose.yaw), complex(pose.x, pose.y)
     for person in people:
         reach = FORESIGHT[-1] * (abs(command.speed) + abs(person.velocity) + SPREAD_UNKNOWN)
@@ -77,11 +77,12 @@ def share_among_people(
         elif person.has_walked and not person.stands:
             ahead = (person.at(now + FORESIGHT) - origin) * turn
             later = _gaps(robot, command, shares * FORESIGHT, ahead) - RADIUS
-            polite &= later.min(axis=1) > gap + ROOM
+            room = np.minimum(room, later.min(axis=1))
         safe &= (gaps - doubt).min(axis=1) >= gap
-    if (safe & polite).any():
-        return float(SHARES[safe & polite][0])
-    return float(SHARES[safe][-1]) if safe.any() else 0.0
+    if not safe.any():
+        return 0.0
+    # If someone is on course to meet it at any speed, it is least in their way at the slowest.
+    return float(SHARES[safe][room[safe].argmax() if room[safe].max() > 0 else -1])
 
 
 def braking_seconds(robot: RobotSpec, command: Command) -> float:

@@ -12,6 +12,7 @@ from pomdp_planners.robot.control import NavigatorOptions
 from pomdp_planners.robot.localisation.pose_log import PoseLog
 from pomdp_planners.robot.localisation.sweeps import deskewed
 from pomdp_planners.robot.safety.braking import share_among_people, share_before_points
+from pomdp_planners.robot.safety.corners import share_at_corners
 from pomdp_planners.robot.safety.guard import OLDEST, Guard, Hold
 from pomdp_planners.robot.safety.own_parts import OwnParts
 from pomdp_planners.robot.safety.surroundings import Surroundings
@@ -65,7 +66,9 @@ class LaserGuard(Guard):
         if belief is None or belief is before:
             return
         if belief.status == "lost" or (before and self._jumps(before, belief)):
-            self.surroundings.forget()
+            found = before and "lost" not in (before.status, belief.status)
+            jump = belief.pose.compose(before.pose.inverse()) if before and found else None
+            self.surroundings.forget(jump)
             self._poses, self._is_placed = PoseLog(), False
         self._newest = belief
         self._poses.add(belief.stamp, belief.pose)
@@ -129,6 +132,7 @@ class LaserGuard(Guard):
         gap = self._options.person_gap + RESTART * (self._hold is Hold.PERSON)
         share, cause = min(
             (share_among_people(robot, command, pose, now, people, gap), Hold.PERSON),
+            (share_at_corners(robot, command, since.apply(around.corners)), Hold.PERSON),
             (share_before_points(robot, command, around.too_near)[0], Hold.TOO_NEAR),
             (self._share_unseen(command), Hold.UNSEEN),
             (before_things, Hold.OBSTACLE),

@@ -30,7 +30,7 @@ class ObstacleMemory:
     """An `ObstacleMemory` keeps the obstacles of a `LiveClearance` up to date from scans.
 
     They are the points of fixed things, and `rings` (k, 3) of x, y and radius, which keep paths
-    away from the people who stand.
+    away from the people who stand; and barriers, which no beam clears.
     """
 
     def __init__(self, clearance: LiveClearance) -> None:
@@ -39,7 +39,7 @@ class ObstacleMemory:
 
     def clear(self) -> None:
         """Forget every obstacle."""
-        self._points = self._before = self._ring_points = NOTHING
+        self._points = self._before = self._ring_points = self._barriers = NOTHING
         self._first: Floats = np.zeros(0)  # when each point was first seen, and last
         self._seen: Floats = np.zeros(0)
         self.rings: Floats = np.zeros((0, 3))
@@ -65,10 +65,21 @@ class ObstacleMemory:
         new = places[~_within(places, self._points, CELL / 4)]
         self._change(np.zeros(len(self._points), bool), new, stamp)
 
+    def bar(self, places: Floats) -> None:
+        """Put a barrier (n, 2) where nothing is seen, but where the base has found no path."""
+        self._barriers = np.vstack([self._barriers, places])
+        self._tell(NOTHING, places)
+
+    def lift_barriers(self) -> bool:
+        """Remove the barriers, and return whether there were any."""
+        barriers, self._barriers = self._barriers, NOTHING
+        self._tell(barriers, NOTHING)
+        return bool(len(barriers))
+
     def forget(self, unseen_since: float) -> bool:
-        """Forget what has not been seen since a time, and return whether there was any."""
+        """Forget barriers, and what was last seen before a time. Return whether there was any."""
         self._change(gone := self._seen < unseen_since, NOTHING, unseen_since)
-        return bool(gone.any())
+        return self.lift_barriers() or bool(gone.any())
 
     def first_seen(self, view: View, chosen: Mask) -> Floats:
         """Return since when something has been remembered at a view's `chosen` returns, or inf."""
@@ -92,8 +103,7 @@ class ObstacleMemory:
                 turns = np.linspace(0, math.tau, math.ceil(math.tau * size / RING_SPACING) + 1)[1:]
                 circles.append((x, y) + size * np.column_stack([np.cos(turns), np.sin(turns)]))
         self.rings, self._ring_points = rings, np.vstack(circles)
-        everything = np.vstack([self._points, self._ring_points])
-        self._clearance.change(before, self._ring_points, everything)
+        self._tell(before, self._ring_points)
 
     def _change(self, gone: Mask, new: Floats, stamp: float) -> None:
         if gone.any() or len(new):
@@ -101,7 +111,11 @@ class ObstacleMemory:
             removed, self._points = self._points[gone], np.vstack([self._points[~gone], new])
             self._first = np.append(self._first[~gone], np.full(len(new), stamp))
             self._seen = np.append(self._seen[~gone], np.full(len(new), stamp))
-            self._clearance.change(removed, new, np.vstack([self._points, self._ring_points]))
+            self._tell(removed, new)
+
+    def _tell(self, gone: Floats, new: Floats) -> None:
+        everything = np.vstack([self._points, self._ring_points, self._barriers])
+        self._clearance.change(gone, new, everything)
 
 
 def _within(points: Floats, others: Floats, reach: float) -> Mask:

@@ -20,6 +20,7 @@ from pomdp_planners.robot.safety.segments import (
     find_segments,
 )
 from pomdp_planners.robot.safety.view import View
+from pomdp_planners.world.geometry import Pose
 
 STRIDE, STANCE = 0.8, 0.45  # m between two legs at most: walking, and standing
 STEP_ASIDE = 0.12  # m by which a foot that stays put may seem to shift
@@ -32,11 +33,15 @@ CLOSE_LOOK = 0.04  # m between two beams at most, or they could have missed a ch
 
 
 class PeopleTracker:
-    """A `PeopleTracker` turns one view after another into `people`."""
+    """A `PeopleTracker` turns one view after another into `people`.
+
+    The place is `inhabited` once someone has been seen to walk.
+    """
 
     def __init__(self) -> None:
         self._tracks: list[Person] = []
-        self._inhabited = False  # someone has been seen to walk
+        self.inhabited = False
+        self._things = np.zeros(0, complex)  # the feet of tracks that turned out to be furniture
         self._views: deque[View] = deque()
         self._old_views: deque[View] = deque(maxlen=OLD_VIEWS)
 
@@ -65,6 +70,7 @@ class PeopleTracker:
                 parts = [each for each in segments if claimed.get(id(each)) is person]
                 slim = any(x.width > THINNEST and (x.is_leg or person.has_walked) for x in parts)
                 person.has_come = slim and self._was_free(rows_of(person.feet), person.arrived)
+        self._recognise_things(view, seen)
         moving = np.zeros(len(unexplained), bool)
         walkers = [each for each in self.people if each.moves]
         for segment in segments:
@@ -74,11 +80,31 @@ class PeopleTracker:
             moving[segment.members] = bool(theirs or (beside and not segment.is_fixed))
         return moving
 
+    def shift(self, by: Pose) -> None:
+        """Move the people with the robot's belief, which has jumped, and drop all else."""
+        self._tracks, self._things = self.people, self._things[:0]
+        self._views.clear()
+        self._old_views.clear()
+        for person in self._tracks:
+            person.shift(by)
+
     def look_again(self, waited: float) -> None:
         """After so long a wait, forget who is out of sight, so that the robot goes and looks."""
         if waited >= LOOK_AGAIN and self._views:
             since = self._views[-1].stamp - LOST_PAUSING
             self._tracks = [each for each in self._tracks if each.is_furniture or each.seen > since]
+
+    def _recognise_things(self, view: View, seen: set[Person]) -> None:
+        """Spare the robot a second wait for one thing, until beams pass where it stood."""
+        if len(self._things):
+            self._things = self._things[~view.passes(rows_of(self._things.tolist()), BOTH)]
+        for person in self._tracks:
+            if person in seen and person.stands and person.is_plausible:
+                feet = np.array(person.feet)
+                known = (np.abs(feet[:, None] - self._things) < STEP_ASIDE).any(axis=1)
+                if person.is_furniture and not person.is_known_thing:
+                    self._things = np.append(self._things, feet[~known])
+                person.is_known_thing = person.is_furniture or bool(known.all())
 
     def _is_still_there(self, person: Person, view: View, strange: Mask) -> bool:
         """Return whether a walker's place shows something `strange`, or on floor that was free."""
@@ -143,13 +169,13 @@ class PeopleTracker:
         return owners
 
     def _give_birth(self, left: list[Segment], owners: dict[int, Person]) -> None:
-        self._inhabited = self._inhabited or any(each.has_walked for each in self._tracks)
+        self.inhabited = self.inhabited or any(each.has_walked for each in self._tracks)
         left = [
             each
             for each in left
             if each.is_new
             or (each.is_leg and not each.is_mapped)
-            or (self._inhabited and _may_be_emerging(each))
+            or (self.inhabited and _may_be_emerging(each))
         ]
         while left:
             parts = [left.pop()]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import cmath
 from typing import Any
 
 import numpy as np
@@ -9,13 +10,14 @@ import numpy as np
 from pomdp_planners.numerics.arrays import Floats
 from pomdp_planners.robot.safety.segments import THICKEST, THINNEST, Segment
 from pomdp_planners.robot.safety.view import View
+from pomdp_planners.world.geometry import Pose
 
 RADIUS = 0.25  # m: a body, which overhangs its legs
 LEG = (0.095, 0.165)  # m: the mean width of the leg of someone who has not been seen to move
 APART = 0.12  # m between two legs' centres, at least
 BOTH, ONE = 0.05, 0.14  # m: the error of a position that comes from both legs, and from one
 AGILITY = 1.0  # m^2/s^3: the density of the acceleration's noise
-PAUSING, WALKING, FASTEST = 0.4, 1.0, 2.5  # m/s
+SWAYING, PAUSING, WALKING, FASTEST = 0.08, 0.4, 1.0, 2.5  # m/s
 MOVED, STILL = 0.3, 0.15  # m from its first place at which it has walked; and from where it stands
 STIRRED = 0.07  # m by which a foot of someone who stands must move, if it leaves its print
 SETTLED = 0.8  # s in one place after which it stands
@@ -77,8 +79,8 @@ class Person:
     @property
     def is_furniture(self) -> bool:
         """This says whether it has stood for so long, with so few signs, that it is a thing."""
-        if self.still_for < DOUBT_ONE:
-            return False
+        if self.is_known_thing or self.still_for < DOUBT_ONE:
+            return self.is_known_thing
         two_legs = self._whole_pairs >= max(PAIRS, self._looks / 3)
         if two_legs or (self.has_come and self.has_walked):
             return self.still_for > DOUBT_MOST and not (two_legs and self.moves)
@@ -94,7 +96,8 @@ class Person:
         seconds, least = now - self.seen + np.asarray(ahead), self.error + 0.03
         if self.stands:  # they may set off at any time, and their first steps are hard to see
             seconds = np.minimum(seconds, 0.3 + np.asarray(ahead))
-            return least + SETTING_OFF / 2 * seconds * (seconds + 0.2)
+            stirring = max(abs(self.velocity) - SWAYING, 0.0)
+            return least + seconds * (stirring + SETTING_OFF / 2 * (seconds + 0.2))
         if self.has_walked and abs(self.velocity) < PAUSING:  # and may be hidden for a while
             seconds = np.minimum(seconds, 0.6 + np.asarray(ahead))
         return least + seconds * (SPREAD_UNKNOWN if self.seen - self._born < 0.3 else SPREAD)
@@ -119,9 +122,21 @@ class Person:
         """Take it to be where it was, although its legs cannot be told from what is beside them."""
         self.seen, self.velocity, self.error = stamp, 0j, ONE
 
+    def shift(self, by: Pose) -> None:
+        """Move the whole track, as a pose moves the points of its frame."""
+        turn, offset = cmath.exp(1j * by.yaw), complex(by.x, by.y)
+        self.place, self._first, self._spot = (
+            offset + turn * each for each in (self.place, self._first, self._spot)
+        )
+        self.feet, self._prints = (
+            [offset + turn * foot for foot in feet] for feet in (self.feet, self._prints)
+        )
+        self.velocity *= turn
+
     def _arrive(self, place: complex) -> None:
         self._spot, self._prints, self.arrived = place, self.feet, self.seen
         self.has_come: bool | None = None  # until it has been looked up
+        self.is_known_thing = False  # it stands where a track has turned out to be furniture
         self._looks = self._pairs = self._whole_pairs = 0
         self._girth, self._weight = self._girth / self._weight * 1e-3, 1e-3
 

@@ -7,6 +7,7 @@ import math
 import numpy as np
 
 from pomdp_planners.numerics.arrays import Floats, Mask
+from pomdp_planners.robot.safety.corners import blind_corners
 from pomdp_planners.robot.safety.obstacles import NOTHING, ObstacleMemory, unexplained
 from pomdp_planners.robot.safety.own_parts import too_near
 from pomdp_planners.robot.safety.people import PeopleTracker
@@ -26,8 +27,8 @@ SURELY = 4.0  # m within which a laser must see the map's walls, if it reaches w
 class Surroundings:
     """`Surroundings` are what the scans have shown. Obstacles go into `clearance`, for planning.
 
-    `view` is the newest scan, and `too_near` (n, 2) is in its base's frame. `sees` says, for the
-    directions 1 and -1, whether it shows the floor ahead and behind. A task may set
+    `view` is the newest scan; `too_near` and `corners` (n, 2) are in its base's frame. `sees` says,
+    for the directions 1 and -1, whether it shows the floor ahead and behind. A task may set
     `reported` to circles (x, y, radius) about people whom another sensor has seen.
     """
 
@@ -36,20 +37,25 @@ class Surroundings:
         self.obstacles, self.tracker = ObstacleMemory(clearance), PeopleTracker()
         self.view: View | None = None
         self.too_near: Floats = NOTHING
+        self.corners: Floats = NOTHING
         self.walls: Mask | None = None  # the view's returns that the map explains
         self.sees = {1: True, -1: True}
         self.reported: list[tuple[float, float, float]] = []
 
-    def forget(self) -> None:
-        """Drop the obstacles and the people, which were placed by a wrong pose."""
+    def forget(self, jump: Pose | None = None) -> None:
+        """Drop what a wrong pose has placed. People move by the belief's `jump`, if it is known."""
         self.obstacles.clear()
-        self.tracker = PeopleTracker()
+        if jump:
+            self.tracker.shift(jump)
+        else:
+            self.tracker = PeopleTracker()
 
     def see(self, view: View, *, localised: bool) -> None:
         """Take in a view. Unless the robot is `localised`, nothing is placed on the map."""
         self.view, self.walls = view, None
         self.too_near = too_near(view.scan, view.pose, self._robot.body, self._clearance)
         self.sees = {sign: self._shows(view, sign) for sign in (1, -1)}
+        self.corners = blind_corners(view) if self.tracker.inhabited else NOTHING
         if not localised:
             return
         strange = unexplained(self._clearance, view)
