@@ -12,6 +12,7 @@ import zlib
 from argparse import ArgumentParser, Namespace
 from collections.abc import Callable, Iterator
 from contextlib import suppress
+from dataclasses import replace
 from functools import cache
 from itertools import product
 from pathlib import Path
@@ -39,6 +40,7 @@ LASERS = ("3.5", "12")
 LIVED_IN = ["--physics", "--changed", "--people", "3"]
 MEASURED_NODES = ("belief_tracker", "executor")
 BODY = RobotSpec().body
+LONGER = 3  # times its limit that an episode goes on, for a column of its own
 
 
 class Case(NamedTuple):
@@ -117,6 +119,10 @@ def episode_for(case: Case) -> Episode:
 def run_case(case: Case, picture: Path | None = None) -> Trial:
     episode = episode_for(case)
     trial = episode.trial()
+    if episode.task.outcome is None:
+        trip = episode.run(LONGER * trial.time_limit)
+        later = episode.truth.trial(trip, episode.task.result())
+        trial = replace(trial, measures={**trial.measures, "later": later})
     if picture:
         title = f"{case}: {trial.failure or 'reached the goal'}"
         figure = episode.scene.picture(episode.truth, trial.trip, trial.result, title)
@@ -140,7 +146,14 @@ def report(trials: dict[Case, Trial]) -> None:
             groups.setdefault(part.format(case), []).append(trial)
     print_table(
         f"Random drives with {' '.join(LIVED_IN)}",
-        ["", "Episodes", "In reach", *COLUMNS, "Mean time, s"],
+        [
+            "",
+            "Episodes",
+            "In reach",
+            *COLUMNS,
+            "Mean time, s",
+            f"Reached in {LONGER} times the limit",
+        ],
         (_row(name, group) for name, group in groups.items()),
     )
     faults = [(case, "; ".join(_faults(trial))) for case, trial in trials.items()]
@@ -165,7 +178,8 @@ def _row(name: str, trials: list[Trial]) -> list[object]:
     figures = judge(trials, BODY)
     cells = ["" if figures[key] is None else form(figures[key]) for key, form in COLUMNS.values()]
     seconds = np.mean([t.trip.seconds if t.success else t.time_limit for t in trials])
-    return [name, len(trials), figures["reachable"], *cells, f"{seconds:.0f}"]
+    later = np.mean([t.measures.get("later", t).success for t in trials if t.trip.reachable] or 0)
+    return [name, len(trials), figures["reachable"], *cells, f"{seconds:.0f}", f"{later:.1%}"]
 
 
 def _faults(trial: Trial) -> Iterator[str]:
@@ -181,6 +195,9 @@ def _faults(trial: Trial) -> Iterator[str]:
         yield f"{figures['contacts']} contacts"
     if figures["too_close"]:
         yield f"{figures['closest_person']:.2f} m from a person"
+    if later := trial.measures.get("later"):
+        words = "; ".join(_faults(later)) or "arrived"
+        yield f"then, by {later.trip.seconds:.0f} s: {words}"
 
 
 def node_shares(*flags: str) -> list[str]:
