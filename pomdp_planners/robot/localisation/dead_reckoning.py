@@ -24,13 +24,18 @@ class DeadReckoning:
     def __init__(self) -> None:
         self._past: deque[tuple[Floats, Pose]] = deque(maxlen=KEPT)
 
-    def disputes(self, rows: Floats, odometry: Pose) -> tuple[Floats, Pose] | None:
-        """Take a scan's rows. Return an old one and the step since, if that ends elsewhere."""
+    def disputes(self, rows: Floats, odometry: Pose, slipping: bool) -> tuple[Floats, Pose] | None:
+        """Take a scan's rows. Return an old one and the step since, if that ends elsewhere.
+
+        Odometry that merely errs is no rival, so this is only while the wheels seem `slipping`.
+        """
         past = self._past
         if not rows.item(0, LOCKED):
             past.clear()
         elif not past or math.dist(odometry[:2], past[-1][1][:2]) > SPACING:
             past.append((rows[:1].copy(), odometry))
+            if not slipping:
+                return None
             row, then = past[0]
             step = then.to(odometry)
             if math.dist(Pose(*row[0, :3].tolist()).compose(step)[:2], rows[0, :2]) > APART:

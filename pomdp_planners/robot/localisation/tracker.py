@@ -265,7 +265,7 @@ class Tracker:
             predicted = _place(rows)
             correct(rows, *seen, math.hypot(*step))
             self._slip.add(before, predicted, _place(rows))
-            if dispute := self._dead_reckoning.disputes(rows, odometry):
+            if dispute := self._dead_reckoning.disputes(rows, odometry, self._slip.factor > 1):
                 self._predict(*dispute)
                 correct(dispute[0], *seen, 0.0)
                 rows = np.vstack([rows, dispute[0]])
