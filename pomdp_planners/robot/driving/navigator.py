@@ -267,7 +267,7 @@ class Navigator(MotionController):
             self._drive(leg, leg.path)
 
     def _make_way(self, now: float, leg: Leg) -> None:
-        self._progress.reset()
+        self._progress, self._began = ProgressChecker(), now
         if leg.path is not None:
             self._waiting.end()
             self._drive(leg, leg.path)
