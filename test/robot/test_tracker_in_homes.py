@@ -285,3 +285,16 @@ def test_a_belief_that_something_moving_has_led_astray_returns_to_the_odometry(s
     rig.world = corridor()
     assert max(rig.misses) > 0.3
     assert rig.drive(3.5 - steps * PERIOD, 0.5).misses[-1] < 0.05
+
+
+def test_a_few_returns_of_clutter_that_fit_the_map_by_chance_seldom_move_the_belief():
+    def hall(places, size):
+        things = [(x, y, x + size, y + size) for x, y in places if abs(y - 6) > 0.8]
+        return draw([(0.5, 0.5, 19.5, 11.5)], things, size=(20, 12))
+
+    worst = []
+    for seed in range(12):  # the map has table legs, and the world has boxes elsewhere
+        legs, boxes = np.random.default_rng(seed).uniform((5, 3), (15, 9), (2, 30, 2))
+        rig = Rig(hall(boxes, 0.3), Pose(2, 6, 0), hall(legs, 0.1), reach=3.5, drift=0.0)
+        worst.append(max(rig.drive(24, 0.5).misses))
+    assert np.median(worst) < 0.4

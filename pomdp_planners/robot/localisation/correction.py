@@ -52,7 +52,9 @@ OPEN = 0.6  # the score of a beam that meets nothing, as the map says it should
 MISSED, ALL_MISSED = -0.25, -1.5  # and if it should have: beside returns, and with none at all
 SURELY_SEEN = 0.8  # of the laser's reach
 MOST_DOUBT = 0.25  # of it that an unsure pose takes off, so that blindness shows before a wall
+BY_CHANCE = 0.25  # the share of its returns that clutter puts on walls, at some pose or other
 DRAGGED = 0.15  # m: a longer correction must not bring walls into view that the laser does not see
+AXIS_ERROR = 0.02  # rad: how well one scan gives a corridor's direction
 SLACK, GROWTH = 0.1, 0.6  # of the allowance for painted zones: its excess, and its change a metre
 
 
@@ -112,15 +114,18 @@ def _match(
 ) -> Triple:
     """Move a row to where the returns lie on walls, as far as they tell, and return its pose."""
     mean, prior = (row[0], row[1], row[2]), read(row, COVARIANCE)
-    pose, posterior, misfit = match_scan(field, table, few, laser, mean, prior, noise)
-    if _is_dragged(field, cells, opening, laser, mean, pose):
+    pose, posterior, misfit, on_walls = match_scan(field, table, few, laser, mean, prior, noise)
+    if on_walls < BY_CHANCE or _is_dragged(field, cells, opening, laser, mean, pose):
+        row[MISFIT] = math.inf
         return mean
     by_scale = row[BY_SCALE], row[BY_SCALE + 1], row[BY_SCALE + 2]
     slides, axis = slides_along(field, few, pose)
     if slides:
         narrow = held(prior, axis)
-        pose, posterior, misfit = match_scan(field, table, few, laser, mean, narrow, noise)
+        pose, posterior, misfit, _ = match_scan(field, table, few, laser, mean, narrow, noise)
         posterior = plus(posterior, square(prior, axis), outer(axis))
+        across = outer((-axis[1], axis[0], 0.0))
+        posterior = plus(posterior, AXIS_ERROR**2 * square(prior, axis), across)
         by_scale = times(outer(axis), by_scale)
     else:
         by_scale = times(posterior, times(inverse(prior), by_scale))

@@ -36,7 +36,7 @@ from pomdp_planners.world.geometry import Pose, wrap
 COVARIANCE = 3  # the first of its six columns, after x, y and yaw
 ACCUMULATED, WEIGHT, FIT, RECENT_FIT, LOCKED = range(9, 14)
 # The share of beams that may pass through painted zones (if negative, as many as next do), the
-# share that did, and the mean product of neighbouring residuals.
+# share that did, and the mean product of neighbouring residuals (infinite if there was no match).
 ALLOWANCE, PAINTED, MISFIT = range(14, 17)
 BY_SCALE, COLUMNS = 17, 20  # the first of three: how the pose's error depends on odometry's scale
 MAX_ROWS, MAX_PUBLISHED = 64, 16  # hypotheses that are kept, and that are published

@@ -25,7 +25,9 @@ class MapError:
         self._imperfect = False
 
     def add(self, shared: float) -> None:
-        """Take the mean product of neighbouring residuals of a scan that fits."""
+        """Take the mean product of neighbouring residuals of a scan that fits, or infinity."""
+        if shared == math.inf:
+            return
         self._scans = min(self._scans + 1, MEMORY)
         self._shared += (shared - self._shared) / self._scans
         self._imperfect |= self._scans > CONVINCING and self._shared > IMPERFECT**2

@@ -53,8 +53,8 @@ def match_scan(
     mean: Triple,
     prior: Symmetric,
     noise: float,
-) -> tuple[Triple, Symmetric, float]:
-    """Return the posterior, and the mean product of neighbouring residuals there.
+) -> tuple[Triple, Symmetric, float, float]:
+    """Return the posterior; and there, the mean product of neighbouring residuals, and weight.
 
     A wide prior spans several minima, so it gets a grid of starts.
     """
@@ -81,12 +81,12 @@ def match_scan(
                         pose, least, misfit = found, cost, left
         if misfit < GOOD_MISFIT and max(nx, ny) < 2:
             break
-    posterior, shared = prior, 0.0
+    posterior, shared, weight = prior, 0.0, 0.0
     for _ in range(3):
         information, gradient, fit = linearise(field, table, laser, pose, ZERO, noise)
         pose, posterior = _step(mean, precision, pose, _gain(fit, noise), information, gradient)
-        shared = fit[2] / max(fit[0], 1.0)
-    return pose, posterior, shared
+        shared, weight = fit[2] / max(fit[0], 1.0), fit[0] / table.shape[1]
+    return pose, posterior, shared, weight
 
 
 @kernel
