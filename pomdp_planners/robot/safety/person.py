@@ -37,6 +37,9 @@ class Person:
     `feet` are the centres of its last segments. It `has_come` if it stands on floor that was free.
     """
 
+    _spot: complex  # where it came to be as it last moved
+    _prints: list[complex]  # where its feet were then
+
     def __init__(self, parts: list[Segment]) -> None:
         self.place, self.seen, self.error = _measure(parts)
         self.velocity = 0j
