@@ -93,7 +93,9 @@ def test_an_outside_localiser_leads_and_a_deaf_base_is_named(tmp_path):
             listening(ros, PoseWithCovarianceStamped, "pose") as poses,
             listening(ros, TFMessage, "tf") as transforms,
         ):
-            publisher_to(ros, PoseWithCovarianceStamped, "amcl_pose").publish(told)
+            localiser = publisher_to(ros, PoseWithCovarianceStamped, "amcl_pose")
+            # The topic is read best-effort, so a first message can be lost to discovery.
+            ros.wait(lambda: poses or localiser.publish(told), "a pose")
             ros.wait(lambda: len(poses) > 10, "poses")
     assert poses[-1].pose.pose.position.x == pytest.approx(MIDDLE[0])
     assert {link.header.frame_id for each in transforms for link in each.transforms} == {"odom"}
