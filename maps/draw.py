@@ -1,4 +1,4 @@
-"""Draws house.png and office.png: `./run exec python maps/draw.py`. Lengths are in metres."""
+"""Draws house, office and hall: `./run exec python maps/draw.py`. Lengths are in metres."""
 
 from __future__ import annotations
 
@@ -141,6 +141,24 @@ def office() -> Drawing:
     return plan
 
 
+def hall() -> Drawing:
+    plan = Drawing(36, 14)
+    plan.room(0, 0, 36, 10)  # hall
+    plan.box(33, 2, 36, 8)  # stage
+    for x in (9, 18, 27):  # the piers that carry the roof
+        plan.box(x - 0.25, 0, x + 0.25, 0.45)
+        plan.box(x - 0.25, 9.55, x + 0.25, 10)
+    plan.box(0, 3, 0.8, 7)  # counter
+    plan.room(0, 10, 8, 14)  # foyer
+    plan.door(3.2, 10, 5.0, 10)
+    plan.box(0, 13.4, 3, 14)  # coats
+    plan.room(29, 10, 36, 14)  # store
+    plan.door(31, 10, 32.2, 10)
+    plan.box(33.5, 12.4, 36, 14)  # stacked chairs
+    return plan
+
+
 if __name__ == "__main__":
     house().save("house")
     office().save("office")
+    hall().save("hall")

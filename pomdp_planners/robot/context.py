@@ -12,11 +12,15 @@ import numpy as np
 from pomdp_planners.motion.planner import LegPlanner
 from pomdp_planners.numerics.parallel import InlineExecutor
 from pomdp_planners.robot.control import NavigatorOptions
+from pomdp_planners.robot.driving.coastal.options import CoastalOptions
+from pomdp_planners.robot.driving.coastal.route_planner import CoastalRoutePlanner
+from pomdp_planners.robot.driving.coastal.sensing import LaserModel
 from pomdp_planners.robot.driving.map_solver import MapSolver
 from pomdp_planners.robot.driving.navigator import Navigator
 from pomdp_planners.robot.driving.policy import NavigationPolicy
 from pomdp_planners.robot.driving.route_planners import PolicyRoutePlanner, RoutePlanner
 from pomdp_planners.robot.driving.touch_navigator import TouchNavigator
+from pomdp_planners.robot.localisation.tracker import TrackerOptions
 from pomdp_planners.robot.parameters import Parameters
 from pomdp_planners.robot.safety.guard import Guard
 from pomdp_planners.robot.solving import PolicyFuture, Problem
@@ -57,3 +61,13 @@ class Context:
     def follow(self, policy: NavigationPolicy, goal: Point) -> Navigator:
         """Return the controller that drives to a goal by its navigation policy."""
         return self.navigator(PolicyRoutePlanner(policy, self.planner.clearance, goal), goal)
+
+    def arrive(self, policy: NavigationPolicy, goal: Point) -> Navigator:
+        """Do the same where it matters that the robot truly stops there: by a coastal route."""
+        options = self.parameters.options("coastal", CoastalOptions)
+        if not (self.guard and self.guard.scan and options.wrong_stop):
+            return self.follow(policy, goal)
+        sensor = LaserModel.of(self.guard.scan, options.laser_range)
+        stakes = options.stakes(self.maps.robot, self.parameters.options("tracker", TrackerOptions))
+        planner = CoastalRoutePlanner(policy, self.planner.clearance, goal, sensor, stakes)
+        return self.navigator(planner, goal)

@@ -9,7 +9,6 @@ from pomdp_planners.world.floor_plan import Point
 
 ARRIVED = 0.9  # the share of the belief that must be at the goal
 HYSTERESIS = 0.2  # the selected one is kept while it has this share of the heaviest's weight
-NEIGHBOURS = 1.0  # m within which other hypotheses enter the policy's belief
 
 
 class HypothesisSelector:
@@ -24,16 +23,15 @@ class HypothesisSelector:
         self._probing = False
 
     def select(self, belief: PoseBelief) -> PoseBelief:
-        """Return the belief with the selected hypothesis first, and only its neighbours after."""
+        """Return the belief with the selected hypothesis first."""
         every, before = belief.hypotheses, self._selected
         least = (1 - ARRIVED) / (2 * len(every)) if self._probing else HYSTERESIS * belief.weight
         own = every[0]
         if before is not None and not is_near(belief.pose, before.pose):
             own = next((h for h in every if h.weight > least and is_near(h.pose, before.pose)), own)
         self._selected, self._probing = own, self._probing and own is not every[0]
-        others = (h for h in every if h is not own)
-        near = (h for h in others if math.dist(h.pose[:2], own.pose[:2]) < NEIGHBOURS)
-        return PoseBelief(belief.stamp, own.pose, own.covariance, own.weight, tuple(near))
+        others = tuple(h for h in every if h is not own)
+        return PoseBelief(belief.stamp, own.pose, own.covariance, own.weight, others, belief.lost)
 
     def reject(self, belief: PoseBelief) -> None:
         """Select the heaviest hypothesis elsewhere, because the present one has no route."""

@@ -24,6 +24,7 @@ from pomdp_planners.world.geometry import Pose
 
 LOOKAHEAD = 1.6  # legs' lengths of route: a leg's last heading depends on what follows it
 RECOVERY_EFFORT = 6
+NEIGHBOURS = 1.0  # m within which other hypotheses enter the subtasks' belief
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,11 +39,13 @@ class Request:
     arrival: Arrival | None = None  # how the drive is to end, if it has a goal
     there: bool = False  # it stands at the goal, and lacks only the heading
     make_way: tuple[Floats, Floats] | None = None  # for people at these places, on this way
+    belief: PoseBelief | None = None  # the tracker's, with the hypothesis that is driven by first
 
 
 def position_at(start: Pose, belief: PoseBelief) -> Mixture:
-    """Return the belief over the position, once its first hypothesis has got to `start`."""
-    weights, poses, covariances = map(np.array, zip(*belief.hypotheses, strict=True))
+    """Return the belief near the first hypothesis, once that has got to `start`."""
+    near = (h for h in belief.hypotheses if math.dist(h.pose[:2], belief.pose[:2]) < NEIGHBOURS)
+    weights, poses, covariances = map(np.array, zip(*near, strict=True))
     means = poses[:, :2] - poses[0, :2] + start[:2]
     return Mixture._of(Stack(weights + 1e-12, means, covariances[:, :2, :2]).take(None))
 
@@ -76,6 +79,8 @@ def plan_leg(
         route = Route(np.array([request.start[:2], request.arrival[:2]]), [0, 0], True, 0.0)
         path = planner.turn(request.start, request.arrival, rng)
         return Leg(route, path, True, time.perf_counter() - began, arrives=True)
+    if request.belief:
+        route_planner.attend(request.belief)
     route = clear_route(route_planner, request.position, request.stage, length, clearance, robot)
     poses, direction = smooth_route(route.points, clearance, robot), request.direction
     if request.failures % 2 and 0 < planner.corridor(request.start, poses).stroke < math.inf:

@@ -140,7 +140,7 @@ class Navigator(MotionController):
         staying = self._making_way.stays(now, route)
         if idle and not staying:
             miss = math.dist(pose[:2], self._goal) if self._goal else math.inf
-            there = self._is_there(miss)
+            there = self._is_there(miss) and not self.route_planner.goes_on(selected)
             if there and self.heading.is_settled(pose):
                 self._arrive(belief, miss)
             else:
@@ -148,7 +148,7 @@ class Navigator(MotionController):
                 request = Request(pose, position, failures=self._failures, there=there)
                 if self._making_way.active:
                     request = Request(pose, position, make_way=self._making_way.traffic(now, route))
-                self._submit(request)
+                self._submit(request, selected)
         self._check_progress(now, pose, belief)
         return command
 
@@ -198,7 +198,7 @@ class Navigator(MotionController):
             follower.limit = handover = max(handover, follower.index + 1)
             start, direction = path.pose(handover), int(path.direction[handover - 1])
             stage = self.leg.route.stage_near(start.x, start.y)
-            self._submit(Request(start, position_at(start, belief), direction, stage))
+            self._submit(Request(start, position_at(start, belief), direction, stage), belief)
         elif follower.finished and self._pending is None:
             self._halt(now)
         return command
@@ -213,7 +213,8 @@ class Navigator(MotionController):
             self.revise()
         return bool(distance <= IN_TIME)
 
-    def _submit(self, request: Request) -> None:
+    def _submit(self, request: Request, belief: PoseBelief) -> None:
+        request = replace(request, belief=belief)
         self._handover, self._aside = None, request.make_way is not None
         self._planner.blind_reverse = self._guard.blind_reverse if self._guard else math.inf
         if self._goal:

@@ -15,6 +15,7 @@ from pomdp_planners.numerics.arrays import Floats, Ints
 from pomdp_planners.policies.two_level import Deferred
 from pomdp_planners.robot.driving.blocked_edges import BlockedEdges
 from pomdp_planners.robot.driving.policy import NavigationPolicy, SolvedMap
+from pomdp_planners.robot.signals import PoseBelief
 from pomdp_planners.solvers.subtasks import top_level
 from pomdp_planners.world.floor_plan import Point
 from pomdp_planners.world.footprint import Footprint
@@ -61,6 +62,13 @@ class RoutePlanner(ABC):
     @abstractmethod
     def route(self, position: Mixture, length: float, stage: int | None) -> Route:
         """Return about `length` metres from the first component, resuming a route's `stage`."""
+
+    def attend(self, belief: PoseBelief) -> None:  # noqa: B027
+        """Take the whole belief before a route is asked for. The route is for its first pose."""
+
+    def goes_on(self, belief: PoseBelief) -> bool:
+        """Return whether a robot that believes itself at the goal should first make sure."""
+        return False
 
 
 class PolicyRoutePlanner(RoutePlanner):

@@ -13,7 +13,7 @@ from pomdp_planners.errors import ErrorCode, PlannerError
 from pomdp_planners.robot.command_log import CommandLog
 from pomdp_planners.robot.control import NavigatorOptions
 from pomdp_planners.robot.safety.stalls import StallDetector
-from pomdp_planners.robot.signals import Command, PoseBelief, Senses
+from pomdp_planners.robot.signals import Command, PoseBelief, Scan, Senses
 from pomdp_planners.world.live_clearance import LiveClearance
 from pomdp_planners.world.robot_spec import RobotSpec
 
@@ -45,6 +45,7 @@ class Guard(ABC):
 
     senses: Senses | None = None  # the newest reading, on a robot with minimal sensors
     surroundings: Surroundings | None = None  # on a robot with a laser
+    scan: Scan | None = None  # its newest
 
     def __init__(
         self, clearance: LiveClearance, robot: RobotSpec, options: NavigatorOptions, now: float

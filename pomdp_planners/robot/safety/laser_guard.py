@@ -59,7 +59,7 @@ class LaserGuard(Guard):
         """Queue a scan that came at `now`, unless it is out of order or every beam is unknown."""
         if scan.stamp > self._scanned and not np.isnan(scan.ranges).all():
             self._unplaced.append(scan)
-            self._heard = now
+            self.scan, self._heard = scan, now
 
     def add_belief(self, belief: PoseBelief | None) -> None:
         before = self._newest

@@ -92,7 +92,7 @@ class NavigateTask(Task[NavigateGoal, Navigator]):
         return DriveProblem((x, y))
 
     def start(self, solved: Solved) -> Navigator:
-        return self.drive_by(self.context.follow(solved.policy, self._target))
+        return self.drive_by(self.context.arrive(solved.policy, self._target))
 
     def drive_by(self, navigator: Navigator) -> Navigator:
         """Give a navigator the goal's heading, and return it."""

@@ -1,0 +1,1 @@
+"""This package is coastal navigation (Roy and Thrun 1999): routes that keep the robot localised."""
