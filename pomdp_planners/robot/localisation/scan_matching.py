@@ -64,7 +64,7 @@ def match_scan(
     nt = min(int(min(spans[2], math.pi) / BASIN_YAW), 2 * MOST_TICKS)
     dx, dy, dt = spans[0] / (nx + 0.5), spans[1] / (ny + 0.5), min(spans[2], math.pi) / (nt + 0.5)
     covariance = (dx * dx / 4, 0.0, 0.0, dy * dy / 4, 0.0, dt * dt / 4)
-    pose, least, misfit = mean, math.inf, 1.0
+    pose, least, misfit, count = mean, math.inf, 1.0, table.shape[1]
     for attempt in range(3):  # the mean; then other headings; then other places too
         across, up, round_ = nx * (attempt > 1), ny * (attempt > 1), nt * (attempt > 0)
         for i in range(-across, across + 1):
@@ -76,6 +76,8 @@ def match_scan(
                     found, left = _descend(
                         field, few, laser, mean, precision, start, covariance, noise
                     )
+                    if max(nx, ny) > 1:  # the few may lack the end of a wall, which decides
+                        left = linearise(field, table, laser, found, ZERO, noise)[2][3] / count
                     cost = 2 * INDEPENDENT * left + square(precision, difference(found, mean)) / 2
                     if cost < least:
                         pose, least, misfit = found, cost, left

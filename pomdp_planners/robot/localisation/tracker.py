@@ -21,6 +21,7 @@ from pomdp_planners.robot.localisation.dead_reckoning import DeadReckoning
 from pomdp_planners.robot.localisation.evidence import NEUTRAL, cells_of
 from pomdp_planners.robot.localisation.hypotheses import (
     ALLOWANCE,
+    COVARIANCE,
     FIT,
     GOOD_FIT,
     LOCKED,
@@ -29,6 +30,7 @@ from pomdp_planners.robot.localisation.hypotheses import (
 )
 from pomdp_planners.robot.localisation.map_error import MapError
 from pomdp_planners.robot.localisation.odometer import Odometer
+from pomdp_planners.robot.localisation.odometry_scale import OdometryScale
 from pomdp_planners.robot.localisation.open_beams import CLOSED, FEWEST_RETURNS, OpenBeams
 from pomdp_planners.robot.localisation.pose_log import HISTORY, PoseLog
 from pomdp_planners.robot.localisation.search import Localisers, SearchTrigger
@@ -47,6 +49,7 @@ WAITING = 50  # scans that are ahead of the odometry
 UNAIDED = 2.0  # m that the robot may drive with no pose from an outside localiser
 OWN_PARTS = 0.02  # m around the body, for the laser's noise
 BETTER = 0.05  # in fit
+FIXED = 0.025  # m
 BLIND = "the laser is blind: its beams measure nothing"
 SEES_NO_WALLS = "the laser is blind, or the robot is elsewhere: it sees none of the map's walls"
 
@@ -101,6 +104,7 @@ class Tracker:
         self._unaided, self._slip = Odometer(), WheelSlip(self._options.odometry_noise)
         self._odometry, self._trigger = PoseLog(), SearchTrigger()
         self._dead_reckoning = DeadReckoning()
+        self._scale = OdometryScale(self._options.odometry_noise, self._options.scale_error)
         self._early: deque[Scan] = deque()
         self._rows: Floats | None = None
         self._first: Floats | None = None  # the start, if it was given before any odometry
@@ -137,6 +141,7 @@ class Tracker:
         self._rows = hypotheses.new_rows(np.array([pose]), covariance, hypotheses.MAX_WEIGHT)
         self._rows[0, ALLOWANCE] = -1
         self._trigger, self._unaided = SearchTrigger(), Odometer()
+        self._scale.forget_place()
         if self._odometry.stamps:
             self._anchor = self._odometry.at(stamp)
             self._unaided.add(self._anchor)
@@ -265,6 +270,7 @@ class Tracker:
             predicted = _place(rows)
             correct(rows, *seen, math.hypot(*step))
             self._slip.add(before, predicted, _place(rows))
+            self._scale.add(predicted - before, _place(rows) if _is_fixed(rows) else None)
             if dispute := self._dead_reckoning.disputes(rows, odometry, self._slip.factor > 1):
                 self._predict(*dispute)
                 correct(dispute[0], *seen, 0.0)
@@ -295,9 +301,15 @@ class Tracker:
         return born if rows is None else np.vstack([born, hypotheses.slipped(rows)])
 
     def _predict(self, rows: Floats, step: Pose, distrust: float = 1.0) -> None:
-        options = self._options
+        options, scale = self._options, self._scale.factor
         noises = distrust * options.odometry_noise, options.heading_noise, options.scale_error
-        hypotheses.predict(rows, (step.x, step.y, step.yaw), *noises)
+        hypotheses.predict(rows, (scale * step.x, scale * step.y, step.yaw), *noises)
+
+
+def _is_fixed(rows: Floats) -> bool:
+    """Say whether the heaviest hypothesis is sure, and a scan has just fixed both its axes."""
+    variance = rows.item(0, COVARIANCE) + rows.item(0, COVARIANCE + 3)
+    return bool(rows.item(0, LOCKED)) and rows.item(0, MISFIT) < math.inf and variance < FIXED**2
 
 
 def _place(rows: Floats) -> complex:

@@ -15,6 +15,7 @@ LEAST_DISTANCE, LEAST_TURN = 0.12, 0.5  # m and rad that must have been commande
 # The share of that under which the base has stalled: with a laser; and with none, where the belief
 # may be held back by its own corrections, and only wheels that stand can be told.
 SHARE, SHARE_BY_TOUCH = 0.3, 0.05
+FIX = 0.05  # m less deviation at once: a landmark has come into view, and may set the belief back
 
 
 class StallDetector:
@@ -23,7 +24,7 @@ class StallDetector:
     def __init__(self, *, by_touch: bool) -> None:
         self._share = SHARE_BY_TOUCH if by_touch else SHARE
         self._rows: deque[tuple[float, Pose, Pose]] = deque()  # a time, by commands, by the belief
-        self._commanded = Pose()
+        self._commanded, self._deviation = Pose(), 0.0
 
     def reset(self) -> None:
         """Begin anew, because the past says nothing: the belief was missing, or the bumper hit."""
@@ -36,9 +37,12 @@ class StallDetector:
 
     def check(self, now: float, belief: PoseBelief) -> None:
         """Raise `PlannerError` if the belief has all but stood still under commands to move."""
-        rows = self._rows
+        rows, deviation = self._rows, math.sqrt(abs(belief.covariance[:2, :2].trace()))
         if rows and now - rows[-1][0] < LATENCY / 2 - 1e-6:
             return
+        if deviation < self._deviation - FIX:
+            rows.clear()
+        self._deviation = deviation
         rows.append((now, self._commanded, belief.pose))
         while now - rows[0][0] > WINDOWS[-1] + LATENCY:
             rows.popleft()

@@ -19,8 +19,8 @@ from pomdp_planners.robot.localisation.symmetric import Symmetric, inverse, plus
 SECONDS, CERTAIN, CAPTURE, AXES, AT_GOAL, AT_FIX, COLUMNS = 0, 1, 2, 3, 4, 15, 26
 NOISE = 8
 PRECISION = (0.3**-2, 0.0, 0.0, 0.3**-2, 0.0, 0.15**-2)  # of the prior for which gains are fixed
-BASIN, LEEWAY = 1.0, 0.25  # m that a scan can correct: at most, and at the very edge of its reach
-FADING = 0.1  # of a later scan's wider basin, for each metre that it is later
+BASIN, LEEWAY = 2.5, 0.25  # m that a scan can correct: at most, and at the very edge of its reach
+FADING = 0.25  # of a later scan's wider basin, for each metre that it is later
 
 
 class Stakes(NamedTuple):
