@@ -63,7 +63,7 @@ def run(arguments: Namespace) -> None:
             )
         if "changes" in arguments.tables:
             trips = {
-                "house": (find_map("house"), *NavigateScene.house_places),
+                "house": (find_map("house"), *NavigateScene.demo_places["house"]),
                 "warehouse": (path, START, goals["across"]),
             }
             print_table(

@@ -10,7 +10,7 @@ from pathlib import Path
 from pomdp_planners.errors import InputError
 from pomdp_planners.formats.disk import named_file
 
-MAPS = ("house", "office")
+MAPS = ("house", "office", "hall")
 
 
 def bundled(relative: str) -> Path:

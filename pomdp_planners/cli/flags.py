@@ -11,7 +11,7 @@ from typing import Any
 
 from pomdp_planners.world.robot_spec import RobotSpec
 
-MAP_HELP = "a map's YAML file, or house or office"
+MAP_HELP = "a map's YAML file, or house, office or hall"
 TRUST_HELP = "let free_thresh make the unknown grey free"
 
 

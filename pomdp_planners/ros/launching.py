@@ -32,7 +32,7 @@ def describe_launch(*, simulated: bool) -> LaunchDescription:
     """Describe the launch of the whole stack, on the simulated base or on a robot."""
     arguments = {
         "map": (
-            ("house", "A map's YAML file, or house or office")
+            ("house", "A map's YAML file, or house, office or hall")
             if simulated
             else ("", "A map's YAML file; if empty, another map server publishes the map")
         ),
@@ -59,7 +59,7 @@ def describe_replay() -> LaunchDescription:
     """Describe the launch of the tracker on a recording."""
     arguments = {
         "bag": (None, "A bag's folder, or a .db3 or .mcap file"),
-        "map": (None, "A map's YAML file, or house or office"),
+        "map": (None, "A map's YAML file, or house, office or hall"),
         "start": ("", "The robot's first pose as 'X Y YAW'; if empty, the tracker finds it"),
         "rate": ("1.0", "How much faster than life"),
         "loop": ("false", "Begin again at the end"),

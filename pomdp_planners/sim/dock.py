@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
@@ -41,7 +41,8 @@ class DockScene(GoalScene):
     """This is a docking, by default near a wall. Its baseline goes straight in at the end."""
 
     task, outlined = "dock", "tube"
-    house_places = Pose(4.6, 3.4, -1.2), (10.15, 2.6)  # from the living room to the study's wall
+    # From the living room to the study's wall.
+    demo_places: ClassVar = {"house": (Pose(4.6, 3.4, -1.2), (10.15, 2.6))}
 
     policy: str | None = flag("ddp (the default) or straight", "NAME", str)
     unmarked: bool | None = flag("the goal's detector sees no mark", sensors="minimal")

@@ -34,7 +34,7 @@ DRIFTING = (
 class GoalScene(Scene):
     """This is a scene with a goal to drive to."""
 
-    house_places: ClassVar[tuple[Pose, Point]]  # the demo's start and goal on the bundled house
+    demo_places: ClassVar[dict[str, tuple[Pose, Point]]]  # a start and a goal, by bundled map
 
     goal: Point | None = flag("in metres", "X Y")
     drift: float | None = flag(
@@ -54,7 +54,7 @@ class GoalScene(Scene):
                 self.override({f"{group}.{n}": self.drift * errors[n] for n in names}, [node])
 
     def for_demo(self, map_name: str, rng: np.random.Generator) -> GoalScene:
-        start, goal = self.house_places if map_name == "house" else (None, None)
+        start, goal = self.demo_places.get(map_name, (None, None))
         start, goal = self.places(rng, self.start or start, self.goal or goal)
         return replace(self, start=start, goal=goal)
 

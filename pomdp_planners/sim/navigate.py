@@ -6,13 +6,16 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
+from pomdp_planners.errors import InputError, suggest
 from pomdp_planners.motion.arrival import Heading
 from pomdp_planners.robot.context import Context
+from pomdp_planners.robot.driving.near_walls import PathsNearWalls
 from pomdp_planners.robot.driving.route_planners import ShortestRoutePlanner
+from pomdp_planners.sim.base import SimOptions
 from pomdp_planners.sim.episode import Episode
 from pomdp_planners.sim.faults import FaultInjector
 from pomdp_planners.sim.goal_scenes import GoalScene, GoalTruth
@@ -32,6 +35,9 @@ from pomdp_planners.world.shortest import ShortestPaths
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+POLICIES = ("coastal", "shortest", "walls")
+TOUCH = 0.35  # m from its rim within which the rival `walls` keeps a robot with minimal sensors
 
 
 @dataclass(eq=False)
@@ -82,8 +88,14 @@ class NavigateScene(GoalScene):
     """This is a drive to a goal. Its baseline takes the shortest path from the likeliest pose."""
 
     task = "navigate"
-    house_places = Pose(4.7, 7.85, 0.4), (14.1, 7.9)  # from the kitchen to the bed's far side
+    demo_places: ClassVar = {
+        "house": (Pose(4.7, 7.85, 0.4), (14.1, 7.9)),  # from the kitchen to the bed's far side
+        "hall": (Pose(2.0, 5.0, 0.0), (27.0, 4.5)),  # from the counter to the floor before the stage
+    }
 
+    policy: str | None = flag(
+        "coastal (the default), or the rivals shortest and walls", "NAME", str, in_demo=False
+    )
     heading: float | None = flag("to arrive at, in radians", "YAW", sensors="lidar")
     carry: bool | None = flag(
         "carry the robot to another room on its way", sensors="lidar", in_demo=False
@@ -92,6 +104,13 @@ class NavigateScene(GoalScene):
         "drop up to so many on its path", "N", int, 0, 1000, sensors="lidar", in_demo=False
     )
     _longest = 0.0  # of the demo's estimates of the time left
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.policy and self.policy not in POLICIES:
+            hint = suggest(self.policy, POLICIES)
+            raise InputError(f"unknown navigation policy '{self.policy}'; {hint}")
+        self.baseline |= self.policy in POLICIES[1:]
 
     def places(
         self, rng: np.random.Generator, start: Pose | None, goal: Point | None
@@ -114,7 +133,7 @@ class NavigateScene(GoalScene):
         task, place = NavigateTask(goal, context, 0.0), goal.pose[:2]
         if self.baseline:
             end, speed = self.maps.space.goal_point(*place), self.maps.robot.max_speed
-            shortest = ShortestRoutePlanner(self._drivable_paths, end, speed)
+            shortest = ShortestRoutePlanner(self._rival_paths, end, speed)
             task.controller = task.drive_by(context.navigator(shortest, place))
         return task
 
@@ -161,8 +180,13 @@ class NavigateScene(GoalScene):
         return None if self.heading is None else Heading(self.heading, tolerance, required=True)
 
     @cached_property
-    def _drivable_paths(self) -> ShortestPaths:
-        return ShortestPaths(self.maps.space.raster, self.maps.space.mask)
+    def _rival_paths(self) -> ShortestPaths | PathsNearWalls:
+        space, robot = self.maps.space, self.maps.robot
+        if self.policy != "walls":
+            return ShortestPaths(space.raster, space.mask)
+        reach = self.parameters["sim_base"].options("sim", SimOptions).laser_range
+        reach = robot.radius + TOUCH if robot.minimal_sensors else reach
+        return PathsNearWalls(self.maps.solved.lattice, space.clearance.walls, reach, robot.max_speed)
 
 
 SCENE = NavigateScene

@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import sparse
 
 from pomdp_planners.numerics.arrays import Floats, Ints
 from pomdp_planners.robot.driving.squares import FRAGMENT, components, find_squares
@@ -55,6 +56,13 @@ class Lattice:
         weights = np.exp(-0.5 * np.sum(standard**2, axis=1))
         belief = np.bincount(self.state_at.cells[rows, columns], weights, len(self.points))
         return belief / belief.sum()
+
+
+def lattice_graph(neighbours: Ints, seconds: Floats) -> sparse.csr_array:
+    """Return the moves (S, 8) as a sparse matrix of their times."""
+    states, moves = np.nonzero(neighbours >= 0)
+    ends = states.astype(np.int32), neighbours[states, moves].astype(np.int32)
+    return sparse.csr_array((seconds[states, moves], ends), (len(neighbours),) * 2)
 
 
 def build_lattice(space: DrivableSpace, plan: FloorPlan, earlier: Lattice | None = None) -> Lattice:

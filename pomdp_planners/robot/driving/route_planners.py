@@ -14,6 +14,7 @@ from pomdp_planners.models.tabular import TabularModel
 from pomdp_planners.numerics.arrays import Floats, Ints
 from pomdp_planners.policies.two_level import Deferred
 from pomdp_planners.robot.driving.blocked_edges import BlockedEdges
+from pomdp_planners.robot.driving.near_walls import PathsNearWalls
 from pomdp_planners.robot.driving.policy import NavigationPolicy, SolvedMap
 from pomdp_planners.robot.signals import PoseBelief
 from pomdp_planners.solvers.subtasks import top_level
@@ -206,7 +207,7 @@ def _on_speck(solved: SolvedMap, place: Floats) -> bool:
 class ShortestRoutePlanner(RoutePlanner):
     """This baseline takes the shortest path from the likeliest position, blind to uncertainty."""
 
-    def __init__(self, paths: ShortestPaths, goal: Floats, speed: float) -> None:
+    def __init__(self, paths: ShortestPaths | PathsNearWalls, goal: Floats, speed: float) -> None:
         self._goal, self._speed, self._points = goal, speed, paths.points
         self._distances, self._next = paths.towards(goal)
         self._joined = np.flatnonzero(np.isfinite(self._distances))

@@ -9,6 +9,7 @@ import numpy as np
 
 from pomdp_planners.models.mixture.gaussians import Mixture
 from pomdp_planners.numerics.arrays import Floats, Ints
+from pomdp_planners.robot.driving.coastal.disambiguation import Disambiguation
 from pomdp_planners.robot.driving.coastal.plans import AXES, SECONDS, Stakes
 from pomdp_planners.robot.driving.coastal.sensing import LaserModel
 from pomdp_planners.robot.driving.coastal.solver import CoastalPolicy, solve_coastal
@@ -49,7 +50,8 @@ class CoastalRoutePlanner(PolicyRoutePlanner):
         self._solved_for: tuple[NavigationPolicy, float] | None = None  # and from how far
         self._tracked: PoseBelief | None = None
         self._steps: Ints | None = None  # what is left of the plan that it follows
-        self._detours = 0
+        self._disambiguation = Disambiguation(sensor.reach)
+        self._detours = self._turns = 0  # plans that were longer; and to or from a look
 
     def attend(self, belief: PoseBelief) -> None:
         self._tracked = belief
@@ -61,12 +63,31 @@ class CoastalRoutePlanner(PolicyRoutePlanner):
         return steps is not None and not self._is_cut(coastal, steps) and len(steps) > 4
 
     def route(self, position: Mixture, length: float, stage: int | None) -> Route:
-        route, start = super().route(position, length, stage), position.means[0]
-        if self._tracked and (coastal := self._covering(start, route.seconds_to_goal)):
-            steps = self._choose(coastal, start, _covariance(self._tracked), length)
-            if steps is not None and not self._is_cut(coastal, steps):
-                route = self._along(coastal, steps, start, length, route.revision)
-        return replace(route, revision=route.revision + self._detours)
+        route, start, belief = super().route(position, length, stage), position.means[0], self._tracked
+        if belief and (coastal := self._covering(start, route.seconds_to_goal)):
+            if (look := self._look(coastal, belief, start, length)) is not None:
+                route = replace(look, revision=route.revision)
+            else:
+                steps = self._choose(coastal, start, _covariance(belief), length)
+                if steps is not None and not self._is_cut(coastal, steps):
+                    route = self._along(coastal, steps, start, length, route.revision)
+        changes = self._detours + self._disambiguation.looks + self._turns
+        return replace(route, revision=route.revision + changes)
+
+    def _look(
+        self, coastal: CoastalPolicy, belief: PoseBelief, start: Floats, length: float
+    ) -> Route | None:
+        """Return the route to where the belief's hypotheses differ, if it has several."""
+        way, state = None, self._state(coastal, start)
+        if state >= 0 and not self._cut:
+            way = self._disambiguation.way(self._policy.solved, coastal, belief, state)
+        if (way is not None) != self._turns % 2:
+            self._turns, self._steps = self._turns + 1, None
+        if way is None:
+            return None
+        points = np.vstack([start, way[0][1:]])
+        points = points[: arc_lengths(points).searchsorted(length) + 1]
+        return Route(points, [-1] * len(points), False, way[1])
 
     def _covering(self, start: Floats, seconds: float) -> CoastalPolicy | None:
         """Return the policy, solved anew if the map has changed or the robot is beyond it."""

@@ -15,7 +15,6 @@ from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 from scipy.sparse.csgraph import dijkstra
 
 from pomdp_planners.numerics.arrays import Floats, Ints
@@ -31,7 +30,7 @@ from pomdp_planners.robot.driving.coastal.plans import (
     stop,
 )
 from pomdp_planners.robot.driving.coastal.sensing import Fixes, LaserModel
-from pomdp_planners.robot.driving.lattice import Lattice
+from pomdp_planners.robot.driving.lattice import Lattice, lattice_graph
 from pomdp_planners.robot.driving.model import local_neighbours
 from pomdp_planners.robot.localisation.symmetric import PACKED, read
 from pomdp_planners.world.clearance import Clearance
@@ -103,13 +102,6 @@ class CoastalPolicy:
     def _by_state(self) -> tuple[Ints, Ints]:
         order = np.argsort(self.first, kind="stable")
         return order, self.first[order].searchsorted(np.arange(len(self.states) + 1))
-
-
-def lattice_graph(neighbours: Ints, seconds: Floats) -> sparse.csr_array:
-    """Return the moves (S, 8) as a sparse matrix of their times."""
-    states, moves = np.nonzero(neighbours >= 0)
-    ends = states.astype(np.int32), neighbours[states, moves].astype(np.int32)
-    return sparse.csr_array((seconds[states, moves], ends), (len(neighbours),) * 2)
 
 
 def solve_coastal(
