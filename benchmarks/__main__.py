@@ -7,6 +7,7 @@ import logging
 
 from benchmarks import (
     circulant,
+    coastal,
     ddp,
     grady,
     live_maps,
@@ -22,6 +23,7 @@ from benchmarks import (
 
 BENCHMARKS = {
     "navigation": navigation,
+    "coastal": coastal,
     "lived_in": lived_in,
     "rooms": rooms,
     "live_maps": live_maps,

@@ -90,7 +90,10 @@ class NavigateScene(GoalScene):
     task = "navigate"
     demo_places: ClassVar = {
         "house": (Pose(4.7, 7.85, 0.4), (14.1, 7.9)),  # from the kitchen to the bed's far side
-        "hall": (Pose(2.0, 5.0, 0.0), (27.0, 4.5)),  # from the counter to the floor before the stage
+        "hall": (
+            Pose(2.0, 5.0, 0.0),
+            (27.0, 4.5),
+        ),  # from the counter to the floor before the stage
     }
 
     policy: str | None = flag(
@@ -186,7 +189,9 @@ class NavigateScene(GoalScene):
             return ShortestPaths(space.raster, space.mask)
         reach = self.parameters["sim_base"].options("sim", SimOptions).laser_range
         reach = robot.radius + TOUCH if robot.minimal_sensors else reach
-        return PathsNearWalls(self.maps.solved.lattice, space.clearance.walls, reach, robot.max_speed)
+        return PathsNearWalls(
+            self.maps.solved.lattice, space.clearance.walls, reach, robot.max_speed
+        )
 
 
 SCENE = NavigateScene

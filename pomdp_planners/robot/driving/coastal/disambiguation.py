@@ -67,7 +67,9 @@ class Disambiguation:
             states = policy.numbers(lattice.state_at.at(there, outside=0))
             costs += weight * np.where(states < 0, policy.seconds.max(), policy.seconds[states])
             angles = shift.yaw + np.arange(RAYS) * math.tau / RAYS
-            scans.append(np.minimum(cast_rays(solved.grid, there, angles, self._reach), self._reach))
+            scans.append(
+                np.minimum(cast_rays(solved.grid, there, angles, self._reach), self._reach)
+            )
         ranges = np.array(scans)
         alike = (np.abs(ranges[:, None] - ranges) > APART).mean(axis=3) < DIFFERENT
         confusion = np.einsum("i,j,ijp->p", weights, weights, alike) - weights @ weights

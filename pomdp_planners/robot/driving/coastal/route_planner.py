@@ -63,7 +63,11 @@ class CoastalRoutePlanner(PolicyRoutePlanner):
         return steps is not None and not self._is_cut(coastal, steps) and len(steps) > 4
 
     def route(self, position: Mixture, length: float, stage: int | None) -> Route:
-        route, start, belief = super().route(position, length, stage), position.means[0], self._tracked
+        route, start, belief = (
+            super().route(position, length, stage),
+            position.means[0],
+            self._tracked,
+        )
         if belief and (coastal := self._covering(start, route.seconds_to_goal)):
             if (look := self._look(coastal, belief, start, length)) is not None:
                 route = replace(look, revision=route.revision)

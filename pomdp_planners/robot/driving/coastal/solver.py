@@ -118,7 +118,9 @@ def solve_coastal(
     seconds, onwards = dijkstra(moves.T, indices=end, return_predecessors=True, limit=horizon)
     order = np.argsort(seconds)[: min(np.isfinite(seconds).sum(), MOST_STATES)]
     states = np.sort(order)
-    graph = Graph(lattice.points[states], local_neighbours(lattice, states), lattice.seconds[states])
+    graph = Graph(
+        lattice.points[states], local_neighbours(lattice, states), lattice.seconds[states]
+    )
     graph.points[states.searchsorted(end)] = goal
     fixes = sensor.fixes(walls, graph.points, lattice.state_at.origin.yaw)
     room = MOST_PLANS * len(states) + 1
