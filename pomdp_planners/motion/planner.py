@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 
 from pomdp_planners.motion.arrival import Arrival, Heading
-from pomdp_planners.motion.corridor import TURNING_RESERVE, Corridor
+from pomdp_planners.motion.corridor import CUSP_SECONDS, TURNING_RESERVE, Corridor
 from pomdp_planners.motion.curve_search import CurveSearch, good_seconds
 from pomdp_planners.motion.curves import Curves
 from pomdp_planners.motion.manoeuvres import COARSE, FINE, TURNING_SECONDS, find_manoeuvre
@@ -26,6 +27,8 @@ ASKEW, SHARP = 0.5, 1.5  # rad off the route from which to turn on the spot: at 
 RIVAL_POSES = 20_000  # of hybrid A*, to better TRRT's path
 SEARCHES = ((COARSE, 60_000), (FINE, 100_000))  # and its moves and poses, to find any
 WAYPOINT_REACH = 0.08  # m from a route's end, where no arrival is given
+VIEW_REACH, VIEW_ANGLE = 0.2, 0.25  # m and rad within which a view is had
+ASIDE = 1.5  # what a metre from a view costs, in metres of driving
 WISH_SECONDS = 25.0  # the most that is spent on a heading that is not required
 
 
@@ -50,7 +53,8 @@ class LegPlanner:
         self.clearance = LiveClearance(clearance, robot)
         self.robot, options = robot, options or PlannerOptions()
         radius = TURNING_RESERVE * robot.turning_radius
-        self._both_ways = CurveSearch(Curves(radius), options.iterations)
+        self._reeds_shepp = Curves(radius)
+        self._both_ways = CurveSearch(self._reeds_shepp, options.iterations)
         self._forwards = CurveSearch(Curves(radius, forwards=True), options.iterations)
         self.leg_length = max(options.leg_length, 5 * robot.turning_radius)
         if not robot.body.is_disc:
@@ -92,6 +96,27 @@ class LegPlanner:
             if path := path or self._leg(corridor, ending, direction, effort, rng):
                 return path if len(path.direction) else None
         return None
+
+    def aim(self, start: Pose, route: Floats, yaw: float, direction: int) -> tuple[Floats, Arrival]:
+        """Return a route and its arrival, for a view at a yaw from about the route's end.
+
+        The end moves a little if that saves a car a manoeuvre.
+        """
+        end, least = Pose(*route[-1, :2].tolist(), yaw), math.inf
+        if not self.robot.differential and arc_lengths(route)[-1] < 1.3 * self.leg_length:
+            corridor, curves = self.corridor(start, route), self._reeds_shepp
+            ticks = corridor.turning_radius * np.array([0, -0.45, 0.45, -0.9, 0.9])
+            for dx, dy in product(ticks.tolist(), repeat=2):
+                pose = Pose(route[-1, 0] + dx, route[-1, 1] + dy, yaw)
+                seconds = ASIDE * math.hypot(dx, dy) / self.robot.max_speed
+                if seconds < least and corridor.spare(*pose) >= 0:
+                    curve = curves.between(start, pose, corridor.turning_radius / 3)
+                    seconds += corridor.seconds(curve) if curve.length else math.inf
+                    seconds += CUSP_SECONDS * bool(direction * curve.direction[:1].sum() < 0)
+                    if seconds < least and curves.is_clear(start, pose, corridor):
+                        end, least = pose, seconds
+        arrival = Arrival(end.x, end.y, VIEW_REACH, Heading(yaw, VIEW_ANGLE))
+        return np.vstack([route[:-1], end]), arrival
 
     def turn(self, start: Pose, arrival: Arrival, rng: np.random.Generator) -> Path | None:
         """Return a path that brings a robot that stands at its goal to the arrival's heading."""

@@ -165,7 +165,8 @@ def detect(
 ) -> Floats:
     """Return one frame's detections (k, 2), in the base's frame. False ones lie in view."""
     found = []
-    lucky = rng.random() < detector.chance(FRAME)
+    distance = 0.0 if person is None else np.hypot(*(person - pose[:2]))
+    lucky = rng.random() < detector.chances(FRAME, np.array(distance))
     if lucky and person is not None and detector.sees(grid, pose, person[None])[0]:
         found.append(pose.inverse().apply(rng.normal(person, detector.noise)))
     for _ in range(rng.poisson(detector.false_alarm_rate * FRAME)):

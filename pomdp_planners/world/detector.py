@@ -23,10 +23,16 @@ class DetectorSpec(Options):
     detection_rate: float = option(3.0, "Detections a second of a person in view", 0.2, 100)
     false_alarm_rate: float = option(0.05, "False detections a second", 0, 10)
     noise: float = option(0.1, "Error of a detection's position, m", 0.01, 1)
+    falloff: float = option(0.0, "The share of its rate that is lost at full range", 0, 1)
 
     def chance(self, seconds: float) -> float:
-        """Return the probability of detecting a person who is in view for so long."""
+        """Return the probability of detecting a person who is close by and in view for so long."""
         return -math.expm1(-self.detection_rate * seconds)
+
+    def chances(self, seconds: float, distances: Floats) -> Floats:
+        """Return the same at some distances. The rate falls with their square."""
+        shares = 1 - self.falloff * np.minimum(distances / self.range, 1) ** 2
+        return -np.expm1(-self.detection_rate * seconds * shares)
 
     def faces(self, bearings: Floats) -> Mask:
         """Return which angles from the heading are in the field of view."""

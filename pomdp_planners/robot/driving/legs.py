@@ -40,6 +40,7 @@ class Request:
     there: bool = False  # it stands at the goal, and lacks only the heading
     make_way: tuple[Floats, Floats] | None = None  # for people at these places, on this way
     belief: PoseBelief | None = None  # the tracker's, with the hypothesis that is driven by first
+    course: Floats | None = None  # the poses that lead to `start`, if the robot is not there yet
 
 
 def position_at(start: Pose, belief: PoseBelief) -> Mixture:
@@ -80,17 +81,21 @@ def plan_leg(
         path = planner.turn(request.start, request.arrival, rng)
         return Leg(route, path, True, time.perf_counter() - began, arrives=True)
     if request.belief:
-        route_planner.attend(request.belief)
+        course = np.array([request.start]) if request.course is None else request.course
+        route_planner.attend(request.belief, course)
     route = clear_route(route_planner, request.position, request.stage, length, clearance, robot)
     poses, direction = smooth_route(route.points, clearance, robot), request.direction
     if request.failures % 2 and 0 < planner.corridor(request.start, poses).stroke < math.inf:
         direction = -1  # it may have been stopped for reversing too far, so it sets off forwards
+    arrival = request.arrival
+    if route.view is not None and not (route.is_shut or request.failures):
+        poses, arrival = planner.aim(request.start, poses, route.view, direction)
     path = planner.plan(
         request.start,
         poses,
         rng,
         direction=direction,
-        arrival=None if route.is_shut else request.arrival,
+        arrival=None if route.is_shut else arrival,
         ends_at_goal=route.ends_at_goal or route.is_shut,
         effort=RECOVERY_EFFORT if request.failures else 1,
     )

@@ -15,7 +15,7 @@ import numpy as np
 from pomdp_planners.errors import ErrorCode, PlannerError
 from pomdp_planners.motion.arrival import NEAR, Arrival
 from pomdp_planners.motion.follower import Follower
-from pomdp_planners.motion.path import Path
+from pomdp_planners.motion.path import SPACING, Path
 from pomdp_planners.motion.planner import LegPlanner
 from pomdp_planners.numerics.arrays import Floats
 from pomdp_planners.numerics.parallel import InlineExecutor
@@ -193,15 +193,23 @@ class Navigator(MotionController):
             return self._halt(now)
         path, handover = follower.path, self._handover
         ahead = PLAN_AHEAD_SECONDS * self._robot.max_speed
-        if handover is not None and path.along[handover] - path.along[follower.index] < ahead:
+        if handover is not None and self._way_to(follower, handover) < ahead:
             assert self.leg is not None
             follower.limit = handover = max(handover, follower.index + 1)
             start, direction = path.pose(handover), int(path.direction[handover - 1])
             stage = self.leg.route.stage_near(start.x, start.y)
-            self._submit(Request(start, position_at(start, belief), direction, stage), belief)
+            request = Request(start, position_at(start, belief), direction, stage)
+            self._submit(replace(request, course=path.poses[follower.index : handover + 1]), belief)
         elif follower.finished and self._pending is None:
             self._halt(now)
         return command
+
+    def _way_to(self, follower: Follower, index: int) -> float:
+        """Return the metres to a pose of the path. Between views, a turn on the spot counts too."""
+        metres = follower.path.along[index] - follower.path.along[follower.index]
+        if self.leg and self.leg.route.view is not None:
+            metres += SPACING * (follower.path.direction[follower.index : index] == 0).sum()
+        return float(metres)
 
     def _must_stop_short(self, follower: Follower, pose: Pose) -> bool:
         """Return whether a new obstacle is on the path, too near to plan round while driving."""
@@ -303,6 +311,8 @@ class Navigator(MotionController):
             whole = self._follower.path
             unused = path.length - max(HANDOVER * path.length, after_cusps)
             self._handover = whole.index_at(whole.length - unused)
+        elif leg.on_route and leg.route.view is not None and not leg.route.is_shut:
+            self._handover = len(self._follower.path.poses) - 1
 
 
 def _place(pose: Pose) -> str:

@@ -1,4 +1,4 @@
-"""This module is a rival of coastal navigation: shortest paths that pay for being far from walls."""
+"""This module is a rival of coastal navigation: paths that pay for being far from walls."""
 
 from __future__ import annotations
 

@@ -42,6 +42,7 @@ class Route:
     seconds_to_goal: float
     revision: int = 0
     is_shut: bool = False  # it ends short of what blocks it
+    view: float | None = None  # the yaw with which to pass its end, if it leads there to look
 
     def stage_near(self, x: float, y: float) -> int | None:
         """Return the stage at the route's nearest point. A negative one stands for none."""
@@ -64,8 +65,8 @@ class RoutePlanner(ABC):
     def route(self, position: Mixture, length: float, stage: int | None) -> Route:
         """Return about `length` metres from the first component, resuming a route's `stage`."""
 
-    def attend(self, belief: PoseBelief) -> None:  # noqa: B027
-        """Take the whole belief before a route is asked for. The route is for its first pose."""
+    def attend(self, belief: PoseBelief, course: Floats) -> None:  # noqa: B027
+        """Take the whole belief, and the poses (n, 3) still to be driven before the next route."""
 
     def goes_on(self, belief: PoseBelief) -> bool:
         """Return whether a robot that believes itself at the goal should first make sure."""

@@ -136,14 +136,16 @@ class TargetBelief:
         """Take in a frame of the detector, which comes `seconds` after the last update."""
         detector, (nodes, patch) = self._detector, self._quadrature(seconds)
         in_view = detector.sees(self.patches.clearance.grid, frame.pose, nodes.means)
-        chance = min(detector.chance(frame.seconds), 0.99)
-        parts, owners = [nodes.scaled(1 - chance * in_view)], [patch]
+        distances = np.hypot(*(nodes.means - frame.pose[:2]).T)
+        chances = np.minimum(detector.chances(frame.seconds, distances), 0.99) * in_view
+        parts, owners = [nodes.scaled(1 - chances)], [patch]
         shown = in_view.reshape(-1, NODES).mean(axis=1)
         if len(frame.points) and len(seen := np.flatnonzero(shown)):
             # Each detection is a false alarm or the target, and then a Kalman update.
             area = max(shown @ self.patches.areas, 1.0)
             alarms = max(detector.false_alarm_rate * frame.seconds, 1e-4) / area
-            before = self._row.take(seen).scaled(chance * shown[seen] / alarms)
+            detected = chances.reshape(-1, NODES).mean(axis=1)
+            before = self._row.take(seen).scaled(detected[seen] / alarms)
             before.covariances[:] += self._process_noise(seconds)
             noise = (detector.noise**2 + OWN_ERROR**2) * np.eye(2)
             found = Mixture(np.ones(len(frame.points)), frame.points, noise)

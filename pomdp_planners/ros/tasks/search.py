@@ -15,8 +15,8 @@ from pomdp_planners.ros.detector_link import DetectorLink
 from pomdp_planners.ros.display.shapes import arrows, ball, label
 from pomdp_planners.ros.node import PlannerNode
 from pomdp_planners.ros.tasks import TaskTopics
+from pomdp_planners.tasks.search.by_views import SearchByViews
 from pomdp_planners.tasks.search.controller import SearchController
-from pomdp_planners.tasks.search.model import OBSERVATIONS
 
 MARKER_SECONDS = 1.0
 LEAST_EDGE = 0.2
@@ -55,6 +55,9 @@ def _belief(search: SearchController, frame: str) -> MarkerArray:
         markers[-1].id = markers[-2].id = room
     if search.sighting:
         markers.append(ball(frame, "person", search.sighting[1:], 0.4, palette.GOAL))
+    if isinstance(search, SearchByViews) and len(views := search.selector.views):
+        ends = views[:, :2] + 0.5 * np.column_stack([np.cos(views[:, 2]), np.sin(views[:, 2])])
+        markers.append(arrows(frame, "views", views[:, :2], ends, 0.15, 0.04, palette.POLICY))
     if isinstance(search.plan.policy, Controller):
         markers += _ring(search, search.plan.policy, frame)
     return MarkerArray(markers=markers)
@@ -69,7 +72,7 @@ def _ring(search: SearchController, controller: Controller, frame: str) -> list[
     outwards = np.column_stack([np.sin(angles), np.cos(angles)])
     places = centre + radius * outwards
     for node, chances in enumerate(controller.actions):
-        colour = palette.START if node == search.selector.node else palette.POLICY
+        colour = palette.START if node == search.node else palette.POLICY
         text = floor.piece_names[chances.argmax()]
         if chances.max() < 0.95:
             text += f" {chances.max():.0%}"
@@ -78,13 +81,13 @@ def _ring(search: SearchController, controller: Controller, frame: str) -> list[
             label(frame, "actions", places[node] + 0.8 * outwards[node], text, 0.22),
         ]
         markers[-1].id = markers[-2].id = node
-    for seen, colour in enumerate((palette.PATH, palette.REVERSE)):  # a find ends the search
+    for seen, colour in enumerate((palette.PATH, palette.REVERSE)):  # the third ends the task
         tails, heads = np.nonzero(controller.all_edges[:, seen] >= LEAST_EDGE)
         starts, ends = places[tails], places[heads]
         starts += (tails == heads)[:, None] * -0.9 * outwards[tails]  # a loop points at its node
         way = (ends - starts) / np.hypot(*(ends - starts).T)[:, None]
         aside = 0.05 * (1 + seen) * way[:, ::-1] * (1, -1)
-        space = f"after {OBSERVATIONS[seen]}"
+        space = f"after {search.plan.observations[seen]}"
         edges = arrows(
             frame, space, starts + 0.25 * way + aside, ends - 0.25 * way + aside, 0.2, 0.03, colour
         )

@@ -100,7 +100,7 @@ def search_model(
     """Return the POMDP for a robot at its start, and a person in a piece of `prior` (P,)."""
     count = len(prior)
     size = (count + 1) * count + 1
-    jumps = sparse.csr_array(np.tile(_jumps(visits.seconds[:-1], prior), (count + 1, 1)))
+    jumps = sparse.csr_array(np.tile(jumps_for(visits.seconds[:-1], prior), (count + 1, 1)))
     stays = sparse.csr_array(np.tile(np.eye(count), (count + 1, 1)))
     transition, observation, reward = [], [], np.zeros((size, count))
     for piece in range(count):
@@ -137,7 +137,7 @@ def belief_at(place: int, chances: Floats) -> Floats:
     return np.pad(chances, (place * count, (count - place) * count + 1))
 
 
-def _jumps(seconds: Floats, prior: Floats) -> Floats:
+def jumps_for(seconds: Floats, prior: Floats) -> Floats:
     """Return where a person moves (P, P). Links go both ways, so the prior is the steady state."""
     ranks: Ints = seconds.argsort(axis=1).argsort(axis=1)
     near = ranks < max(TRANSITIONS // len(prior) ** 3, 3)

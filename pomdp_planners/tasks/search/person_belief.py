@@ -7,7 +7,7 @@ from collections import deque
 
 import numpy as np
 
-from pomdp_planners.numerics.arrays import Floats, Mask
+from pomdp_planners.numerics.arrays import Floats
 from pomdp_planners.robot.people.detections import Sighting
 from pomdp_planners.tasks.search.plan import SearchPlan
 
@@ -53,15 +53,16 @@ class PersonBelief:
         """These are the probabilities (P,) that the person is in each piece of a room."""
         return self._floor.by_piece(self.weights)
 
-    def update(self, seconds: float, in_view: Mask, detections: Floats) -> Floats:
-        """Take in a frame of `seconds`, with its detections (k, 2) in the map.
+    def update(self, seconds: float, chances: Floats, detections: Floats) -> Floats:
+        """Take in a frame of `seconds`, with its chances (n,) of a detection, and those made (k, 2).
 
         Returns its likelihood (n,) for a person at each point, against nobody.
         """
         moved, detector = -math.expm1(-seconds / self._dwell), self._detector
         for weights in (self.weights, self._unseen):
             weights += moved * (weights.sum() * self._prior - weights)
-        chance, variance = min(detector.chance(seconds), 0.99), detector.noise**2 + BLUR**2
+        in_view, variance = chances > 0, detector.noise**2 + BLUR**2
+        chance = np.minimum(chances[in_view], 0.99)
         squares = ((self._floor.points[in_view, None] - detections) ** 2).sum(axis=2)
         density = np.exp(-squares / (2 * variance)).sum(axis=1) / (2 * math.pi * variance)
         area = POINT_AREA * max(in_view.sum(), 1)

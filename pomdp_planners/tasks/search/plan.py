@@ -12,10 +12,12 @@ from pomdp_planners.numerics.arrays import Floats
 from pomdp_planners.policies.alpha_vectors import AlphaVectorPolicy
 from pomdp_planners.policies.base import Description
 from pomdp_planners.policies.controller import Controller
+from pomdp_planners.tasks.search import patrol_model
 from pomdp_planners.tasks.search.model import OBSERVATIONS, SearchOptions
 from pomdp_planners.tasks.search.visibility import Visibility
 
-POLICIES = ("perseus", "controller", "circulant", "greedy", "tour")  # the first is the default
+BY_VIEWS = ("online", "rate")  # the others choose pieces of rooms
+POLICIES = (*BY_VIEWS, "perseus", "controller", "circulant", "greedy", "tour")
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +32,12 @@ class SearchPlan:
     name: str
     policy: AlphaVectorPolicy | Controller | None
     expected_seconds: float | None
+    patrol: bool = False  # its policy is for the patrol's model
+
+    @property
+    def observations(self) -> tuple[str, ...]:
+        """These are the names of what its policy observes."""
+        return patrol_model.OBSERVATIONS if self.patrol else OBSERVATIONS
 
     @cached_property
     def round_seconds(self) -> float:
@@ -38,7 +46,7 @@ class SearchPlan:
 
     def _describe(self) -> Description:
         rooms = len(self.visibility.floor.names)
-        text = f"A search of {rooms} rooms, by the policy {self.name}."
+        text = f"A {'patrol' if self.patrol else 'search'} of {rooms} rooms, by the policy {self.name}."
         return text, {"fingerprint": self.map_fingerprint, "rooms": rooms}
 
     def _figure(self, name: str, model: None) -> Any:
@@ -49,12 +57,12 @@ class SearchPlan:
         if self.policy is None:
             raise InputError(f"{name}: a search by {self.name} has no policy to draw")
         rooms = [f"{n}: {room}" for n, room in enumerate(self.visibility.floor.piece_names)]
-        seen = Labels("observation", len(OBSERVATIONS), OBSERVATIONS)
+        seen = Labels("observation", len(OBSERVATIONS), self.observations)
         return figure_of(self.policy, name, Names(Labels("action", len(rooms), rooms), seen))
 
 
-def policy_name(name: str) -> str:
+def policy_name(name: str, default: str = "perseus") -> str:
     """Return a policy's checked name; for an empty one, the default."""
     if name and name not in POLICIES:
         raise InputError(f"unknown search policy '{name}'; {suggest(name, POLICIES)}")
-    return name or POLICIES[0]
+    return name or default

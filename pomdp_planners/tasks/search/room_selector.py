@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+from functools import partial
+
 import numpy as np
 
 from pomdp_planners.numerics.arrays import Floats
 from pomdp_planners.policies.controller import Controller
 from pomdp_planners.tasks.search.model import belief_at
+from pomdp_planners.tasks.search.patrol_model import patrol_belief
 from pomdp_planners.tasks.search.plan import SearchPlan
 
 TOUR_STARTS = 12
@@ -29,7 +32,9 @@ class RoomSelector:
                 self.node = policy.follow(self.node, int(detected), self._rng)
             self.piece = policy.choose(self.node, self._rng)
         elif policy is not None:
-            self.piece = policy.action(belief_at(len(chances) if last is None else last, chances))
+            place = len(chances) if last is None else last
+            belief = partial(patrol_belief, seen=detected) if self._plan.patrol else belief_at
+            self.piece = policy.action(belief(place, chances))
         elif not self._tour:
             self.piece = int(chances.argmax())
         elif last is None:

@@ -44,6 +44,7 @@ def save_search(plan: SearchPlan, path: str | Path) -> None:
         "name": plan.name,
         "policy": kind,
         "expected_seconds": plan.expected_seconds,
+        "patrol": plan.patrol,
     }
     arrays |= {"points": floor.points, "room": floor.piece, "viewpoints": visibility.viewpoints}
     arrays |= {"prior": plan.prior, "seconds": plan.seconds}
@@ -66,6 +67,8 @@ def _assemble(header: dict[str, Any], fields: Fields) -> SearchPlan:
     check_distribution(prior := fields.floats("prior", "R"), pieces, "prior")
     if header["name"] not in POLICIES:
         raise InputError("its policy has no known name")
+    patrol = "patrol" in header and note(header, "patrol", bool)
+    states = len(belief_at(0, np.ones(pieces))) + patrol * pieces
     return SearchPlan(
         note(header, "fingerprint", str),
         Visibility(floor, DetectorSpec(**header["detector"]), viewpoints, sight),
@@ -73,8 +76,9 @@ def _assemble(header: dict[str, Any], fields: Fields) -> SearchPlan:
         prior,
         fields.floats("seconds", f"{pieces + 1} R", TINY),
         header["name"],
-        _policy(note(header, "policy", str | None), fields.within("policy."), pieces),
+        _policy(note(header, "policy", str | None), fields.within("policy."), pieces, states),
         note(header, "expected_seconds", float | int | None),
+        patrol,
     )
 
 
@@ -100,7 +104,9 @@ def _matrix(fields: Fields, rows: int, columns: int) -> sparse.csr_array:
     return with_short_indices(sparse.csr_array((data, indices, starts), (rows, columns)))
 
 
-def _policy(kind: str | None, fields: Fields, pieces: int) -> AlphaVectorPolicy | Controller | None:
+def _policy(
+    kind: str | None, fields: Fields, pieces: int, states: int
+) -> AlphaVectorPolicy | Controller | None:
     if kind is None:
         return None
     policy = KINDS[kind].read({}, fields)
@@ -108,8 +114,7 @@ def _policy(kind: str | None, fields: Fields, pieces: int) -> AlphaVectorPolicy 
         if (policy.actions.shape[1], policy.observations) == (pieces, len(OBSERVATIONS)):
             return policy
     elif isinstance(policy, AlphaVectorPolicy):
-        states = len(belief_at(0, np.ones(pieces)))
-        if policy.states == states and policy.actions.max() < pieces:
+        if (policy.states, policy.actions.max() < pieces) == (states, True):
             return policy
     raise InputError(f"its policy is not for {pieces} rooms or pieces of rooms")
 

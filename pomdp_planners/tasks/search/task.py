@@ -12,8 +12,10 @@ from pomdp_planners.robot.people.reachable_floor import parse_prior
 from pomdp_planners.robot.signals import PoseBelief
 from pomdp_planners.robot.solving import Solved
 from pomdp_planners.tasks.base import Task, check_time_limit
+from pomdp_planners.tasks.search.by_rooms import PatrolByRooms, SearchByRooms
+from pomdp_planners.tasks.search.by_views import SearchByViews
 from pomdp_planners.tasks.search.controller import SearchController
-from pomdp_planners.tasks.search.plan import policy_name
+from pomdp_planners.tasks.search.plan import BY_VIEWS, policy_name
 from pomdp_planners.tasks.search.solving import SearchProblem
 
 SOLVING, SEARCHING = range(2)
@@ -72,10 +74,15 @@ class SearchTask(Task[SearchGoal, SearchController]):
         self.frames = FrameQueue()
 
     def problem(self, belief: PoseBelief) -> SearchProblem:
-        return SearchProblem(belief.pose[:2], self.goal.policy, self.goal.prior)
+        goal = self.goal
+        policy = policy_name(goal.policy, "circulant" if goal.patrol else "online")
+        return SearchProblem(belief.pose[:2], policy, goal.prior, goal.patrol)
 
     def start(self, solved: Solved) -> SearchController:
-        return SearchController(self.context, solved.policy, self.frames, patrol=self.goal.patrol)
+        plan, patrol = solved.policy, self.goal.patrol
+        by_rooms = PatrolByRooms if patrol else SearchByRooms
+        kind = SearchByViews if plan.name in BY_VIEWS else by_rooms
+        return kind(self.context, plan, self.frames, patrol=patrol)
 
     def overdue(self) -> Outcome | None:
         if not 0 < (limit := self.goal.time_limit) <= self.seconds:
@@ -99,7 +106,7 @@ class SearchTask(Task[SearchGoal, SearchController]):
             searching=floor.piece_names[controller.visited[-1]],
             rooms=floor.names,
             probabilities=tuple(controller.person.rooms.tolist()),
-            node=controller.selector.node,
+            node=controller.node,
             found=controller.sighting is not None,
             person=controller.sighting,
         )

@@ -44,11 +44,12 @@ class Visibility:
         rates = gains / (seconds[self.viewpoints] + STOP_SECONDS)
         return int(rates.argmax()) if rates.max() > 0 else None
 
-    def in_view(self, grid: OccupancyGrid, pose: Pose) -> Mask:
-        """Return which points (n,) the detector counts as seen from a pose."""
-        near = np.hypot(*(self.floor.points - pose[:2]).T) <= SEEN * self.detector.range
+    def chances(self, grid: OccupancyGrid, pose: Pose, seconds: float) -> Floats:
+        """Return the chance (n,) that a look from a pose detects a person at each point."""
+        distances = np.hypot(*(self.floor.points - pose[:2]).T)
+        near = distances <= SEEN * self.detector.range
         near[near] = self.detector.sees(grid, pose, self.floor.points[near])
-        return near
+        return self.detector.chances(seconds, distances) * near
 
     def shown(self, view: int) -> Ints:
         """Return the indices of the points that a viewpoint shows."""

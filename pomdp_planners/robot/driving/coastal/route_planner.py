@@ -53,7 +53,7 @@ class CoastalRoutePlanner(PolicyRoutePlanner):
         self._disambiguation = Disambiguation(sensor.reach)
         self._detours = self._turns = 0  # plans that were longer; and to or from a look
 
-    def attend(self, belief: PoseBelief) -> None:
+    def attend(self, belief: PoseBelief, course: Floats) -> None:
         self._tracked = belief
 
     def goes_on(self, belief: PoseBelief) -> bool:
