@@ -130,6 +130,7 @@ class Navigator(MotionController):
 
     def _control(self, now: float, belief: PoseBelief) -> Command:
         selected = self._selector.select(belief)
+        self.route_planner.watch(selected)
         pose = (self._guard.sent if self._guard else self._sent).pose_ahead(now, selected)
         if self._making_way.watch(now, pose, self.leg.route if self.leg else None):
             self._halt(now)

@@ -68,6 +68,9 @@ class RoutePlanner(ABC):
     def attend(self, belief: PoseBelief, course: Floats) -> None:  # noqa: B027
         """Take the whole belief, and the poses (n, 3) still to be driven before the next route."""
 
+    def watch(self, belief: PoseBelief) -> None:  # noqa: B027
+        """Take the belief of every control step. A route may be being planned meanwhile."""
+
     def goes_on(self, belief: PoseBelief) -> bool:
         """Return whether a robot that believes itself at the goal should first make sure."""
         return False

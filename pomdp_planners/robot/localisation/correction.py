@@ -8,7 +8,7 @@ import numpy as np
 
 from pomdp_planners.numerics.arrays import Floats
 from pomdp_planners.numerics.kernels import compiled, kernel
-from pomdp_planners.robot.localisation.corridors import held, slides_along
+from pomdp_planners.robot.localisation.corridors import WIDE, held, is_faced, slides_along
 from pomdp_planners.robot.localisation.evidence import (
     NEUTRAL,
     SHORT,
@@ -120,7 +120,7 @@ def _match(
         return mean
     by_scale = row[BY_SCALE], row[BY_SCALE + 1], row[BY_SCALE + 2]
     slides, axis = slides_along(field, few, pose)
-    if slides:
+    if slides or (square(prior, axis) > WIDE**2 and not is_faced(field, table, pose, axis)):
         narrow = held(prior, axis)
         pose, posterior, misfit, _ = match_scan(field, table, few, laser, mean, narrow, noise)
         posterior = plus(posterior, square(prior, axis), outer(axis))

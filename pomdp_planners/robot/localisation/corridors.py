@@ -24,6 +24,7 @@ from pomdp_planners.world.clearance import Field, distance_and_gradient
 
 ON_WALL, OFF_WALL = 0.06, 0.13  # m from a wall's face
 SLIDE = 0.3  # m
+WIDE, FACING = 0.25, 2  # a deviation along the axis, in m, that takes so many returns to fix
 HELD = 1e-6  # the variance that is left along the axis
 
 
@@ -42,6 +43,33 @@ def slides_along(field: Field, table: Floats, pose: Triple) -> tuple[bool, Tripl
             if max(ahead, distance_and_gradient(field, x - dx, y - dy)[0]) > OFF_WALL:
                 return False, axis
     return True, axis
+
+
+@kernel
+def is_faced(field: Field, table: Floats, pose: Triple, axis: Triple) -> bool:
+    """Return whether several returns lie on walls across an axis."""
+    cos, sin, count = math.cos(pose[2]), math.sin(pose[2]), 0
+    for i in range(table.shape[1]):
+        x = pose[0] + cos * table[AHEAD, i] - sin * table[LEFT, i]
+        y = pose[1] + sin * table[AHEAD, i] + cos * table[LEFT, i]
+        count += lies_across(field, x, y, axis)
+    return count >= FACING
+
+
+@kernel
+def lies_across(field: Field, x: float, y: float, axis: Triple) -> bool:
+    """Return whether a return is on a wall across an axis, and not on a bump or a wall's end.
+
+    Returns that run on past a wall's end put some on its corner, however far off the pose is.
+    """
+    distance, gx, gy = distance_and_gradient(field, x, y)
+    across = gx * axis[0] + gy * axis[1]
+    if abs(distance) > ON_WALL or abs(across) < 0.5:
+        return False
+    dx, dy = math.copysign(SLIDE, across) * axis[0], math.copysign(SLIDE, across) * axis[1]
+    behind = abs(distance_and_gradient(field, x - dx, y - dy)[0])
+    behind = max(behind, abs(distance_and_gradient(field, x - dx / 2, y - dy / 2)[0]))
+    return behind > ON_WALL and distance_and_gradient(field, x + dx, y + dy)[0] > OFF_WALL
 
 
 @kernel

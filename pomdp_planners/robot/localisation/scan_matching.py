@@ -26,6 +26,7 @@ from pomdp_planners.world.clearance import Field, distance_and_gradient
 
 BASIN, BASIN_YAW = 0.2, 0.08  # from this far off, in m and rad, Gauss-Newton converges
 MOST_TICKS = 5  # starts on each side of the mean, along each axis
+VERY_WIDE = 4  # so many starts on each side
 REACH = 3.0  # deviations that the starts cover
 INDEPENDENT = 30.0  # what a scan is taken to be worth in returns, until its residuals are known
 FEW = 30  # returns that choose among the starts
@@ -65,6 +66,9 @@ def match_scan(
     dx, dy, dt = spans[0] / (nx + 0.5), spans[1] / (ny + 0.5), min(spans[2], math.pi) / (nt + 0.5)
     covariance = (dx * dx / 4, 0.0, 0.0, dy * dy / 4, 0.0, dt * dt / 4)
     pose, least, misfit, count = mean, math.inf, 1.0, table.shape[1]
+    # A start that the prior drew back along a wall would never find the landmark that is beside it.
+    very_wide, anchor = max(nx, ny) >= VERY_WIDE, (mean, precision)
+    local = plus(precision, 1.0, inverse(plus(ZERO, 4.0, covariance)))
     for attempt in range(3):  # the mean; then other headings; then other places too
         across, up, round_ = nx * (attempt > 1), ny * (attempt > 1), nt * (attempt > 0)
         for i in range(-across, across + 1):
@@ -73,20 +77,19 @@ def match_scan(
                     if attempt != (2 if i or j else 1 if k else 0):
                         continue
                     start = mean[0] + i * dx, mean[1] + j * dy, mean[2] + k * dt
-                    found, left = _descend(
-                        field, few, laser, mean, precision, start, covariance, noise
-                    )
+                    centre, pull = (start, local) if attempt > 1 and very_wide else (mean, precision)
+                    found, left = _descend(field, few, laser, centre, pull, start, covariance, noise)
                     if max(nx, ny) > 1:  # the few may lack the end of a wall, which decides
                         left = linearise(field, table, laser, found, ZERO, noise)[2][3] / count
                     cost = 2 * INDEPENDENT * left + square(precision, difference(found, mean)) / 2
                     if cost < least:
-                        pose, least, misfit = found, cost, left
+                        pose, least, misfit, anchor = found, cost, left, (centre, pull)
         if misfit < GOOD_MISFIT and max(nx, ny) < 2:
             break
     posterior, shared, weight = prior, 0.0, 0.0
     for _ in range(3):
         information, gradient, fit = linearise(field, table, laser, pose, ZERO, noise)
-        pose, posterior = _step(mean, precision, pose, _gain(fit, noise), information, gradient)
+        pose, posterior = _step(anchor[0], anchor[1], pose, _gain(fit, noise), information, gradient)
         shared, weight = fit[2] / max(fit[0], 1.0), fit[0] / table.shape[1]
     return pose, posterior, shared, weight
 

@@ -130,4 +130,5 @@ def _sight(visibility: Visibility, space: DrivableSpace, centres: Floats) -> Sig
         cells += [near[order]] * 2
         chances += [detector.chances(LOOK, np.abs(offsets[order])).astype(np.float32)] * 2
         count += 2 * len(order)
-    return Sight(np.concatenate(spans), np.concatenate(cells), np.concatenate(chances))
+    unsigned = (np.concatenate(each).astype(np.uint32) for each in (spans, cells))  # for speed
+    return Sight(next(unsigned), next(unsigned), np.concatenate(chances))

@@ -22,14 +22,15 @@ from pomdp_planners.world.floor_plan import Point
 from pomdp_planners.world.geometry import arc_lengths
 
 NODES, FEWEST, MOST = 1_500_000, 32, 150  # a decision searches so many nodes, for so many views
-TRIALS = 8000  # of a decision; the first has three times as many
-AFTERWARDS = 0.5  # rounds of the home that it takes to find a person whom a sequence misses
+TRIALS, FIRST = 4000, 4  # of a decision; the first has so many times more
+AFTERWARDS = 0.35  # rounds of the home that it takes to find a person whom a sequence misses
 NEAR = 3.0  # m: views so near the robot are twice as likely to be tried
 BLOCKED = 0.3  # of that time, for passing an obstacle
 MOST_TURN = 2.3  # rad in one leg, beyond which a path might turn the other way
 POSES_APART = 13  # of a path, for one node
 DOUBT, HOPELESS = 0.4, 5  # a cell's weight after each view that failed to show it; and so many
-OVERHEAD, LOYALTY = 3.0, 1.1  # the rival's seconds for any choice, and its bonus for the last one
+OVERHEAD = 0.5  # s that the greedy rule adds to each choice, which is about its best
+GREEDY = 8  # of its best views are always tried
 
 _newest: dict[str, tuple[ViewGraph, WayFinder]] = {}  # which every search of one floor shares
 
@@ -133,8 +134,10 @@ class OnlineSelector(ViewSelector):
         self, graph: ViewGraph, finder: WayFinder, start: int, weights: Floats
     ) -> tuple[list[int], Ints]:
         kept = self._sequence[self._sequence != start]
-        ways = finder.ways_to(self._candidates(graph, start, weights, kept))
-        trials = TRIALS if len(self._sequence) else 3 * TRIALS
+        views, rates, _ = _rates(graph, finder, start, weights)
+        greedy = views[np.argsort(-rates)[:GREEDY]]
+        ways = finder.ways_to(self._candidates(graph, start, weights, np.append(kept, greedy)))
+        trials = TRIALS if len(self._sequence) else FIRST * TRIALS
         sequence = ways.views.searchsorted(kept).tolist()
         sequence, _ = improve(
             sequence, start, ways, graph.sight, weights, self._afterwards, trials, self._rng
@@ -157,18 +160,22 @@ class OnlineSelector(ViewSelector):
 class RateSelector(ViewSelector):
     """This rival takes the view with the most probability a second, travel and its sights included."""
 
-    _last = -1
-
     def _choose(
         self, graph: ViewGraph, finder: WayFinder, start: int, weights: Floats
     ) -> tuple[list[int], Ints]:
-        seconds, before = dijkstra(finder.moves, indices=start, return_predecessors=True)
-        views = graph.views[graph.views != start]
-        gains = np.empty(len(views))
-        gains_along(views, before, graph.sight, weights, np.empty_like(weights), gains)
-        rates = gains / (seconds[views] + OVERHEAD) * np.where(views == self._last, LOYALTY, 1)
-        self._last = int(views[rates.argmax()])
-        nodes = [self._last]
+        views, rates, before = _rates(graph, finder, start, weights)
+        nodes = [int(views[rates.argmax()])]
         while nodes[-1] != start:
             nodes.append(int(before[nodes[-1]]))
         return nodes[::-1], np.array(nodes[:1])
+
+
+def _rates(
+    graph: ViewGraph, finder: WayFinder, start: int, weights: Floats
+) -> tuple[Ints, Floats, Ints]:
+    """Return the other views, each one's probability a second, and the predecessors on the ways."""
+    seconds, before = dijkstra(finder.moves, indices=start, return_predecessors=True)
+    views = graph.views[graph.views != start]
+    gains = np.empty(len(views))
+    gains_along(views, before, graph.sight, weights, np.empty_like(weights), gains)
+    return views, gains / (seconds[views] + OVERHEAD), before

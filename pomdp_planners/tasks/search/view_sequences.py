@@ -8,14 +8,14 @@ and whatever the detector sweeps on the way counts.
 from __future__ import annotations
 
 import math
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import dijkstra
 
 from pomdp_planners.numerics.arrays import Floats, Ints
-from pomdp_planners.numerics.kernels import kernel
+from pomdp_planners.numerics.kernels import compiled, kernel
 from pomdp_planners.tasks.search.view_graph import Sight
 
 KEPT_BYTES = 2**26  # of the ways to views
@@ -44,19 +44,18 @@ class WayFinder:
     """A `WayFinder` finds the quickest ways by some `moves`, and keeps those lately used."""
 
     def __init__(self, moves: sparse.csr_array) -> None:
-        self.moves, self._backwards = moves, moves.T.tocsr()
+        self.moves, starts = moves, moves.indptr
+        order = np.argsort(moves.indices, kind="stable")
+        sources = np.arange(len(starts) - 1, dtype=np.uint32).repeat(np.diff(starts))[order]
+        firsts = moves.indices[order].searchsorted(np.arange(len(starts))).astype(np.uint32)
+        self._inwards = firsts, sources, moves.data[order], order - starts[sources]
         self._kept: dict[int, Ints] = {}
 
     def ways_to(self, views: Ints) -> Ways:
         """Return the ways from every node to these, which must differ."""
         moves, kept, wanted = self.moves, self._kept, views.tolist()
-        if new := [view for view in wanted if view not in kept]:
-            onwards = dijkstra(self._backwards, indices=new, return_predecessors=True)[1]
-            for view, row in zip(new, onwards, strict=True):
-                kept[view] = np.zeros(len(row), np.uint8)
-                _number_moves(row, moves.indptr, moves.indices, kept[view])
         for view in wanted:
-            kept[view] = kept.pop(view)
+            kept[view] = kept.pop(view) if view in kept else _choices(*self._inwards, view)
         choices = np.array([kept[view] for view in wanted])
         while len(kept) * moves.shape[0] > KEPT_BYTES:
             del kept[next(iter(kept))]
@@ -193,7 +192,7 @@ def _vary(
     kind, first, last = rng.random(), int(rng.random() * count), int(rng.random() * (count + 1))
     if count and not change:
         return count
-    if not count or (kind < 0.3 and count < MOST_VIEWS):
+    if not count or (kind < 0.3 and count < len(new) - 1):
         for i in range(last, count):
             new[i + 1] = old[i]
         new[last] = int(rng.random() * views)
@@ -212,9 +211,24 @@ def _vary(
     return count
 
 
-@kernel
-def _number_moves(onwards: Ints, starts: Ints, ends: Ints, choices: Ints) -> None:
-    for node in range(len(onwards)):
-        for move in range(starts[node], starts[node + 1]):
-            if ends[move] == onwards[node]:
-                choices[node] = move - starts[node]
+@partial(compiled, nogil=True)
+def _choices(firsts: Ints, sources: Ints, seconds: Floats, numbers: Ints, view: int) -> Ints:
+    """Return each node's move towards a view, by the moves that lead into each node.
+
+    Moves take about equally long, so Bellman and Ford's queue is far quicker than Dijkstra's heap.
+    """
+    count = len(firsts) - 1
+    choices, least = np.zeros(count, np.uint8), np.full(count, np.inf)
+    queue, queued = np.empty(count, np.uint32), np.zeros(count, np.bool_)
+    head, tail, queue[0], least[view] = 0, 1, view, 0.0
+    while head != tail:
+        node, head = queue[head], head + 1 if head + 1 < count else 0
+        queued[node] = False
+        for move in range(firsts[node], firsts[node + 1]):
+            source, total = sources[move], least[node] + seconds[move]
+            if total < least[source] - 1e-9:
+                least[source], choices[source] = total, numbers[move]
+                if not queued[source]:
+                    queued[source], queue[tail] = True, source
+                    tail = tail + 1 if tail + 1 < count else 0
+    return choices

@@ -9,7 +9,7 @@ from pomdp_planners.robot.driving.coastal.plans import Stakes
 from pomdp_planners.robot.localisation.tracker import TrackerOptions
 from pomdp_planners.world.robot_spec import RobotSpec
 
-MISSED_FIX = 0.2  # of a wrong stop: a robot that misses a landmark mostly finds another
+MISSED_FIX = 0.4  # of a wrong stop: a robot that misses a landmark mostly finds another
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -2,8 +2,8 @@
 
 With fixed Kalman gains, the error at a later time is linear in the present errors of x, y, yaw and
 the odometry's scale, plus noise. So a plan is a few numbers, as an alpha vector is, and it is
-backed up through a move or a scan exactly. It has two such *errors*: the one at the goal, and the
-correction that the next scan that sees anything must make.
+backed up through a move or a scan exactly. It has three such *errors*: the one at the goal, the
+correction that the next scan of a bare wall must make, and that of the next that fixes both axes.
 """
 
 from __future__ import annotations
@@ -13,13 +13,16 @@ from typing import NamedTuple
 
 from pomdp_planners.numerics.arrays import Floats
 from pomdp_planners.numerics.kernels import kernel
+from pomdp_planners.robot.localisation.scan_matching import ZERO
 from pomdp_planners.robot.localisation.symmetric import Symmetric, inverse, plus, square, times
 
 # A plan's columns. An error has the 4 slopes of its x, those of its y, and its noise's xx, xy, yy.
-SECONDS, CERTAIN, CAPTURE, AXES, AT_GOAL, AT_FIX, COLUMNS = 0, 1, 2, 3, 4, 15, 26
+SECONDS, CERTAIN, AXES, WALL_CAPTURE, FIX_CAPTURE = range(5)
+AT_GOAL, AT_WALL, AT_FIX, COLUMNS = 5, 16, 27, 38
 NOISE = 8
-PRECISION = (0.3**-2, 0.0, 0.0, 0.3**-2, 0.0, 0.15**-2)  # of the prior for which gains are fixed
-BASIN, LEEWAY = 2.5, 0.25  # m that a scan can correct: at most, and at the very edge of its reach
+DIAGONAL = (0.3**-2, 0.3**-2, 0.15**-2)  # the precision of the prior for which gains are fixed
+PRECISION = (DIAGONAL[0], 0.0, 0.0, DIAGONAL[1], 0.0, DIAGONAL[2])
+BASIN, LEAST = 1.6, 0.1  # m that a scan can correct: at most, and at the very edge of its reach
 FADING = 0.25  # of a later scan's wider basin, for each metre that it is later
 
 
@@ -65,9 +68,10 @@ def covariance_of(plan: Floats, at: int, belief: Symmetric, scale: float) -> tup
 @kernel
 def cost_of(plan: Floats, belief: Symmetric, stakes: Stakes) -> float:
     """Return a plan's expected seconds, with the price of its risks, for the pose's covariance."""
-    xx, xy, yy = covariance_of(plan, AT_GOAL, belief, stakes.scale)
-    wrong = stakes.wrong_stop * chance_beyond(xx, xy, yy, stakes.tolerance)
-    return plan[CERTAIN] + wrong + _missing(plan, belief, stakes)
+    wrong = _chance(plan, AT_GOAL, belief, stakes.scale, stakes.tolerance)
+    missed = _chance(plan, AT_WALL, belief, stakes.scale, plan[WALL_CAPTURE])
+    missed += _chance(plan, AT_FIX, belief, stakes.scale, plan[FIX_CAPTURE])
+    return plan[CERTAIN] + stakes.wrong_stop * wrong + stakes.missed_fix * missed
 
 
 @kernel
@@ -75,7 +79,7 @@ def stop(plan: Floats, variance: float) -> None:
     """Write the plan to stop, which errs by the present error and by a further variance."""
     for column in range(COLUMNS):
         plan[column] = 0.0
-    plan[AT_GOAL] = plan[AT_GOAL + 5] = plan[CAPTURE] = 1.0
+    plan[AT_GOAL] = plan[AT_GOAL + 5] = plan[WALL_CAPTURE] = plan[FIX_CAPTURE] = 1.0
     plan[AT_GOAL + NOISE] = plan[AT_GOAL + NOISE + 2] = variance
 
 
@@ -86,7 +90,7 @@ def prepend_move(plan: Floats, dx: float, dy: float, seconds: float, stakes: Sta
     plan[SECONDS], plan[CERTAIN] = plan[SECONDS] + seconds, plan[CERTAIN] + seconds
     position = metres * stakes.position
     noise = position, 0.0, 0.0, position, 0.0, metres * stakes.heading
-    for at in (AT_GOAL, AT_FIX):
+    for at in (AT_GOAL, AT_WALL, AT_FIX):
         _add_noise(plan, at, noise)
         for row in (at, at + 4):
             plan[row + 2] += dx * plan[row + 1] - dy * plan[row]
@@ -101,32 +105,43 @@ def prepend_scan(
 
     A robot that is too far off to get this fix may get it further on, where the margin is wider.
     """
-    later = plan[CAPTURE] - FADING * metres if plan[AXES] >= axes else 0.0
-    plan[AXES] = axes
+    following, plan[AXES] = plan[AXES], axes
     if not axes:
         return
-    plan[CERTAIN] += _missing(plan, (0.0, 0.0, 0.0, 0.0, 0.0, 0.0), stakes)
-    plan[CAPTURE] = min(max(margin + LEEWAY, later), BASIN)
     posterior = inverse(plus(PRECISION, 1.0, information))
-    diagonal = PRECISION[0], PRECISION[3], PRECISION[5]
-    for row in (AT_GOAL, AT_GOAL + 4):
-        slopes = times(posterior, (plan[row], plan[row + 1], plan[row + 2]))
-        plan[row], plan[row + 1], plan[row + 2] = slopes
-    _add_noise(plan, AT_GOAL, information)
-    for column in range(AT_FIX, COLUMNS):
-        plan[column] = 0.0
+    _prepend_update(plan, AT_GOAL, information, posterior)
+    if axes == 1:
+        _prepend_update(plan, AT_FIX, information, posterior)
+    for needed, at, capture in ((1, AT_WALL, WALL_CAPTURE), (2, AT_FIX, FIX_CAPTURE)):
+        if axes >= needed:
+            missed = _chance(plan, at, ZERO, stakes.scale, plan[capture])
+            plan[CERTAIN] += stakes.missed_fix * missed
+            later = plan[capture] - FADING * metres if following >= needed else 0.0
+            plan[capture] = min(max(margin, later, LEAST), BASIN)
+            for column in range(at, at + NOISE + 3):
+                plan[column] = 0.0
+    at = AT_WALL if axes == 1 else AT_FIX
     by_x, by_y = times(posterior, (1.0, 0.0, 0.0)), times(posterior, (0.0, 1.0, 0.0))
     for k in range(3):
-        plan[AT_GOAL + k] *= diagonal[k]
-        plan[AT_GOAL + 4 + k] *= diagonal[k]
-        plan[AT_FIX + k] = (k == 0) - by_x[k] * diagonal[k]
-        plan[AT_FIX + 4 + k] = (k == 1) - by_y[k] * diagonal[k]
+        plan[at + k] = (k == 0) - by_x[k] * DIAGONAL[k]
+        plan[at + 4 + k] = (k == 1) - by_y[k] * DIAGONAL[k]
 
 
 @kernel
-def _missing(plan: Floats, belief: Symmetric, stakes: Stakes) -> float:
-    xx, xy, yy = covariance_of(plan, AT_FIX, belief, stakes.scale)
-    return stakes.missed_fix * chance_beyond(xx, xy, yy, plan[CAPTURE])
+def _prepend_update(plan: Floats, at: int, information: Symmetric, posterior: Symmetric) -> None:
+    for row in (at, at + 4):
+        slopes = times(posterior, (plan[row], plan[row + 1], plan[row + 2]))
+        plan[row], plan[row + 1], plan[row + 2] = slopes
+    _add_noise(plan, at, information)
+    for k in range(3):
+        plan[at + k] *= DIAGONAL[k]
+        plan[at + 4 + k] *= DIAGONAL[k]
+
+
+@kernel
+def _chance(plan: Floats, at: int, belief: Symmetric, scale: float, radius: float) -> float:
+    xx, xy, yy = covariance_of(plan, at, belief, scale)
+    return chance_beyond(xx, xy, yy, radius)
 
 
 @kernel

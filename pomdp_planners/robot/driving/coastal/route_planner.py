@@ -11,7 +11,7 @@ from pomdp_planners.models.mixture.gaussians import Mixture
 from pomdp_planners.numerics.arrays import Floats, Ints
 from pomdp_planners.robot.driving.coastal.disambiguation import Disambiguation
 from pomdp_planners.robot.driving.coastal.plans import AXES, SECONDS, Stakes
-from pomdp_planners.robot.driving.coastal.sensing import LaserModel
+from pomdp_planners.robot.driving.coastal.sensing import MOVES, LaserModel
 from pomdp_planners.robot.driving.coastal.solver import CoastalPolicy, solve_coastal
 from pomdp_planners.robot.driving.coastal.waypoints import first_waypoint
 from pomdp_planners.robot.driving.policy import NavigationPolicy
@@ -25,6 +25,8 @@ WORTH = 2.0  # s that a plan must save. This doubles whenever the drive is made 
 DOUBT = 0.1  # and this share of the risk of the plan that it replaces
 ASTRAY, REACHED = 1.0, 0.4  # m from a plan at which it is dropped, and from a waypoint
 FARTHEST = 150.0  # s from the goal, beyond which the subtasks drive
+MISSED = 0.25  # m of deviation that is left, where the model expects a scan to take it away
+CAUTION, MOST_MISSES = 0.4, 3  # m that each missed fix takes off the margins of all
 DETOUR, SLACK = 1.5, 40.0  # a policy covers so many times the drive's seconds, and so many more
 
 
@@ -52,6 +54,18 @@ class CoastalRoutePlanner(PolicyRoutePlanner):
         self._steps: Ints | None = None  # what is left of the plan that it follows
         self._disambiguation = Disambiguation(sensor.reach)
         self._detours = self._turns = 0  # plans that were longer; and to or from a look
+        self._missed, self._misses = False, 0  # a fix, since the last that it got; and so many
+
+    def watch(self, belief: PoseBelief) -> None:
+        if (coastal := self.coastal) is None:
+            return
+        covariance = belief.hypotheses[0].covariance
+        if covariance[0, 0] + covariance[1, 1] < MISSED**2:
+            self._missed = False
+        elif (state := self._state(coastal, np.array(belief.pose[:2]))) >= 0:
+            turned = belief.pose.yaw - self._policy.solved.grid.origin.yaw
+            gain = coastal.would_fix(state, round(MOVES * turned / math.tau), covariance)
+            self._missed |= gain > MISSED**2 and self._misses < MOST_MISSES
 
     def attend(self, belief: PoseBelief, course: Floats) -> None:
         self._tracked = belief
@@ -59,6 +73,8 @@ class CoastalRoutePlanner(PolicyRoutePlanner):
     def goes_on(self, belief: PoseBelief) -> bool:
         if (coastal := self.coastal) is None:
             return False
+        if self._missed:
+            return True
         steps = self._choose(coastal, np.array(belief.pose[:2]), _covariance(belief))
         return steps is not None and not self._is_cut(coastal, steps) and len(steps) > 4
 
@@ -68,6 +84,8 @@ class CoastalRoutePlanner(PolicyRoutePlanner):
             position.means[0],
             self._tracked,
         )
+        if belief and self._missed:
+            self._distrust(belief, start)
         if belief and (coastal := self._covering(start, route.seconds_to_goal)):
             if (look := self._look(coastal, belief, start, length)) is not None:
                 route = replace(look, revision=route.revision)
@@ -75,8 +93,21 @@ class CoastalRoutePlanner(PolicyRoutePlanner):
                 steps = self._choose(coastal, start, _covariance(belief), length)
                 if steps is not None and not self._is_cut(coastal, steps):
                     route = self._along(coastal, steps, start, length, route.revision)
-        changes = self._detours + self._disambiguation.looks + self._turns
+        changes = self._detours + self._disambiguation.looks + self._turns + self._misses
         return replace(route, revision=route.revision + changes)
+
+    def _distrust(self, belief: PoseBelief, start: Floats) -> None:
+        """Plan to go nearer to landmarks after a missed fix, unless it is still on its way to that.
+
+        The model has only the likeliest observation, so this is its answer to seeing nothing.
+        """
+        if coastal := self.coastal:
+            states = [self._state(coastal, place) for place in (np.array(belief.pose[:2]), start)]
+            axes, margins = (each[states].max(axis=1) for each in coastal.fixes[1:])
+            if (axes[1], margins[1]) > (axes[0], margins[0] + 0.1):
+                return
+        self._sensor = replace(self._sensor, caution=self._sensor.caution + CAUTION)
+        self._missed, self._misses, self._detours, self._solved_for = False, self._misses + 1, 0, None
 
     def _look(
         self, coastal: CoastalPolicy, belief: PoseBelief, start: Floats, length: float

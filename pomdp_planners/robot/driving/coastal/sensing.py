@@ -11,10 +11,11 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from pomdp_planners.numerics.arrays import Floats, Ints
 from pomdp_planners.numerics.kernels import kernel
-from pomdp_planners.robot.localisation.corridors import OFF_WALL, SLIDE
+from pomdp_planners.robot.localisation.corridors import lies_across
 from pomdp_planners.robot.localisation.scan_matching import ZERO
 from pomdp_planners.robot.localisation.symmetric import Symmetric, outer, plus, square, times
 from pomdp_planners.robot.signals import Scan
@@ -26,6 +27,7 @@ FEWEST, PLENTY = 4, 12  # returns that make a match, and that need no finer rays
 FACING = 2  # returns from a face across a wall that fix the position along it
 RETURN_NOISE = 0.02  # m
 HIT, LEAST_STEP = 0.01, 0.03  # m
+DEEP = 2.0  # m within a region of fixes, beyond which its edge does not matter
 MOVES = 8
 
 
@@ -44,6 +46,7 @@ class LaserModel:
     reach: float
     field_of_view: float = math.tau
     bearing: float = 0.0
+    caution: float = 0.0  # m that are taken off every margin
 
     @classmethod
     def of(cls, scan: Scan, most: float) -> LaserModel:
@@ -58,6 +61,12 @@ class LaserModel:
         looks = yaw + self.bearing + np.arange(shape[1]) * math.tau / MOVES
         view = math.cos(self.field_of_view / 2) if shape[1] > 1 else -2.0
         _sense(walls.field, points, float(self.reach), looks, view, np.empty((FINE, 5)), fixes)
+        best = fixes.axes.max(axis=1)
+        for axes in (1, 2):  # a corner may hide a landmark long before it is out of reach
+            inside, outside = best == axes, best < axes
+            depth = KDTree(points[outside]).query(points[inside], distance_upper_bound=DEEP)[0]
+            fixes.margin[inside] = np.minimum(fixes.margin[inside], depth[:, None])
+        fixes.margin[:] -= self.caution
         return fixes
 
 
@@ -126,12 +135,9 @@ def _information(
     facing, corner = 0, math.inf
     for i in range(len(returns)):
         cos, sin, distance = returns[i, 0], returns[i, 1], returns[i, 2]
-        across = returns[i, 3] * axis[0] + returns[i, 4] * axis[1]
-        if abs(across) > 0.5 and cos * ahead_x + sin * ahead_y >= view:
-            slide = math.copysign(SLIDE, across)
-            at_x, at_y = x + distance * cos + slide * axis[0], y + distance * sin + slide * axis[1]
-            if distance_and_gradient(field, at_x, at_y)[0] > OFF_WALL:  # not a rough wall's bump
-                facing, corner = facing + 1, min(corner, distance)
+        in_view = cos * ahead_x + sin * ahead_y >= view
+        if in_view and lies_across(field, x + distance * cos, y + distance * sin, axis):
+            facing, corner = facing + 1, min(corner, distance)
     if facing >= FACING:
         return information, 2, corner, used
     along = -1 / (square(information, axis) + 1e-9)

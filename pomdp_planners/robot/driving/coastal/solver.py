@@ -87,6 +87,14 @@ class CoastalPolicy:
         plans = order[starts[state] : starts[state + 1]].tolist()
         return min(plans, key=partial(self.cost, covariance=covariance))
 
+    def would_fix(self, state: int, heading: int, covariance: Floats) -> float:
+        """Return the position's variance that a scan should take from a belief's covariance."""
+        packed = self.fixes.information[state, heading % self.fixes.axes.shape[1]]
+        information = np.zeros((3, 3))
+        information[PACKED] = information.T[PACKED] = packed
+        after = np.linalg.solve(np.eye(3) + covariance @ information, covariance)
+        return float(np.trace((covariance - after)[:2, :2]))
+
     def steps(self, plan: int) -> Ints:
         """Return a plan, and what is left of it after each move."""
         steps = [plan]
