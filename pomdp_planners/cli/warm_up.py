@@ -23,6 +23,7 @@ from pomdp_planners.robot.people.target_tracker import patches_around
 from pomdp_planners.robot.solving import Job
 from pomdp_planners.sim.episode import run_episodes
 from pomdp_planners.sim.navigate import NavigateScene
+from pomdp_planners.sim.search import SearchScene
 from pomdp_planners.solvers.bounds import FastInformedBound
 from pomdp_planners.solvers.controllers import CirculantAscent
 from pomdp_planners.solvers.ddp import DDP
@@ -53,6 +54,7 @@ def warm_up() -> None:
     defer_subtasks(solver.solved, Recipe(Subtasks(), 0))
     start = Pose(1.0, 1.0)
     run_episodes(NavigateScene(maps=solver, start=start, goal=(3.0, 1.0), carry=True, boxes=1), 1)
+    run_episodes(SearchScene(maps=solver, start=start, person=(3.5, 0.4)), 1)
     cast_beams(solver.grid, np.ones((1, 2)), np.zeros(1), 1.0)
     corridor = Corridor(solver.space.clearance, solver.robot, start, np.array([start, (3, 1, 0)]))
     find_manoeuvre(corridor, 0, None, COARSE, 100)

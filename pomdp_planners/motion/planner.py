@@ -102,7 +102,7 @@ class LegPlanner:
 
         The end moves a little if that saves a car a manoeuvre.
         """
-        end, least = Pose(*route[-1, :2].tolist(), yaw), math.inf
+        end, least = Pose(route[-1, 0], route[-1, 1], yaw), math.inf
         if not self.robot.differential and arc_lengths(route)[-1] < 1.3 * self.leg_length:
             corridor, curves = self.corridor(start, route), self._reeds_shepp
             ticks = corridor.turning_radius * np.array([0, -0.45, 0.45, -0.9, 0.9])

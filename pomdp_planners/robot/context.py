@@ -14,17 +14,19 @@ from pomdp_planners.numerics.parallel import InlineExecutor
 from pomdp_planners.robot.control import NavigatorOptions
 from pomdp_planners.robot.driving.coastal.options import CoastalOptions
 from pomdp_planners.robot.driving.coastal.route_planner import CoastalRoutePlanner
-from pomdp_planners.robot.driving.coastal.sensing import LaserModel
+from pomdp_planners.robot.driving.coastal.sensing import LaserModel, TouchModel
 from pomdp_planners.robot.driving.map_solver import MapSolver
 from pomdp_planners.robot.driving.navigator import Navigator
 from pomdp_planners.robot.driving.policy import NavigationPolicy
 from pomdp_planners.robot.driving.route_planners import PolicyRoutePlanner, RoutePlanner
 from pomdp_planners.robot.driving.touch_navigator import TouchNavigator
+from pomdp_planners.robot.localisation.touch_tracker import TouchOptions
 from pomdp_planners.robot.localisation.tracker import TrackerOptions
 from pomdp_planners.robot.parameters import Parameters
 from pomdp_planners.robot.safety.guard import Guard
 from pomdp_planners.robot.solving import PolicyFuture, Problem
 from pomdp_planners.world.floor_plan import Point
+from pomdp_planners.world.minimal_sensors import MinimalSpec
 
 
 @dataclass(eq=False)
@@ -65,9 +67,15 @@ class Context:
     def arrive(self, policy: NavigationPolicy, goal: Point) -> Navigator:
         """Do the same where it matters that the robot truly stops there: by a coastal route."""
         options = self.parameters.options("coastal", CoastalOptions)
-        if not (self.guard and self.guard.scan and options.wrong_stop):
+        robot, scan = self.maps.robot, self.guard.scan if self.guard else None
+        if not (options.wrong_stop and (scan or robot.minimal_sensors)):
             return self.follow(policy, goal)
-        sensor = LaserModel.of(self.guard.scan, options.laser_range)
-        stakes = options.stakes(self.maps.robot, self.parameters.options("tracker", TrackerOptions))
+        if scan:
+            sensor = LaserModel.of(scan, options.laser_range)
+            stakes = options.stakes(robot, self.parameters.options("tracker", TrackerOptions))
+        else:
+            reach = self.parameters.options("minimal", MinimalSpec).proximity_range
+            sensor = TouchModel(robot.radius + reach)
+            stakes = options.stakes_by_touch(self.parameters.options("touch", TouchOptions))
         planner = CoastalRoutePlanner(policy, self.planner.clearance, goal, sensor, stakes)
         return self.navigator(planner, goal)

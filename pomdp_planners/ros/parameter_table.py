@@ -45,7 +45,9 @@ class Playing(Options):
 EXECUTOR, TRACKER, SOLVER, BASE, PLAYER = NODES = (*STACK, "bag_player")
 GROUPS = [
     ParameterGroup("robot", "world.robot_spec:RobotSpec", STACK),
-    ParameterGroup("minimal", "world.minimal_sensors:MinimalSpec", (TRACKER, SOLVER, BASE)),
+    ParameterGroup(
+        "minimal", "world.minimal_sensors:MinimalSpec", (EXECUTOR, TRACKER, SOLVER, BASE)
+    ),
     ParameterGroup("detector", "world.detector:DetectorSpec", (TRACKER, SOLVER, BASE)),
     ParameterGroup(
         "target", "robot.people.target_options:TargetOptions", (EXECUTOR, TRACKER, SOLVER)
@@ -53,7 +55,7 @@ GROUPS = [
     ParameterGroup("noise", "robot.driving.model:NavigationNoise", (SOLVER,)),
     ParameterGroup("subtasks", "solvers.subtasks:Subtasks", (SOLVER,)),
     ParameterGroup("tracker", "robot.localisation.tracker:TrackerOptions", (EXECUTOR, TRACKER)),
-    ParameterGroup("touch", "robot.localisation.touch_tracker:TouchOptions", (TRACKER,)),
+    ParameterGroup("touch", "robot.localisation.touch_tracker:TouchOptions", (EXECUTOR, TRACKER)),
     ParameterGroup("navigator", "robot.control:NavigatorOptions", (EXECUTOR,)),
     ParameterGroup("coastal", "robot.driving.coastal.options:CoastalOptions", (EXECUTOR,)),
     ParameterGroup("planner", "motion.planner:PlannerOptions", (EXECUTOR,)),

@@ -21,11 +21,12 @@ from pomdp_planners.world.geometry import Pose
 from pomdp_planners.world.minimal_sensors import MinimalSpec
 from pomdp_planners.world.shortest import ShortestPaths
 
-# The errors that `--drift` multiplies: the true ones, and those that the tracker assumes.
+# The errors that `--drift` multiplies: the true ones, and those that the robot assumes.
 DRIFTING = (
     ("sim_base", "sim", SimOptions, ("slip", "odometry_scale_error", "odometry_drift")),
     ("sim_base", "minimal", MinimalSpec, ("compass_bias",)),
     ("belief_tracker", "touch", TouchOptions, ("slip", "scale_error", "heading_noise")),
+    ("executor", "touch", TouchOptions, ("slip", "scale_error")),
     ("belief_tracker", "minimal", MinimalSpec, ("compass_bias",)),
 )
 

@@ -125,7 +125,7 @@ class SearchScene(PersonScene):
         return figures | {"unseen": unseen, "mean_seconds_since_seen": age}, words
 
     def unseen(self, trip: Trip) -> tuple[float, float]:
-        """Return the share of a trip with the person out of view, and the mean time since in view."""
+        """Return the share of a trip with the person unseen, and the mean time since seen."""
         if not len(trip.walk):
             return 1.0, trip.seconds / 2
         detector, times = (

@@ -84,8 +84,8 @@ def test_a_map_of_one_room(policy):
     assert trial(flat, policy=policy, empty=True).trip.outcome.code == ErrorCode.NOT_FOUND
 
 
-def test_a_patrol_reports_the_person_and_goes_on(flat):
-    patrol = episode(flat, SearchOptions().dwell, patrol=True, person=(2.0, 2.0))
+def test_a_patrol_by_a_tour_reports_the_person_and_goes_on(flat):
+    patrol = episode(flat, SearchOptions().dwell, patrol=True, person=(2.0, 2.0), policy="tour")
     trip, result = patrol.run(70), patrol.task.result()
     assert trip.seconds == pytest.approx(70, abs=0.1)
     assert not patrol.truth.mistake(trip, result)
@@ -161,7 +161,7 @@ def test_the_person_walks_through_doors_and_keeps_to_the_prior(flat):
 def test_seeing_nobody_is_bayes_rule(plan):
     belief, in_view = PersonBelief(plan), plan.visibility.floor.room == 0
     for _ in range(5):
-        belief.update(0.2, in_view, np.zeros((0, 2)))
+        belief.update(0.2, in_view * DetectorSpec().chance(0.2), np.zeros((0, 2)))
     left = plan.prior * [np.exp(-3), 1, 1]
     assert belief.missed == pytest.approx(left.sum(), rel=1e-4)
     assert belief.rooms == pytest.approx(left / left.sum(), rel=1e-4)

@@ -77,8 +77,12 @@ def match_scan(
                     if attempt != (2 if i or j else 1 if k else 0):
                         continue
                     start = mean[0] + i * dx, mean[1] + j * dy, mean[2] + k * dt
-                    centre, pull = (start, local) if attempt > 1 and very_wide else (mean, precision)
-                    found, left = _descend(field, few, laser, centre, pull, start, covariance, noise)
+                    centre, pull = (
+                        (start, local) if attempt > 1 and very_wide else (mean, precision)
+                    )
+                    found, left = _descend(
+                        field, few, laser, centre, pull, start, covariance, noise
+                    )
                     if max(nx, ny) > 1:  # the few may lack the end of a wall, which decides
                         left = linearise(field, table, laser, found, ZERO, noise)[2][3] / count
                     cost = 2 * INDEPENDENT * left + square(precision, difference(found, mean)) / 2
@@ -89,7 +93,9 @@ def match_scan(
     posterior, shared, weight = prior, 0.0, 0.0
     for _ in range(3):
         information, gradient, fit = linearise(field, table, laser, pose, ZERO, noise)
-        pose, posterior = _step(anchor[0], anchor[1], pose, _gain(fit, noise), information, gradient)
+        pose, posterior = _step(
+            anchor[0], anchor[1], pose, _gain(fit, noise), information, gradient
+        )
         shared, weight = fit[2] / max(fit[0], 1.0), fit[0] / table.shape[1]
     return pose, posterior, shared, weight
 

@@ -111,7 +111,7 @@ class SearchByRooms(SearchController):
 
 
 class PatrolByRooms(SearchByRooms):
-    """This controller ends a visit when it sees the person there. A second visit is to watch them."""
+    """This controller ends a visit on seeing the person there. A second visit is to watch them."""
 
     _watching_until = -math.inf
 

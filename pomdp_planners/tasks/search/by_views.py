@@ -17,7 +17,7 @@ WELL_SEEN = 0.4  # of the detector's best chance, at which standing still is the
 
 
 class SearchByViews(SearchController):
-    """This controller drives from view to view without a stop. It visits the rooms that it enters."""
+    """This controller drives from view to view with no stop. It visits the rooms that it enters."""
 
     def __init__(
         self, context: Context, plan: SearchPlan, frames: FrameQueue, *, patrol: bool = False

@@ -54,7 +54,7 @@ class PersonBelief:
         return self._floor.by_piece(self.weights)
 
     def update(self, seconds: float, chances: Floats, detections: Floats) -> Floats:
-        """Take in a frame of `seconds`, with its chances (n,) of a detection, and those made (k, 2).
+        """Take in a frame of `seconds`, with its chances (n,) of a detection and those made (k, 2).
 
         Returns its likelihood (n,) for a person at each point, against nobody.
         """

@@ -46,7 +46,8 @@ class SearchPlan:
 
     def _describe(self) -> Description:
         rooms = len(self.visibility.floor.names)
-        text = f"A {'patrol' if self.patrol else 'search'} of {rooms} rooms, by the policy {self.name}."
+        job = "patrol" if self.patrol else "search"
+        text = f"A {job} of {rooms} rooms, by the policy {self.name}."
         return text, {"fingerprint": self.map_fingerprint, "rooms": rooms}
 
     def _figure(self, name: str, model: None) -> Any:

@@ -44,7 +44,7 @@ def save_search(plan: SearchPlan, path: str | Path) -> None:
         "name": plan.name,
         "policy": kind,
         "expected_seconds": plan.expected_seconds,
-        "patrol": plan.patrol,
+        "model": "patrol" if plan.patrol else "search",
     }
     arrays |= {"points": floor.points, "room": floor.piece, "viewpoints": visibility.viewpoints}
     arrays |= {"prior": plan.prior, "seconds": plan.seconds}
@@ -67,7 +67,7 @@ def _assemble(header: dict[str, Any], fields: Fields) -> SearchPlan:
     check_distribution(prior := fields.floats("prior", "R"), pieces, "prior")
     if header["name"] not in POLICIES:
         raise InputError("its policy has no known name")
-    patrol = "patrol" in header and note(header, "patrol", bool)
+    patrol = "model" in header and note(header, "model", str) == "patrol"
     states = len(belief_at(0, np.ones(pieces))) + patrol * pieces
     return SearchPlan(
         note(header, "fingerprint", str),
@@ -113,8 +113,8 @@ def _policy(
     if isinstance(policy, Controller):
         if (policy.actions.shape[1], policy.observations) == (pieces, len(OBSERVATIONS)):
             return policy
-    elif isinstance(policy, AlphaVectorPolicy):
-        if (policy.states, policy.actions.max() < pieces) == (states, True):
+    elif isinstance(policy, AlphaVectorPolicy) and policy.states == states:  # noqa: SIM102
+        if policy.actions.max() < pieces:
             return policy
     raise InputError(f"its policy is not for {pieces} rooms or pieces of rooms")
 

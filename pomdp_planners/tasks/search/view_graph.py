@@ -116,7 +116,7 @@ def _sight(visibility: Visibility, space: DrivableSpace, centres: Floats) -> Sig
     """A point lists its cells twice round, by bearing, so that each heading's are one span."""
     detector, points, tree = visibility.detector, visibility.floor.points, KDTree(centres)
     reach, angle = SEEN * detector.range, math.radians(detector.field_of_view)
-    rights = wrap(space.grid.origin.yaw + np.arange(HEADINGS) * TURN - angle / 2)
+    rights = np.array([wrap(space.grid.origin.yaw + n * TURN - angle / 2) for n in range(HEADINGS)])
     edges = np.column_stack([rights, rights + angle])
     spans, cells, chances, count = [], [], [], 0
     for point in points:

@@ -69,8 +69,8 @@ class ViewSelector(RoutePlanner):
 
     def attend(self, belief: PoseBelief, course: Floats) -> None:
         graph, finder = self._model()
-        began, weights = time.perf_counter(), self._weights()
-        weights = np.bincount(graph.cell, weights * DOUBT ** (self._unkept - 1).clip(0) + 1e-15)
+        began, trusted = time.perf_counter(), DOUBT ** (self._unkept - 1).clip(0)
+        weights = np.bincount(graph.cell, self._weights() * trusted + 1e-15).astype(float)
         *coming, start = graph.nodes_at(course[::-POSES_APART][::-1]).tolist()
         for node in [*coming[1:], start] if coming else []:
             cells, chances = graph.shown(node)
@@ -111,7 +111,7 @@ class ViewSelector(RoutePlanner):
         return model
 
     def _around(self, graph: ViewGraph, finder: WayFinder) -> WayFinder:
-        """Return the finder of ways that keep off obstacles, and off walls that the map has gained."""
+        """Return the finder of ways that keep off obstacles, and off a changed map's walls."""
         robot = self._context.maps.robot
         blocked = self._context.planner.clearance.of(graph.points) < robot.radius
         if not blocked.any():
@@ -158,7 +158,7 @@ class OnlineSelector(ViewSelector):
 
 
 class RateSelector(ViewSelector):
-    """This rival takes the view with the most probability a second, travel and its sights included."""
+    """This rival takes the view with most probability a second, the way there included."""
 
     def _choose(
         self, graph: ViewGraph, finder: WayFinder, start: int, weights: Floats

@@ -6,10 +6,13 @@ from dataclasses import dataclass
 
 from pomdp_planners.options import Options, option
 from pomdp_planners.robot.driving.coastal.plans import Stakes
+from pomdp_planners.robot.localisation.touch_tracker import TouchOptions
 from pomdp_planners.robot.localisation.tracker import TrackerOptions
 from pomdp_planners.world.robot_spec import RobotSpec
 
 MISSED_FIX = 0.4  # of a wrong stop: a robot that misses a landmark mostly finds another
+COMPASS = 0.02  # rad after 1 m: this stands in for a compass's steady bias
+SWEPT, SWEEP = 0.6, 0.3  # m within which the goal's mark is soon found; and else, of a wrong stop
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -31,3 +34,8 @@ class CoastalOptions(Options):
             wrong_stop=float(self.wrong_stop),
             missed_fix=MISSED_FIX * self.wrong_stop,
         )
+
+    def stakes_by_touch(self, odometry: TouchOptions) -> Stakes:
+        """Return the same for minimal sensors: a compass holds the yaw; a miss costs a sweep."""
+        variances = odometry.slip**2 + 0.0, COMPASS**2, odometry.scale_error**2 + 0.0
+        return Stakes(*variances, SWEPT, SWEEP * self.wrong_stop, 0.0)

@@ -107,7 +107,12 @@ class CoastalRoutePlanner(PolicyRoutePlanner):
             if (axes[1], margins[1]) > (axes[0], margins[0] + 0.1):
                 return
         self._sensor = replace(self._sensor, caution=self._sensor.caution + CAUTION)
-        self._missed, self._misses, self._detours, self._solved_for = False, self._misses + 1, 0, None
+        self._missed, self._misses, self._detours, self._solved_for = (
+            False,
+            self._misses + 1,
+            0,
+            None,
+        )
 
     def _look(
         self, coastal: CoastalPolicy, belief: PoseBelief, start: Floats, length: float
@@ -192,12 +197,21 @@ class CoastalRoutePlanner(PolicyRoutePlanner):
         solved, places = self._policy.solved, coastal.places(steps)
         end = min(int(arc_lengths(places).searchsorted(length)), len(steps) - 1)
         waypoint = first_waypoint(coastal, steps[: end + 1], solved.lattice)
-        covered = self._live.blocks(places[waypoint : waypoint + 1], solved.robot.comfort)[0]
-        if not covered and math.dist(places[waypoint], start) > REACHED:
+        covered, view = self._live.blocks(places[[waypoint]], solved.robot.comfort)[0], None
+        if not covered and math.dist(places[waypoint], start) > REACHED and waypoint < end:
             end = waypoint
+            if solved.robot.minimal_sensors:  # it must get all the way there
+                view = float(np.angle((places[end + 1] - places[max(end - 1, 0)]) @ (1, 1j)))
         points = np.vstack([start, places[min(1, end) : end + 1]])
         seconds = float(coastal.plans[steps[0], SECONDS])
-        return Route(points, [-1] * len(points), end == len(steps) - 1, seconds, revision)
+        return Route(
+            points,
+            [-1] * len(points),
+            view is not None or end == len(steps) - 1,
+            seconds,
+            revision,
+            view=view,
+        )
 
 
 def _covariance(belief: PoseBelief) -> Floats:

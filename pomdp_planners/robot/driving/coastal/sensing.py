@@ -70,6 +70,19 @@ class LaserModel:
         return fixes
 
 
+@dataclass(frozen=True)
+class TouchModel(LaserModel):
+    """These are proximity sensors, which `reach` so far from the robot's centre.
+
+    Their silence moves the belief, so a robot that drives at a wall finds it however far off it is.
+    """
+
+    def fixes(self, walls: Clearance, points: Floats, yaw: float = 0.0) -> Fixes:
+        fixes = LaserModel(self.reach).fixes(walls, points)
+        fixes.margin[:] = DEEP
+        return fixes
+
+
 @kernel
 def _sense(
     field: Field,
