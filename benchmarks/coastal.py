@@ -9,14 +9,16 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cache, cached_property
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from benchmarks.measuring import print_table, share
+from benchmarks.measuring import change, print_table, share
 from benchmarks.warehouse_map import warehouse
 from pomdp_planners.numerics.arrays import Floats
 from pomdp_planners.numerics.parallel import core_count, process_pool, run_jobs
+from pomdp_planners.plots.canvas import save_figure
+from pomdp_planners.plots.navigation import comparison_figure
 from pomdp_planners.resources import find_map
 from pomdp_planners.robot.driving.coastal.sensing import LaserModel
 from pomdp_planners.robot.driving.map_solver import MapSolver
@@ -91,14 +93,20 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--maps", nargs="+", choices=MAPS, default=MAPS)
     parser.add_argument("--robots", nargs="+", choices=ROBOTS, default=list(ROBOTS))
+    parser.add_argument(
+        "--picture", type=Path, metavar="PNG", help="draw the README's, and no table"
+    )
 
 
 def run(arguments: Namespace) -> None:
+    if arguments.picture:
+        return _picture(arguments.picture)
     real = Path(os.environ.get("POMDP_PLANNERS_DATA", ""), DEPOT).is_file()
     maps = [name for name in arguments.maps if real or name != "nav2_depot"]
     cases = [(name, robot) for robot in arguments.robots for name in maps]
     rows = (row for case in cases for row in _rows(*case, arguments))
     print_table(f"{arguments.episodes} paired drives to goals on open floor", COLUMNS, rows)
+    return None
 
 
 def episode_for(name: str, robot: str, route: str, seed: int, number: int) -> Episode:
@@ -116,12 +124,27 @@ def _rows(name: str, robot: str, arguments: Namespace) -> Iterator[list[object]]
             jobs = [(name, robot, route, arguments.seed, number) for number in range(count)]
             drives = dict(run_jobs(pool, _drive, jobs))
             arrived, seconds, contacts = np.array([drives[each] for each in range(count)]).T
-            first = seconds if first is None else first
-            ratio = seconds.mean() / first.mean()
-            error = 1.96 * (seconds - ratio * first).std() / first.mean() / np.sqrt(count)
+            against, first = change(seconds, first) if first else "", first or seconds.tolist()
             counts = int(count - arrived.sum()), int(contacts.sum())
-            times = f"{seconds.mean():.1f}", f"{ratio:.2f} ± {error:.2f}" * (first is not seconds)
-            yield [name, robot, route, share(arrived.mean(), count), *counts, *times]
+            rate, mean = share(arrived.mean(), count), f"{seconds.mean():.1f}"
+            yield [name, robot, route, rate, *counts, mean, against]
+
+
+def _picture(path: Path) -> None:
+    """Draw the hall's demo with the first seed at which the shortest path misses."""
+    start, goal = NavigateScene.demo_places["hall"]
+    given: dict[str, Any] = {"maps": _maps("hall", False), "start": start, "goal": goal}
+    scenes = [
+        NavigateScene(policy=route, laser_range=REACH, **given) for route in ROBOTS["physics"]
+    ]
+    for seed in range(100):
+        trials = [Episode(s, s.draw(np.random.default_rng(seed))).trial() for s in scenes]
+        if not trials[0].success:
+            trips = {"Shortest path": trials[0].trip, "POMDP policy": trials[1].trip}
+            drives = {name: (trip.trajectory, trip.beliefs) for name, trip in trips.items()}
+            save_figure(comparison_figure(given["maps"].grid, drives, goal), path)
+            print(f"Drew seed {seed}.")
+            return
 
 
 def _drive(name: str, robot: str, route: str, seed: int, number: int) -> Drive:

@@ -7,7 +7,7 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from typing import Any, NamedTuple
 
@@ -38,21 +38,18 @@ def measure_command(*words: object) -> Measured:
 
 
 def against_first(summaries: Iterable[tuple[str, dict[str, Any]]]) -> Iterator[list[object]]:
-    """A row for each policy's episodes: success, contacts, mean time, and the change in time.
-
-    The change is the mean of the paired differences from the first policy, as a share of its time,
-    with a 95% interval.
-    """
-    baseline = None
+    """A row for each policy's episodes: success, contacts, mean time, and the change in time."""
+    first = None
     for name, figures in summaries:
-        times, change = np.array(figures["times"]), ""
-        if baseline is None:
-            baseline = times
-        else:
-            changes = (times - baseline) / baseline.mean()
-            change = f"{changes.mean():+.0%} ± {1.96 * changes.std() / np.sqrt(len(changes)):.0%}"
+        against, first = change(figures["times"], first) if first else "", first or figures["times"]
         success, seconds = f"{figures['success_rate']:.0%}", f"{figures['mean_time']:.1f}"
-        yield [name, success, figures["contacts"], seconds, change]
+        yield [name, success, figures["contacts"], seconds, against]
+
+
+def change(values: Sequence[float], baseline: Sequence[float]) -> str:
+    """The mean paired difference, as a share of the baseline's mean, with a 95% interval."""
+    changes = np.subtract(values, baseline) / np.mean(baseline)
+    return f"{changes.mean():+.0%} ± {1.96 * changes.std() / np.sqrt(len(changes)):.0%}"
 
 
 def share(rate: float, trials: int) -> str:

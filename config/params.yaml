@@ -16,10 +16,7 @@
       minimal_sensors: false  # true for a robot with no laser
       safety_margin: 0.05
       goal_tolerance: 0.25
-
-/**/belief_tracker:
-  ros__parameters:
-    tracker:
+    tracker:                # the executor plans for the same errors
       odometry_noise: 0.1
       heading_noise: 0.1
       range_noise: 0.04
@@ -30,3 +27,5 @@
       control_rate: 20.0
       belief_timeout: 0.4
       scan_timeout: 0.4
+    coastal:
+      wrong_stop: 300.0     # seconds; 0 for no detours to stay localised

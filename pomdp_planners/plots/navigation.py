@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -10,16 +10,18 @@ from matplotlib.figure import Figure
 
 from pomdp_planners.numerics.arrays import Floats
 from pomdp_planners.plots.canvas import legend_below
-from pomdp_planners.plots.maps import map_figure
+from pomdp_planners.plots.maps import draw_grid, map_figure
 from pomdp_planners.plots.palette import BELIEF, DOOR, GOAL, PATH, POLICY, REVERSE, START
 from pomdp_planners.robot.driving.policy import NavigationPolicy, SolvedMap
 from pomdp_planners.robot.people.detections import Sighting
 from pomdp_planners.robot.signals import Senses
 from pomdp_planners.world.footprint import Footprint
-from pomdp_planners.world.geometry import Pose, arc_lengths
+from pomdp_planners.world.geometry import Pose, arc_lengths, ellipse
+from pomdp_planners.world.grid import OccupancyGrid
 
 MAX_ARROWS = 1200
-OUTLINES = 14
+OUTLINES, ELLIPSES = 14, 18
+UNSURE = 0.3  # m
 MOST_STATEMENTS = 12
 
 
@@ -60,14 +62,57 @@ def drive_figure(
     goal: tuple[float, float],
     title: str,
     readings: Sequence[Senses] = (),
+    beliefs: Floats | None = None,
 ) -> Figure:
-    """Return a picture of the true trajectory (n, 4) of time, x, y and yaw, over the policy."""
+    """Return a picture of the true trajectory (n, 4) of time, x, y and yaw, over the policy.
+
+    A robot that was unsure of its place gets its beliefs drawn instead, as no arrow holds for it.
+    """
     figure, axes = map_figure(policy.solved.grid, policy.solved.plan, title)
-    draw_policy(axes, policy)
+    if beliefs is not None and (beliefs[:, 3] + beliefs[:, 5] > UNSURE**2).any():
+        draw_beliefs(axes, beliefs)
+    else:
+        draw_policy(axes, policy)
     draw_trajectory(axes, trajectory, policy.solved.robot.body)
     draw_senses(axes, trajectory, readings, policy.solved.robot.radius)
     _finish(figure, axes, np.array(goal))
     return figure
+
+
+def comparison_figure(
+    grid: OccupancyGrid, drives: Mapping[str, tuple[Floats, Floats]], goal: tuple[float, float]
+) -> Figure:
+    """Return a panel for each named drive to one goal: its trajectory (n, 4), and its beliefs."""
+    figure = Figure(figsize=(9, 3.2 * len(drives)), layout="constrained")
+    for axes, (name, (trajectory, beliefs)) in zip(
+        figure.subplots(len(drives), squeeze=False)[:, 0], drives.items(), strict=True
+    ):
+        draw_grid(axes, grid, None)
+        draw_beliefs(axes, beliefs)
+        axes.plot(*trajectory[:, 1:3].T, color=PATH, linewidth=2.4, label="true path", zorder=4)
+        axes.plot(*trajectory[0, 1:3], "o", color=START, ms=9, mec="white", label="start", zorder=5)
+        axes.plot(*goal, "*", color=GOAL, ms=15, mec="white", label="goal", zorder=5)
+        miss, seconds = np.hypot(*(trajectory[-1, 1:3] - goal)), trajectory[-1, 0]
+        axes.set_title(
+            f"{name}: stops {miss:.2f} m from the goal after {seconds:.0f} s", loc="left"
+        )
+        axes.set(xlabel="", ylabel="")
+    figure.legend(
+        *axes.get_legend_handles_labels(), loc="outside lower center", ncols=5, frameon=False
+    )
+    return figure
+
+
+def draw_beliefs(axes: Axes, beliefs: Floats) -> None:
+    """Draw the believed path and some 95% ellipses, from rows of a time, x, y, xx, xy and yy."""
+    axes.plot(
+        *beliefs[:, 1:3].T, "--", color=BELIEF, linewidth=1.2, label="believed path", zorder=4
+    )
+    rows = np.linspace(0, len(beliefs) - 1, ELLIPSES + 1).astype(int)[1:]
+    for number, (_, x, y, xx, xy, yy) in enumerate(beliefs[rows]):
+        outline = ellipse((x, y), np.array([[xx, xy], [xy, yy]]), 2.45)
+        label = None if number else "95% ellipse"
+        axes.fill(*outline.T, fc=(BELIEF, 0.12), ec=BELIEF, linewidth=0.8, label=label, zorder=3)
 
 
 def draw_trajectory(axes: Axes, trajectory: Floats, body: Footprint) -> None:

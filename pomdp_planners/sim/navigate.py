@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar
 
@@ -37,6 +37,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 POLICIES = ("coastal", "shortest", "walls")
+SHORT_LASER = 3.5  # m, as a TurtleBot 3's
 TOUCH = 0.35  # m from its rim within which the rival `walls` keeps a robot with minimal sensors
 
 
@@ -115,6 +116,16 @@ class NavigateScene(GoalScene):
             raise InputError(f"unknown navigation policy '{self.policy}'; {hint}")
         self.baseline |= self.policy in POLICIES[1:]
 
+    def for_demo(self, map_name: str, rng: np.random.Generator) -> GoalScene:
+        """The hall is shown with a short laser, unless a range is given."""
+        scene, given = (
+            super().for_demo(map_name, rng),
+            "sim.laser_range" in self.parameters["sim_base"],
+        )
+        return (
+            replace(scene, laser_range=SHORT_LASER) if map_name == "hall" and not given else scene
+        )
+
     def places(
         self, rng: np.random.Generator, start: Pose | None, goal: Point | None
     ) -> tuple[Pose, Point]:
@@ -175,7 +186,7 @@ class NavigateScene(GoalScene):
         end = self.maps.space.goal_point(*truth.place, truth.start[:2])
         policy = self.maps.policy_for(*end, whole=False)
         policy.solve_along(trip.trajectory[:, 1:3])
-        return drive_figure(policy, trip.trajectory, truth.place, title, trip.senses)
+        return drive_figure(policy, trip.trajectory, truth.place, title, trip.senses, trip.beliefs)
 
     @property
     def _heading(self) -> Heading | None:

@@ -18,6 +18,8 @@ from pomdp_planners.sim.person import Household
 from pomdp_planners.sim.person_scenes import PersonScene, PersonTruth
 from pomdp_planners.sim.scene import Status, Trial, draw_places, flag, subtask_status
 from pomdp_planners.sim.trip import Trip, place_at
+from pomdp_planners.solvers.base import Report
+from pomdp_planners.tasks.search.plan import BY_VIEWS
 from pomdp_planners.tasks.search.task import SEARCHING, SearchFeedback, SearchGoal, SearchResult
 from pomdp_planners.world.detector import DetectorSpec
 from pomdp_planners.world.geometry import Pose
@@ -98,6 +100,10 @@ class SearchScene(PersonScene):
             self.maps.floor_around(start[:2]).prior(parse_prior(goal.prior))
         household = Household(self.maps, world, start, [walking, detecting, talking])
         return SearchTruth(start, goal, world_rng, robot_rng, household)
+
+    def prepare(self, progress: Report | None = None) -> None:
+        if self.baseline or (self.policy not in BY_VIEWS if self.policy else self.patrol):
+            super().prepare(progress)  # the others need no subtasks
 
     def status(self, feedback: SearchFeedback) -> Status:
         if feedback.phase != SEARCHING:

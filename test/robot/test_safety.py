@@ -10,6 +10,7 @@ from scenes import EAST, WEST, draw, furnished, three_rooms
 from pomdp_planners.errors import ErrorCode, PlannerError
 from pomdp_planners.robot.control import NavigatorOptions
 from pomdp_planners.robot.driving.hypothesis_selector import HypothesisSelector
+from pomdp_planners.robot.driving.legs import position_at
 from pomdp_planners.robot.driving.map_solver import MapSolver
 from pomdp_planners.robot.localisation.tracker import Tracker
 from pomdp_planners.robot.safety.laser_guard import LaserGuard
@@ -141,7 +142,8 @@ def test_from_one_of_two_like_rooms_it_drives_until_it_knows_which(start):
 def test_near_hypotheses_enter_the_policys_belief_and_far_ones_forbid_arrival():
     others = Hypothesis(0.3, Pose(5, 0), SURE), Hypothesis(0.2, Pose(0.3, 0), SURE)
     belief, selector = PoseBelief(0, Pose(), SURE, 0.5, others), HypothesisSelector()
-    assert [h.pose.x for h in selector.select(belief).hypotheses] == [0, 0.3]
+    assert [h.pose.x for h in selector.select(belief).hypotheses] == [0, 5, 0.3]
+    assert position_at(Pose(), selector.select(belief)).means[:, 0].tolist() == [0, 0.3]
     assert not selector.has_arrived(belief, (0, 0), 0.25)
     assert selector.select(belief).pose.x == 5
     selector.reject(belief)

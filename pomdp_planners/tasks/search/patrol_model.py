@@ -65,6 +65,10 @@ def patrol_belief(place: int, chances: Floats, *, seen: bool) -> Floats:
     )
 
 
-def ring_of(tour: list[int], pieces: int) -> Controller:
-    """Return the circulant controller that follows a tour, and stays while it sees the person."""
-    return Controller(np.eye(pieces)[tour], np.eye(len(tour))[[1 % len(tour), 0, 0]])
+def ring_of(tour: list[int], seconds: Floats) -> Controller:
+    """Return the circulant controller that follows a tour, and stays while it sees the person.
+
+    It begins with the piece that is the fewest `seconds` (P,) away.
+    """
+    nodes = np.eye(len(tour))
+    return Controller(nodes[np.roll(tour, -seconds[tour].argmin())], nodes[[1 % len(tour), 0, 0]])

@@ -82,9 +82,7 @@ def _solve(name: str, model: TabularModel, nodes: int, job: Job, **more: Any) ->
 
 def _patrol(name: str, visits: Visits, prior: Floats, options: SearchOptions, job: Job) -> Any:
     """Return a patrol's policy. One of a controller's ascents begins from the shortest tour."""
-    tour = shortest_tour(visits.seconds[:-1])
-    first = tour.index(int(visits.seconds[-1].argmin()))
-    ring = ring_of(tour[first:] + tour[:first], len(prior))
+    ring = ring_of(shortest_tour(visits.seconds[:-1]), visits.seconds[-1])
     initial = {} if name == "perseus" else {"initial": ring}
     return _solve(name, patrol_model(visits, prior, options), len(ring), job, **initial).policy
 
