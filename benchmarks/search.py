@@ -24,7 +24,7 @@ from pomdp_planners.tasks.search.room_selector import shortest_tour
 
 FAVOURITES = (0.45, 0.25, 0.15)  # each episode's prior gives these to three rooms at random
 CAMERA = ("field_of_view=70", "range=4", "falloff=0.7")
-PARTS = {"camera": 200, "round": 100, "patrol": 200}  # and their episodes
+PARTS = {"camera": 200, "round": 100, "patrol": 40}  # and their episodes
 PATROLS = ("tour", "tour that stays", "circulant", "controller", "perseus")
 PATROL_SECONDS = 180.0
 COLUMNS = {

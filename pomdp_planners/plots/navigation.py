@@ -83,9 +83,9 @@ def comparison_figure(
     grid: OccupancyGrid, drives: Mapping[str, tuple[Floats, Floats]], goal: tuple[float, float]
 ) -> Figure:
     """Return a panel for each named drive to one goal: its trajectory (n, 4), and its beliefs."""
-    figure = Figure(figsize=(9, 3.2 * len(drives)), layout="constrained")
+    figure = Figure(figsize=(6.2 * len(drives), 3.3), layout="constrained")
     for axes, (name, (trajectory, beliefs)) in zip(
-        figure.subplots(len(drives), squeeze=False)[:, 0], drives.items(), strict=True
+        figure.subplots(1, len(drives), squeeze=False)[0], drives.items(), strict=True
     ):
         draw_grid(axes, grid, None)
         draw_beliefs(axes, beliefs)

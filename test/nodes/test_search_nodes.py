@@ -46,6 +46,16 @@ def test_a_controller_finds_the_person_with_feedback_and_markers(ros):
         assert_rviz_accepts(array)
 
 
+def test_a_search_by_views_shows_them(ros):
+    assert ros.drive(WEST, lambda _: None)[1].error_code == ErrorCode.NONE
+    with listening(ros, MarkerArray, "markers/search") as shown:
+        trip, result = ros.perform("search", lambda _: None)
+    assert (result.error_code, result.room, trip.contacts) == (0, "kitchen", 0)
+    assert "views" in {marker.ns for array in shown for marker in array.markers}
+    for array in shown:
+        assert_rviz_accepts(array)
+
+
 def test_the_example_finds_the_person(ros):
     example = Path(__file__).parents[2] / "examples/find_person.py"
     environment = os.environ | {"ROS_DOMAIN_ID": str(ros.stack.domain)}
@@ -57,10 +67,22 @@ def test_the_example_finds_the_person(ros):
     assert math.dist(map(float, words[4:6]), EAST) < 0.5
 
 
-def test_a_patrol_goes_on_after_a_sighting_until_it_is_canceled(ros):
+def test_a_patrol_stays_with_the_person_and_shows_its_node(ros):
+    feedback = []
+    with listening(ros, MarkerArray, "markers/search") as shown:
+        trip, result = ros.perform("search", feedback.append, patrol=True, time_limit=45.0)
+    assert (result.error_code, result.found, result.room) == (0, True, "kitchen")
+    assert result.person.header.stamp.sec > trip.trajectory[-1, 0] - 5
+    nodes = [marker for marker in shown[-1].markers if marker.ns == "nodes"]
+    colours = [(marker.color.r, marker.color.g) for marker in nodes]
+    assert colours.count(colours[feedback[-1].node]) == 1 < len(nodes)
+    assert "after seen" in {marker.ns for marker in shown[-1].markers}
+
+
+def test_a_patrol_by_a_tour_goes_on_after_a_sighting_until_it_is_canceled(ros):
     feedback = []
     with listening(ros, Twist, "cmd_vel") as commands:
-        handle = ros.start("search", feedback.append, patrol=True)
+        handle = ros.start("search", feedback.append, patrol=True, policy="tour")
         ros.wait(lambda: feedback and feedback[-1].found, "a sighting")
         ros.wait(lambda: ros.truth[-1][1] < MIDDLE[0] and ros.speed, "the next rooms")
         handle.cancel()

@@ -205,14 +205,14 @@ def test_the_odometrys_scale_is_learnt_between_fixes_and_a_jump_teaches_nothing(
 
 
 @pytest.mark.parametrize("fixed", [True, False])
-def test_a_belief_that_is_set_back_is_a_stall_unless_a_fix_did_it(fixed):
+def test_a_belief_that_is_held_back_is_a_stall_unless_fixes_do_it(fixed):
     detector, stalled = StallDetector(by_touch=False), False
     for step in range(100):
-        now, after = 0.05 * step, step >= 60
-        covariance = SURE if after and fixed else 0.3 * np.eye(3)
+        now = 0.05 * step
+        covariance = (1 - 0.2 * fixed * max(step // 10 - 5, 0)) ** 2 * np.eye(3)
         detector.sent(Command(0.5), 0.05)
         try:
-            detector.check(now, PoseBelief(now, Pose(0.5 * now - 0.9 * after), covariance))
+            detector.check(now, PoseBelief(now, Pose(0.5 * min(now, 3)), covariance))
         except PlannerError:
             stalled = True
     assert stalled != fixed
