@@ -13,6 +13,7 @@ from pomdp_planners.tasks.search.plan import SearchPlan
 from pomdp_planners.tasks.search.view_selector import OnlineSelector, RateSelector
 
 LIKELY, UNLIKELY = 0.3, 0.15  # a place's probability at which it is looked at, and left again
+GOT_ON = 20  # legs after which a failure is no longer one of a row
 WELL_SEEN = 0.4  # of the detector's best chance, at which standing still is the way to look
 
 
@@ -61,7 +62,8 @@ class SearchByViews(SearchController):
         navigator = self.navigator = self.navigator or self._context.navigator(self.selector)
         command = navigator.step(now, belief)
         if failure := navigator.outcome:
-            self._failures *= len(navigator.replan_seconds) < 20  # or it has got on since the last
+            if len(navigator.replan_seconds) > GOT_ON:
+                self._failures = 0
             self._count_failure(failure)
             self.selector.give_up_view()
             return self._halt(now)

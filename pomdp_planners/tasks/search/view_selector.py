@@ -45,8 +45,9 @@ class ViewSelector(RoutePlanner):
         self._plan, self._context, self._weights = plan, context, weights
         self._rng, self._afterwards = context.rng.spawn(1)[0], AFTERWARDS * plan.round_seconds
         self._poses: Floats = plan.visibility.floor.points[:1]  # on the way to the view
+        self._start = -1
         self._detours: tuple[bytes, WayFinder] | None = None
-        self._unkept = np.zeros(len(plan.visibility.floor.points), int)
+        self._unshown = np.zeros(len(plan.visibility.floor.points), int)
         self.decision_seconds: list[float] = []
         self.views: Floats = np.zeros((0, 3))  # the poses that it means to look from
 
@@ -57,19 +58,19 @@ class ViewSelector(RoutePlanner):
     @property
     def out_of_sight(self) -> Mask:
         """This marks the points (n,) that view after view has failed to show."""
-        return self._unkept >= HOPELESS
+        return self._unshown >= HOPELESS
 
     def saw(self, in_view: Mask) -> None:
         """Take note of the points (n,) that the detector has truly had in view."""
-        self._unkept[in_view] = 0
+        self._unshown[in_view] = 0
 
     def give_up_view(self) -> None:
         """Count what the view would show as out of sight, because the robot cannot get there."""
-        self._unkept[self._shown(self._model()[0], self._poses[-1:])] = HOPELESS
+        self._unshown[self._shown(self._model()[0], self._poses[-1:])] = HOPELESS
 
     def attend(self, belief: PoseBelief, course: Floats) -> None:
         graph, finder = self._model()
-        began, trusted = time.perf_counter(), DOUBT ** (self._unkept - 1).clip(0)
+        began, trusted = time.perf_counter(), DOUBT ** (self._unshown - 1).clip(0, HOPELESS)
         weights = np.bincount(graph.cell, self._weights() * trusted + 1e-15).astype(float)
         *coming, start = graph.nodes_at(course[::-POSES_APART][::-1]).tolist()
         for node in [*coming[1:], start] if coming else []:
@@ -82,8 +83,9 @@ class ViewSelector(RoutePlanner):
         turned = np.abs(np.unwrap(poses[:, 2]) - poses[0, 2]) > MOST_TURN
         turned &= arc_lengths(poses) < self._context.planner.leg_length
         self._poses = poses[: turned.argmax() + 1] if turned.any() else poses
-        if not turned.any() and arc_lengths(poses)[-1] < self._context.planner.leg_length:
-            self._unkept[self._shown(graph, poses[-1:])] += 1
+        moved, self._start = start != self._start, start  # or it is only trying again
+        if moved and not turned.any() and arc_lengths(poses)[-1] < self._context.planner.leg_length:
+            self._unshown[self._shown(graph, poses[-1:])] += 1
         self.decision_seconds.append(time.perf_counter() - began)
 
     def route(self, position: Mixture, length: float, stage: int | None) -> Route:
