@@ -73,10 +73,11 @@ def test_a_patrol_stays_with_the_person_and_shows_its_node(ros):
         trip, result = ros.perform("search", feedback.append, patrol=True, time_limit=45.0)
     assert (result.error_code, result.found, result.room) == (0, True, "kitchen")
     assert result.person.header.stamp.sec > trip.trajectory[-1, 0] - 5
-    nodes = [marker for marker in shown[-1].markers if marker.ns == "nodes"]
+    last = [array.markers for array in shown if len(array.markers) > 1][-1]
+    nodes = [marker for marker in last if marker.ns == "nodes"]
     colours = [(marker.color.r, marker.color.g) for marker in nodes]
     assert colours.count(colours[feedback[-1].node]) == 1 < len(nodes)
-    assert "after seen" in {marker.ns for marker in shown[-1].markers}
+    assert "after seen" in {marker.ns for marker in last}
 
 
 def test_a_patrol_by_a_tour_goes_on_after_a_sighting_until_it_is_canceled(ros):
