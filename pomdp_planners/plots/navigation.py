@@ -21,7 +21,7 @@ from pomdp_planners.world.grid import OccupancyGrid
 
 MAX_ARROWS = 1200
 OUTLINES, ELLIPSES = 14, 18
-UNSURE = 0.3  # m
+UNSURE, AT_FIRST = 0.12, 20  # m, for more beliefs than those before the first scans
 MOST_STATEMENTS = 12
 
 
@@ -69,7 +69,7 @@ def drive_figure(
     A robot that was unsure of its place gets its beliefs drawn instead, as no arrow holds for it.
     """
     figure, axes = map_figure(policy.solved.grid, policy.solved.plan, title)
-    if beliefs is not None and (beliefs[:, 3] + beliefs[:, 5] > UNSURE**2).any():
+    if beliefs is not None and (beliefs[:, 3] + beliefs[:, 5] > UNSURE**2).sum() > AT_FIRST:
         draw_beliefs(axes, beliefs)
     else:
         draw_policy(axes, policy)

@@ -24,7 +24,7 @@ from pomdp_planners.world.geometry import arc_lengths
 NODES, FEWEST, MOST = 1_500_000, 32, 150  # a decision searches so many nodes, for so many views
 TRIALS, FIRST = 4000, 4  # of a decision; the first has so many times more
 AFTERWARDS = 0.35  # rounds of the home that it takes to find a person whom a sequence misses
-NEAR = 3.0  # m: views so near the robot are twice as likely to be tried
+NEAR = 3.0  # m: views so near the robot are twice as likely to be tried, and nearer ones more
 BLOCKED = 0.3  # of that time, for passing an obstacle
 MOST_TURN = 2.3  # rad in one leg, beyond which a path might turn the other way
 POSES_APART = 13  # of a path, for one node
