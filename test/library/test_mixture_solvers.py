@@ -147,7 +147,8 @@ def test_the_papers_recipe_looks_too_little_ahead_to_beat_greedy_on_colinear(col
 def test_the_papers_bound_beats_greedy_on_colinear_if_components_are_shared(colinear):
     model, _, reward = colinear
     solver = pp.VBPOMDP(variational=True, beliefs=1500, components=200, max_stages=40)
-    assert reward(solver.solve(model).policy) > reward(pp.greedy_policy(model)) + 4
+    gain = reward(solver.solve(model).policy, 8000) - reward(pp.greedy_policy(model), 8000)
+    assert gain > 4  # 1,000 episodes would err by 2, and the policy varies with the processor
 
 
 def test_a_seed_repeats_a_solve_and_a_stopped_one_has_a_policy():

@@ -62,9 +62,9 @@ def test_a_cancel_keeps_the_best_policy_and_lets_the_next_goal_in(ros, send):
     slow.cancel()
     status, result = ending(ros, slow)
     assert (status, result.error_code) == (GoalStatus.STATUS_CANCELED, ErrorCode.CANCELED)
-    assert (
-        load_policy(result.policy_file).start_value(open_model("rocksample")) == result.value > 10
-    )
+    stored = load_policy(result.policy_file).start_value(open_model("rocksample"))
+    assert stored == pytest.approx(result.value, rel=1e-12)
+    assert stored > 10
     assert ending(ros, waiting)[1].value == pytest.approx(-1)
 
 

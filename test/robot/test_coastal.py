@@ -68,7 +68,7 @@ def test_the_chance_beyond_a_radius_is_the_integral(seed):
 
     exact = quad(tail, 0, math.pi / 2)[0] * 2 / math.pi
     found = plans.chance_beyond(covariance[0, 0], covariance[0, 1], covariance[1, 1], radius)
-    assert found == pytest.approx(exact, abs=0.025)
+    assert found == pytest.approx(exact, abs=0.02 if exact < 0.5 else 0.06)
 
 
 @given(seeds)

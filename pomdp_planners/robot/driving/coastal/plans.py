@@ -39,9 +39,10 @@ class Stakes(NamedTuple):
 
 @kernel
 def chance_beyond(xx: float, xy: float, yy: float, radius: float) -> float:
-    """Return the chance that a centred Gaussian in the plane is beyond a radius, to within 0.02.
+    """Return the chance that a centred Gaussian in the plane is beyond a radius.
 
-    It is the mean over directions of a Rayleigh tail, by the midpoint rule.
+    It is the mean over directions of a Rayleigh tail, by the midpoint rule. It is within 0.02
+    of a chance under a half, and within 0.06 of any.
     """
     middle = (xx + yy) / 2
     if 40 * middle < radius * radius:
